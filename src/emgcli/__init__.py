@@ -1,0 +1,3 @@
+"""Surface EMG from recording to live control."""
+
+__version__ = "1.0.0"

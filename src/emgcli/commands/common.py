@@ -1,0 +1,191 @@
+"""What the commands share: their class, their options, and how they open their input."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import click
+
+from emgcli import interrupts, limits
+from emgcli.errors import BrokenStreamError, Cancelled, Interrupted, UsageError
+from emgcli.files import inputs
+from emgcli.formats.options import ImportOptions
+from emgcli.stream.model_file import ModelFile
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Kind, Stream
+from emgcli.times import Time
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_STARTED = time.monotonic()
+
+
+class Command(click.Command):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params.append(click.Option(["--debug"], is_flag=True, hidden=True, expose_value=False))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # click would turn the first into status 1, and the second into a blank line.
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            ctx.exit(0)
+        except Interrupted:
+            raise click.Abort from None
+
+
+class TimeType(click.ParamType):  # type: ignore[type-arg]  # generic only in the newest click
+    name = "time"
+
+    def __init__(self, *, need_unit: bool = False) -> None:
+        self._need_unit = need_unit
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Time:
+        try:
+            return Time.parse(value, need_unit=self._need_unit)
+        except UsageError as error:
+            self.fail(str(error), param, ctx)
+
+
+class Number(click.FloatRange):
+    """A range that NaN and infinity are not in."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number", param, ctx)
+        return number
+
+
+TIME = TimeType()
+TIME_WITH_UNIT = TimeType(need_unit=True)
+POSITIVE = Number(min=0, min_open=True)
+
+
+def key_values(_context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    """The callback for a repeatable K=V option."""
+    values = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not (key.strip() and equals):
+            raise click.BadParameter(f"'{pair}' is not KEY=VALUE", param=param)
+        values[key.strip()] = value.strip()
+    return values
+
+
+def _tags(context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    tags = key_values(context, param, pairs)
+    for key in tags:
+        if key.lower() in RESERVED_COLUMNS:
+            raise click.BadParameter(f"'{key}' is a CSV column of its own; name the tag otherwise", param=param)
+    return tags
+
+
+def checked_label(_context: click.Context, param: click.Parameter, label: str | None) -> str | None:
+    if label is not None and not 0 < len(label) <= limits.MAX_LABEL_CHARS:
+        raise click.BadParameter(f"a label has 1 to {limits.MAX_LABEL_CHARS} characters", param=param)
+    return label
+
+
+def comma_list(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    """Several click decorators as one."""
+
+    def apply(function: Function) -> Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+files_argument = click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False))
+fs_option = click.option("--fs", type=POSITIVE, metavar="HZ", help="Sampling rate, for a file that does not state it.")
+tag_option = click.option(
+    "--tag",
+    "tags",
+    multiple=True,
+    metavar="K=V",
+    callback=_tags,
+    help="Tag the recording, as in subject=s1. Repeatable.",
+)
+output_option = click.option(
+    "-o",
+    "--output",
+    type=click.Path(allow_dash=True, readable=False),
+    metavar="FILE",
+    help="Write here, not to stdout.",
+)
+csv_option = click.option("--csv", is_flag=True, help="Write CSV, as -o NAME.csv or a terminal does.")
+signal_in = options(files_argument, fs_option)
+stream_out = options(output_option, csv_option)
+
+
+def open_stream(
+    files: Sequence[str],
+    *kinds: Kind,
+    fs: float | None = None,
+    import_options: ImportOptions | None = None,
+    prepare: inputs.Prepare | None = None,
+) -> Stream:
+    content = open_any(files, *kinds, fs=fs, import_options=import_options, prepare=prepare)
+    assert isinstance(content, Stream)
+    return content
+
+
+def open_any(
+    files: Sequence[str],
+    *kinds: Kind,
+    fs: float | None = None,
+    import_options: ImportOptions | None = None,
+    prepare: inputs.Prepare | None = None,
+) -> Stream | ModelFile:
+    """Open the input, and settle what Ctrl-C means: drain a live stream, or stop a batch job."""
+    if all(os.path.isfile(0 if name == "-" else name) for name in files or ["-"]):
+        interrupts.stop_on_signal()
+    else:
+        interrupts.drain_on_signal()
+    try:
+        content = inputs.read_any(files, kinds, import_options or ImportOptions(fs=fs), prepare)
+    except Exception:
+        if interrupts.requested():  # the writer was stopped before it said anything
+            raise Interrupted from None
+        raise
+    if isinstance(content, ModelFile) or not content.header.live:
+        interrupts.stop_on_signal()
+        return content
+    return replace(content, blocks=_drained(content))
+
+
+def _drained(stream: Stream) -> Iterator[Block]:
+    """Text on a pipe does not say whether it is live. If it outran the clock, Ctrl-C cancels a batch job."""
+    header = stream.header
+    unsure = not header.open_ended
+    seconds = 0.0
+
+    def outran_the_clock() -> bool:
+        return unsure and bool(interrupts.requested()) and seconds > 2 * (time.monotonic() - _STARTED) + 30
+
+    try:
+        for block in stream.blocks:
+            if header.kind == "signal":
+                seconds += len(block) / header.rate
+            if outran_the_clock():
+                raise Cancelled
+            yield block
+    except BrokenStreamError:
+        if unsure and interrupts.requested():
+            raise Cancelled from None
+        raise
+    finally:
+        interrupts.input_ended()
+    if outran_the_clock():
+        raise Cancelled

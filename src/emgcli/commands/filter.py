@@ -1,0 +1,43 @@
+from typing import Any
+
+import click
+
+from emgcli.commands import common
+from emgcli.dsp.filters import MAX_ORDER, filter_signal
+from emgcli.files.outputs import write_stream
+
+
+def _frequencies(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[float]:
+    return [common.POSITIVE.convert(hz, param, context) for value in values for hz in common.comma_list(value)]
+
+
+@click.command("filter", cls=common.Command)
+@click.option("--hp", type=common.POSITIVE, metavar="HZ", help="High-pass cut-off.")
+@click.option("--lp", type=common.POSITIVE, metavar="HZ", help="Low-pass cut-off; with --hp, a band-pass.")
+@click.option(
+    "--notch",
+    multiple=True,
+    metavar="HZ,...",
+    callback=_frequencies,
+    help="Remove mains hum, as in 50 or 60,120.",
+)
+@click.option("--order", type=click.IntRange(1, MAX_ORDER), default=4, help="Butterworth order of each edge.")
+@click.option("--zero-phase", is_flag=True, help="Filter both ways, for no delay. Needs each recording whole.")
+@click.option("--rectify", is_flag=True, help="Take the absolute value.")
+@click.option("--threshold", type=common.Number(min=0), metavar="X", help="Zero what is smaller than X in size.")
+@click.option("--smooth", type=common.TIME, help="Moving average over this long, as in 50ms or 3samples.")
+@common.signal_in
+@common.stream_out
+def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any) -> None:
+    """Filter a signal.
+
+    The steps run in this order: Butterworth, notch, rectify, threshold, smooth. They are causal, so live
+    and offline results are equal, and they start in their steady state, so an offset makes no false burst.
+
+    \b
+    Examples:
+      emg filter --hp 10 raw.npz > filtered.npz
+      emg filter --hp 20 --lp 90 --notch 50 --zero-phase raw.npz -o clean.npz
+      emg filter --rectify --threshold 20 --smooth 3samples raw.npz -o envelope.csv
+    """
+    write_stream(filter_signal(common.open_stream(files, "signal", fs=fs), **settings), output, csv=csv)

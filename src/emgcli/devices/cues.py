@@ -1,0 +1,66 @@
+"""Which gesture is asked for at each sample of a guided recording."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgcli.errors import UsageError
+from emgcli.stream.types import Texts
+from emgcli.times import Time
+
+REST = "rest"
+
+
+@dataclass(frozen=True)
+class Cue:
+    number: int
+    gesture: str
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class CuePlan:
+    """A lead of rest, then each gesture in turn with a rest after it, `reps` times or for ever. In samples."""
+
+    gestures: tuple[str, ...]
+    reps: int | None
+    hold: int
+    rest: int
+    lead: int
+
+    @classmethod
+    def at_rate(
+        cls, fs: float, gestures: Sequence[str], reps: int | None, hold: Time, rest: Time, lead: Time | None
+    ) -> "CuePlan":
+        if hold.samples(fs) < 1:
+            raise UsageError(f"--hold {hold} is less than one sample at {fs:g} Hz")
+        return cls(tuple(gestures), reps, hold.samples(fs), rest.samples(fs), (lead or rest).samples(fs))
+
+    @property
+    def count(self) -> int | None:
+        return None if self.reps is None else self.reps * len(self.gestures)
+
+    @property
+    def length(self) -> int | None:
+        return None if self.count is None else self.cue(self.count).start
+
+    def cue(self, number: int) -> Cue:
+        start = self.lead + number * (self.hold + self.rest)
+        return Cue(number, self.gestures[number % len(self.gestures)], start, start + self.hold)
+
+    def cues_within(self, start: int, end: int) -> Iterator[Cue]:
+        """The cues that overlap samples `start` to `end`."""
+        number = max((start - self.lead) // (self.hold + self.rest), 0)
+        while (self.count is None or number < self.count) and (cue := self.cue(number)).start < end:
+            if cue.end > start:
+                yield cue
+            number += 1
+
+    def labels(self, start: int, count: int) -> Texts:
+        names = np.array([REST, *self.gestures])
+        codes = np.zeros(count, int)
+        for cue in self.cues_within(start, start + count):
+            codes[max(cue.start - start, 0) : cue.end - start] = 1 + cue.number % len(self.gestures)
+        return names[codes]

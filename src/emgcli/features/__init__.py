@@ -1,0 +1,1 @@
+"""The feature catalogue, and its extraction from a signal."""

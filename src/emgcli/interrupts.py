@@ -1,0 +1,102 @@
+"""What Ctrl-C, SIGTERM and SIGHUP do to this process.
+
+The first signal is only noted: a source polls `requested` and ends its stream, and later stages drain.
+A batch job calls `stop_on_signal`, after which a signal raises `Interrupted`, as a second Ctrl-C always does.
+"""
+
+import contextlib
+import signal
+import time
+from collections.abc import Iterator
+from types import FrameType
+
+from emgcli.errors import Interrupted
+
+# `timeout` and some shells deliver one Ctrl-C twice.
+_ECHO_SECONDS = 0.05
+_DRAIN_SECONDS = 5.0
+
+_received: signal.Signals | None = None
+_received_at = 0.0
+_stop_at_once = False
+_limit_drain = False
+_holding = False
+_overdue = False
+
+
+def install() -> None:
+    signal.signal(signal.SIGINT, _on_signal)
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _on_signal)
+
+
+def requested() -> signal.Signals | None:
+    """The signal that asked this process to end, if one has."""
+    return _received
+
+
+def exit_status() -> int:
+    return 128 + (_received or signal.SIGINT)
+
+
+def stop_on_signal() -> None:
+    """From here on this is a batch job."""
+    global _stop_at_once
+    _stop_at_once = True
+    if _received:
+        raise Interrupted
+
+
+def drain_on_signal() -> None:
+    """This stage waits for its input to end; after SIGTERM or SIGHUP, which may be its alone, not for ever."""
+    global _limit_drain
+    _limit_drain = True
+    _start_drain_deadline()
+
+
+def input_ended() -> None:
+    """Lift the deadline of `drain_on_signal`: what is left is saving the result."""
+    global _limit_drain
+    if _limit_drain and hasattr(signal, "setitimer"):
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    _limit_drain = False
+
+
+@contextlib.contextmanager
+def held() -> Iterator[None]:
+    """Put off `Interrupted` while a file is in a state that could not be recovered."""
+    global _holding, _overdue
+    _holding = True
+    try:
+        yield
+    finally:
+        _holding = False
+    if _overdue:
+        _overdue = False
+        raise Interrupted
+
+
+def _on_signal(number: int, _frame: FrameType | None) -> None:
+    global _received, _received_at
+    if _received is None:
+        _received, _received_at = signal.Signals(number), time.monotonic()
+        if _stop_at_once:
+            _stop()
+        _start_drain_deadline()
+    elif number == signal.SIGINT and time.monotonic() - _received_at > _ECHO_SECONDS:
+        _stop()
+
+
+def _start_drain_deadline() -> None:
+    if _limit_drain and _received not in (None, signal.SIGINT) and hasattr(signal, "setitimer"):
+        signal.signal(signal.SIGALRM, lambda _number, _frame: _stop())
+        signal.setitimer(signal.ITIMER_REAL, _DRAIN_SECONDS)
+
+
+def _stop() -> None:
+    global _overdue
+    if not _holding:
+        raise Interrupted
+    _overdue = True

@@ -1,0 +1,1 @@
+"""Fitting, inference, splits, selection, calibration and scores."""

@@ -1,0 +1,20 @@
+"""Sizes past which input is refused before anything is allocated. All lie well above real use."""
+
+from emgcli.errors import EmgError
+
+MAX_CHANNELS = 4096
+MAX_FEATURE_COLUMNS = 200_000
+MAX_CLASSES = 1000
+MAX_LABEL_CHARS = 256
+MAX_RATE_HZ = 10_000_000
+MAX_WINDOW_SAMPLES = 10_000_000
+MAX_LINE_BYTES = 8 << 20
+MAX_HEADER_BYTES = 256 << 20
+MAX_BLOCK_BYTES = 256 << 20
+# For what has to be in memory whole. emg's own recordings and text files stream, so they have no limit.
+MAX_UNPACKED_BYTES = 4 << 30
+
+
+def check(name: str, what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise EmgError(f"{name}: {size:,} {what} is past the limit of {limit:,}; is the file damaged?")

@@ -1,0 +1,1 @@
+"""The stream types, and emg's own NPZ and CSV."""

@@ -1,0 +1,25 @@
+"""Text in a CSV cell: quoted where CSV needs it, and never taken for a formula by a spreadsheet."""
+
+import re
+
+# CSV has no end mark, so a writer that fails ends a pipe with this, and the next emg command fails too.
+BREAK_MARK = b"\x1c"
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]|^\s|\s$')
+
+
+def to_cell(text: str) -> str:
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def from_cell(text: str) -> str:
+    """Undo the formula guard of `to_cell`, on a cell that has already lost its quotes."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def to_line(texts: list[str] | tuple[str, ...]) -> str:
+    return ",".join(map(to_cell, texts)) + "\n"

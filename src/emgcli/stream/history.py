@@ -1,0 +1,38 @@
+"""The steps that made a stream."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from emgcli import messages
+from emgcli.stream.types import Header, Step
+
+# These change what the numbers mean. The others (record, convert, ...) only say where they came from.
+_PROCESSING = ("filter", "segment", "features", "select")
+
+
+def processing_steps(header: Header) -> list[Step]:
+    return [step for step in header.history if step["step"] in _PROCESSING]
+
+
+def describe_step(step: Step) -> str:
+    """Such as `filter hp=10 order=4`."""
+    settings = [
+        key if value is True else f"{key}={_brief(value)}"
+        for key, value in step.items()
+        if key != "step" and value is not False and value not in (None, [], {}, "")
+    ]
+    return " ".join([step["step"], *settings])
+
+
+def describe_steps(steps: Sequence[Step]) -> str:
+    return f"`{' | '.join(map(describe_step, steps))}`" if steps else "no processing"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:g}"
+    if isinstance(value, list | tuple):
+        return messages.listed([_brief(item) for item in value]).replace(", ", ",")
+    if isinstance(value, dict):
+        return ",".join(f"{key}:{_brief(item)}" for key, item in value.items())
+    return str(value)

@@ -1,0 +1,92 @@
+"""Several streams as one."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+from emgcli import messages
+from emgcli.errors import EmgError
+from emgcli.stream.history import describe_steps, processing_steps
+from emgcli.stream.types import Block, Header, Recording, Stream, default_channels
+
+# A rate that was measured differs a little from one sitting to the next.
+RATE_TOLERANCE = 0.02
+# So many inputs are opened before the first row, to learn which label and tag columns a CSV needs.
+_LOOK_AHEAD = 64
+
+
+def same_rate(first: float | None, second: float | None) -> bool:
+    return first is None or second is None or abs(first - second) <= RATE_TOLERANCE * first
+
+
+def same_channels(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
+    """Channels that were only numbered match named ones by position."""
+    numbered = default_channels(len(first))
+    reordered = sorted(first) == sorted(second)
+    return first == second or (len(first) == len(second) and numbered in (first, second) and not reordered)
+
+
+def join(inputs: Iterator[Iterator[tuple[str, Stream]]]) -> Stream:
+    """Each input is a file: one or more named streams, of which each must be read before the next is known."""
+    opened = [(next(streams), streams) for streams in islice(inputs, _LOOK_AHEAD)]
+    (first_name, first), _ = opened[0]
+    headers = [stream.header for (_, stream), _ in opened]
+    for (name, stream), _ in opened[1:]:
+        _check_match(first_name, first.header, name, stream.header)
+    header = replace(
+        first.header,
+        labelled=any(each.labelled for each in headers),
+        tag_names=tuple(dict.fromkeys(tag for each in headers for tag in each.tag_names)),
+        several=len(headers) > 1 or first.header.several,
+        live=any(each.live for each in headers),
+    )
+    files = chain((chain([head], rest) for head, rest in opened), inputs)
+    return Stream(header, _blocks(first_name, first.header, chain.from_iterable(files)))
+
+
+def _blocks(first_name: str, first: Header, streams: Iterator[tuple[str, Stream]]) -> Iterator[Block]:
+    uses: dict[str, int] = {}
+    recording: Recording | None = None
+    for name, stream in streams:
+        _check_match(first_name, first, name, stream.header)
+        if first.kind == "signal" and stream.header.fs != first.fs:
+            messages.warn(f"{name} is at {stream.header.fs:g} Hz and is taken as {first.fs:g} Hz, like {first_name}")
+        for block in stream.blocks:
+            if block.recording is not recording:
+                recording = block.recording
+                # In predictions a name comes back with each classifier or fold.
+                if first.kind != "predictions":
+                    recording.name = _unused(recording.name, uses)
+            yield block
+
+
+def _unused(name: str, uses: dict[str, int]) -> str:
+    """Names keep recordings apart in CSV, so a repeat gets a number."""
+    candidate = name
+    while candidate in uses:
+        uses[name] += 1
+        candidate = f"{name}#{uses[name]}"
+    uses[candidate] = 1
+    return candidate
+
+
+def _check_match(first_name: str, first: Header, name: str, other: Header) -> None:
+    def refuse(found: str, expected: str, way_out: str) -> EmgError:
+        return EmgError(f"{name} has {found}, but {first_name} has {expected}; {way_out}")
+
+    if other.kind != first.kind:
+        raise refuse(other.kind, first.kind, "give one kind of stream at a time")
+    if first.kind == "predictions":
+        return
+    if not same_rate(first.fs, other.fs):
+        raise refuse(f"{other.fs:g} Hz", f"{first.fs:g} Hz", "bring them to one rate with `emg convert --resample`")
+    if not same_channels(first.columns, other.columns):
+        found, expected = (f"{len(h.columns)} columns ({messages.listed(h.columns, 4)})" for h in (other, first))
+        raise refuse(found, expected, "pick the same ones with `emg convert --columns`")
+    if first.units and other.units and first.units != other.units:
+        raise refuse(f"values in {other.units}", first.units, "process them separately")
+    steps, other_steps = processing_steps(first), processing_steps(other)
+    known = first.fs is not None and other.fs is not None
+    if known and json.dumps(steps, sort_keys=True) != json.dumps(other_steps, sort_keys=True):
+        raise refuse(f"had {describe_steps(other_steps)}", f"had {describe_steps(steps)}", "process them alike")

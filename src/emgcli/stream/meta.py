@@ -1,0 +1,130 @@
+"""The JSON that describes a stream, and the checks on it when it comes from a file."""
+
+import json
+from typing import Any, TypeVar, get_args
+
+import numpy as np
+
+from emgcli import limits
+from emgcli.errors import EmgError
+from emgcli.stream.types import Array, Gap, Header, Kind, Recording
+
+FORMAT_VERSION = 1
+
+T = TypeVar("T")
+
+
+def to_array(document: dict[str, Any]) -> Array:
+    return np.array(json.dumps(document, allow_nan=False))
+
+
+def header_fields(header: Header) -> dict[str, Any]:
+    return {
+        "format": "emg",
+        "version": FORMAT_VERSION,
+        "kind": header.kind,
+        "device": header.device,
+        "units": header.units,
+        "history": header.history,
+        "labelled": header.labelled,
+        "segmented": header.segmented,
+    }
+
+
+def gap_fields(gap: Gap) -> dict[str, Any]:
+    return {"sample": gap.sample, "missing": gap.missing, "reason": gap.reason}
+
+
+class Fields:
+    """A JSON object from a file: each field is checked as it is taken."""
+
+    def __init__(self, values: object, name: str) -> None:
+        if not isinstance(values, dict):
+            raise EmgError(f"{name}: the metadata is damaged (an object is expected)")
+        self.values: dict[str, Any] = values
+        self.name = name
+
+    @classmethod
+    def parse(cls, array: Array, name: str) -> "Fields":
+        def refuse(constant: str) -> None:
+            raise ValueError(constant)
+
+        try:
+            return cls(json.loads(array.item(), parse_constant=refuse), name)
+        except (ValueError, TypeError, RecursionError):
+            raise EmgError(f"{name}: the metadata is damaged (not JSON text)") from None
+
+    def damaged(self, key: str) -> EmgError:
+        return EmgError(f"{self.name}: the metadata is damaged ('{key}' is missing or wrong)")
+
+    def get(self, key: str, kind: type[T], default: T | None = None) -> T:
+        value = self.values.get(key, default)
+        if kind is float and type(value) is int and abs(value) < 1 << 62:
+            value = float(value)
+        if not isinstance(value, kind) or (isinstance(value, int) and not 0 <= value < 1 << 62):
+            raise self.damaged(key)
+        return value
+
+    def texts(self, key: str) -> tuple[str, ...]:
+        values = self.get(key, list, [])
+        if not all(isinstance(value, str) for value in values):
+            raise self.damaged(key)
+        return tuple(values)
+
+    def objects(self, key: str) -> list["Fields"]:
+        return [Fields(value, self.name) for value in self.get(key, list, [])]
+
+    def header(self, columns: tuple[str, ...], fs: float | None, **more: Any) -> Header:
+        version = self.get("version", int)
+        if version > FORMAT_VERSION:
+            raise EmgError(
+                f"{self.name} has format version {version}, and this emg reads up to {FORMAT_VERSION}; upgrade emg"
+            )
+        kind: Any = self.get("kind", str)
+        if kind not in get_args(Kind):
+            raise self.damaged("kind")
+        for step in self.objects("history"):
+            step.get("step", str)
+        device = Fields(self.get("device", dict, {}), self.name)
+        device.get("name", str, "")
+        bounds = device.get("range", list, [0, 1])
+        if len(bounds) != 2 or not all(type(end) in (int, float) and abs(end) < 1e300 for end in bounds):
+            raise self.damaged("range")
+        try:
+            return Header(
+                kind,
+                columns,
+                fs,
+                units=self.get("units", str, ""),
+                device=device.values,
+                history=tuple(self.get("history", list, [])),
+                labelled=self.get("labelled", bool, False),
+                segmented=self.get("segmented", bool, False),
+                **more,
+            )
+        except EmgError as error:
+            raise EmgError(f"{self.name}: {error}") from None
+
+    def recording(self) -> Recording:
+        tags = self.get("tags", dict, {})
+        if not all(isinstance(value, str) for value in tags.values()):
+            raise self.damaged("tags")
+        return Recording(self.get("name", str), tags, notes=self.get("notes", dict, {}))
+
+    def gap(self) -> Gap:
+        missing = None if self.values.get("missing") is None else self.get("missing", int)
+        return Gap(self.get("sample", int), missing, self.get("reason", str))
+
+
+def names_from(array: Array, name: str) -> tuple[str, ...]:
+    """The `columns` or `classes` of a file."""
+    if array.ndim != 1 or (array.size and array.dtype.kind != "U"):
+        raise EmgError(f"{name} is not a list of names")
+    limits.check(name, "characters in a name", array.dtype.itemsize // 4, 4 * limits.MAX_LABEL_CHARS)
+    return tuple(array.tolist())
+
+
+def rate_from(array: Array, name: str) -> float | None:
+    if array.size != 1 or array.dtype.kind not in "fiu":
+        raise EmgError(f"{name}: fs is not a number")
+    return None if np.isnan(array.item()) else float(array.item())

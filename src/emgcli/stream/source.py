@@ -1,0 +1,114 @@
+"""Bytes from a file or a pipe, with look-ahead and without waiting for more than is needed."""
+
+import io
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from typing import IO
+
+from emgcli.errors import EmgError, UsageError
+
+_READ_BYTES = 1 << 16
+_SPOOL_MEMORY_BYTES = 4 << 20
+
+
+class ByteSource:
+    def __init__(self, file: IO[bytes], name: str, *, path: str | None = None, is_pipe: bool = False) -> None:
+        """`file.read` must return what has arrived, as an unbuffered file does."""
+        self.name = name
+        self.path = path
+        self.is_pipe = is_pipe
+        # Set by a reader after whose stream no other can follow.
+        self.finished = False
+        self._file = file
+        self._buffer = b""
+        self._position = 0
+
+    @classmethod
+    def open(cls, path: str) -> "ByteSource":
+        """The file at `path`, or stdin for "-"."""
+        if path == "-" and (sys.stdin is None or os.isatty(0)):
+            raise UsageError("no input: stdin is a terminal; name a file, or pipe a stream in (see --help)")
+        try:
+            file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
+        except OSError as error:
+            raise EmgError(f"{path}: {error.strerror}; check the path") from error
+        is_pipe = not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        if path == "-":
+            return cls(file, "stdin", is_pipe=is_pipe)
+        return cls(file, path, path=path, is_pipe=is_pipe)
+
+    def peek(self, size: int) -> bytes:
+        """The next `size` bytes, left in place; fewer only at the end."""
+        while len(self._buffer) - self._position < size:
+            more = self._file.read(_READ_BYTES)
+            if not more:
+                break
+            self._buffer = self._buffer[self._position :] + more
+            self._position = 0
+        return self._buffer[self._position : self._position + size]
+
+    def read_some(self, most: int = _READ_BYTES) -> bytes:
+        """Whatever has arrived; empty only at the end."""
+        if self._position == len(self._buffer):
+            if most >= _READ_BYTES:
+                return self._file.read(most)
+            self._buffer, self._position = self._file.read(_READ_BYTES), 0
+        piece = self._buffer[self._position : self._position + most]
+        self._position += len(piece)
+        return piece
+
+    def read(self, size: int) -> bytes:
+        """`size` bytes; fewer only at the end. Memory grows with what arrives, not with what is claimed."""
+        pieces = []
+        while size and (piece := self.read_some(min(size, 1 << 22))):
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
+
+    def unread(self, data: bytes) -> None:
+        self._buffer, self._position = data + self._buffer[self._position :], 0
+
+    def as_file(self) -> IO[bytes]:
+        """All that is left, as a seekable file at position 0. A pipe is read to its end first."""
+        if not self.is_pipe and self._file.seekable():
+            unconsumed = len(self._buffer) - self._position
+            if self._file.tell() == unconsumed:
+                self._buffer, self._position = b"", 0
+                self._file.seek(0)
+                return self._file
+        spool = Spool()
+        while piece := self.read_some(1 << 20):
+            spool.write(piece)
+        return spool.rewound()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Spool:
+    """Bytes set aside: in memory while small, then in an anonymous temporary file."""
+
+    def __init__(self, folder: str | None = None) -> None:
+        self.size = 0
+        self._folder = folder
+        self._file: IO[bytes] = io.BytesIO()
+
+    def write(self, data: bytes | memoryview) -> None:
+        if self.size + len(data) > _SPOOL_MEMORY_BYTES and isinstance(self._file, io.BytesIO):
+            import tempfile
+
+            small, self._file = self._file, tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            self._file.write(small.getbuffer())
+        self._file.write(data)
+        self.size += len(data)
+
+    def rewound(self) -> IO[bytes]:
+        self._file.seek(0)
+        return self._file
+
+    def pieces(self, size: int = 1 << 18) -> Iterator[bytes]:
+        file = self.rewound()
+        while piece := file.read(size):
+            yield piece

@@ -1,0 +1,192 @@
+"""A stream is a header and then blocks of rows, each of one recording."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from emgcli import limits
+from emgcli.errors import EmgError
+
+Floats = np.ndarray[Any, np.dtype[np.float64]]
+Ints = np.ndarray[Any, np.dtype[np.int64]]
+Bools = np.ndarray[Any, np.dtype[np.bool_]]
+Texts = np.ndarray[Any, np.dtype[np.str_]]
+Array = np.ndarray[Any, Any]
+
+Kind = Literal["signal", "features", "predictions", "model"]
+# One entry of the history: {"step": "filter", "hp": 10.0, ...}, all of it JSON.
+Step = dict[str, Any]
+
+# CSV columns with a meaning of their own, which no tag or channel may be named.
+RESERVED_COLUMNS = ("time", "label", "segment", "recording", "start", "end", "predicted", "confidence")
+# Small enough for the processor's cache, large enough to hide the cost per block.
+BLOCK_VALUES = 1 << 15
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples are missing just before `sample`; `missing` is how many, where that is known."""
+
+    sample: int
+    missing: int | None
+    reason: str
+
+
+@dataclass(eq=False)
+class Recording:
+    """Blocks belong together when they share this object.
+
+    A source may add `gaps` and `notes` (JSON values) until it starts its next recording or ends.
+    """
+
+    name: str
+    tags: dict[str, str] = field(default_factory=dict)
+    gaps: list[Gap] = field(default_factory=list)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Header:
+    kind: Kind
+    columns: tuple[str, ...]
+    # None only for features and predictions that came as CSV.
+    fs: float | None
+    units: str = ""
+    # Known keys: "name"; "mode"; "ring" (the electrodes circle a limb); "range" (lowest and highest value).
+    device: dict[str, Any] = field(default_factory=dict)
+    history: tuple[Step, ...] = ()
+    # What a CSV writer must know before the first row.
+    labelled: bool = False
+    segmented: bool = False
+    tag_names: tuple[str, ...] = ()
+    several: bool = False
+    # More archives may follow on the pipe, so `several` may yet prove wrong.
+    open_ended: bool = False
+    # The data may be arriving in real time and exist nowhere else.
+    live: bool = False
+
+    def __post_init__(self) -> None:
+        most = limits.MAX_CHANNELS if self.kind == "signal" else limits.MAX_FEATURE_COLUMNS
+        limits.check(f"this {self.kind} stream", "columns", len(self.columns), most)
+        if not self.columns:
+            raise EmgError(f"this {self.kind} stream has no columns")
+        if self.fs is None and self.kind == "signal":
+            raise EmgError("the signal has no sampling rate; give it with --fs")
+        if self.fs is not None and not 1e-6 <= self.fs <= limits.MAX_RATE_HZ:
+            raise EmgError(f"{self.fs:g} Hz is not a usable sampling rate; check --fs")
+
+    @property
+    def rate(self) -> float:
+        """The sampling rate of a signal, which always has one."""
+        assert self.fs is not None
+        return self.fs
+
+    def after(self, step: Step, **changes: Any) -> "Header":
+        return replace(self, history=(*self.history, step), **changes)
+
+    def last_step(self, name: str) -> Step | None:
+        return next((step for step in reversed(self.history) if step["step"] == name), None)
+
+
+@dataclass(slots=True)
+class Block:
+    """One or more consecutive rows. No stage changes a block's arrays in place."""
+
+    recording: Recording
+    # Finite float64: samples x channels, rows x features, or rows x 1 confidences.
+    data: Floats
+    # "" where a row has none.
+    labels: Texts | None = None
+    # The number of the row's segment within its recording, from 1; 0 outside segments.
+    segments: Ints | None = None
+    # Features and predictions: rows x (start, end, start of the label's run or NaN), in seconds.
+    times: Floats | None = None
+    # Predictions: "" where rejected.
+    predicted: Texts | None = None
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Block":
+        return Block(
+            self.recording,
+            self.data[rows],
+            None if self.labels is None else self.labels[rows],
+            None if self.segments is None else self.segments[rows],
+            None if self.times is None else self.times[rows],
+            None if self.predicted is None else self.predicted[rows],
+        )
+
+    def with_data(self, data: Floats) -> "Block":
+        return Block(self.recording, data, self.labels, self.segments, self.times, self.predicted)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A signal, features or predictions. The blocks can be read once."""
+
+    header: Header
+    blocks: Iterator[Block]
+
+
+def concatenate(blocks: Sequence[Block]) -> Block:
+    """The rows of all blocks as one, under the first block's recording."""
+    if len(blocks) == 1:
+        return blocks[0]
+
+    def joined(name: str, blank: str | int) -> Any:
+        parts = [getattr(block, name) for block in blocks]
+        if all(part is None for part in parts):
+            return None
+        return np.concatenate(
+            [np.full(len(b), blank) if part is None else part for b, part in zip(blocks, parts, strict=True)]
+        )
+
+    return Block(
+        blocks[0].recording,
+        np.concatenate([block.data for block in blocks]),
+        joined("labels", ""),
+        joined("segments", 0),
+        joined("times", 0),
+        joined("predicted", ""),
+    )
+
+
+def rows_per_block(columns: int) -> int:
+    return max(BLOCK_VALUES // columns, 16)
+
+
+def in_pieces(block: Block) -> Iterator[Block]:
+    """A block of any size as blocks of the usual size."""
+    size = rows_per_block(block.data.shape[1])
+    if 0 < len(block) <= size:
+        yield block
+    else:
+        for start in range(0, len(block), size):
+            yield block[start : start + size]
+
+
+def runs(values: Array) -> list[tuple[int, int]]:
+    """The half-open index ranges over which `values` stays the same."""
+    if not len(values):
+        return []
+    changes = (values[1:] != values[:-1]).nonzero()[0] + 1
+    return list(pairwise([0, *changes.tolist(), len(values)]))
+
+
+def default_channels(count: int) -> tuple[str, ...]:
+    return tuple(f"ch{number}" for number in range(1, count + 1))
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """Sorted as a person would: 2 before 10."""
+
+    def key(name: str) -> tuple[list[str | float], str]:
+        parts = re.split(r"([0-9]+)", name)
+        return [float(part) if odd % 2 else part for odd, part in enumerate(parts)], name
+
+    return sorted(names, key=key)

@@ -1,0 +1,1 @@
+"""What a person looks at: tables, the live view and plots."""
