@@ -11,6 +11,7 @@ from emgcli.stream.archive import Archive
 from emgcli.stream.finished import read_finished
 from emgcli.stream.join import join, same_rate
 from emgcli.stream.model_file import ModelFile
+from emgcli.stream.segments import aligned
 from emgcli.stream.source import ByteSource
 from emgcli.stream.types import Block, Kind, Stream
 
@@ -51,7 +52,10 @@ def read_any(
     kinds: Sequence[Kind],
     options: ImportOptions | None = None,
     prepare: Prepare | None = None,
+    *,
+    align: bool = True,
 ) -> Stream | ModelFile:
+    """Without `align`, no sample waits for its segment, which may then be in `Recording.segment_log`."""
     options = options or ImportOptions()
     paths = paths or ["-"]
     source = ByteSource.open(paths[0])
@@ -66,6 +70,7 @@ def read_any(
         while True:
             stream = opened or _open_next(source, options, stream_kinds)
             assert isinstance(stream, Stream)
+            stream = aligned(stream) if align else stream
             yield source.name, prepare(stream, source) if prepare else stream
             opened = None
             if source.finished or not source.peek(1):
@@ -90,27 +95,24 @@ def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]
         cause = "; the command before it failed or wrote nothing" if source.is_pipe else ""
         raise EmgError(f"{source.name} is empty{cause}")
     content: Stream | ModelFile
-    if _starts_with(source, zipio.MEMBER_MAGIC):
+    if source.starts_with(zipio.MEMBER_MAGIC) and not options.raw:
         content = _open_npz(source, options, kinds)
-    elif _starts_with(source, model_file.CSV_HEADER):
+    elif source.starts_with(model_file.CSV_HEADER):
         content = ModelFile.from_csv(source)
     else:
         _check_could_be_foreign(source, kinds)
         from emgcli.formats.detect import read_foreign
 
         content = read_foreign(source, options, kinds)
-        source.finished = True
+        source.finished = source.foreign = True
+        if options.skip_bad:
+            content = replace(content, blocks=_salvaged(content.blocks, source))
     kind = "model" if isinstance(content, ModelFile) else content.header.kind
     if kind not in kinds:
         needed = " or ".join(_NOUNS.get(each, each) for each in kinds)
         way_out = _WAY_FROM.get((kind, kinds[0]), "check the order of the commands and files")
         raise EmgError(f"{source.name} holds {_NOUNS.get(kind, kind)}, but this needs {needed}; {way_out}")
     return content
-
-
-def _starts_with(source: ByteSource, magic: bytes) -> bool:
-    """Byte by byte, so that a short first line on a pipe is not kept waiting."""
-    return all(source.peek(size) == magic[:size] for size in range(1, len(magic) + 1))
 
 
 def _check_could_be_foreign(source: ByteSource, kinds: Sequence[Kind]) -> None:
@@ -128,7 +130,7 @@ def _open_npz(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind])
             _check_could_be_foreign(source, kinds)
             from emgcli.formats.detect import read_foreign_archive
 
-            source.finished = True
+            source.finished = source.foreign = True
             return read_foreign_archive(archive, source, options)
         if fields.get("kind", str) == "model":
             return ModelFile.from_archive(archive)

@@ -13,7 +13,7 @@ from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError
 from emgcli.stream import meta, npy, zipio
 from emgcli.stream.source import ByteSource
-from emgcli.stream.types import Array, Block, Gap, Header, Recording, Stream, in_pieces, runs
+from emgcli.stream.types import Array, Block, Gap, Header, Recording, SegmentLog, Stream, in_pieces, runs
 
 FIRST_MEMBER = "stream.npy"
 
@@ -23,7 +23,7 @@ class PipedWriter:
         self._zip = zipio.ZipWriter(write)
         self._count = 0
         self._recording: Recording | None = None
-        self._gaps_sent = 0
+        self._gaps_sent = self._edges_sent = 0
         self._state: dict[str, str | int] = {}
         opening = meta.header_fields(header) | {
             "fs": header.fs,
@@ -59,7 +59,9 @@ class PipedWriter:
         if block.recording is not self._recording:
             marks["closing"] = self._closing()
             marks["recording"] = {"name": block.recording.name, "tags": block.recording.tags}
-            self._recording, self._gaps_sent, self._state = block.recording, 0, {}
+            self._recording, self._state = block.recording, {}
+            self._gaps_sent = self._edges_sent = 0
+        marks |= self._new_edges()
         if gaps := self._new_gaps():
             marks["gaps"] = gaps
         for key, values, blank in (("labels", block.labels, ""), ("segments", block.segments, 0)):
@@ -79,8 +81,16 @@ class PipedWriter:
         self._gaps_sent += len(gaps)
         return [meta.gap_fields(gap) for gap in gaps]
 
+    def _new_edges(self) -> dict[str, Any]:
+        log = self._recording.segment_log if self._recording else None
+        if log is None:
+            return {}
+        edges, self._edges_sent = log.edges[self._edges_sent :], len(log.edges)
+        return {"edges": edges, "settled": log.settled}
+
     def _closing(self) -> dict[str, Any]:
-        return {"gaps": self._new_gaps(), "notes": self._recording.notes if self._recording else {}}
+        notes = self._recording.notes if self._recording else {}
+        return {"gaps": self._new_gaps(), "notes": notes} | self._new_edges()
 
 
 def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
@@ -116,6 +126,7 @@ class _Reader:
         self._state: dict[str, Any] = {}
         self._changes: dict[str, list[Any]] = {}
         self._times: Array | None = None
+        self._log: SegmentLog | None = None
 
     def blocks(self, members: Iterator[zipio.Member]) -> Iterator[Block]:
         ending: meta.Fields | None = None
@@ -164,15 +175,28 @@ class _Reader:
         if self._recording:
             self._recording.gaps += [gap.gap() for gap in closing.objects("gaps")]
             self._recording.notes |= closing.get("notes", dict, {})
+            self._take_edges(closing, self._recording)
+
+    def _take_edges(self, marks: meta.Fields, recording: Recording) -> None:
+        if "settled" not in marks.values:
+            return
+        if self._log is None:
+            self._log = recording.segment_log = SegmentLog()
+        edges = [*self._log.edges[-1:], *marks.get("edges", list)]
+        if not all(type(edge) is int and 0 <= edge < 1 << 62 for edge in edges) or edges != sorted(edges):
+            raise marks.damaged("edges")
+        self._log.edges += marks.get("edges", list)
+        self._log.settled = marks.get("settled", int)
 
     def _take_marks(self, marks: meta.Fields) -> None:
         if "recording" in marks.values:
             self._close_recording(marks)
             self._recording = meta.Fields(marks.values["recording"], marks.name).recording()
-            self._rows, self._state = 0, {}
+            self._rows, self._state, self._log = 0, {}, None
         if self._recording is None:
             raise marks.damaged("recording")
         self._recording.gaps += [gap.gap() for gap in marks.objects("gaps")]
+        self._take_edges(marks, self._recording)
         for key, kind in (("labels", str), ("segments", int)):
             if changes := marks.get(key, list, []):
                 if not all(_is_change(change, kind) for change in changes):

@@ -21,6 +21,8 @@ class ByteSource:
         self.is_pipe = is_pipe
         # Set by a reader after whose stream no other can follow.
         self.finished = False
+        # It proved to hold something other than emg's NPZ.
+        self.foreign = False
         self._file = file
         self._buffer = b""
         self._position = 0
@@ -48,6 +50,10 @@ class ByteSource:
             self._buffer = self._buffer[self._position :] + more
             self._position = 0
         return self._buffer[self._position : self._position + size]
+
+    def starts_with(self, magic: bytes) -> bool:
+        """Byte by byte, so that a short first line on a pipe is not kept waiting."""
+        return all(self.peek(size) == magic[:size] for size in range(1, len(magic) + 1))
 
     def read_some(self, most: int = _READ_BYTES) -> bytes:
         """Whatever has arrived; empty only at the end."""
@@ -90,13 +96,14 @@ class ByteSource:
 class Spool:
     """Bytes set aside: in memory while small, then in an anonymous temporary file."""
 
-    def __init__(self, folder: str | None = None) -> None:
+    def __init__(self, folder: str | None = None, *, memory_bytes: int = _SPOOL_MEMORY_BYTES) -> None:
         self.size = 0
+        self._memory_bytes = memory_bytes
         self._folder = folder
         self._file: IO[bytes] = io.BytesIO()
 
     def write(self, data: bytes | memoryview) -> None:
-        if self.size + len(data) > _SPOOL_MEMORY_BYTES and isinstance(self._file, io.BytesIO):
+        if self.size + len(data) > self._memory_bytes and isinstance(self._file, io.BytesIO):
             import tempfile
 
             small, self._file = self._file, tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115

@@ -1,0 +1,98 @@
+import codecs
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from emgcli import limits
+from emgcli.commands import common
+from emgcli.errors import EmgError
+from emgcli.files.outputs import write_model, write_stream
+from emgcli.formats.conversion import Conversion
+from emgcli.formats.options import ImportOptions
+from emgcli.stream.model_file import ModelFile
+
+
+def _renames(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    names = common.key_values(context, param, [pair for value in values for pair in common.comma_list(value)])
+    for new in filter(None, names.values()):
+        common.checked_label(context, param, new)
+    return names
+
+
+def _labels(_context: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [label for value in values for label in common.comma_list(value)]
+
+
+def _encoding(_context: click.Context, param: click.Parameter, name: str | None) -> str | None:
+    try:
+        return name and ("".encode(name) or True) and codecs.lookup(name).name
+    except (LookupError, UnicodeError):
+        raise click.BadParameter(f"'{name}' is no known encoding; try cp1251, cp1250 or gbk", param=param) from None
+
+
+@click.command("convert", cls=common.Command)
+@common.signal_in
+@click.option("--columns", metavar="LIST", help="The channels: numbers from 1 or names, as in 2-9 or biceps,triceps.")
+@click.option("--time-column", metavar="COLUMN", help="The column that holds the time.")
+@click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Its unit, if the guess is wrong.")
+@click.option("--label", metavar="NAME", callback=common.checked_label, help="Give every row this label.")
+@click.option("--label-column", metavar="COLUMN", help="The column that holds the labels.")
+@click.option("--label-file", metavar="FILE", help="Lines of time,label for each change, or of start,end,label.")
+@click.option("--relabel", multiple=True, metavar="OLD=NEW,...", callback=_renames, help="Rename labels, as in 0=rest.")
+@click.option(
+    "--keep-labels",
+    multiple=True,
+    metavar="A,B",
+    callback=_labels,
+    help="Keep only the rows with these labels, after --relabel. Each unbroken run becomes a recording.",
+)
+@click.option("--trial-column", metavar="COLUMN", help="Make each trial a recording, with the tag `trial`.")
+@common.tag_option
+@click.option("--pattern", metavar="PATTERN", help="Take the label and tags from the path: '{subject}/{label}.csv'.")
+@click.option("--from", "start", type=common.TIME, help="Drop what comes before this time in each recording.")
+@click.option("--to", "end", type=common.TIME, help="Drop what comes from this time on.")
+@click.option("--resample", type=common.POSITIVE, metavar="HZ", help="Put the signal on an even grid at this rate.")
+@click.option("--ring", is_flag=True, help="The channels are electrodes in order round a limb, as on a Myo.")
+@click.option("--skip-bad", is_flag=True, help="Drop and count damaged rows, and recover a file that is cut off.")
+@click.option("--raw", metavar="TYPE:N", help="Binary with no header and N channels, as in int16:8 or float32be:2.")
+@click.option(
+    "--samples-per-row",
+    type=click.IntRange(1, limits.MAX_TEXT_COLUMNS),
+    default=1,
+    metavar="N",
+    help="Each row holds N consecutive samples of all channels.",
+)
+@click.option("--variable", metavar="NAME", help="The array to read from a MAT or NPZ file that has several.")
+@click.option("--header-line", type=click.IntRange(min=0), metavar="N", help="The line of column names; 0 for none.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 could be either.")
+@click.option("--encoding", metavar="NAME", callback=_encoding, help="The code page of text that is not Unicode.")
+@common.stream_out
+def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any) -> None:
+    """Read any known file and write it as NPZ, CSV, MAT or EDF.
+
+    It reads text as spreadsheets, serial monitors and vendors' programs save it, gzipped or not; NPY, NPZ, MATLAB,
+    WAV, EDF and BDF; and raw binary. It finds the time, label and counter columns and the sampling rate, and says on
+    stderr what it inferred. A COLUMN is a name, or a number that counts all the file's columns from 1.
+
+    Several files become one stream with a recording for each. The suffix of -o picks the format: .npz, .csv, .mat
+    or .edf. Features, predictions and models convert too.
+
+    \b
+    Examples:
+      emg convert raw.npz -o raw.csv
+      emg convert raw.csv --columns ch1-ch4 --from 1s --to 9s --tag subject=s1 -o part.npz
+      emg convert raw.npz --relabel rest=relax --resample 100 -o raw.edf
+      emg convert --pattern '{stage}.npz' --keep-labels fist,rest raw.npz -o fist.mat
+    """
+    reading = {name: flags.pop(name) for name in ImportOptions.__dataclass_fields__ if name in flags}
+    conversion = Conversion(ImportOptions(**reading | {"label_file": None}), reading["label_file"], **flags)
+    content = common.open_any(
+        files, "signal", "features", "predictions", "model", import_options=conversion.options, prepare=conversion.each
+    )
+    if not isinstance(content, ModelFile):
+        write_stream(conversion.whole(content), output, csv=csv)
+    elif replace(conversion.options, skip_bad=False) != ImportOptions() or conversion.settings:
+        raise EmgError(f"{content.name} is a model, which converts only between NPZ and CSV; leave out the other flags")
+    else:
+        write_model(content, output, csv=csv)

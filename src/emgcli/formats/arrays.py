@@ -1,0 +1,36 @@
+"""Arrays in memory or on their way, as the rows of a table."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from emgcli.formats.rows import DroppedRows
+from emgcli.formats.table import Chunk
+from emgcli.formats.values import number_label
+from emgcli.stream.types import Array, Texts, runs
+
+
+def array_chunks(
+    pieces: Iterable[Array], numbers: Sequence[int], texts: Sequence[int], name: str, skip_bad: bool
+) -> Iterator[Chunk]:
+    """Some columns of consecutive 2-D pieces, without the rows that hold NaN or infinity."""
+    bad = DroppedRows(name, skip_bad)
+    row = 0
+    for piece in pieces:
+        with np.errstate(all="ignore"):
+            data = piece[:, numbers].astype(np.float64, order="C")
+        labels = [as_texts(piece[:, index]) for index in texts]
+        sound = np.isfinite(data).all(axis=1)
+        for start, end in runs(sound):
+            if sound[start]:
+                yield Chunk(data[start:end], [column[start:end] for column in labels])
+            else:
+                bad.add(f"row {row + start + 1}", "a value is NaN or infinite", end - start)
+                yield Chunk(data[:0], [column[:0] for column in labels], dropped=end - start)
+        row += len(piece)
+    bad.report()
+
+
+def as_texts(column: Array) -> Texts:
+    spans = runs(column)
+    return np.repeat([number_label(float(column[start])) for start, _ in spans], [end - start for start, end in spans])

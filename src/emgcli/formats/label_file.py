@@ -1,0 +1,154 @@
+"""Labels from a file of their own: the times at which the label changes, or intervals."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import EmgError
+from emgcli.formats import clock, headings, values
+from emgcli.formats.clock import Span
+from emgcli.formats.lines import Lines
+from emgcli.formats.table import Column
+from emgcli.stream.cells import from_cell
+from emgcli.stream.source import ByteSource
+from emgcli.stream.types import Block, Floats, Recording, Texts
+
+_SHAPE = "each line needs a time and a label, or a start, an end and a label"
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    name: str
+    # Each label holds from its time to the next; "" is none.
+    times: Floats
+    labels: Texts
+    # Where the header names one: a unit of time, or "samples".
+    unit: str | None
+
+    @classmethod
+    def read(cls, path: str, encoding: str | None = None) -> "LabelFile":
+        from emgcli.formats.detect import unpacked
+
+        source = ByteSource.open(path)
+        lines = Lines(unpacked(source), encoding)
+        rows = [(first + offset, line) for first, batch in lines.batches(0) for offset, line in enumerate(batch)]
+        source.close()
+        rows = [(number, lines.legible(line)) for number, line in rows if line.strip(' \t,;"') and line[0] != "#"]
+        return _Parser(source.name, rows).parsed()
+
+    def applied(
+        self, blocks: Iterator[Block], rate: float, clock_unit: float = 1.0, spans: dict[Recording, Span] | None = None
+    ) -> Iterator[Block]:
+        """With `spans`, the blocks' `times` hold the file's own clock, which ticks in `clock_unit` seconds."""
+        recording, row, latest = None, 0, -math.inf
+        changes = self.times
+        labels = np.array(["", *self.labels.tolist()])
+        for block in blocks:
+            if block.recording is not recording:
+                recording, row = block.recording, 0
+                changes = self._in_seconds(spans[recording], clock_unit) if spans else self._in_seconds(None, 1.0)
+            indices = np.arange(row, row + len(block))
+            if self.unit == "samples":
+                now = indices + 1e-3
+            else:
+                # A change at a sample's very time counts, however the two were rounded.
+                now = (indices / rate if block.times is None else block.times * clock_unit) + 1e-3 / rate
+            row, latest = row + len(block), max(latest, now[-1])
+            yield replace(block, labels=labels[np.searchsorted(changes, now, side="right")])
+        late = int(((changes > latest + (1 if self.unit == "samples" else 1 / rate)) & (self.labels != "")).sum())
+        if late:
+            messages.warn(
+                f"{self.name}: {late} of its {len(changes)} times lie after the end of the signal; "
+                "they are taken as seconds unless the header says otherwise, as time_ms or sample does"
+            )
+
+    def _in_seconds(self, span: Span | None, clock_unit: float) -> Floats:
+        """On the signal's clock."""
+        if self.unit == "samples":
+            return self.times
+        unit = clock.SECONDS_PER_UNIT[self.unit or "s"]
+        if span is None:
+            return self.times * unit
+        start, length = span.first * clock_unit, span.duration * clock_unit
+        # With no unit named, times too large to be seconds are in the unit of the signal's own time column.
+        last = self.times[-1]
+        if self.unit is None and last > 3 * length and not start <= last <= start + 3 * length:
+            unit = clock_unit
+        seconds = self.times * unit
+        # Times that all lie before the clock starts are counted from its start.
+        return seconds + start if seconds[-1] < start else seconds
+
+
+class _Parser:
+    def __init__(self, name: str, rows: list[tuple[int, str]]) -> None:
+        self._name = name
+        if not rows:
+            raise EmgError(f"{name} holds no labels; {_SHAPE}")
+        last = rows[-1][1]
+        self._delimiter = next((mark for mark in "\t;," if len(values.split(last, mark)) > 1), " ")
+        self._rows = [(number, self._cells(line)) for number, line in rows]
+
+    def parsed(self) -> LabelFile:
+        first = next((place for place, (_, cells) in enumerate(self._rows) if self._has_time(cells)), None)
+        if first is None:
+            raise EmgError(f"{self._name} holds no labels; {_SHAPE}")
+        header = self._rows[first - 1][1] if first else []
+        start, end, label = self._places([cell.lower() for cell in header], self._rows[first][1])
+        changes: list[tuple[float, str]] = []
+        previous = -math.inf
+        for number, cells in self._rows[first:]:
+            if len(cells) > max(len(header), label + 1, start + 1):
+                raise EmgError(f"{self._name}, line {number}: too many fields; {_SHAPE}")
+            cells = cells + [""] * (max(start, end or 0, label) + 1)
+            time, text = self._time(cells[start], number), values.label_text(from_cell(cells[label]))
+            limits.check(f"{self._name}, line {number}", "characters in a label", len(text), limits.MAX_LABEL_CHARS)
+            if time < previous:
+                raise EmgError(
+                    f"{self._name}, line {number}: {cells[start]} is before the time above it; sort the lines"
+                )
+            changes.append((time, text))
+            previous = time
+            if end is not None and (until := self._time(cells[end], number)) > time:
+                changes.append((until, ""))
+                previous = until
+        times, labels = zip(*changes, strict=True)
+        named = header[start] if start < len(header) else ""
+        unit = clock.stated_unit(Column(named, unit=headings.unit_in(named)))
+        counted = named.lower().startswith(("sample", "index", "frame"))
+        return LabelFile(self._name, np.array(times), np.array(labels, str), "samples" if counted else unit)
+
+    def _cells(self, line: str) -> list[str]:
+        cells = [values.unquoted(cell) for cell in values.split(line, self._delimiter)]
+        while len(cells) > 2 and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def _has_time(self, cells: list[str]) -> bool:
+        kinds = [values.kind_of(cell) in ("number", "clock") for cell in cells]
+        return len(cells) > 1 and (kinds[0] or kinds[1]) and (self._delimiter != " " or len(cells) <= 3)
+
+    def _places(self, header: list[str], first: list[str]) -> tuple[int, int | None, int]:
+        """The columns of the time, of the end if there is one, and of the label."""
+
+        def named(*beginnings: str) -> int | None:
+            return next((place for place, name in enumerate(header) if name.startswith(beginnings)), None)
+
+        start, end = named("time", "start", "onset", "begin", "sample"), named("end", "stop", "offset")
+        label = named("label", "class", "gesture")
+        if start is None:
+            start = int(values.kind_of(first[0]) == "text" or label == 0)
+        if end is None and label is None and len(first) > 2 and not named("duration"):
+            end = start + 1
+        others = [place for place in range(max(len(header), len(first))) if place not in (start, end)]
+        if named("duration") or not others:
+            raise EmgError(f"{self._name}: {_SHAPE}")
+        return start, end, others[-1] if label is None else label
+
+    def _time(self, cell: str, number: int) -> float:
+        time = values.clock_seconds(cell) if ":" in cell else values.number(cell)
+        if time is None or not abs(time) < 1e30:
+            raise EmgError(f"{self._name}, line {number}: '{cell[:40]}' is not a time; {_SHAPE}")
+        return time
