@@ -6,6 +6,7 @@ A batch job calls `stop_on_signal`, after which a signal raises `Interrupted`, a
 
 import contextlib
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from types import FrameType
@@ -22,11 +23,17 @@ _stop_at_once = False
 _limit_drain = False
 _holding = False
 _overdue = False
+_pressed_twice = False
 
 
 def install() -> None:
     signal.signal(signal.SIGINT, _on_signal)
-    for name in ("SIGTERM", "SIGHUP"):
+    also_on("SIGTERM", "SIGHUP")
+
+
+def also_on(*names: str) -> None:
+    """Treat more signals like SIGTERM, for a process that must not die or be suspended without a last act."""
+    for name in names:
         number = getattr(signal, name, None)
         if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _on_signal)
@@ -35,6 +42,11 @@ def install() -> None:
 def requested() -> signal.Signals | None:
     """The signal that asked this process to end, if one has."""
     return _received
+
+
+def pressed_twice() -> bool:
+    """Whether the user would not wait for the first Ctrl-C to take effect."""
+    return _pressed_twice
 
 
 def exit_status() -> int:
@@ -68,6 +80,9 @@ def input_ended() -> None:
 def held() -> Iterator[None]:
     """Put off `Interrupted` while a file is in a state that could not be recovered."""
     global _holding, _overdue
+    if _holding or threading.current_thread() is not threading.main_thread():  # no other thread is interrupted
+        yield
+        return
     _holding = True
     try:
         yield
@@ -79,13 +94,14 @@ def held() -> Iterator[None]:
 
 
 def _on_signal(number: int, _frame: FrameType | None) -> None:
-    global _received, _received_at
+    global _received, _received_at, _pressed_twice
     if _received is None:
         _received, _received_at = signal.Signals(number), time.monotonic()
         if _stop_at_once:
             _stop()
         _start_drain_deadline()
     elif number == signal.SIGINT and time.monotonic() - _received_at > _ECHO_SECONDS:
+        _pressed_twice = True
         _stop()
 
 

@@ -1,97 +1,175 @@
-from collections.abc import Iterator
+import contextlib
+import os
 from dataclasses import replace
+from typing import Any
 
 import click
-import numpy as np
+from click.core import ParameterSource
 
-from emgcli import interrupts
+from emgcli import interrupts, limits, messages
 from emgcli.commands import common
-from emgcli.devices.cues import CuePlan
-from emgcli.devices.pacing import paced
-from emgcli.devices.simulator import DEFAULT_GESTURES, Simulation, simulate
-from emgcli.errors import UsageError
-from emgcli.files.inputs import read_stream
-from emgcli.files.outputs import write_stream
-from emgcli.formats.options import ImportOptions
-from emgcli.stream.types import Block, Stream
-from emgcli.times import Time
+from emgcli.devices import myo
+from emgcli.devices.motion import MotionFile
+from emgcli.devices.session import Session
+from emgcli.devices.settings import Settings
+from emgcli.errors import EmgError, UsageError
+from emgcli.files.destination import Destination
+from emgcli.files.outputs import EXPORT_SUFFIXES, write_stream
+from emgcli.views.cue import CueView, describe
+
+# The flags that belong to some sources only.
+_FLAGS_OF = {
+    "myo": ("port", "address", "mode", "imu", "timeout"),
+    "serial": ("baud", "timeout"),
+    "sim": ("fast", "seed", "channels", "hum", "reaction"),
+    "replay": ("fast",),
+}
+_CUE_FLAGS = ("reps", "hold", "rest", "lead")
+
+
+def _gestures(context: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...]:
+    names = [] if text is None else common.comma_list(text) or [""]
+    for name in names:
+        common.checked_label(context, param, name)
+    return tuple(names)
 
 
 @click.command("record", cls=common.Command)
+@click.option("--myo", is_flag=True, help="Record from a Myo armband.")
+@click.option("--port", metavar="PORT", help="With --myo: the dongle's port, if not the first one found.")
+@click.option("--address", metavar="MAC", help="With --myo: this armband, not the first one heard.")
+@click.option(
+    "--mode",
+    type=click.Choice(list(myo.MODES), case_sensitive=False),
+    default="filtered",
+    help="With --myo: signed data at 200 Hz, filtered or raw, or the 50 Hz envelope.",
+)
+@click.option("--imu", metavar="FILE", help="With --myo: save the motion data here, as a second signal.")
+@click.option("--serial", metavar="PORT", help="Record lines of numbers from a serial port or a pyserial URL.")
+@click.option("--baud", type=click.IntRange(1, 10**8), default=115200, metavar="N", help="With --serial: baud rate.")
+@click.option(
+    "--timeout",
+    type=common.TIME,
+    help="With --myo or --serial: give up after this long without data.  [default: 10s at the start, then 3s]",
+)
 @click.option("--sim", is_flag=True, help="Simulate a forearm.")
-@click.option("--replay", metavar="FILE", help="Play a recording as if it were live.")
-@click.option("--fast", is_flag=True, help="With --sim or --replay: do not wait for the clock.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="With --sim: the random seed.")
-@click.option("--channels", type=click.IntRange(1, 4096), default=8, help="With --sim: how many channels.")
-@click.option("--subject", default="", help="Set the tag `subject`. With --sim, each subject has other muscles.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="With --sim: the random seed.")
+@click.option(
+    "--channels",
+    type=click.IntRange(1, limits.MAX_CHANNELS),
+    default=8,
+    metavar="N",
+    help="With --sim: how many channels.",
+)
 @click.option("--hum", type=common.POSITIVE, metavar="HZ", help="With --sim: add mains hum.")
 @click.option("--reaction", type=common.TIME, default="0", help="With --sim: how far the muscle lags a cue.")
-@common.fs_option
+@click.option("--replay", metavar="FILE", help="Play a recording as if it were live.")
+@click.option("--fast", is_flag=True, help="With --sim or --replay: do not wait for the clock.")
+@click.option(
+    "--fs", type=common.POSITIVE, metavar="HZ", help="Sampling rate. Without it --serial measures, and --sim takes 200."
+)
 @click.option("--duration", type=common.TIME, help="Stop after this long.")
-@click.option("--label", callback=common.checked_label, help="Label every sample.")
-@click.option("--gestures", metavar="A,B", help="Cue these gestures in turn, and label the samples.")
-@click.option("--reps", type=click.IntRange(min=1), default=5, help="Repetitions of each gesture.")
+@click.option("--label", metavar="NAME", callback=common.checked_label, help="Label every sample.")
+@click.option("--gestures", metavar="A,B", callback=_gestures, help="Cue these in turn, and label the samples.")
+@click.option("--reps", type=click.IntRange(1, 10**6), default=5, metavar="N", help="Repetitions of each gesture.")
 @click.option("--hold", type=common.TIME, default="3", help="Length of a cue.")
 @click.option("--rest", type=common.TIME, default="3", help="Rest after each cue.")
-@click.option("--lead", type=common.TIME, help="Rest before the first cue.")
+@click.option("--lead", type=common.TIME, help="Rest before the first cue.  [default: as --rest]")
+@click.option("--name", metavar="NAME", callback=common.checked_label, help="Name the recording.")
+@click.option(
+    "--subject", metavar="NAME", default="", help="Set the tag `subject`. With --sim, each subject has other muscles."
+)
 @common.tag_option
 @common.stream_out
+@click.option("--force", is_flag=True, help="Let -o and --imu overwrite a file.")
+@click.pass_context
 def command(
-    sim: bool,
-    replay: str | None,
-    fast: bool,
-    seed: int,
-    channels: int,
-    subject: str,
-    hum: float | None,
-    reaction: Time,
-    fs: float | None,
-    duration: Time | None,
-    label: str | None,
-    gestures: str | None,
-    reps: int,
-    hold: Time,
-    rest: Time,
-    lead: Time | None,
-    tags: dict[str, str],
-    output: str | None,
-    csv: bool,
+    context: click.Context, /, imu: str | None, output: str | None, csv: bool, force: bool, **flags: Any
 ) -> None:
-    """Record a signal."""
-    if sim == bool(replay):
-        raise UsageError("choose one source: --sim or --replay FILE")
-    tags = tags | ({"subject": subject} if subject else {})
-    plan = None
-    if replay:
-        stream = read_stream([replay], ["signal"], ImportOptions(fs=fs))
-    else:
-        fs = fs or 200.0
-        names = common.comma_list(gestures or "") or DEFAULT_GESTURES
-        plan = CuePlan.at_rate(fs, names, reps if gestures else None, hold, rest, lead)
-        if label:
-            plan = CuePlan((label,), None, 1 << 60, 0, 0)
-        stream = simulate(Simulation(fs, channels, seed, subject, hum, reaction.seconds(fs)), plan)
-    rate = stream.header.rate
-    limit = duration.samples(rate) if duration else plan.length if plan else None
+    """Record a signal from a Myo, a serial board, the simulator or a file.
 
-    def blocks() -> Iterator[Block]:
-        count = 0
-        for block in stream.blocks if fast else paced(stream.blocks, rate):
-            block = block[: None if limit is None else limit - count]
-            block.recording.tags |= tags
-            if plan:
-                block.labels = plan.labels(count, len(block))
-            elif label:
-                block.labels = np.full(len(block), label)
-            count += len(block)
-            yield block
-            if count == limit or interrupts.requested():
-                return
+    It ends after --duration or the last cue, or on Ctrl-C, SIGTERM or SIGHUP, with a complete file and status
+    0. A device fault ends it with status 1, and the data is kept. The last line on stderr gives the samples,
+    the measured rate, the losses, and any dead or clipped channels.
 
-    header = stream.header.after(
-        {"step": "record"},
-        live=True,
-        labelled=stream.header.labelled or bool(plan or label),
-        tag_names=tuple(dict.fromkeys([*stream.header.tag_names, *tags])),
-    )
-    write_stream(replace(Stream(header, blocks())), output, csv=csv)
+    With --gestures it shows each cue with a countdown, buzzes the Myo, and labels the samples, as `rest`
+    between cues. Without --gestures or --label, the simulator cycles through fist, open, in and out.
+
+    \b
+    Examples:
+      emg record --myo --gestures fist,open,in,out --reps 5 -o session.npz
+      emg record --myo --mode raw --imu motion.npz | emg filter --hp 10 > trial.npz
+      emg record --serial /dev/ttyUSB0 --baud 38400 --fs 333 --duration 12 -o thumb.csv
+      emg record --sim --fast --seed 7 --gestures fist,open --reps 3 > simulated.npz
+      emg record --replay raw.npz --duration 1 | emg predict model.npz
+    """
+    settings = Settings(**flags)
+    given = {name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    _check_flags(settings, given)
+    _check_outputs(settings.replay, output, imu, csv=csv, force=force)
+    if not given & {"gestures", "reps"}:
+        settings = replace(settings, reps=None)
+    motion = MotionFile(imu, settings.name or "myo", settings.all_tags) if imu else None
+    device = settings.connect(motion.add if motion else None)
+    # Unwound from the bottom: the device is released first, and the summary comes last.
+    with contextlib.ExitStack() as stack:
+        stack.callback(device.release)
+        request = settings.request(device)
+        step = settings.step(device, request.plan)
+        session = Session(device, request, settings.patience)
+        stack.push(lambda _kind, failure, _traceback: _summarise(session, failure))
+        if settings.gestures and request.plan:
+            messages.note(describe(request.plan, device.header.rate))
+            if device.real_time:
+                view = CueView(request.plan, device.header.rate, share_terminal=Destination(output).is_terminal)
+                session.on_position = stack.enter_context(view).follow
+        if motion:
+            stack.enter_context(motion.writing(step))
+        stack.enter_context(session)
+        write_stream(session.stream(step), output, csv=csv, overwrite=force)
+
+
+def _summarise(session: Session, failure: BaseException | None) -> None:
+    """A closed pipe ends quietly, unless samples were lost before that."""
+    if session.samples and (session.had_losses or not isinstance(failure, BrokenPipeError)):
+        stopped_by = interrupts.requested()
+        messages.note(session.summary() + (f"; ended by {stopped_by.name}" if stopped_by else ""))
+
+
+def _check_flags(settings: Settings, given: set[str]) -> None:
+    sources = [source for source in _FLAGS_OF if source in given]
+    if len(sources) != 1 or not getattr(settings, sources[0]):
+        raise UsageError("choose one source: --myo, --serial PORT, --sim or --replay FILE")
+    source = sources[0]
+    for flag in sorted(given):
+        owners = [f"--{owner}" for owner, own in _FLAGS_OF.items() if flag in own]
+        if owners and f"--{source}" not in owners:
+            raise UsageError(f"--{flag} goes with {' or '.join(owners)}, not with --{source}; leave it out")
+        if flag in _CUE_FLAGS and not settings.gestures and (settings.label or not settings.sim):
+            raise UsageError(f"--{flag} times the cues of --gestures; name the gestures, as in --gestures fist,open")
+    if settings.label and settings.gestures:
+        raise UsageError("--label and --gestures both label the samples; give one of them")
+    if settings.myo and settings.fs not in (None, myo.MODES[settings.mode]):
+        raise UsageError(f"a Myo sends {settings.mode} data at {myo.MODES[settings.mode]:g} Hz; leave out --fs")
+    for flag in ("duration", "hold", "timeout"):
+        if (time := getattr(settings, flag)) and not time.amount:
+            raise UsageError(f"--{flag} must be more than zero")
+
+
+def _check_outputs(replay: str | None, output: str | None, imu: str | None, *, csv: bool, force: bool) -> None:
+    """Before the device is touched, and before the subject has done anything."""
+    if imu and Destination(imu).path is None:
+        raise UsageError("stdout carries the EMG; give --imu a file name")
+    in_use = [path for path in (replay, output, imu) if path and path not in ("-", os.devnull)]
+    if len({os.path.realpath(path) for path in in_use}) < len(in_use):
+        raise UsageError(f"{in_use[-1]} is named twice; --replay, -o and --imu each need a file of their own")
+    for destination in map(Destination, (output, imu)):
+        if destination.suffix in EXPORT_SUFFIXES:
+            raise UsageError(
+                f"{destination.name}: a {destination.suffix} file cannot be saved as the data arrives; "
+                f"record to .npz, then run `emg convert FILE.npz -o {destination.name}`"
+            )
+        if destination.path and destination.is_file and destination.exists and not force:
+            raise EmgError(f"{destination.name} exists; choose another name, or overwrite it with --force")
+    if csv and Destination(output).suffix == ".npz":
+        raise UsageError(f"--csv gives CSV, but the output is {output}; name it .csv")

@@ -50,6 +50,11 @@ class CuePlan:
         start = self.lead + number * (self.hold + self.rest)
         return Cue(number, self.gestures[number % len(self.gestures)], start, start + self.hold)
 
+    def begun(self, sample: int) -> int:
+        """How many cues start at or before `sample`."""
+        begun = max((sample - self.lead) // (self.hold + self.rest) + 1, 0)
+        return begun if self.count is None else min(begun, self.count)
+
     def cues_within(self, start: int, end: int) -> Iterator[Cue]:
         """The cues that overlap samples `start` to `end`."""
         number = max((start - self.lead) // (self.hold + self.rest), 0)

@@ -18,12 +18,15 @@ from emgcli.files.destination import Destination, explained, replacing, write_al
 from emgcli.stream.csv_writer import CsvWriter
 from emgcli.stream.finished import FinishedWriter
 from emgcli.stream.piped import PipedWriter, read_piped
+from emgcli.stream.segments import aligned
 from emgcli.stream.source import ByteSource
-from emgcli.stream.types import BLOCK_VALUES, Block, Stream, concatenate
+from emgcli.stream.types import BLOCK_VALUES, Block, Header, Stream, concatenate
 from emgcli.stream.zipio import Piece
 
 # A member per packet would double the file's size.
 _GATHER_SECONDS = 0.2
+# After `kill -9` no more than this much signal is missing, however fast it came.
+_MOST_SECONDS_HELD = 0.4
 _SYNC_SECONDS = 2.0
 
 
@@ -42,13 +45,19 @@ def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwri
             failure = EmgError(write_failure(name, journal.error))
         if as_csv:
             journal.drop_half_line()
-        elif not isinstance(failure, KeyboardInterrupt):
+        elif isinstance(failure, KeyboardInterrupt) and interrupts.pressed_twice():
+            name = f"{_spoken(name)}, which is unfinished (`emg convert --skip-bad` recovers it)"
+        else:
             name = _finish(journal, name, failure)
     if failure is not None:
-        messages.note(f"the data received so far is kept in {'the output file' if name == 'stdout' else name}")
+        messages.note(f"the data received so far is kept in {_spoken(name)}")
         raise failure
     if path and beside and destination.real_path:
         os.replace(path, destination.real_path)
+
+
+def _spoken(name: str) -> str:
+    return "the output file" if name == "stdout" else name
 
 
 class _Journal:
@@ -123,7 +132,7 @@ def _fill(journal: _Journal, stream: Stream, as_csv: bool) -> BaseException | No
     writer = CsvWriter(journal.write, stream.header) if as_csv else PipedWriter(journal.write, stream.header)
     failure: BaseException | None = None
     try:
-        for block in stream.blocks if as_csv else _gathered(stream.blocks):
+        for block in stream.blocks if as_csv else _gathered(stream.blocks, stream.header):
             with interrupts.held():
                 writer.write(block)
             if journal.error:
@@ -136,7 +145,8 @@ def _fill(journal: _Journal, stream: Stream, as_csv: bool) -> BaseException | No
     return failure
 
 
-def _gathered(blocks: Iterator[Block]) -> Iterator[Block]:
+def _gathered(blocks: Iterator[Block], header: Header) -> Iterator[Block]:
+    most_values = min(BLOCK_VALUES, _MOST_SECONDS_HELD * header.rate * len(header.columns))
     waiting: list[Block] = []
     values, written_at = 0, -_GATHER_SECONDS
     try:
@@ -146,7 +156,7 @@ def _gathered(blocks: Iterator[Block]) -> Iterator[Block]:
                 yield concatenate(ready)
             waiting.append(block)
             values += block.data.size
-            if values >= BLOCK_VALUES or time.monotonic() - written_at >= _GATHER_SECONDS:
+            if values >= most_values or time.monotonic() - written_at >= _GATHER_SECONDS:
                 ready, waiting, values, written_at = waiting, [], 0, time.monotonic()
                 yield concatenate(ready)
     except (Exception, KeyboardInterrupt):
@@ -159,7 +169,7 @@ def _gathered(blocks: Iterator[Block]) -> Iterator[Block]:
 
 def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
     """Rewrite the journal in the finished layout; return the name of the file that has the most data."""
-    incomplete = "" if failure is None else str(failure) or type(failure).__name__
+    incomplete = "" if failure is None else str(failure) or "interrupted"
     try:
         if journal.path:
             _write_finished(journal, journal.path, incomplete)
@@ -169,11 +179,11 @@ def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
     except OSError as error:
         if journal.error is None:
             messages.warn(
-                f"{name} is complete, but in the piped layout, as there was no room to rewrite it "
+                f"{_spoken(name)} is complete, but in the piped layout, as there was no room to rewrite it "
                 f"({error.strerror}); every emg command reads it, and `emg convert` gives the plain NPZ"
             )
             return name
-    cut = f"{name}, which is cut off (`emg convert --skip-bad` recovers it)"
+    cut = f"{_spoken(name)}, which is cut off (`emg convert --skip-bad` recovers it)"
     rescue = _temporary_path()
     try:
         _write_finished(journal, rescue, incomplete)
@@ -183,7 +193,7 @@ def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
 
 
 def _write_finished(journal: _Journal, path: str, incomplete: str) -> None:
-    stream = read_piped(journal.content())
+    stream = aligned(read_piped(journal.content()))
     writer = FinishedWriter(stream.header, os.path.dirname(path) or ".")
     with contextlib.suppress(BrokenStreamError):
         for block in stream.blocks:

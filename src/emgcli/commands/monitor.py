@@ -1,0 +1,111 @@
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import click
+
+from emgcli import interrupts, messages
+from emgcli.commands import common
+from emgcli.devices.relay import Relay, replace_stdin
+from emgcli.errors import EmgError
+from emgcli.files.destination import Destination, explained
+from emgcli.files.outputs import write_stream
+from emgcli.stream.piped import FIRST_MEMBER
+from emgcli.stream.source import ByteSource
+from emgcli.stream.types import Block, Stream
+from emgcli.views.live_state import LiveState
+
+# Enough to hold the name of an archive's first member.
+_SNIFF_BYTES = 64
+
+
+@click.command("monitor", cls=common.Command)
+@common.signal_in
+@common.output_option
+@click.pass_context
+def command(context: click.Context, files: tuple[str, ...], fs: float | None, output: str | None) -> None:
+    """Watch a signal or predictions live in the terminal.
+
+    For a signal it shows each channel's level and its trace over the last seconds, the label and the active
+    segment. For predictions it shows the current one, its confidence, and the ones before it.
+
+    At the end of a pipe it only draws. In the middle it draws on stderr and passes its input on at once, byte
+    for byte. Into a file it saves the stream, as any command does.
+
+    \b
+    Examples:
+      emg record --myo | emg filter --hp 10 | emg segment | emg monitor
+      emg record --sim --duration 1 | emg monitor > watched.npz
+      emg record --replay raw.npz --duration 1 | emg predict model.npz | emg monitor | emg evaluate
+    """
+    destination = Destination(output)
+    name = files[0] if files else "-"
+    if destination.is_terminal:
+        _watch(_open(files, fs), 1)
+    elif destination.path or len(files) > 1 or not (name == "-" or os.path.isfile(name)):
+        _watch_and_save(files, fs, output)
+    else:
+        ByteSource.open(name).close()  # refuses a terminal
+        source = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY)
+        interrupts.drain_on_signal()
+        first_bytes = os.read(source, _SNIFF_BYTES)
+        # A file must end up as the plain NPZ, which the bytes on a pipe are not.
+        if destination.is_file and not os.path.isfile(source) and FIRST_MEMBER.encode() in first_bytes:
+            Relay(source, first_bytes, replace_stdin())
+            _watch_and_save(files, fs, output)
+        elif not _pass_through(Relay(source, first_bytes, 1, replace_stdin() if name == "-" else None), files, fs):
+            context.exit(1)
+
+
+def _open(files: tuple[str, ...], fs: float | None) -> Stream:
+    return common.open_stream(files, "signal", "features", "predictions", fs=fs, align=False)
+
+
+def _watch(stream: Stream, descriptor: int) -> None:
+    with _viewed(stream, descriptor) as viewed:
+        for _block in viewed.blocks:
+            pass
+
+
+def _watch_and_save(files: tuple[str, ...], fs: float | None, output: str | None) -> None:
+    with _viewed(_open(files, fs), 2) as viewed:
+        write_stream(viewed, output)
+
+
+def _pass_through(relay: Relay, files: tuple[str, ...], fs: float | None) -> bool:
+    """Return whether the input was sound. The bytes go on even if it cannot be shown."""
+    sound = True
+    try:
+        _watch(_open(files, fs), 2)
+    except EmgError as error:
+        if relay.overflowed:
+            messages.note("the input comes too fast to watch, and is passed on unseen")
+        elif not relay.failure:
+            sound = False
+            messages.note(f"error: {error}")
+    interrupts.drain_on_signal()
+    relay.wait()
+    if relay.failure:
+        with explained("stdout"):
+            raise relay.failure
+    return sound
+
+
+@contextlib.contextmanager
+def _viewed(stream: Stream, descriptor: int) -> Iterator[Stream]:
+    if not os.isatty(descriptor):
+        yield stream
+        return
+    from emgcli.views.live import LiveView
+
+    state = LiveState(stream.header)
+
+    def blocks() -> Iterator[Block]:
+        for block in stream.blocks:
+            state.add(block)
+            yield block
+
+    with LiveView(state, descriptor, sys.stderr.encoding):
+        yield replace(stream, blocks=blocks())

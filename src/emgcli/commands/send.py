@@ -1,0 +1,93 @@
+import os
+import re
+
+import click
+
+from emgcli import interrupts, messages
+from emgcli.commands import common
+from emgcli.errors import UsageError
+from emgcli.files.inputs import read_stream
+from emgcli.formats.options import ImportOptions
+from emgcli.times import Time
+
+_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
+_ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\"}
+# Left alone, each of these would end or suspend the process while the motors run.
+_OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGTTIN", "SIGTTOU", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
+
+
+def _command_bytes(_context: click.Context | None, param: click.Parameter, text: str) -> bytes:
+    def unescape(match: re.Match[bytes]) -> bytes:
+        if len(match[1]) == 3:
+            return bytes.fromhex(match[1][1:].decode())
+        if match[1] not in _ESCAPED:
+            raise click.BadParameter(f"'{text}' has an unknown escape; use \\n, \\r, \\t, \\\\ or \\xHH", param=param)
+        return _ESCAPED[match[1]]
+
+    if not text:
+        raise click.BadParameter("a command cannot be empty", param=param)
+    return _ESCAPE.sub(unescape, os.fsencode(text))
+
+
+def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, bytes]:
+    commands: dict[str, bytes] = {}
+    for pair in (pair for value in values for pair in common.comma_list(value) or [""]):
+        label, equals, text = (part.strip() for part in pair.partition("="))
+        if not (label and equals):
+            raise click.BadParameter(f"'{pair}' is not LABEL=TEXT", param=param)
+        if label in commands:
+            raise click.BadParameter(f"'{label}' is mapped twice", param=param)
+        commands[label] = _command_bytes(context, param, text)
+    return commands
+
+
+@click.command("send", cls=common.Command)
+@click.option("--serial", "port", required=True, metavar="PORT", help="The serial port, or a pyserial URL.")
+@click.option("--baud", type=click.IntRange(1, 10**8), default=115200, metavar="N", help="Baud rate.")
+@click.option(
+    "--map",
+    "commands",
+    required=True,
+    multiple=True,
+    metavar="LABEL=TEXT,...",
+    callback=_mapping,
+    help="The command for each label. Repeatable.",
+)
+@click.option("--stop", default="S", metavar="TEXT", callback=_command_bytes, help="The command that stops the device.")
+@click.option("--timeout", type=common.TIME, default="0.5", help="Stop when no prediction has come for this long.")
+@common.files_argument
+@click.pass_context
+def command(
+    context: click.Context,
+    files: tuple[str, ...],
+    port: str,
+    baud: int,
+    commands: dict[str, bytes],
+    stop: bytes,
+    timeout: Time,
+) -> None:
+    """Turn live predictions into commands for a device on a serial port.
+
+    The current command goes out when it changes, and ten times a second as a heartbeat. TEXT is sent as it is,
+    with no line ending; it may hold \\n, \\r, \\t and \\xHH.
+
+    The stop command goes out at the start, for a label that is rejected or not in --map, when predictions
+    stall, at the end of the input, and on any signal or error. Of predictions that have piled up only the
+    newest counts. The device must also stop by itself when the heartbeat does. This is not a medical device.
+
+    \b
+    Examples:
+      emg record --myo | emg predict model.npz --vote 5 | emg send --serial /dev/ttyACM0 --map fist=F,open=B
+      emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
+    """
+    from emgcli.devices.ports import Port
+    from emgcli.devices.sender import Sender
+
+    if not timeout.seconds(None):
+        raise UsageError("--timeout must be more than zero")
+    interrupts.also_on(*_OTHER_SIGNALS)
+    sender = Sender(Port(port, baud), commands, stop, timeout.seconds(None))
+    input_ended = sender.run(lambda: read_stream(files, ["predictions"], ImportOptions()))
+    if stopped_by := interrupts.requested():
+        messages.note(f"sent stop on {stopped_by.name}")
+        context.exit(0 if input_ended else interrupts.exit_status())

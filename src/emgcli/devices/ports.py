@@ -1,0 +1,133 @@
+"""Serial ports: finding them, opening them with an error that says what to do, and reading them in blocks."""
+
+import contextlib
+import errno
+import os
+import select
+import sys
+from dataclasses import dataclass
+
+import serial
+
+from emgcli.errors import EmgError, UsageError
+
+MYO_DONGLE = (0x2458, 0x0001)
+# The longest that a read waits, and so the longest that a signal or a deadline goes unnoticed.
+READ_SECONDS = 0.1
+_WRITE_SECONDS = 1.0
+_READ_BYTES = 1 << 16
+_TIOCGEXCL = 0x80045440
+
+
+class PortLostError(EmgError):
+    """The port worked and no longer does."""
+
+
+@dataclass(frozen=True)
+class PortInfo:
+    path: str
+    usb_id: tuple[int, int] | None
+    description: str
+
+    @property
+    def is_myo_dongle(self) -> bool:
+        return self.usb_id == MYO_DONGLE
+
+
+def list_ports() -> list[PortInfo]:
+    from serial.tools.list_ports import comports
+
+    return [
+        PortInfo(
+            port.device,
+            None if port.vid is None or port.pid is None else (port.vid, port.pid),
+            "" if port.description in (None, "n/a") else port.description,
+        )
+        for port in sorted(comports())
+    ]
+
+
+class Port:
+    """A device path or a pyserial URL, held by this process alone."""
+
+    def __init__(self, name: str, baud: int, *, usual_holder: str = "the Arduino serial monitor") -> None:
+        self.name = name
+        self.is_url = "://" in name
+        try:
+            self._serial = serial.serial_for_url(name, baud, timeout=0, exclusive=True, do_not_open=True)
+            if not name.startswith("rfc2217:"):  # which refuses the setting
+                self._serial.write_timeout = _WRITE_SECONDS
+            self._serial.open()
+        except OSError as error:
+            raise _cannot_open(name, error, usual_holder) from error
+        except (ValueError, OverflowError) as error:
+            raise UsageError(f"cannot open {name}: {error}; check the port's name and --baud") from error
+        self._descriptor: int | None = None
+        with contextlib.suppress(OSError, AttributeError):
+            self._descriptor = self._serial.fileno()
+        if self._claimed_by_another():
+            self.close()
+            raise _cannot_open(name, OSError(errno.EBUSY, ""), usual_holder)
+
+    def read(self, seconds: float = READ_SECONDS) -> bytes:
+        """All that has arrived, as soon as anything has; nothing if `seconds` pass first."""
+        try:
+            if self._descriptor is not None:
+                ready = select.select([self._descriptor], [], [], seconds)[0]
+                return self._serial.read(_READ_BYTES) if ready else b""
+            if not (waiting := self._serial.in_waiting) and not seconds:
+                return b""
+            if not self._serial.timeout:
+                self._serial.timeout = READ_SECONDS
+            return self._serial.read(waiting or 1)
+        except OSError as error:
+            raise self._lost() from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except serial.SerialTimeoutException as error:
+            raise PortLostError(f"{self.name} takes no more data; check the link and reset the device") from error
+        except OSError as error:
+            raise self._lost() from error
+
+    @property
+    def unsent(self) -> int:
+        """Bytes that were written and have not left yet, where the port can tell."""
+        try:
+            return 0 if self.is_url else self._serial.out_waiting
+        except OSError as error:
+            raise self._lost() from error
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._serial.close()
+
+    def _lost(self) -> PortLostError:
+        if self.is_url:
+            return PortLostError(f"{self.name} was disconnected; check the other end and the network")
+        return PortLostError(f"{self.name} was disconnected; check the cable, and that no other program reads the port")
+
+    def _claimed_by_another(self) -> bool:
+        """Linux lets root into a port that another program has made exclusive."""
+        if sys.platform != "linux" or self._descriptor is None:
+            return False
+        import fcntl
+
+        try:
+            return any(fcntl.ioctl(self._descriptor, _TIOCGEXCL, bytes(4)))
+        except OSError:
+            return False
+
+
+def _cannot_open(name: str, error: OSError, usual_holder: str) -> EmgError:
+    if error.errno in (errno.EBUSY, errno.EAGAIN):
+        return EmgError(f"{name} is busy; close the program that has it open, such as {usual_holder} or another emg")
+    if error.errno in (errno.EACCES, errno.EPERM):
+        return EmgError(f"no permission to open {name}; run `sudo usermod -aG dialout $USER` and log in again")
+    if error.errno in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return EmgError(f"{name}: no such port; plug the device in, and see `emg devices` for its name")
+    if os.path.isfile(name) or os.path.isdir(name) or "Inappropriate ioctl" in str(error):
+        return EmgError(f"{name} is not a serial port; `emg devices` lists those there are")
+    cause = str(error.strerror or error).rpartition(f"port {name}: ")[2]
+    return EmgError(f"cannot open {name}: {cause}; check the name, and that the device is on")
