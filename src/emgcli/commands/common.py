@@ -18,14 +18,23 @@ from emgcli.stream.types import RESERVED_COLUMNS, Block, Kind, Stream
 from emgcli.times import Time
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Listing = Callable[[], list[tuple[str, str]]]
 
 _STARTED = time.monotonic()
 
 
 class Command(click.Command):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, listing: tuple[str, Listing] | None = None, **kwargs: Any) -> None:
+        """`listing` is a titled table of choices, for the end of the help and the man page."""
         super().__init__(*args, **kwargs)
+        self.listing = listing
         self.params.append(click.Option(["--debug"], is_flag=True, hidden=True, expose_value=False))
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if self.listing:
+            title, rows = self.listing
+            with formatter.section(title):
+                formatter.write_dl(rows())
 
     def invoke(self, ctx: click.Context) -> Any:
         # click would turn the first into status 1, and the second into a blank line.
@@ -107,6 +116,24 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]
     return apply
 
 
+def _optional_list(_context: click.Context, _param: click.Parameter, texts: Sequence[str]) -> list[str] | None:
+    return comma_list(",".join(texts)) if texts else None
+
+
+def rest_option(help_text: str) -> Callable[[Function], Function]:
+    return click.option("--rest", multiple=True, metavar="LABEL,...", callback=_optional_list, help=help_text)
+
+
+by_option = click.option(
+    "--by",
+    multiple=True,
+    metavar="COLUMN,...",
+    callback=_optional_list,
+    help="Score each value of these columns by itself.  [default: classifier and feature, if there]",
+)
+skip_option = click.option(
+    "--skip", type=TIME, help="Leave out rows that start less than this after a label change or the start."
+)
 files_argument = click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False))
 fs_option = click.option("--fs", type=POSITIVE, metavar="HZ", help="Sampling rate, for a file that does not state it.")
 tag_option = click.option(
@@ -129,14 +156,9 @@ signal_in = options(files_argument, fs_option)
 stream_out = options(output_option, csv_option)
 
 
-def open_stream(
-    files: Sequence[str],
-    *kinds: Kind,
-    fs: float | None = None,
-    import_options: ImportOptions | None = None,
-    prepare: inputs.Prepare | None = None,
-) -> Stream:
-    content = open_any(files, *kinds, fs=fs, import_options=import_options, prepare=prepare)
+def open_stream(files: Sequence[str], *kinds: Kind, **settings: Any) -> Stream:
+    """As `open_any`, for a command that takes no model."""
+    content = open_any(files, *kinds, **settings)
     assert isinstance(content, Stream)
     return content
 
@@ -147,6 +169,7 @@ def open_any(
     fs: float | None = None,
     import_options: ImportOptions | None = None,
     prepare: inputs.Prepare | None = None,
+    align: bool = True,
 ) -> Stream | ModelFile:
     """Open the input, and settle what Ctrl-C means: drain a live stream, or stop a batch job."""
     if all(os.path.isfile(0 if name == "-" else name) for name in files or ["-"]):
@@ -154,7 +177,7 @@ def open_any(
     else:
         interrupts.drain_on_signal()
     try:
-        content = inputs.read_any(files, kinds, import_options or ImportOptions(fs=fs), prepare)
+        content = inputs.read_any(files, kinds, import_options or ImportOptions(fs=fs), prepare, align=align)
     except Exception:
         if interrupts.requested():  # the writer was stopped before it said anything
             raise Interrupted from None

@@ -40,4 +40,5 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: b
       emg filter --hp 20 --lp 90 --notch 50 --zero-phase raw.npz -o clean.npz
       emg filter --rectify --threshold 20 --smooth 3samples raw.npz -o envelope.csv
     """
-    write_stream(filter_signal(common.open_stream(files, "signal", fs=fs), **settings), output, csv=csv)
+    signal = common.open_stream(files, "signal", fs=fs, align=False)
+    write_stream(filter_signal(signal, **settings), output, csv=csv)

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp.windows import length_in_samples, window_sums
+from emgcli.dsp.sums import window_sums
+from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.stages import per_recording
 from emgcli.stream.types import Block, Floats, Stream, concatenate, in_pieces

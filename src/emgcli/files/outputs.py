@@ -16,6 +16,7 @@ from emgcli.stream.csv_writer import CsvWriter
 from emgcli.stream.finished import FinishedWriter, read_finished
 from emgcli.stream.model_file import ModelFile
 from emgcli.stream.piped import PipedWriter
+from emgcli.stream.segments import aligned
 from emgcli.stream.source import ByteSource, Spool
 from emgcli.stream.types import Block, Stream
 from emgcli.stream.zipio import Write
@@ -30,8 +31,10 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
     if destination.suffix == ".npz" and (csv or kind == "predictions"):
         raise UsageError(f"{'--csv' if csv else kind} gives CSV, but the output is {path}; name it .csv")
     as_csv = csv or kind == "predictions" or destination.suffix == ".csv" or destination.is_terminal
-    stream = _started(stream)
-    if destination.suffix in EXPORT_SUFFIXES:
+    exported = destination.suffix in EXPORT_SUFFIXES
+    as_it_comes = not (as_csv or exported) and (stream.header.live or not destination.is_file)
+    stream = _started(stream if as_it_comes else aligned(stream))
+    if exported:
         from emgcli.formats.export import export
 
         with destination.opened() as write:

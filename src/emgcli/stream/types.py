@@ -36,6 +36,16 @@ class Gap:
     reason: str
 
 
+@dataclass
+class SegmentLog:
+    """What a detector has decided so far. It knows of a segment only after the first samples have gone by."""
+
+    # Starts and ends in turn, in samples from the recording's start.
+    edges: list[int] = field(default_factory=list)
+    # No further edge will come before this sample.
+    settled: int = 0
+
+
 @dataclass(eq=False)
 class Recording:
     """Blocks belong together when they share this object.
@@ -47,6 +57,8 @@ class Recording:
     tags: dict[str, str] = field(default_factory=dict)
     gaps: list[Gap] = field(default_factory=list)
     notes: dict[str, Any] = field(default_factory=dict)
+    # Segments that run behind the samples, until `segments.aligned` puts them into the blocks.
+    segment_log: SegmentLog | None = None
 
 
 @dataclass(frozen=True)

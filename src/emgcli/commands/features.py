@@ -1,0 +1,62 @@
+from typing import Any
+
+import click
+
+from emgcli.commands import common
+from emgcli.features.catalogue import SETS, listing
+from emgcli.features.constant import warn_of_constant_features
+from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW, extract_features
+from emgcli.features.specs import parse_specs
+from emgcli.files.destination import write_text
+from emgcli.files.outputs import write_stream
+
+
+@click.command("features", cls=common.Command, listing=("Features", listing))
+@click.option(
+    "-f",
+    "--features",
+    multiple=True,
+    metavar="NAME,...",
+    help=f"Features or sets, as in htd,rms,wamp:threshold=10.  [default: {','.join(SETS['default'])}]",
+)
+@click.option(
+    "--window", type=common.TIME_WITH_UNIT, help=f"Window length, with its unit.  [default: {DEFAULT_WINDOW}]"
+)
+@click.option("--step", type=common.TIME_WITH_UNIT, help=f"From one window to the next.  [default: {DEFAULT_STEP}]")
+@click.option(
+    "--per",
+    type=click.Choice(["window", "segment"]),
+    help="A row per window, or the mean over each segment's windows.  [default: segment, if there are any]",
+)
+@click.option("--list", "show_list", is_flag=True, help="List the features and sets.")
+@common.signal_in
+@common.stream_out
+def command(
+    files: tuple[str, ...],
+    fs: float | None,
+    output: str | None,
+    csv: bool,
+    features: tuple[str, ...],
+    show_list: bool,
+    **settings: Any,
+) -> None:
+    """Compute features of a signal.
+
+    Columns are named like wl_ch3: feature by feature in the order asked, channels within each. A row takes
+    the label of most of its samples. In a segmented signal only the segments are used. A threshold is in the
+    signal's own unit.
+
+    \b
+    Examples:
+      emg features filtered.npz > features.npz
+      emg features -f htd --window 200ms --step 20samples filtered.npz -o htd.csv
+      emg segment filtered.npz | emg features -f mav,wamp:threshold=10 --csv
+    """
+    if show_list:
+        width = max(len(name) for name, _ in listing())
+        write_text(output, "".join(f"{name:{width}}  {summary}\n" for name, summary in listing()))
+        return
+    features = features or ("default",)
+    parse_specs(features)  # a misspelt name should not wait for the input
+    rows = extract_features(common.open_stream(files, "signal", fs=fs), features, **settings)
+    write_stream(warn_of_constant_features(rows), output, csv=csv)

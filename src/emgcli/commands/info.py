@@ -1,0 +1,31 @@
+import json
+
+import click
+
+from emgcli.commands import common
+from emgcli.files.destination import Destination, write_text
+from emgcli.learn.model import Model
+from emgcli.stream.model_file import ModelFile
+from emgcli.views.description import describe, description_text
+
+
+@click.command("info", cls=common.Command)
+@click.option("--json", "as_json", is_flag=True, help="Write JSON, as -o NAME.json does.")
+@common.signal_in
+@common.output_option
+def command(files: tuple[str, ...], fs: float | None, output: str | None, as_json: bool) -> None:
+    """Describe a signal, features, predictions or a model, and the steps that made it.
+
+    Several files are described as the one stream that other commands would read. For a signal it also checks
+    each channel: dead, clipped, on an offset, mains hum, held or repeated samples, or an envelope in place of
+    raw EMG.
+
+    \b
+    Examples:
+      emg info raw.npz
+      emg info --json model.npz
+    """
+    content = common.open_any(files, "signal", "features", "predictions", "model", fs=fs)
+    info = describe(Model.from_file(content) if isinstance(content, ModelFile) else content)
+    as_json = as_json or Destination(output).suffix == ".json"
+    write_text(output, json.dumps(info) + "\n" if as_json else description_text(info))

@@ -1,0 +1,109 @@
+"""The options that the learning commands share."""
+
+import ast
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from emgcli.commands import common
+from emgcli.errors import UsageError, unknown_name
+from emgcli.files.destination import Destination
+from emgcli.files.inputs import read_model_file
+from emgcli.files.outputs import write_model
+from emgcli.learn.classifiers import CLASSIFIERS, DEFAULT_CLASSIFIER
+from emgcli.learn.model import Model
+
+
+def _params(context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, Any]:
+    return {key: _literal(text) for key, text in common.key_values(context, param, pairs).items()}
+
+
+def _literal(text: str) -> Any:
+    """A number, a list such as 64,32, true, false or none; anything else is text."""
+    try:
+        value = ast.literal_eval(text.title() if text.lower() in ("true", "false", "none") else text)
+        return json.loads(json.dumps(value, allow_nan=False))  # as the model will store it
+    except (ValueError, SyntaxError, TypeError):
+        return text
+
+
+def _classifiers(_context: click.Context, _param: click.Parameter, values: Sequence[str]) -> list[str]:
+    names = list(dict.fromkeys(name.lower() for value in values for name in common.comma_list(value)))
+    for name in names:
+        if name not in CLASSIFIERS:
+            raise unknown_name("classifier", name, list(CLASSIFIERS))
+    return names or [DEFAULT_CLASSIFIER]
+
+
+def _one_classifier(context: click.Context, param: click.Parameter, value: str) -> str:
+    first, *others = _classifiers(context, param, [value])
+    if others:
+        raise UsageError("give one classifier; `emg crossval` compares several")
+    return first
+
+
+def _split(_context: click.Context, _param: click.Parameter, text: str) -> str:
+    from emgcli.learn.splits import Split
+
+    return str(Split.parse(text))
+
+
+def _jobs(_context: click.Context, _param: click.Parameter, jobs: int) -> int:
+    return jobs if jobs > 0 else -1
+
+
+model_argument = click.argument("model", type=click.Path(allow_dash=True, readable=False))
+classifier_option = click.option(
+    "-c", "--classifier", default=DEFAULT_CLASSIFIER, metavar="NAME", callback=_one_classifier, help="The classifier."
+)
+classifiers_option = click.option(
+    "-c",
+    "--classifier",
+    "classifiers",
+    multiple=True,
+    default=[DEFAULT_CLASSIFIER],
+    metavar="NAME,...",
+    callback=_classifiers,
+    help="One or more classifiers.",
+)
+fitting_options = common.options(
+    click.option(
+        "--param",
+        "params",
+        multiple=True,
+        metavar="K=V",
+        callback=_params,
+        help="A parameter of the classifier, by scikit-learn's name, as in C=100. Repeatable.",
+    ),
+    common.skip_option,
+    click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="For all that is random."),
+)
+validation_options = common.options(
+    click.option("--split", default="kfold:5", metavar="HOW", callback=_split, help="Which rows train and which test."),
+    click.option("--within", metavar="TAG", help="Split, train and test each value of this tag by itself."),
+    click.option("--shuffle-windows", is_flag=True, help="Split single rows, as some papers do. Flatters the score."),
+    click.option(
+        "-j", "--jobs", type=click.IntRange(min=-1), default=1, callback=_jobs, help="Processes; 0 for all cores."
+    ),
+)
+
+
+def load_model(path: str, files: Sequence[str]) -> Model:
+    if path == "-" and (not files or "-" in files):
+        raise UsageError("the model and the input cannot both come from stdin; name a file")
+    return Model.from_file(read_model_file(path))
+
+
+def save_model(model: Model, output: str | None, csv: bool) -> None:
+    destination = Destination(output)
+    if destination.is_terminal and not csv:
+        from emgcli import messages
+        from emgcli.views.description import describe, description_text
+
+        with destination.opened() as write:
+            write(description_text(describe(model)).encode())
+        messages.note("the model was not saved; add -o model.npz or > model.npz")
+    else:
+        write_model(model.to_file(), output, csv=csv)

@@ -1,0 +1,53 @@
+"""The label of a stretch of samples."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from emgcli.stream.types import Block, Ints, Texts, runs
+
+# What counts as no gesture, unless the user says otherwise.
+REST_LABELS = ("rest", "0")
+
+
+class LabelRuns:
+    """Where one recording's label changes, for as far back as is still needed."""
+
+    def __init__(self) -> None:
+        self.labelled = False
+        self._starts: list[int] = []
+        self._names: list[str] = []
+        self._samples = 0
+
+    def push(self, block: Block) -> None:
+        changes = [(0, "")]
+        if block.labels is not None:
+            self.labelled = True
+            changes = [(start, block.labels[start].item()) for start, _ in runs(block.labels)]
+        for start, name in changes:
+            if not self._names or name != self._names[-1]:
+                self._starts.append(self._samples + start)
+                self._names.append(name)
+        self._samples += len(block)
+
+    def forget_before(self, sample: int) -> None:
+        over = max(bisect_right(self._starts, sample) - 1, 0)
+        del self._starts[:over], self._names[:over]
+
+    def majority(self, starts: Ints, ends: Ints) -> tuple[Texts, Ints]:
+        """For each stretch, the label of most of its samples, and the sample at which that label began."""
+        run_starts = np.array(self._starts)
+        winners = run_starts.searchsorted(starts, "right") - 1
+        last = run_starts.searchsorted(ends, "left") - 1
+        for row in (winners != last).nonzero()[0].tolist():
+            winners[row] = self._winning_run(int(winners[row]), int(last[row]), int(starts[row]), int(ends[row]))
+        return np.array(self._names)[winners], run_starts[winners]
+
+    def _winning_run(self, first: int, last: int, start: int, end: int) -> int:
+        """The longest run of the commonest label. A tie goes to the later."""
+        edges = [start, *self._starts[first + 1 : last + 1], end]
+        lengths = {run: edges[run - first + 1] - edges[run - first] for run in range(first, last + 1)}
+        totals: dict[str, int] = {}
+        for run, length in lengths.items():
+            totals[self._names[run]] = totals.get(self._names[run], 0) + length
+        return max(lengths, key=lambda run: (totals[self._names[run]], lengths[run], run))

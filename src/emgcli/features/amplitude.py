@@ -1,0 +1,96 @@
+"""How strong the signal is, and how its values are spread."""
+
+import numpy as np
+
+from emgcli.features.batch import TINY, Windows, centred, ratio
+from emgcli.stream.types import Array, Floats
+
+# A channel this much weaker than the mean of all is dead, and its logarithm would be mere noise.
+_DEAD_SHARE = 0.01
+
+
+def iav(w: Windows) -> Array:
+    return w.sum(np.abs(w.samples))
+
+
+def mav(w: Windows) -> Array:
+    return iav(w) / w.length
+
+
+def ssi(w: Windows) -> Array:
+    return w.sum(np.square(w.samples))
+
+
+def rms(w: Windows) -> Array:
+    return np.sqrt(ssi(w) / w.length)
+
+
+def var(w: Windows) -> Array:
+    return w.variance(w.samples)
+
+
+def var0(w: Windows) -> Array:
+    return ssi(w) / (w.length - 1)
+
+
+def wl(w: Windows) -> Array:
+    return w.sum(w.slope_sizes)
+
+
+def dasdv(w: Windows) -> Array:
+    return np.sqrt(w.mean(np.square(w.slopes)))
+
+
+def mfl(w: Windows) -> Array:
+    return np.log10(np.maximum(np.sqrt(w.sum(np.square(w.slopes))), TINY))
+
+
+def msr(w: Windows) -> Array:
+    return w.mean(np.sqrt(np.abs(w.samples)))
+
+
+def ld(w: Windows) -> Array:
+    # One zero would make the whole product zero, and a signal in counts is full of them.
+    present = w.samples != 0
+    count = w.sum(present)
+    return np.exp(ratio(w.sum(np.log(np.where(present, np.abs(w.samples), 1.0))), count)) * (count > 0)
+
+
+def ls(w: Windows) -> Array:
+    weights = (2 * np.arange(w.length) - (w.length - 1)) / (w.length * (w.length - 1))
+
+    def l_scale(frames: Floats) -> Array:
+        frames.sort(axis=-1)
+        frames -= frames[..., :1].copy()
+        frames *= weights
+        return np.asarray(frames.sum(axis=-1))
+
+    return w.each(l_scale)
+
+
+def logmav(w: Windows) -> Array:
+    return _floored_log(mav(w))
+
+
+def logwl(w: Windows) -> Array:
+    return _floored_log(wl(w))
+
+
+def skew(w: Windows) -> Array:
+    return w.each(lambda frames: _standard_moment(frames, 3))
+
+
+def kurt(w: Windows) -> Array:
+    return w.each(lambda frames: _standard_moment(frames, 4))
+
+
+def _floored_log(levels: Floats) -> Floats:
+    floor: Floats = _DEAD_SHARE * levels.mean(axis=1, keepdims=True) + TINY
+    return np.log(np.maximum(levels, floor))
+
+
+def _standard_moment(frames: Floats, power: int) -> Array:
+    frames = centred(frames)
+    scores = ratio(frames, np.sqrt(np.square(frames).mean(axis=-1, keepdims=True)))
+    squares = scores * scores
+    return np.asarray((squares * (scores if power == 3 else squares)).mean(axis=-1))

@@ -1,0 +1,105 @@
+"""Every feature, and the named sets. Help, listings, the man page and column names all follow from here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from emgcli.features import amplitude, counts, spectral, structure
+from emgcli.stream.types import Array
+
+Params = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Feature:
+    # Takes `Windows` and the parameters; gives windows x channels, windows x parts x channels, or windows x pairs.
+    compute: Callable[..., Array]
+    summary: str
+    # The defaults. A whole number is a count from 1 to 64.
+    params: Params = field(default_factory=dict)
+    least_samples: Callable[[Params], int] = lambda _: 2
+    parts: Callable[[Params], int] | None = None
+    # The channel pairs that it has a column for, given the number of channels.
+    pairs: Callable[[int], list[tuple[int, int]]] | None = None
+    # A channel's value depends on the other channels too.
+    joint: bool = False
+
+
+def _three(_: Params) -> int:
+    return 3
+
+
+FEATURES = {
+    "mav": Feature(amplitude.mav, "mean absolute value"),
+    "iav": Feature(amplitude.iav, "sum of absolute values"),
+    "rms": Feature(amplitude.rms, "root mean square"),
+    "ssi": Feature(amplitude.ssi, "sum of squares"),
+    "var": Feature(amplitude.var, "variance about the window's mean, over N"),
+    "var0": Feature(amplitude.var0, "sum of squares over N - 1"),
+    "wl": Feature(amplitude.wl, "waveform length: sum of the absolute steps"),
+    "dasdv": Feature(amplitude.dasdv, "root mean square of the steps"),
+    "mfl": Feature(amplitude.mfl, "maximum fractal length: log10 of the root of the summed squared steps"),
+    "msr": Feature(amplitude.msr, "mean square root of the absolute values"),
+    "ld": Feature(amplitude.ld, "log detector: geometric mean of the absolute values that are not 0"),
+    "ls": Feature(amplitude.ls, "L-scale: half the mean distance between two samples"),
+    "logmav": Feature(amplitude.logmav, "natural logarithm of mav", joint=True),
+    "logwl": Feature(amplitude.logwl, "natural logarithm of wl", joint=True),
+    "skew": Feature(amplitude.skew, "skewness"),
+    "kurt": Feature(amplitude.kurt, "kurtosis, 3 for Gaussian noise"),
+    "zc": Feature(counts.zc, "crossings of level by a step of at least threshold", {"level": 0.0, "threshold": 0.0}),
+    "ssc": Feature(counts.ssc, "slope sign changes of a product of at least threshold", {"threshold": 0.0}, _three),
+    "wamp": Feature(counts.wamp, "Willison amplitude: steps larger than threshold", {"threshold": 0.002}),
+    "peaks": Feature(counts.peaks, "samples above both neighbours", least_samples=_three),
+    "fftmean": Feature(spectral.fftmean, "mean of the one-sided FFT magnitudes"),
+    "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes"),
+    "mnf": Feature(spectral.mnf, "mean frequency in Hz"),
+    "mdf": Feature(spectral.mdf, "median frequency in Hz"),
+    "activity": Feature(amplitude.var, "Hjorth's activity, the same as var"),
+    "mobility": Feature(spectral.mobility, "Hjorth's mobility, per sample"),
+    "complexity": Feature(spectral.complexity, "Hjorth's complexity", least_samples=_three),
+    "tdpsd": Feature(spectral.tdpsd, "six time-domain descriptors of the power spectrum", {}, _three, lambda _: 6),
+    "weng": Feature(
+        spectral.weng,
+        "wavelet energy per band, lowest band first",
+        {"wavelet": "db4", "levels": 3},
+        least_samples=lambda params: 2 ** params["levels"],
+        parts=lambda params: params["levels"] + 1,
+    ),
+    "ar": Feature(
+        structure.ar,
+        "autoregressive coefficients by Burg's method",
+        {"order": 4},
+        least_samples=lambda params: params["order"] + 1,
+        parts=lambda params: params["order"],
+    ),
+    "sampen": Feature(
+        structure.sampen,
+        "sample entropy; tolerance is in standard deviations",
+        {"dimension": 2, "tolerance": 0.3},
+        least_samples=lambda params: params["dimension"] + 2,
+    ),
+    "logcov": Feature(
+        structure.logcov, "matrix logarithm of the channels' covariance", pairs=structure.all_pairs, joint=True
+    ),
+    "logcor": Feature(
+        structure.logcor, "matrix logarithm of the channels' correlation", pairs=structure.near_pairs, joint=True
+    ),
+}
+
+SETS = {
+    "default": ("logmav", "logwl", "logcor"),
+    "htd": ("mav", "zc", "ssc", "wl"),
+    "tdar": ("mav", "zc", "ssc", "wl", "ar"),
+    "ls4": ("ls", "mfl", "msr", "wamp"),
+    "ls9": ("ls", "mfl", "msr", "wamp", "zc", "rms", "iav", "dasdv", "var"),
+    "hjorth": ("activity", "mobility", "complexity"),
+}
+
+
+def listing() -> list[tuple[str, str]]:
+    """Each feature as it is written with its defaults, then each set, with a line about it."""
+    features = [
+        (":".join([name, *(f"{key}={value}" for key, value in feature.params.items())]), feature.summary)
+        for name, feature in FEATURES.items()
+    ]
+    return features + [(name, "the set " + ",".join(members)) for name, members in SETS.items()]

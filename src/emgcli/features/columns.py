@@ -1,0 +1,65 @@
+"""Feature column names, and what can be read from them: `wl_ch3`, `ar2_ch3`, `logcov_ch1_ch3`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emgcli.features.catalogue import FEATURES
+from emgcli.features.specs import Spec
+
+
+@dataclass(frozen=True)
+class Column:
+    # `ar`; a feature's second use with other parameters is `wamp.2`.
+    feature: str
+    # The name before the channel: `ar2`.
+    part: str
+    # One, or a pair; none for a column that emg did not name.
+    channels: tuple[str, ...]
+
+
+def column_names(specs: Sequence[Spec], channels: Sequence[str]) -> list[list[str]]:
+    """For each feature, its columns."""
+    uses: Counter[str] = Counter()
+    names = []
+    for spec in specs:
+        uses[spec.name] += 1
+        repeat = f".{uses[spec.name]}" if uses[spec.name] > 1 else ""
+        feature = spec.feature
+        parts = [str(part + 1) for part in range(feature.parts(spec.params))] if feature.parts else [""]
+        places = (
+            [f"{channels[a]}_{channels[b]}" for a, b in feature.pairs(len(channels))] if feature.pairs else channels
+        )
+        names.append([f"{spec.name}{part}{repeat}_{place}" for part in parts for place in places])
+    return names
+
+
+def read_columns(names: Sequence[str], channels: Sequence[str] = ()) -> list[Column]:
+    """Knowing the `channels` settles pairs of names that have underscores themselves."""
+    known = set(channels)
+    return [_read(name, known) for name in names]
+
+
+def channels_of(columns: Sequence[Column]) -> list[str]:
+    return list(dict.fromkeys(channel for column in columns for channel in column.channels))
+
+
+def grouped_by_feature(columns: Sequence[Column]) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for index, column in enumerate(columns):
+        groups.setdefault(column.feature, []).append(index)
+    return groups
+
+
+def _read(name: str, known: set[str]) -> Column:
+    part, _, place = name.partition("_")
+    if not place:
+        return Column(name, name, ())
+    stem, dot, repeat = part.partition(".")
+    if stem not in FEATURES and stem.rstrip("0123456789") in FEATURES:
+        stem = stem.rstrip("0123456789")
+    channels: tuple[str, ...] = (place,)
+    if stem in FEATURES and FEATURES[stem].pairs and "_" in place:
+        splits = [(place[:at], place[at + 1 :]) for at, char in enumerate(place) if char == "_"]
+        channels = next((pair for pair in splits if known.issuperset(pair)), splits[len(splits) // 2])
+    return Column(stem + dot + repeat, part, channels)

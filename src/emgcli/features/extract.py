@@ -1,0 +1,140 @@
+"""A signal in, a row of features per window or per segment out."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from emgcli import messages
+from emgcli.dsp.labels import LabelRuns
+from emgcli.dsp.windows import Windower, length_in_samples
+from emgcli.errors import EmgError, UsageError
+from emgcli.features.plan import Plan
+from emgcli.features.specs import parse_specs
+from emgcli.stream.segments import aligned
+from emgcli.stream.stages import per_recording
+from emgcli.stream.types import Block, Floats, Ints, Recording, Stream, runs
+from emgcli.times import Time, TimeLike
+
+DEFAULT_WINDOW = "250ms"
+DEFAULT_STEP = "50ms"
+
+
+def extract_features(
+    signal: Stream,
+    features: str | Sequence[str] = "default",
+    *,
+    window: TimeLike | None = None,
+    step: TimeLike | None = None,
+    per: str | None = None,
+    columns: Sequence[str] | None = None,
+) -> Stream:
+    """The arguments are those of `emg features`; `columns` limits the work to those feature columns."""
+    header, fs = signal.header, signal.header.rate
+    specs = parse_specs(features)
+    per = per or ("segment" if header.segmented else "window")
+    if per not in ("window", "segment"):
+        raise UsageError(f"--per is window or segment, not '{per}'")
+    if per == "segment" and not header.segmented:
+        raise EmgError("--per segment needs segments; pipe the signal through `emg segment` first")
+    length = length_in_samples("--window", DEFAULT_WINDOW if window is None else window, fs, least=2)
+    if step is None:
+        stride = min(max(Time.parse(DEFAULT_STEP).samples(fs), 1), length)
+    else:
+        stride = length_in_samples("--step", step, fs)
+    plan = Plan(specs, header.columns, fs, length, stride, columns)
+    done = {
+        "step": "features",
+        "features": [str(spec) for spec in specs],
+        "window": f"{length}samples",
+        "hop": f"{stride}samples",
+        "per": per,
+        "channels": list(header.columns),
+    }
+    tally: Counter[str] = Counter()
+
+    def new_stage(recording: Recording) -> _Extractor:
+        return _Extractor(recording, plan, fs, header.segmented, per == "segment", tally)
+
+    def blocks() -> Iterator[Block]:
+        yield from per_recording(aligned(signal).blocks, new_stage)
+        _report_short(tally, "segment" if header.segmented else "recording", length, fs)
+
+    return Stream(header.after(done, kind="features", columns=tuple(plan.columns)), blocks())
+
+
+def _report_short(tally: Counter[str], what: str, length: int, fs: float) -> None:
+    window = f"a window ({length} samples, {length / fs:.3g} s)"
+    if tally["used"] and tally["short"]:
+        messages.warn(f"left out {messages.counted(tally['short'], what)} shorter than {window}")
+    elif tally["short"]:
+        subject = f"the {what} is" if tally["short"] == 1 else f"every {what} is"
+        raise EmgError(
+            f"{subject} shorter than {window}: the longest has {tally['longest']} samples; give a shorter --window"
+        )
+    elif not tally["used"]:
+        raise EmgError(f"the input has no {what}s" + ("; see why with `emg plot --envelope`" * (what == "segment")))
+
+
+class _Extractor:
+    """Works through one recording a stretch at a time: each segment, or all of it if it has none."""
+
+    def __init__(
+        self, recording: Recording, plan: Plan, fs: float, segmented: bool, averaged: bool, tally: Counter[str]
+    ) -> None:
+        self._recording, self._plan, self._fs = recording, plan, fs
+        self._segmented, self._averaged, self._tally = segmented, averaged, tally
+        self._labels = LabelRuns()
+        self._position = 0
+        # Of the stretch in hand; its number is 0 between segments.
+        self._number = 0
+        self._start = 0
+        self._windower = Windower(plan.window, plan.step)
+        self._total = np.zeros((1, len(plan.columns)))
+
+    def push(self, block: Block) -> Iterator[Block]:
+        self._labels.push(block)
+        stretches = [(0, len(block), 0 if self._segmented else 1)]
+        if self._segmented and block.segments is not None:
+            stretches = [(start, end, int(block.segments[start])) for start, end in runs(block.segments)]
+        for start, end, number in stretches:
+            if number != self._number:
+                yield from self.finish()
+                self._number, self._start = number, self._position
+                self._windower = Windower(self._plan.window, self._plan.step)
+            self._position += end - start
+            if number:
+                yield from self._take(block.data[start:end])
+        needed = self._start if self._averaged else self._start + self._windower.count * self._plan.step
+        self._labels.forget_before(needed if self._number else self._position)
+
+    def finish(self) -> Iterable[Block]:
+        if not self._number:
+            return []
+        self._tally["used" if self._windower.count else "short"] += 1
+        self._tally["longest"] = max(self._tally["longest"], self._position - self._start)
+        if not (self._averaged and self._windower.count):
+            return []
+        mean, self._total = self._total / self._windower.count, np.zeros_like(self._total)
+        return [self._block(mean, np.array([self._start]), np.array([self._position]))]
+
+    def _take(self, data: Floats) -> Iterable[Block]:
+        first = self._windower.count
+        samples, count = self._windower.push(data)
+        if not count:
+            return []
+        rows = self._plan.rows(samples, count)
+        if self._averaged:
+            # Row by row, so that the sum does not depend on the blocks.
+            self._total = np.concatenate([self._total, rows]).cumsum(axis=0)[-1:]
+            return []
+        starts = self._start + np.arange(first, first + count) * self._plan.step
+        return [self._block(rows, starts, starts + self._plan.window)]
+
+    def _block(self, rows: Floats, starts: Ints, ends: Ints) -> Block:
+        labels, onsets = self._labels.majority(starts, ends)
+        times = np.empty((len(rows), 3))
+        times[:, 0], times[:, 1], times[:, 2] = starts, ends, onsets
+        times /= self._fs
+        segments = np.full(len(rows), self._number) if self._segmented else None
+        return Block(self._recording, rows, labels if self._labels.labelled else None, segments, times)

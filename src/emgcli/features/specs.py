@@ -1,0 +1,69 @@
+"""Features as the user asks for them: `mav,wl,wamp:threshold=10`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from emgcli.errors import UsageError, unknown_name
+from emgcli.features.catalogue import FEATURES, SETS, Feature, Params
+
+_MOST_COUNT = 64
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    params: Params
+
+    @property
+    def feature(self) -> Feature:
+        return FEATURES[self.name]
+
+    def __str__(self) -> str:
+        """With every parameter spelt out, so that a model outlives a change of defaults."""
+        return ":".join([self.name, *(f"{key}={value}" for key, value in self.params.items())])
+
+
+def parse_specs(asked: str | Sequence[str]) -> list[Spec]:
+    """Sets are opened out, and a feature asked for twice with the same parameters counts once."""
+    items: list[list[str]] = []
+    for text in (asked if isinstance(asked, str) else ",".join(asked)).lower().split(","):
+        words = [word.strip() for word in text.split(":")]
+        if "=" in words[0] and items:  # zc:level=1,threshold=2
+            items[-1] += words
+        elif words != [""]:
+            items.append(words)
+    if not items:
+        raise UsageError("no features given; `emg features --list` shows them")
+    specs = [spec for name, *settings in items for spec in _open_out(name, settings)]
+    return list({str(spec): spec for spec in specs}.values())
+
+
+def _open_out(name: str, settings: list[str]) -> list[Spec]:
+    if name not in FEATURES and name not in SETS:
+        raise unknown_name("feature", name, [*FEATURES, *SETS])
+    specs = [Spec(member, dict(FEATURES[member].params)) for member in SETS.get(name, (name,))]
+    for setting in settings:
+        key, _, text = (part.strip() for part in setting.partition("="))
+        takers = [spec for spec in specs if key in spec.params]
+        if not takers:
+            known = ", ".join(dict.fromkeys(key for spec in specs for key in spec.params))
+            raise UsageError(f"{name} has no parameter '{key}'; it takes {known or 'none'}")
+        for spec in takers:
+            spec.params[key] = _value(f"{spec.name}:{key}", text, spec.params[key])
+    return specs
+
+
+def _value(what: str, text: str, default: Any) -> Any:
+    if isinstance(default, str):
+        return text
+    is_count = isinstance(default, int)
+    try:
+        value = int(text) if is_count else float(text)
+    except ValueError:
+        value = math.nan
+    if not (1 <= value <= _MOST_COUNT if is_count else math.isfinite(value)):
+        needed = f"a whole number from 1 to {_MOST_COUNT}" if is_count else "a number"
+        raise UsageError(f"{what} must be {needed}, not '{text}'")
+    return value

@@ -1,0 +1,85 @@
+"""Where in the spectrum the power lies: by FFT, by wavelets, or from derivatives in time."""
+
+import numpy as np
+
+from emgcli.errors import UsageError
+from emgcli.features.batch import TINY, Windows, centred, ratio
+from emgcli.stream.types import Array, Floats
+
+
+def fftmean(w: Windows) -> Array:
+    return w.each(lambda frames: np.sqrt(_power(frames)).mean(axis=-1))
+
+
+def fftmax(w: Windows) -> Array:
+    return w.each(lambda frames: np.sqrt(_power(frames).max(axis=-1)))
+
+
+def mnf(w: Windows) -> Array:
+    frequencies = np.fft.rfftfreq(w.length, 1 / w.fs)
+
+    def mean_frequency(frames: Floats) -> Array:
+        power = _power(centred(frames))
+        return ratio((power * frequencies).sum(axis=-1), power.sum(axis=-1))
+
+    return w.each(mean_frequency)
+
+
+def mdf(w: Windows) -> Array:
+    def median_bin(frames: Floats) -> Array:
+        below = _power(centred(frames)).cumsum(axis=-1)
+        return np.asarray((below > below[..., -1:] / 2).argmax(axis=-1))
+
+    return w.each(median_bin) * (w.fs / w.length)
+
+
+def mobility(w: Windows) -> Array:
+    return np.sqrt(ratio(w.variance(w.slopes), w.variance(w.samples)))
+
+
+def complexity(w: Windows) -> Array:
+    return ratio(np.sqrt(ratio(w.variance(w.bends), w.variance(w.slopes))), mobility(w))
+
+
+def tdpsd(w: Windows) -> Array:
+    compressed = np.log(np.square(w.samples) + np.finfo(float).eps)
+    plain = _moment_descriptors(w)
+    of_log = _moment_descriptors(Windows(compressed, w.length, w.step, w.count, w.fs))
+    return ratio(-2 * plain * of_log, plain * plain + of_log * of_log)
+
+
+def weng(w: Windows, wavelet: str, levels: int) -> Array:
+    import pywt
+
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise UsageError(f"unknown wavelet '{wavelet}'; give a PyWavelets name, such as db4, sym8 or haar")
+
+    def energies(frames: Floats) -> Array:
+        bands = []
+        for _ in range(levels):
+            frames, detail = pywt.dwt(frames, wavelet, mode="periodization")
+            bands.append(detail)
+        return np.stack([np.square(band).sum(axis=-1) for band in (frames, *reversed(bands))], axis=1)
+
+    return w.each(energies)
+
+
+def _power(frames: Floats) -> Floats:
+    spectrum = np.fft.rfft(frames)
+    return np.asarray(np.square(spectrum.real) + np.square(spectrum.imag))
+
+
+def _moment_descriptors(w: Windows) -> Floats:
+    """Windows x 6 x channels, from the power spectrum's moments of order 0, 2 and 4 (by Parseval's theorem)."""
+    scale = w.length - 1
+    roots = (
+        np.sqrt(w.sum(np.square(w.samples))) / scale,
+        np.sqrt(w.sum(np.square(w.slopes)) / scale),
+        np.sqrt(w.sum(np.square(w.bends)) / scale),
+    )
+    m0, m2, m4 = (10 * root**0.1 for root in roots)
+    sparseness = ratio(np.sqrt(np.abs((m0 - m2) * (m0 - m4))), m0)
+    irregularity = ratio(m2, np.sqrt(m0 * m4))
+    length_ratio = np.sqrt(ratio(w.sum(w.slope_sizes), w.sum(np.abs(w.bends))))
+    descriptors = np.stack([m0, m0 - m2, m0 - m4, sparseness, irregularity, length_ratio], axis=1)
+    return np.asarray(np.log(np.maximum(np.abs(descriptors), TINY)))

@@ -1,0 +1,148 @@
+"""All rows of a features stream in memory, as the learning commands need them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import EmgError
+from emgcli.features.columns import Column, read_columns
+from emgcli.stream.stages import whole_recordings
+from emgcli.stream.types import Array, Block, Bools, Floats, Header, Ints, Recording, Stream, Texts, natural_order, runs
+from emgcli.times import Time, TimeLike
+
+# Times have been through text, and no sample is this short.
+TIME_TOLERANCE = 2e-8
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Header
+    recordings: list[Recording]
+    # Per row: an index into `recordings`, then the arrays of `Block`.
+    source: Ints
+    data: Floats
+    labels: Texts
+    times: Floats
+    segments: Ints
+
+    @classmethod
+    def read(cls, features: Stream) -> "Table":
+        if features.header.live and features.header.open_ended:
+            messages.note("this needs all its input, so nothing comes out until the recording ends")
+        blocks = list(whole_recordings(features.blocks))
+        if not blocks:
+            raise EmgError("the input has no rows")
+        return cls(
+            features.header,
+            [block.recording for block in blocks],
+            np.repeat(np.arange(len(blocks)), [len(block) for block in blocks]),
+            np.concatenate([block.data for block in blocks]),
+            np.concatenate([np.full(len(b), "") if b.labels is None else b.labels for b in blocks]),
+            np.concatenate([times_with_onsets(block) for block in blocks]),
+            np.concatenate([np.zeros(len(b), np.int64) if b.segments is None else b.segments for b in blocks]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, rows: Bools | Ints) -> "Table":
+        arrays: tuple[Array, ...] = (self.source, self.data, self.labels, self.times, self.segments)
+        return Table(self.header, self.recordings, *(array[rows] for array in arrays))
+
+    @cached_property
+    def classes(self) -> list[str]:
+        return natural_order(name for name in np.unique(self.labels).tolist() if name)
+
+    @cached_property
+    def targets(self) -> Ints:
+        """Each row's index into `classes`."""
+        return indices_in(self.classes, self.labels)
+
+    @property
+    def columns(self) -> list[Column]:
+        return columns_of(self.header)
+
+    def with_columns(self, indices: Sequence[int]) -> "Table":
+        header = replace(self.header, columns=tuple(self.header.columns[index] for index in indices))
+        return replace(self, header=header, data=self.data[:, indices])
+
+    def labelled(self, skip: TimeLike | None = None) -> "Table":
+        """The rows to learn from: those with a label that start at least `skip` after it did."""
+        keep = self.labels != ""
+        if not keep.any():
+            raise EmgError(
+                "the input has no labels; record with --gestures or --label, or add them with `emg convert --label...`"
+            )
+        if skip is not None:
+            before = set(self.classes)
+            keep &= settled_rows(self.times, Time.parse(skip).seconds(self.header.fs))
+            if not keep.any():
+                raise EmgError(f"--skip {Time.parse(skip)} leaves no rows, as all start sooner after their label")
+            if lost := before - set(self.labels[keep].tolist()):
+                messages.warn(f"--skip leaves no rows of {messages.listed(natural_order(lost))}")
+        table = self if keep.all() else self[keep]
+        limits.check("the input", "different labels", len(table.classes), limits.MAX_CLASSES)
+        return table
+
+    def need_two_classes(self) -> "Table":
+        if len(self.classes) < 2:
+            raise EmgError(f"there is only one class ({self.classes[0]}), and at least two are needed; add another")
+        return self
+
+    def tag(self, name: str) -> Texts:
+        """Each row's value of a tag; `recording` serves as one."""
+        values = [each.name if name == "recording" else each.tags.get(name, "") for each in self.recordings]
+        per_row = np.array(values)[self.source]
+        if (per_row == "").any():
+            lacking = self.recordings[self.source[np.argmax(per_row == "")]]
+            known = f"it has {messages.listed(list(lacking.tags))}" if lacking.tags else "it has no tags"
+            raise EmgError(f"{lacking.name} has no tag '{name}' ({known}); set it with `emg convert --tag {name}=...`")
+        return per_row
+
+    def stream(self) -> Stream:
+        return Stream(replace(self.header, live=False), (block for _, block in self.blocks()))
+
+    def blocks(self) -> Iterator[tuple[slice, Block]]:
+        """Each recording's rows, and where in the table they are."""
+        for start, end in runs(self.source):
+            rows = slice(start, end)
+            labels = self.labels[rows] if self.header.labelled or (self.labels[rows] != "").any() else None
+            segments = self.segments[rows] if self.header.segmented else None
+            yield rows, Block(self.recordings[self.source[start]], self.data[rows], labels, segments, self.times[rows])
+
+
+def columns_of(header: Header) -> list[Column]:
+    step = header.last_step("features") or {}
+    channels = step.get("channels")
+    return read_columns(header.columns, [str(name) for name in channels] if isinstance(channels, list) else ())
+
+
+def indices_in(classes: Sequence[str], labels: Texts) -> Ints:
+    """-1 for a label that is not among `classes`."""
+    names, inverse = np.unique(labels, return_inverse=True)
+    position = {name: index for index, name in enumerate(classes)}
+    return np.array([position.get(name, -1) for name in names.tolist()], np.int64)[inverse]
+
+
+def times_with_onsets(recording: Block) -> Floats:
+    """A whole recording's times. CSV does not say when a label began, so that is read from the rows."""
+    assert recording.times is not None
+    times = recording.times
+    if not np.isnan(times[:, 2]).any():
+        return times
+    times = times.copy()
+    times[:, 2] = 0
+    for first, end in runs(recording.labels)[1:] if recording.labels is not None else ():
+        before, after = times[first - 1], times[first]
+        # A window takes the new label once its centre has passed the change.
+        overlap = before[0] < after[0] < before[1] - TIME_TOLERANCE
+        times[first:end, 2] = (before[:2].sum() + after[:2].sum()) / 4 if overlap else after[0]
+    return times
+
+
+def settled_rows(times: Floats, skip: float) -> Bools:
+    """The rows that start at least `skip` seconds after their label began."""
+    return (times[:, 0] - times[:, 2] >= skip - TIME_TOLERANCE) | (skip == 0)

@@ -1,0 +1,1 @@
+"""Pictures of every kind of stream, with matplotlib."""

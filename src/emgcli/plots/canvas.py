@@ -1,0 +1,89 @@
+"""The look that all pictures share, and saving one."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from emgcli import messages
+
+INK = "#1a1a1a"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#c7b800", "#666666")
+_LONGEST_NAME = 28
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#dddddd",
+    "legend.frameon": False,
+    # A label such as $x$ is text.
+    "text.parse_math": False,
+    "axes.formatter.use_mathtext": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    # With no dates below, the same input gives the same bytes.
+    "svg.hashsalt": "emg",
+}
+_UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        yield
+    if any("missing from" in str(complaint.message) for complaint in complaints):
+        messages.warn("the font lacks some characters of the labels; SVG leaves them to the viewer's fonts")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def rendered(figure: Figure, form: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=form, dpi=200, metadata=_UNDATED[form])
+    return content.getvalue()
+
+
+def shown(name: str) -> str:
+    name = messages.printable(name)
+    return name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :]
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(_PALETTE):
+        return list(_PALETTE[:count])
+    return [matplotlib.colormaps["turbo"](0.05 + 0.9 * index / (count - 1)) for index in range(count)]
+
+
+def legend_beside(figure: Figure, handles: Sequence[Any], names: Sequence[str], title: str | None = None) -> None:
+    """Outside the axes, where it can hide no data."""
+    per_column = max(int(figure.get_figheight() * 4.2), 4)
+    most = 3 * per_column
+    if handles:
+        title = f"first {most} of {len(handles)}" if len(handles) > most else title
+        columns = -(-min(len(handles), most) // per_column)
+        texts = [shown(name) for name in names[:most]]
+        # Blank at first, since a legend drops a name that starts with an underscore.
+        legend = figure.legend(
+            handles[:most], [" "] * len(texts), loc="outside right center", ncols=columns, title=title
+        )
+        for entry, text in zip(legend.get_texts(), texts, strict=True):
+            entry.set_text(text)
+
+
+def name_ticks(axis: Any, names: Sequence[str], inches: float) -> None:
+    """Name the positions 0, 1, ... along `inches` of an axis, slanted or thinned where they would collide."""
+    stride = max(-(-len(names) // max(int(inches * 5.5), 1)), 1)
+    texts = [shown(name) for name in names[::stride]]
+    crowded = axis.axis_name == "x" and 0.08 * (max(map(len, texts)) + 1) * len(texts) > inches
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(range(0, len(names), stride), texts, **slant)

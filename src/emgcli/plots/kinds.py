@@ -1,0 +1,14 @@
+"""The kinds of picture. Apart from the drawing, so that `--help` need not load matplotlib."""
+
+FORMATS = ("png", "svg", "pdf")
+
+# What each draws from, and what it shows.
+KINDS = {
+    "signal": (("signal",), "channels over time, with labels shaded and segments marked; the default for a signal"),
+    "spectrum": (("signal",), "each channel's power spectrum"),
+    "features": (("features", "model"), "each feature by channel and class; for a model, of its sample of rows"),
+    "confusion": (("predictions",), "the confusion matrix; the default for labelled predictions"),
+    "accuracy": (("predictions",), "bars of accuracy; the default for a comparison or with --by"),
+    "f1": (("predictions",), "bars of F1 per class"),
+    "timeline": (("predictions",), "decisions and confidence over time; the default without labels"),
+}

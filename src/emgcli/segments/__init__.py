@@ -1,0 +1,1 @@
+"""Detectors of muscle activity, and the stage that runs one over a signal."""

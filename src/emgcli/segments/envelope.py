@@ -1,0 +1,49 @@
+"""A causal, robust envelope: one value per frame and channel."""
+
+import numpy as np
+
+from emgcli.dsp.sums import sliding, window_sums
+from emgcli.dsp.windows import Windower
+from emgcli.stream.types import Floats
+
+
+class Envelope:
+    """The mean distance from the recent mean, so that an offset does not count, then a running median.
+
+    The median ignores a twitch and keeps an edge where it was. It is centred, so it lags by `half_median` frames.
+    """
+
+    def __init__(self, frame: int, mean_frames: int, half_median: int) -> None:
+        self._frame, self._mean_frames, self._half = frame, mean_frames, half_median
+        self._windower = Windower(frame, frame)
+        self._origin: Floats | None = None
+        self._means: Floats | None = None
+        self._recent: Floats | None = None
+
+    def push(self, data: Floats) -> Floats:
+        if self._origin is None:
+            self._origin = data[0].copy()
+        samples, count = self._windower.push(data)
+        if not count:
+            return samples
+        samples = samples - self._origin  # a constant channel becomes exactly zero
+        means = window_sums(samples, self._frame, self._frame, count) / self._frame
+        earlier = means[:1].repeat(self._mean_frames - 1, axis=0) if self._means is None else self._means
+        means = np.concatenate([earlier, means])
+        self._means = means[count:]
+        centres = window_sums(means, self._mean_frames, 1, count) / self._mean_frames
+        distances = np.abs(samples - centres.repeat(self._frame, axis=0))
+        return self._median(window_sums(distances, self._frame, self._frame, count) / self._frame)
+
+    def finish(self) -> Floats:
+        """The last frames, as if the signal had stayed as it was."""
+        return np.empty((0, 1)) if self._recent is None else self._median(self._recent[-1:].repeat(self._half, axis=0))
+
+    def _median(self, levels: Floats) -> Floats:
+        earlier = levels[:1].repeat(self._half, axis=0) if self._recent is None else self._recent
+        levels = np.concatenate([earlier, levels])
+        self._recent = levels[-2 * self._half :]
+        count = len(levels) - 2 * self._half
+        if count < 1:
+            return levels[:0]
+        return np.sort(sliding(levels, 2 * self._half + 1, 1, count), axis=1)[:, self._half]

@@ -1,0 +1,131 @@
+"""The table of detectors, and the stage that runs one."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from emgcli import messages
+from emgcli.dsp.labels import REST_LABELS
+from emgcli.errors import EmgError, UsageError, unknown_name
+from emgcli.segments.adaptive import AdaptiveDetector
+from emgcli.segments.amplitude import AmplitudeDetector
+from emgcli.segments.by_labels import LabelDetector
+from emgcli.segments.detector import Detector, TracePoint
+from emgcli.segments.tepe import TepeDetector
+from emgcli.stream.segments import aligned
+from emgcli.stream.stages import per_recording
+from emgcli.stream.types import Block, Recording, Stream
+from emgcli.times import Time
+
+
+@dataclass(frozen=True)
+class Method:
+    # Takes the rate and the settings, with times in samples.
+    detector: Callable[..., Detector]
+    summary: str
+    defaults: dict[str, Any]
+    # What its trace shows, for a plot's axis.
+    level: str = ""
+
+
+METHODS = {
+    "adaptive": Method(
+        AdaptiveDetector,
+        "learns each channel's resting level as it goes; causal, and needs no opening rest",
+        {"on": 0.55, "off": 0.4, "min_length": Time(0.6), "hangover": Time(0.5)},
+        "times the resting level",
+    ),
+    "tepe": Method(
+        TepeDetector,
+        "Tepe and Demir: waveform length against its maximum in an opening rest",
+        {"on": math.sqrt(5), "off": math.sqrt(3), "baseline": Time(2), "window": Time(0.1), "hop": Time(0.05)},
+        "waveform length",
+    ),
+    "amplitude": Method(
+        AmplitudeDetector,
+        "mean absolute value above a threshold; without --threshold it sets one per recording, at its end",
+        {"threshold": None, "min_length": Time(0.25), "hangover": Time(0.25)},
+        "mean absolute value",
+    ),
+    "labels": Method(LabelDetector, "one segment for each run of a label other than rest", {"rest": list(REST_LABELS)}),
+}
+
+
+def listing() -> list[tuple[str, str]]:
+    def shown(value: Any) -> str:
+        return (
+            ",".join(value) if isinstance(value, list) else f"{value:.4g}" if isinstance(value, float) else str(value)
+        )
+
+    def defaults(method: Method) -> str:
+        return " ".join(f"{_flag(key)} {shown(value)}" for key, value in method.defaults.items() if value is not None)
+
+    return [(name, f"{method.summary}. Defaults: {defaults(method)}") for name, method in METHODS.items()]
+
+
+def segment_signal(
+    signal: Stream, method: str = "adaptive", *, traces: dict[Recording, list[TracePoint]] | None = None, **given: Any
+) -> Stream:
+    """Mark segments in each recording's `segment_log`; the settings are those of `emg segment`."""
+    header, fs = signal.header, signal.header.rate
+    settings = _settings(method, given)
+    if method == "labels" and not header.labelled:
+        raise EmgError("--method labels needs labels; add them with `emg convert --label-column` or `--label-file`")
+    if method == "amplitude" and settings["threshold"] is None and header.live and header.open_ended:
+        messages.note("without --threshold, segments are known only when the recording ends")
+    times = {key: max(value.samples(fs), 1) for key, value in settings.items() if isinstance(value, Time)}
+
+    def new_detector() -> Detector:
+        return METHODS[method].detector(fs, **(settings | times))
+
+    def new_stage(recording: Recording) -> _Marker:
+        detector = new_detector()
+        recording.segment_log = detector.log
+        if traces is not None:
+            detector.trace = traces[recording] = []
+        return _Marker(detector)
+
+    new_detector()  # bad settings should not wait for the data
+    step = {"step": "segment", "method": method} | settings | {key: f"{count}samples" for key, count in times.items()}
+    return Stream(
+        header.after(step, segmented=True), per_recording(aligned(signal).blocks, new_stage, holds_samples=True)
+    )
+
+
+def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:
+    if method not in METHODS:
+        raise unknown_name("method", method, list(METHODS))
+    settings = dict(METHODS[method].defaults)
+    for name, value in given.items():
+        key = "hop" if name == "step" else name  # in a history entry, "step" is taken
+        if value is None:
+            continue
+        if key not in settings:
+            raise UsageError(
+                f"{_flag(key)} is not for --method {method}, which takes {', '.join(map(_flag, settings))}"
+            )
+        settings[key] = Time.parse(value) if isinstance(settings[key], Time) else value
+    if method == "adaptive" and given.get("off") is None:
+        settings["off"] *= settings["on"] / METHODS[method].defaults["on"]
+    return settings
+
+
+def _flag(key: str) -> str:
+    return "--step" if key == "hop" else "--" + key.replace("_", "-")
+
+
+class _Marker:
+    def __init__(self, detector: Detector) -> None:
+        self._detector = detector
+        self._samples = 0
+
+    def push(self, block: Block) -> Iterable[Block]:
+        self._detector.push(block)
+        self._samples += len(block)
+        return [block if block.segments is None else replace(block, segments=None)]
+
+    def finish(self) -> Iterable[Block]:
+        self._detector.finish(self._samples)
+        self._detector.log.settled = self._samples
+        return []

@@ -1,0 +1,1 @@
+"""Choosing features, channels or rows, each way with a table that shows why."""

@@ -1,0 +1,128 @@
+"""What `info` says about a signal, features, predictions or a model."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from emgcli import messages
+from emgcli.dsp.quality import QualityMeter
+from emgcli.features.columns import grouped_by_feature
+from emgcli.learn.model import Model
+from emgcli.learn.table import columns_of
+from emgcli.stream.history import describe_step
+from emgcli.stream.meta import gap_fields
+from emgcli.stream.types import Array, Recording, Stream, natural_order, runs
+from emgcli.views.tables import Cell, table
+
+# The keys of `emg info --json`.
+Description = dict[str, Any]
+_MOST_LINES = 12
+
+
+def describe(content: Stream | Model) -> Description:
+    header = content.header
+    common = {"kind": header.kind, "fs": header.fs, "columns": list(header.columns), "units": header.units}
+    own = _of_model(content) if isinstance(content, Model) else _of_stream(content)
+    if header.kind in ("features", "model"):
+        own["features"] = {name: len(columns) for name, columns in grouped_by_feature(columns_of(header)).items()}
+    return common | {"device": header.device} | own | {"history": list(header.history)}
+
+
+def _of_model(model: Model) -> Description:
+    return {"classifier": model.classifier, "params": model.params, "classes": list(model.classes)}
+
+
+def _of_stream(stream: Stream) -> Description:
+    header = stream.header
+    meter = QualityMeter(header) if header.kind == "signal" else None
+    rows: Counter[Recording] = Counter()
+    labels: Counter[str] = Counter()
+    predicted: Counter[str] = Counter()
+    segments: set[tuple[Recording, int]] = set()
+    for block in stream.blocks:
+        rows[block.recording] += len(block)
+        _count(labels, block.labels)
+        _count(predicted, block.predicted)
+        if block.segments is not None:
+            segments |= {(block.recording, block.segments[at]) for at, _ in runs(block.segments) if block.segments[at]}
+        if meter:
+            meter.add(block)
+    classes = natural_order(name for name in labels if name)
+    description = {
+        "rows": rows.total(),
+        "classes": classes,
+        "labels": {name: labels[name] for name in classes},
+        "segments": len(segments) if header.segmented else None,
+        "recordings": [_of_recording(recording, count) for recording, count in rows.items()],
+    }
+    if header.kind == "predictions":
+        description["predicted"] = {name: predicted[name] for name in natural_order(predicted)}
+    if meter:
+        description["channels"] = len(header.columns)
+        description["duration"] = rows.total() / header.rate
+        description["quality"] = [asdict(channel) for channel in meter.report()] if rows else []
+    return description
+
+
+def _count(counts: Counter[str], texts: Array | None) -> None:
+    for start, end in [] if texts is None else runs(texts):
+        assert texts is not None
+        counts[texts[start].item()] += end - start
+
+
+def _of_recording(recording: Recording, rows: int) -> Description:
+    gaps = [gap_fields(gap) for gap in recording.gaps]
+    return {"name": recording.name, "rows": rows, "tags": recording.tags, "gaps": gaps, "notes": recording.notes}
+
+
+def description_text(info: Description) -> str:
+    sections = [table(_facts(info), left=2)]
+    if recordings := info.get("recordings"):
+        rows: list[list[Cell]] = [
+            [each["name"], _pairs(each["tags"], "="), _gaps(each["gaps"]), each["rows"]] for each in recordings
+        ]
+        more = [[f"and {len(rows) - _MOST_LINES} more", "", "", ""]] * (len(rows) > _MOST_LINES)
+        sections.append(table([["recording", "tags", "gaps", "rows"], *rows[:_MOST_LINES], *more], left=3))
+    if quality := info.get("quality"):
+        sections.append(_quality(quality))
+    return "\n".join(sections)
+
+
+def _facts(info: Description) -> list[list[Cell]]:
+    size = f"{info['rows']} samples, {info['duration']:g} s" if "duration" in info else info.get("rows")
+    shown_columns = _pairs(info["features"], " x") if "features" in info else messages.listed(info["columns"], 16)
+    facts = {
+        "kind": info["kind"],
+        "rate": info["fs"] and f"{info['fs']:.6g} Hz",
+        "length" if "duration" in info else "rows": size,
+        "channels" if "duration" in info else "columns": (
+            info["kind"] != "predictions" and f"{len(info['columns'])}: {shown_columns}"
+        ),
+        "units": info["units"],
+        "device": " ".join(str(info["device"].get(key, "")) for key in ("name", "mode")).strip(),
+        "classifier": f"{info.get('classifier', '')} {_pairs(info.get('params', {}), '=')}".strip(),
+        "classes": _pairs(info["labels"], " x") if "labels" in info else ", ".join(info["classes"]),
+        "predicted": _pairs({name or "(rejected)": count for name, count in info.get("predicted", {}).items()}, " x"),
+        "segments": info.get("segments") is not None and str(info["segments"]),
+    }
+    history = [["" if number else "history", describe_step(step)] for number, step in enumerate(info["history"])]
+    return [*([name, value] for name, value in facts.items() if value), *history]
+
+
+def _quality(channels: list[Description]) -> str:
+    figures = table(
+        [["channel", "mean", "rms", "lowest", "highest"]]
+        + [[each["channel"], *(f"{each[key]:.4g}" for key in ("mean", "rms", "low", "high"))] for each in channels]
+    )
+    verdicts = ["; ".join(each["problems"].values()) or "ok" for each in channels]
+    lines = zip(figures.splitlines(), ["quality", *verdicts], strict=True)
+    return "".join(f"{line}  {verdict}\n" for line, verdict in lines)
+
+
+def _gaps(gaps: list[Description]) -> str:
+    missing = sum(gap["missing"] or 0 for gap in gaps)
+    return f"{len(gaps)} (at least {missing} samples)" if missing else str(len(gaps) or "none")
+
+
+def _pairs(values: dict[str, Any], joiner: str) -> str:
+    return messages.listed([f"{key}{joiner}{value}" for key, value in values.items()], 16)
