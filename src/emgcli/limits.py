@@ -17,8 +17,22 @@ MAX_HEADER_BYTES = 256 << 20
 MAX_BLOCK_BYTES = 256 << 20
 # For what has to be in memory whole. emg's own recordings and text files stream, so they have no limit.
 MAX_UNPACKED_BYTES = 4 << 30
+# Real recordings shrink far less. Small files may pack as tightly as they like.
+MAX_PACKING_RATIO = 200
+_SMALL_UNPACKED_BYTES = 32 << 20
 
 
 def check(name: str, what: str, size: int, limit: int) -> None:
     if size > limit:
         raise EmgError(f"{name}: {size:,} {what} is past the limit of {limit:,}; is the file damaged?")
+
+
+def check_packing(name: str, packed: int, unpacked: int, most: int | None = MAX_UNPACKED_BYTES) -> None:
+    """Refuse a decompression bomb. What streams needs no `most`."""
+    if most is not None:
+        check(name, "bytes unpacked", unpacked, most)
+    if unpacked > max(MAX_PACKING_RATIO * packed, _SMALL_UNPACKED_BYTES):
+        raise EmgError(
+            f"{name} unpacks to over {MAX_PACKING_RATIO} times its size, which is past the limit; "
+            "if you trust it, save it without compression"
+        )

@@ -26,7 +26,8 @@ def _labels(_context: click.Context, _param: click.Parameter, values: tuple[str,
 
 def _encoding(_context: click.Context, param: click.Parameter, name: str | None) -> str | None:
     try:
-        return name and ("".encode(name) or True) and codecs.lookup(name).name
+        b"0".decode(name or "ascii", "replace")
+        return name and codecs.lookup(name).name
     except (LookupError, UnicodeError):
         raise click.BadParameter(f"'{name}' is no known encoding; try cp1251, cp1250 or gbk", param=param) from None
 
@@ -64,6 +65,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     help="Each row holds N consecutive samples of all channels.",
 )
 @click.option("--variable", metavar="NAME", help="The array to read from a MAT or NPZ file that has several.")
+@click.option("--transpose/--no-transpose", default=None, help="Whether an array has a row for each channel.")
 @click.option("--header-line", type=click.IntRange(min=0), metavar="N", help="The line of column names; 0 for none.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 could be either.")
 @click.option("--encoding", metavar="NAME", callback=_encoding, help="The code page of text that is not Unicode.")
@@ -85,8 +87,9 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any)
       emg convert raw.npz --relabel rest=relax --resample 100 -o raw.edf
       emg convert --pattern '{stage}.npz' --keep-labels fist,rest raw.npz -o fist.mat
     """
+    label_file = flags.pop("label_file")
     reading = {name: flags.pop(name) for name in ImportOptions.__dataclass_fields__ if name in flags}
-    conversion = Conversion(ImportOptions(**reading | {"label_file": None}), reading["label_file"], **flags)
+    conversion = Conversion(ImportOptions(**reading), label_file, **flags)
     content = common.open_any(
         files, "signal", "features", "predictions", "model", import_options=conversion.options, prepare=conversion.each
     )

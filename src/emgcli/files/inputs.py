@@ -21,6 +21,7 @@ _WAY_FROM = {
     ("signal", "predictions"): "pipe it through `emg predict MODEL` first",
     ("features", "predictions"): "pipe it through `emg predict MODEL` or `emg crossval` first",
 }
+_GZIP_MAGIC = b"\x1f\x8b\x08"
 _NOUNS = {"signal": "a signal", "model": "a model"}
 
 # Applied to each stream before they are joined, with the source it came from.
@@ -39,8 +40,19 @@ def read_stream(
     return content
 
 
-def read_model_file(path: str) -> ModelFile:
+def open_source(path: str, options: ImportOptions | None = None) -> ByteSource:
+    """The content of the file, unpacked if it is gzip."""
     source = ByteSource.open(path)
+    # Raw samples could begin with any bytes.
+    if source.starts_with(_GZIP_MAGIC) and not (options and options.raw and not path.endswith(".gz")):
+        from emgcli.formats.gzipped import gunzipped
+
+        return gunzipped(source)
+    return source
+
+
+def read_model_file(path: str) -> ModelFile:
+    source = open_source(path)
     content = _open_next(source, ImportOptions(), ["model"])
     assert isinstance(content, ModelFile)
     source.close()
@@ -58,7 +70,7 @@ def read_any(
     """Without `align`, no sample waits for its segment, which may then be in `Recording.segment_log`."""
     options = options or ImportOptions()
     paths = paths or ["-"]
-    source = ByteSource.open(paths[0])
+    source = open_source(paths[0], options)
     first = _open_next(source, options, kinds)
     if isinstance(first, ModelFile):
         if len(paths) > 1:
@@ -85,7 +97,7 @@ def read_any(
     def inputs() -> Iterator[Iterator[tuple[str, Stream]]]:
         yield streams_of(source, first)
         for path in paths[1:]:
-            yield streams_of(ByteSource.open(path))
+            yield streams_of(open_source(path, options))
 
     return join(inputs())
 
@@ -104,9 +116,8 @@ def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]
         from emgcli.formats.detect import read_foreign
 
         content = read_foreign(source, options, kinds)
-        source.finished = source.foreign = True
-        if options.skip_bad:
-            content = replace(content, blocks=_salvaged(content.blocks, source))
+        source.finished = True
+        content = _checked(content, source, options)
     kind = "model" if isinstance(content, ModelFile) else content.header.kind
     if kind not in kinds:
         needed = " or ".join(_NOUNS.get(each, each) for each in kinds)
@@ -130,11 +141,15 @@ def _open_npz(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind])
             _check_could_be_foreign(source, kinds)
             from emgcli.formats.detect import read_foreign_archive
 
-            source.finished = source.foreign = True
+            source.finished = True
             return read_foreign_archive(archive, source, options)
         if fields.get("kind", str) == "model":
             return ModelFile.from_archive(archive)
         stream = read_finished(archive, fields, skip_bad=options.skip_bad)
+    return _checked(stream, source, options)
+
+
+def _checked(stream: Stream, source: ByteSource, options: ImportOptions) -> Stream:
     if options.fs is not None and not same_rate(stream.header.fs, options.fs):
         raise EmgError(f"{source.name} was recorded at {stream.header.fs:g} Hz, not {options.fs:g}; leave out --fs")
     return replace(stream, blocks=_salvaged(stream.blocks, source)) if options.skip_bad else stream

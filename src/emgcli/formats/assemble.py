@@ -1,5 +1,6 @@
 """A table as a signal: its rows cut into recordings, with their labels and gaps."""
 
+import re
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -176,7 +177,7 @@ def _watch_for_labels(blocks: Iterator[Block], table: Table, roles: Roles) -> It
     places = [
         place
         for place in (-1, 0)
-        if not table.own and not table.columns[roles.channels[place]].name.lower().startswith(("ch", "emg"))
+        if not table.own and not re.search(r"(?i)^ch|emg", table.columns[roles.channels[place]].name)
     ]
     seen: list[Floats] = []
     rows = 0 if places and len(roles.channels) > 1 and table.first_rows else _LABEL_ROWS

@@ -37,6 +37,8 @@ class Span:
     # How far the steps that are no gaps differ from each other.
     spread: float = 0.0
     even: bool = True
+    # Most rows come in bursts, so the times are those of arrival, not of sampling.
+    bursty: bool = False
     backward: int = 0
     # The row after each gap, and the step that leads to it.
     gaps: list[tuple[int, float]] = field(default_factory=list)
@@ -68,6 +70,7 @@ class ClockLog:
         burst = float(rising[int(0.95 * (len(rising) - 1))]) if len(rising) else math.inf
         longest = 1.5 * usual if span.even else max(3 * burst, 5 * usual)
         self._measure(longest)
+        span.bursty = usual * span.steps < span.duration / 2
         return span
 
     def _measure(self, longest: float) -> None:

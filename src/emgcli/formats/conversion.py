@@ -13,7 +13,7 @@ from emgcli.stream.types import Step, Stream
 from emgcli.times import Time
 
 # These say how to read a table of samples, so they have no use on features, predictions or emg's own NPZ.
-_TABLE_FLAGS = ("time_column", "time_unit", "label_column", "trial_column", "samples_per_row", "variable")
+_TABLE_FLAGS = ("time_column", "time_unit", "label_column", "trial_column", "samples_per_row", "variable", "transpose")
 
 
 class Conversion:
@@ -122,6 +122,6 @@ class Conversion:
         fields = self._pattern.fields(source.path)
         if fields is None:
             raise EmgError(
-                f"{source.name} does not match --pattern '{self._pattern.text}'; it is matched against the end of the path"
+                f"{source.name} does not match --pattern '{self._pattern.text}', which must fit the path's end"
             )
         return fields

@@ -9,8 +9,9 @@ from emgcli.formats.table import Column
 from emgcli.stream.cells import from_cell
 
 _UNIT = (
-    r"(?:[munµμk]|micro|milli|nano)?(?:v(?:olts?)?|s|secs?|seconds?)|min|g|n|n[.*· ]?m+|[mc]?m|kg|hz|%|deg(?:rees)?|°|rad"
-    r"|(?:°|deg|rad|m+)/s(?:ec)?\^?[2²]?|m/\(s\^2\)|a\.?u\.?|adc|counts?|bits?|raw|cal|no[_ ]?units?|none|n/a|-|ticks"
+    r"(?:[munµμk]|micro|milli|nano)?(?:v(?:olts?)?|s|secs?|seconds?)|min|g|n|n[.*· ]?m+|[mc]?m|kg|hz|%"
+    r"|deg(?:rees)?|°|rad|(?:°|deg|rad|m+)/s(?:ec)?\^?[2²]?|m/\(s\^2\)|a\.?u\.?|adc|counts?|bits?"
+    r"|raw|cal|no[_ ]?units?|none|n/a|-|ticks"
     r"|local_flux|kpa|ohms?|dps|hh:mm:ss\S*|yyyy\S+ \S+"
 )
 _ROWS_ABOVE_DATA = 6
@@ -110,7 +111,8 @@ def _take_details(columns: list[Column], cells: list[str], *, has_names_above: b
         for column, cell in zip(columns, cells, strict=False):
             column.rate = values.number(cell[:-2])
         return True
-    return all(re.fullmatch(r"[\d.,]+(?:E-\d+)? ?s", cell) for cell in filled)
+    # Delsys goes on, in the same row, with the header of a table of markers.
+    return bool(re.fullmatch(r"[\d.,]+(?:[Ee]-\d+)? ?s|\d+ samples", filled[0]))
 
 
 def _is_prose(line: str, cells: list[str], delimiter: str, width: int) -> bool:

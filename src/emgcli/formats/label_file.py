@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
+from emgcli.files.inputs import open_source
 from emgcli.formats import clock, headings, values
 from emgcli.formats.clock import Span
 from emgcli.formats.lines import Lines
 from emgcli.formats.table import Column
 from emgcli.stream.cells import from_cell
-from emgcli.stream.source import ByteSource
 from emgcli.stream.types import Block, Floats, Recording, Texts
 
 _SHAPE = "each line needs a time and a label, or a start, an end and a label"
@@ -30,10 +31,8 @@ class LabelFile:
 
     @classmethod
     def read(cls, path: str, encoding: str | None = None) -> "LabelFile":
-        from emgcli.formats.detect import unpacked
-
-        source = ByteSource.open(path)
-        lines = Lines(unpacked(source), encoding)
+        source = open_source(path)
+        lines = Lines(source, encoding)
         rows = [(first + offset, line) for first, batch in lines.batches(0) for offset, line in enumerate(batch)]
         source.close()
         rows = [(number, lines.legible(line)) for number, line in rows if line.strip(' \t,;"') and line[0] != "#"]
@@ -82,6 +81,13 @@ class LabelFile:
         return seconds + start if seconds[-1] < start else seconds
 
 
+class _Entry(NamedTuple):
+    time: float
+    until: float | None
+    label: str
+    line: int
+
+
 class _Parser:
     def __init__(self, name: str, rows: list[tuple[int, str]]) -> None:
         self._name = name
@@ -97,28 +103,43 @@ class _Parser:
             raise EmgError(f"{self._name} holds no labels; {_SHAPE}")
         header = self._rows[first - 1][1] if first else []
         start, end, label = self._places([cell.lower() for cell in header], self._rows[first][1])
-        changes: list[tuple[float, str]] = []
-        previous = -math.inf
+        entries = []
         for number, cells in self._rows[first:]:
-            if len(cells) > max(len(header), label + 1, start + 1):
-                raise EmgError(f"{self._name}, line {number}: too many fields; {_SHAPE}")
-            cells = cells + [""] * (max(start, end or 0, label) + 1)
-            time, text = self._time(cells[start], number), values.label_text(from_cell(cells[label]))
+            if cells == header:
+                continue
+            if not max(start, end or 0) < len(cells) <= max(len(header), label + 1, start + 1) or len(cells) < 2:
+                raise EmgError(f"{self._name}, line {number}: {messages.counted(len(cells), 'field')}; {_SHAPE}")
+            text = values.label_text(from_cell(cells[label])) if label < len(cells) else ""
             limits.check(f"{self._name}, line {number}", "characters in a label", len(text), limits.MAX_LABEL_CHARS)
-            if time < previous:
-                raise EmgError(
-                    f"{self._name}, line {number}: {cells[start]} is before the time above it; sort the lines"
-                )
-            changes.append((time, text))
-            previous = time
-            if end is not None and (until := self._time(cells[end], number)) > time:
-                changes.append((until, ""))
-                previous = until
+            until = None if end is None else self._time(cells[end], number)
+            entries.append(_Entry(self._time(cells[start], number), until, text, number))
+        changes = self._changes(entries) if end is None else self._intervals(entries)
         times, labels = zip(*changes, strict=True)
         named = header[start] if start < len(header) else ""
         unit = clock.stated_unit(Column(named, unit=headings.unit_in(named)))
         counted = named.lower().startswith(("sample", "index", "frame"))
         return LabelFile(self._name, np.array(times), np.array(labels, str), "samples" if counted else unit)
+
+    def _changes(self, entries: list[_Entry]) -> list[tuple[float, str]]:
+        """A time just before the one above it cancels that line; anything more unordered is sorted."""
+        times = [entry.time for entry in entries]
+        early = [place for place in range(1, len(times)) if times[place] < times[place - 1]]
+        if early and all(place > 1 and times[place] > times[place - 2] for place in early):
+            lines = messages.listed([str(entries[place - 1].line) for place in early])
+            messages.warn(f"{self._name}, line {lines}: the next line has an earlier time, so this label never holds")
+            entries = [entry for place, entry in enumerate(entries, 1) if place not in early]
+        elif early:
+            messages.warn(f"{self._name}, line {entries[early[0]].line}: the times are out of order, and were sorted")
+        return [(entry.time, entry.label) for entry in sorted(entries, key=lambda entry: entry.time)]
+
+    def _intervals(self, entries: list[_Entry]) -> list[tuple[float, str]]:
+        changes: list[tuple[float, str]] = []
+        for entry in sorted(entries, key=lambda entry: entry.time):
+            assert entry.until is not None
+            if entry.until < entry.time or (changes and entry.time < changes[-1][0]):
+                raise EmgError(f"{self._name}, line {entry.line}: the interval runs backwards or overlaps another")
+            changes += (entry.time, entry.label), (entry.until, "")
+        return changes
 
     def _cells(self, line: str) -> list[str]:
         cells = [values.unquoted(cell) for cell in values.split(line, self._delimiter)]

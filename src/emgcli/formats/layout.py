@@ -20,6 +20,7 @@ from emgcli.formats.values import CellKind
 STEADY_ROWS = 4
 # So many are looked at where the first few leave a doubt.
 MANY_ROWS = 100
+_MOST_NOISE = 100
 _COMMENT_MARKS = ("#", "%", "//", "=~=~")
 
 
@@ -113,7 +114,12 @@ class DataStart:
 
     def _steady_rows(self) -> list[Row]:
         best: list[Row] = []
+        controls = 0
         for index, line in self._bodies(self._top):
+            # A serial log may begin with a little noise.
+            controls += 0 if line.isprintable() else len(re.findall(r"[\0-\x08\x0e-\x1a\x1c-\x1f]", line[:4096]))
+            if controls > _MOST_NOISE:
+                break
             if index > self._top + limits.MAX_PREAMBLE_LINES:
                 break
             if line.lstrip().startswith(_COMMENT_MARKS):
@@ -136,11 +142,16 @@ class DataStart:
             if len(run) >= len(best) or (best[-1].index < index and _are_settings(best)):
                 best = run
         else:
-            if best and not (_are_settings(best) and len(best) == 1 and best[0].delimiter == " "):
+            if best and controls < 4 and not (_are_settings(best) and len(best) == 1 and best[0].delimiter == " "):
                 return best
             self._lines.check_whole()
-            if next(self._bodies(0), None) is None:
+            if not (controls or next(self._bodies(0), None) or "\0" in (self._lines.peek(0) or "")):
                 raise EmgError(f"{self._lines.name} is empty but for blank lines")
+        if controls or "\0" in (self._lines.peek(0) or ""):
+            raise EmgError(
+                f"{self._lines.name} is binary, in no format that emg knows; if it is bare samples, "
+                "give their type and number of channels, as in `emg convert --raw int16:8 --fs 200`"
+            )
         raise EmgError(
             f"{self._lines.name} has no rows of numbers; emg reads text with one sample to a line, "
             "and NPZ, NPY, MAT, WAV, EDF and BDF"

@@ -21,6 +21,7 @@ class ImportOptions:
     samples_per_row: int = 1
     raw: str | None = None
     variable: str | None = None
+    transpose: bool | None = None
     header_line: int | None = None
     decimal: str | None = None
     encoding: str | None = None

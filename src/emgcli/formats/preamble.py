@@ -130,7 +130,7 @@ def _labchart(preamble: list[str], columns: list[Column], delimiter: str) -> Non
 
 def _acqknowledge(preamble: list[str], columns: list[Column], delimiter: str) -> None:
     """Biopac: `N channels`, then a line with the name and a line with the unit of each."""
-    for index, line in enumerate(preamble[:4]):
+    for index, line in enumerate(preamble[:8]):
         if match := re.fullmatch(r"(\d{1,4}) channels?", line.strip(" \t,")):
             count = int(match[1])
             described = [text.strip(" \t,") for text in preamble[index + 1 : index + 1 + 2 * count]]

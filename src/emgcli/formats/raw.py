@@ -31,7 +31,7 @@ class SampleType:
             return np.frombuffer(content, self._dtype)
         wide = np.zeros((len(content) // 3, 4), np.uint8)
         wide[:, slice(1, 4) if self._order == "<" else slice(0, 3)] = np.frombuffer(content, np.uint8).reshape(-1, 3)
-        return wide.view(self._dtype).ravel() >> 8
+        return np.asarray(wide.view(self._dtype).ravel() >> 8)
 
 
 def parse_raw(text: str) -> tuple[SampleType, int]:

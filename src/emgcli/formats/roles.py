@@ -13,12 +13,14 @@ from emgcli.formats.table import Column, Table
 from emgcli.stream.types import RESERVED_COLUMNS, Floats, default_channels
 
 _TIME = (
-    r"(?:.* )?(?:time ?stamps?|time|zeit|tiempo|temps|tempo|tijd|czas|время|时间|時間|millis|micros|epoch|datetime)(?: .*)?"
+    r"(?:.* )?(?:time ?stamps?|time|zeit|zeitstempel|tiempo|temps|tempo|tijd|czas|время|时间|時間|时间戳"
+    r"|millis|micros|epoch|datetime)(?: .*)?"
     r"|times|t|ts|x values?|elapsed.*|unix.*|(?:t )?(?:[munµμ]s(?:ec)?|(?:milli|micro|nano)? ?sec(?:ond)?s?|s|min)"
 )
 _LABEL = r"(?:class|gesture|label|movement|target|restimulus|stimulus|pose)(?:e?s| id| name| label)?"
 _COUNTER = (
-    r"(?:sample|frame|sub ?frame|packet|row|seq|sequence|scan|line|record)s?(?: ?(?:index|idx|number|num|no|nr|id|count(?:er)?))?"
+    r"(?:sample|frame|sub ?frame|packet|row|seq|sequence|scan|line|record)s?"
+    r"(?: ?(?:index|idx|number|num|no|nr|id|count(?:er)?))?"
     r"|n ?seq|index|idx|count(?:er)?|nr|no|id|unnamed 0(?: \d)?"
 )
 _ABOUT_THE_ROW = (
@@ -133,6 +135,14 @@ def channel_names(table: Table, channels: list[int]) -> tuple[str, ...]:
     return tuple(names)
 
 
+def is_time_name(name: str) -> bool:
+    return bool(re.fullmatch(_TIME, _words(name)))
+
+
+def is_label_name(name: str) -> bool:
+    return bool(re.fullmatch(_LABEL, _words(name)))
+
+
 def shown(table: Table, index: int) -> str:
     name = table.columns[index].name
     return f"column {index + 1}" + f" ({name[:40]})" * bool(name)
@@ -148,7 +158,7 @@ def _given_roles(table: Table, options: ImportOptions, chosen: list[int]) -> Rol
     names = [column.name for column in table.columns]
     flags = (options.time_column, options.label_column, options.trial_column)
     given = [None if item is None else pick_column(item, names, table.name) for item in flags]
-    roles = Roles([], *given)
+    roles = Roles(time=given[0], label=given[1], trial=given[2])
     if len(roles.taken() - {None}) < len([index for index in given if index is not None]):
         raise UsageError("one column cannot be two of --time-column, --label-column and --trial-column")
     keys = [name.lower() for name in names]
@@ -312,7 +322,9 @@ def _tell_left_out(table: Table, left_out: dict[int, str], words: list[str]) -> 
     groups = []
     for why in dict.fromkeys(left_out.values()):
         indices = sorted(index for index, reason in left_out.items() if reason == why)
-        names = [table.columns[index].name or f"column {index + 1}" for index in indices]
+        names = [table.columns[index].name[:40] for index in indices]
+        if "" in names or len(set(names)) < len(names):
+            names = [shown(table, index) for index in indices]
         groups.append(f"{messages.listed(names, 16)} ({why})")
     flags = "--columns`"
     flags += " or `--trial-column`" * any(words[index].startswith("trial") for index in left_out)

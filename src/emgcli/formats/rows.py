@@ -133,7 +133,7 @@ class RowReader:
     def _parsed(self, lines: list[str], kind: type) -> tuple[Floats, list[Array]]:
         delimiter = None if self._layout.delimiter == " " else self._layout.delimiter
         if self._all_numbers:
-            table = np.loadtxt(lines, kind, comments=None, delimiter=delimiter, ndmin=2)
+            table: Array = np.loadtxt(lines, kind, comments=None, delimiter=delimiter, ndmin=2)
             if table.shape[1] != self._width:
                 raise _BadRow
             in_order = self._numbers == list(range(self._width))

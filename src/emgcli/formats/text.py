@@ -97,7 +97,7 @@ def _skip_numeric_heading(data: DataStart, options: ImportOptions, name: str) ->
             )
             data.skip_row()
             return True
-    elif any(line.strip(" \t,").endswith("sec/sample") for _, line in above[:3]):
+    elif any("sec/sample" in line for _, line in above[:8]):
         # Biopac puts the length of each channel under its name.
         counts = {cell for cell in first if cell}
         if all(cell.isdecimal() for cell in counts) and re.search(r"\bCH\d", above[-1][1]):

@@ -45,6 +45,8 @@ class Timing:
             messages.warn(f"{table.name} states {self._stated:g} Hz, but --fs {options.fs:g} is used")
         elif self._stated and not options.fs and table.first_rows:
             messages.note(f"{table.name}: {self._stated:g} Hz, as the file states")
+        # A rate that is known says that the samples are even, whatever the clock says.
+        self._regrid = options.even_grid and not self.rate
         if not self.rate and roles.time is None:
             index = roles.rising
             hint = "" if index is None else f", or use `emg convert --time-column {index + 1}` if that is a clock"
@@ -61,13 +63,13 @@ class Timing:
         timed = self._roles.time is not None
         if timed and self._table.own and not self.rate and not options.time_unit:
             blocks = self._try_exact(blocks)
-        if timed and (not self.rate or options.label_file or options.even_grid):
+        if timed and (not self.rate or options.label_file):
             blocks = _read_ahead(blocks)
         blocks = map(self._unfolded, blocks) if self._per_row > 1 else blocks
-        if timed and options.even_grid:
+        if self._regrid and self._per_row == 1:
             from emgcli.formats.regrid import regrid
 
-            blocks = regrid(blocks, self._spans, self._seconds * self.rate, self._table.name)
+            blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
         if options.label_file:
             blocks = options.label_file.applied(blocks, self.rate, self._seconds, self._spans if timed else None)
         return (Block(block.recording, block.data, block.labels, block.segments) for block in blocks)
@@ -132,10 +134,11 @@ class Timing:
     def _column(self) -> str:
         assert self._roles.time is not None
         named = self._table.columns[self._roles.time]
-        return "the time stamps" if named.kind == "clock" and not named.name else shown(self._table, self._roles.time)
+        return "the clock time" if named.kind == "clock" and not named.name else shown(self._table, self._roles.time)
 
     def _warn_of_faults(self, spans: list[Span]) -> None:
-        name, regridded = self._table.name, self._options.even_grid
+        name, bursty = self._table.name, any(span.bursty for span in spans)
+        regridded = self._regrid and self._per_row == 1 and not bursty
         if gaps := [(step, row) for span in spans for row, step in span.gaps]:
             step, row = max(gaps)
             messages.warn(
@@ -147,11 +150,15 @@ class Timing:
             messages.warn(
                 f"{name}: the time steps back {messages.counted(backward, 'time')}; the rows keep their order"
             )
-        if not regridded and not all(span.even for span in spans):
+        if bursty:
             messages.warn(
-                f"{name}: the time steps are uneven, and the samples are taken as evenly spaced; "
-                "`emg convert --resample HZ` puts them on an even grid"
+                f"{name}: the times are repeated or uneven, as times of arrival are; the samples are taken as even"
             )
+        elif not regridded and not all(span.even for span in spans):
+            way_out = "; `emg convert --resample HZ` puts them on an even grid" * (
+                not (self._stated or self._options.fs)
+            )
+            messages.warn(f"{name}: the time steps are uneven, and the samples are taken as evenly spaced{way_out}")
 
     def _try_exact(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """emg's own CSV gives its rate in the first rows, so a pipe need not be read to its end."""
@@ -166,15 +173,13 @@ class Timing:
         # Below 1 Hz, the times are more likely in ms.
         if exact and exact >= 1:
             self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self._per_row
-            if self._table.live and clock.exact_rate(times):
+            if self._table.live and clock.exact_rate(times) and not (self._regrid or self._options.label_file):
                 self.rate = self._exact
         return chain(held, blocks)
 
     def _unfolded(self, block: Block) -> Block:
         count = self._per_row
-        labels, segments = (None if part is None else part.repeat(count) for part in (block.labels, block.segments))
-        times = None if block.times is None else block.times.repeat(count)
-        return Block(block.recording, block.data.reshape(len(block) * count, -1), labels, segments, times)
+        return block[np.arange(len(block)).repeat(count)].with_data(block.data.reshape(len(block) * count, -1))
 
 
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:

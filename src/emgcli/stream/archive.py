@@ -128,13 +128,12 @@ class _ByDirectory:
     """Any other NPZ, such as one saved again with `numpy.savez_compressed`."""
 
     def __init__(self, source: ByteSource) -> None:
-        import lzma
         import zipfile
         import zlib
 
         self._name = source.name
         self._faults = (
-            *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+            *(zipfile.BadZipFile, zlib.error),
             *(EOFError, OSError, OverflowError, RuntimeError, ValueError),
         )
         file = source.as_file()
@@ -147,7 +146,10 @@ class _ByDirectory:
         self._entries = {entry.filename.removesuffix(".npy"): entry for entry in self._zip.infolist()}
         compressed = [entry for entry in self._entries.values() if entry.compress_type]
         unpacked = sum(entry.file_size for entry in compressed)
-        limits.check(source.name, "bytes unpacked", unpacked, limits.MAX_UNPACKED_BYTES)
+        limits.check_packing(source.name, file.tell(), unpacked)
+        # bzip2 and LZMA unpack with no bound, whatever size the directory states.
+        if any(entry.compress_type != zipfile.ZIP_DEFLATED for entry in compressed):
+            raise EmgError(f"{source.name} is packed in a way that NumPy does not write; unpack it first")
         self._file = file
 
     def open(self, key: str, last: bool) -> npy.Read | None:
