@@ -66,12 +66,21 @@ class Dongle(PseudoTerminal):
     def done(self):
         return self._began is not None and (self._packets + 1) * self._per_packet > len(self._samples)
 
+    def play(self, samples):
+        """Go on with more samples, once `done`."""
+        self._began = time.monotonic() - self._packets * self._interval
+        self._samples = np.concatenate([self._samples, np.asarray(samples).astype(int)])
+
     def drop_link(self, reason=0x0208):
         self._orders.put(reason)
 
     @property
     def _per_packet(self):
         return 1 if self.mode == 1 else 2
+
+    @property
+    def _interval(self):
+        return (0.02 if self.mode == 1 else 0.01) / self._speed
 
     def run(self):
         unparsed = b""
@@ -88,7 +97,7 @@ class Dongle(PseudoTerminal):
     def _until_next_packet(self):
         if self._began is None or self.connected_to is None or self.stalled or self.done:
             return float("inf")
-        return self._began + self._packets * (0.02 if self.mode == 1 else 0.01) / self._speed - time.monotonic()
+        return self._began + self._packets * self._interval - time.monotonic()
 
     def _send_packet(self):
         number, count = self._packets, self._per_packet

@@ -59,7 +59,7 @@ class Board(Device):
                 if time.monotonic() > until:
                     break
         self._port.close()
-        return self._held
+        return self._held + self._end_bad_run()
 
     def stalled(self, seconds: float) -> EmgError:
         if self._bad_in_a_row > 1:
@@ -137,18 +137,20 @@ class Board(Device):
             matches = list(run)
             if good:
                 rows = [list(map(float, match.groups())) for match in matches if match]
-                arrivals.append(Block(self._recording, np.array(rows)))
+                arrivals += [*self._end_bad_run(), Block(self._recording, np.array(rows))]
                 self._samples += len(rows)
                 self._sample_bytes += sum(match.end() for match in matches if match)
-                self._bad_in_a_row = 0
             else:
-                arrivals.append(Loss(len(matches), "bad line"))
                 self._bad_lines += len(matches)
                 self._bad_in_a_row += len(matches)
         if self._bad_lines > max(self._samples, _LINES_TO_JUDGE) and not self._warned_of_garbage:
             self._warned_of_garbage = True
             arrivals.append(f"most lines from {self._port.name} are garbage; {_OTHER_BAUD}")
         return arrivals
+
+    def _end_bad_run(self) -> list[Loss]:
+        count, self._bad_in_a_row = self._bad_in_a_row, 0
+        return [Loss(count, "bad line")] if count else []
 
     def _line_bytes(self) -> int:
         return round(self._sample_bytes / self._samples) + self._splitter.ending_bytes

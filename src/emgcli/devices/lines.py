@@ -27,9 +27,7 @@ class LineSplitter:
             self.ending_bytes = 2
         *lines, self._remainder = (self._remainder + data).replace(b"\r", b"\n").split(b"\n")
         if len(self._remainder) > _LONGEST_LINE:
-            # Both this and the rest of it are bad lines, whatever they hold.
-            lines.append(b"?")
-            self._remainder = b"?"
+            self._remainder = b"?"  # a bad line, however it goes on
         return [stripped for line in lines if (stripped := line.strip())]
 
 

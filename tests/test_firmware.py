@@ -1,0 +1,85 @@
+"""The example sketches, compiled for the ATmega328P and run under simavr."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from emulators import Board
+from support import ROOT, emg
+
+SKETCHES = ROOT / "examples" / "arduino"
+FILES = ("/usr/share/arduino/hardware/arduino/avr/cores/arduino/Arduino.h", "/usr/include/simavr/sim_avr.h")
+pytestmark = pytest.mark.skipif(
+    not (all(map(shutil.which, ("make", "cc", "avr-g++"))) and all(Path(file).exists() for file in FILES)),
+    reason="needs arduino-core-avr, gcc-avr, avr-libc, libsimavr-dev and libelf-dev",
+)
+# Each motor's enable, forward and back pins.
+MOTORS = (("pin5", "pin2", "pin3"), ("pin6", "pin4", "pin7"))
+
+
+@pytest.fixture(scope="module")
+def build(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("firmware")
+    subprocess.run(["make", "-s", "-C", SKETCHES, f"BUILD={folder}", "all", "bench"], check=True)
+    return folder
+
+
+def run(build, sketch, arguments):
+    """The (milliseconds, what, value) of each thing that the sketch did."""
+    command = [build / "bench", build / f"{sketch}.elf", *arguments.split(" ")]
+    lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    return [(int(time) / 1000, what, int(value)) for time, what, value in (x.split() for x in lines if x[:1].isdigit())]
+
+
+def printed_lines(events):
+    return bytes(value for _, what, value in events if what == "byte").splitlines(keepends=True)[:-1]
+
+
+def motors(events, at):
+    """Each motor's direction, 1 or -1, if it was powered in the 5 ms before `at`; else 0."""
+    levels = {what: value for time, what, value in events if time <= at}
+    powered = {what for time, what, value in events if at - 5 < time <= at and value}
+    return tuple(
+        levels[forward] - levels[back] if enable in powered or levels[enable] else 0 for enable, forward, back in MOTORS
+    )
+
+
+def test_the_sampler_holds_its_rate_with_the_longest_lines(build):
+    events = run(build, "myoware_sampler", "1000 A0=5000 A1=5000 A2=5000 A3=5000")
+    assert set(printed_lines(events)) == {b"1023,1023,1023,1023\n"}
+    ends = [time for time, what, value in events if what == "byte" and value == ord("\n")]
+    assert np.diff(ends[1:]) == pytest.approx(1000 / 333, abs=0.03)
+    assert 1000 * (len(ends) - 2) / (ends[-1] - ends[1]) == pytest.approx(333, abs=0.01)
+    baud = events[-1][2]
+    assert baud == pytest.approx(115200, rel=0.025) and baud > 333 * 20 * 10
+
+
+def test_record_reads_what_the_sampler_prints(build):
+    lines = printed_lines(run(build, "myoware_sampler", "400 A0=0 A1=1250 A2=2500 A3=4000"))
+    with Board(lines, 2000) as board:
+        data = emg(f"record --serial {board.path} --fs 333 --duration 100samples").npz["data"]
+    assert data.shape == (100, 4)
+    assert np.abs(data - np.array([0, 1250, 2500, 4000]) * 1024 / 5000).max() <= 1.5
+
+
+def test_a_rate_that_does_not_fit_the_baud_rate_does_not_compile(build):
+    sketch = (SKETCHES / "myoware_sampler" / "myoware_sampler.ino").read_text()
+    Path("slow.ino").write_text(sketch.replace("BAUD = 115200", "BAUD = 38400"))
+    command = ["make", "-f", SKETCHES / "Makefile", f"BUILD={build}", build / "slow.elf"]
+    assert "raise BAUD or lower RATE_HZ" in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+def test_the_receiver_obeys_and_stops_on_anything_else(build):
+    events = run(build, "motor_receiver", "450 50:F 100:B\r\n 150:L 200:R 250:S 300:F 350:x 400:F")
+    expected = [(0, 0), (1, 1), (-1, -1), (-1, 1), (1, -1), (0, 0), (1, 1), (0, 0), (1, 1)]
+    assert [motors(events, at) for at in range(40, 450, 50)] == expected
+
+
+def test_the_receiver_stops_when_the_heartbeat_does(build):
+    beats = " ".join(f"{at}:F" for at in range(100, 900, 100))
+    events = run(build, "motor_receiver", f"1500 {beats} 900:\n 1000:\n")
+    assert {motors(events, at) for at in range(110, 1095, 35)} == {(1, 1)}
+    assert {motors(events, at) for at in range(1110, 1500, 35)} == {(0, 0)}
