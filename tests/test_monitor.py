@@ -10,6 +10,7 @@ import pytest
 from emgcli.stream.types import Block, Header, Recording, SegmentLog
 from emgcli.views.live import frame
 from emgcli.views.live_state import LiveState
+
 from emulators import Listener
 from support import ENV, assert_golden, emg, refused, shell, signal_of, wait_until
 

@@ -14,6 +14,7 @@ import pytest
 import serial
 
 from emgcli.devices import backlog, ports
+
 from emulators import Dongle
 from emulators.dongle import ADDRESS, value
 from support import emg, load, pipeline, refused, shell, wait_until
@@ -88,6 +89,27 @@ def test_lost_packets_become_gaps_and_a_lower_bound():
     assert np.array_equal(result.npz["data"], kept[:100])
     assert [(gap["sample"], gap["missing"]) for gap in result.npz["meta"]["gaps"]] == [(20, 2), (38, 6)]
     assert "at least 8 samples lost in 2 gaps" in result.stderr
+
+
+def test_an_armband_that_keeps_to_one_handle_has_lost_nothing(monkeypatch):
+    monkeypatch.setattr("emulators.dongle.EMG_HANDLES", [0x2B] * 4)
+    result = recorded(Dongle(SAMPLES, speed=5), "--duration 20samples")
+    assert np.array_equal(result.npz["data"], SAMPLES[:20]) and "no losses" in result.stderr
+
+
+def test_a_flood_far_past_the_5096_bytes_at_which_pyomyo_flushes():
+    result = recorded(Dongle(SAMPLES, speed=1000), "--duration 20000samples")
+    assert np.array_equal(result.npz["data"], SAMPLES[:20000]) and "no losses" in result.stderr
+
+
+def test_the_run_after_a_killed_one_starts_clean():
+    with Dongle(SAMPLES) as dongle:
+        with pipeline(f"emg record --myo --port {dongle.path}"):
+            wait_until(lambda: dongle.sent > 10)
+        assert dongle.never_sleep and dongle.connected_to
+        data = emg(f"record --myo --port {dongle.path} --duration 20samples").npz["data"]
+    start = SAMPLES.tolist().index(data[0].tolist())
+    assert np.array_equal(data, SAMPLES[start : start + 20]) and left_as_found(dongle)
 
 
 def test_a_loss_that_the_handles_hide_shows_as_a_pause_and_in_the_rate():
@@ -261,7 +283,7 @@ def test_a_consumer_that_sleeps_for_ten_seconds_loses_nothing_even_at_ctrl_c():
         running.signal()
         wait_until(lambda: left_as_found(dongle))
         piped = running.stdout.read()
-        assert running.wait() == [0] and "no losses" in running.stderr
+        assert running.wait() == [0] and "no losses" in running.stderr and "was not read for" in running.stderr
     assert np.array_equal(emg("convert", piped).npz["data"], SAMPLES[: dongle.sent])
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from emgcli.files.outputs import write_stream
 from emgcli.stream.types import Block, Gap, Header, Recording, Stream
+
 from emulators import Listener
 from support import DATA, ENV, assert_golden, emg, load, needs_data, refused, save_signal, shell
 

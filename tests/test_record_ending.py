@@ -128,13 +128,13 @@ def on_a_small_disk(script, status):
     return shell(f"{enter}; {script}; status=$?; cp -a disk/. .; exit $status'", status=status)
 
 
-@pytest.mark.parametrize("output", ["-o", ">"])
+@pytest.mark.parametrize("output", ["-o disk/out", "> disk/out", "--csv > disk/out"])
 def test_a_full_disk_loses_no_sample_that_was_reported(output):
-    result = on_a_small_disk(f"emg record --sim --fast {output} disk/out.npz", 1)
+    result = on_a_small_disk(f"emg record --sim --fast {output}", 1)
     rescue = re.search(r"kept in (\S+), and its start", result.stderr)[1]
-    assert np.array_equal(load(rescue)["data"], simulated(reported(result.stderr)))
-    assert_starts_the_simulation(emg("convert --skip-bad out.npz").npz["data"], at_least=1400)
-    assert sorted(os.listdir()) == ["disk", "out.npz"]
+    assert np.array_equal(emg(f"convert {rescue}").npz["data"], simulated(reported(result.stderr)))
+    assert_starts_the_simulation(emg("convert --skip-bad out").npz["data"], at_least=1400)
+    assert sorted(os.listdir()) == ["disk", "out"]
 
 
 def test_a_disk_with_no_room_for_the_rewrite_keeps_the_piped_layout():

@@ -11,6 +11,7 @@ import pytest
 
 from emgcli.devices.freshness import Freshness
 from emgcli.stream.cells import BREAK_MARK
+
 from emulators import Dongle, Listener
 from support import DATA, assert_golden, emg, load, needs_data, pipeline, refused, wait_until
 
@@ -72,6 +73,12 @@ def test_a_stall_stops_even_in_mid_line_and_predictions_resume():
         rig.predict("fist", b"go,1\n")
         assert "no prediction for 0.5 s" in rig.running.stderr
     assert set(rig.receiver.heard.splitlines()) == {b"halt", b"go,1"}
+
+
+def test_a_lone_prediction_is_acted_on():
+    with sending() as rig:
+        rig.write(HEADER + b"live,0,0.25,fist,0.9\n")
+        rig.wait_for(b"F")
 
 
 def test_only_the_newest_of_a_backlog_counts():

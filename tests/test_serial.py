@@ -11,6 +11,7 @@ import pytest
 
 from emgcli.devices.lines import LineSplitter, channels_of, pattern_of, shape_of
 from emgcli.devices.timing import PauseWatch, RateMeter
+
 from emulators import Board, lines_of
 from support import emg, load, pipeline, refused, wait_until
 

@@ -166,12 +166,13 @@ class Dongle(PseudoTerminal):
             self.buzzes.append(self.sent)
         elif content[:2] in (b"\x01\x03", b"\x02\x09"):
             self.mode = content[2] if self._firmware[0] else 1
-            self._began = time.monotonic()
+            self._began = time.monotonic() - self._packets * self._interval
 
     def _reply(self, command, layout, *fields):
         payload = struct.pack(layout, *fields)
         self.transmit(bytes([0, len(payload), *command]) + payload)
 
     def _hang_up(self, reason):
-        self.connected_to = None
+        self.connected_to = self._began = None
+        self._subscribed.clear()
         self.transmit(event(3, 4, struct.pack("<BH", _CONNECTION, reason)))

@@ -3,6 +3,7 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from threading import Event
 
 import click
 
@@ -63,8 +64,8 @@ def _open(files: tuple[str, ...], fs: float | None) -> Stream:
     return common.open_stream(files, "signal", "features", "predictions", fs=fs, align=False)
 
 
-def _watch(stream: Stream, descriptor: int) -> None:
-    with _viewed(stream, descriptor) as viewed:
+def _watch(stream: Stream, descriptor: int, handed_over: Event | None = None) -> None:
+    with _viewed(stream, descriptor, handed_over) as viewed:
         for _block in viewed.blocks:
             pass
 
@@ -78,7 +79,7 @@ def _pass_through(relay: Relay, files: tuple[str, ...], fs: float | None) -> boo
     """Return whether the input was sound. The bytes go on even if it cannot be shown."""
     sound = True
     try:
-        _watch(_open(files, fs), 2)
+        _watch(_open(files, fs), 2, relay.ended)
     except EmgError as error:
         if relay.overflowed:
             messages.note("the input comes too fast to watch, and is passed on unseen")
@@ -94,7 +95,7 @@ def _pass_through(relay: Relay, files: tuple[str, ...], fs: float | None) -> boo
 
 
 @contextlib.contextmanager
-def _viewed(stream: Stream, descriptor: int) -> Iterator[Stream]:
+def _viewed(stream: Stream, descriptor: int, handed_over: Event | None = None) -> Iterator[Stream]:
     if not os.isatty(descriptor):
         yield stream
         return
@@ -107,5 +108,5 @@ def _viewed(stream: Stream, descriptor: int) -> Iterator[Stream]:
             state.add(block)
             yield block
 
-    with LiveView(state, descriptor, sys.stderr.encoding):
+    with LiveView(state, descriptor, sys.stderr.encoding, handed_over):
         yield replace(stream, blocks=blocks())

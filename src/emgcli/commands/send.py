@@ -13,7 +13,7 @@ from emgcli.times import Time
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
 _ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\"}
 # Left alone, each of these would end or suspend the process while the motors run.
-_OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGTTIN", "SIGTTOU", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
+_OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
 
 
 def _command_bytes(_context: click.Context | None, param: click.Parameter, text: str) -> bytes:

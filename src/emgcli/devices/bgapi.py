@@ -7,7 +7,7 @@ byte, waits for ever, hands some events over twice, ignores errors and throws in
 import struct
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from pyomyo import pyomyo
 
@@ -41,7 +41,7 @@ class RefusedError(EmgError):
 
 
 class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
-    def __init__(self, port: Port, check: Callable[[], None]) -> None:
+    def __init__(self, port: Port, stream_handles: Collection[int], check: Callable[[], None]) -> None:
         """`check` is called while waiting, and may raise to end the wait."""
         self.port = port
         self.check = check
@@ -54,8 +54,8 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
         self.lost: EmgError | None = None
         # Whether a command waits for its answer. A cue must not hold up the samples.
         self.patient = True
-        self._reading: int | None = None
-        self._writing = False
+        self._stream_handles = stream_handles
+        self._reading = self._writing = False
         self._unparsed = b""
         self._packets: deque[pyomyo.Packet] = deque(maxlen=256)
 
@@ -100,7 +100,7 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
     def send_command(self, group: int, number: int, payload: bytes = b"") -> pyomyo.Packet:
         command = (group, number)
         self._packets.clear()
-        self._reading = int.from_bytes(payload[1:3], "little") if command == READ else None
+        self._reading = command == READ
         self._writing = command == WRITE
         if command == CONNECT:
             # Whatever came before belongs to a connection that an earlier program left open.
@@ -133,13 +133,15 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
 
     def _sort(self, frame: bytes) -> None:
         event = (frame[2], frame[3]) if frame[0] == _EVENT else None
-        if event == VALUE and (handle := int.from_bytes(frame[5:7], "little")) != self._reading:
+        handle = int.from_bytes(frame[5:7], "little")
+        # An armband that an earlier program left streaming goes on while its attributes are read.
+        if event == VALUE and (handle in self._stream_handles or not self._reading):
             self.notifications.append((handle, frame[9:]))
             return
         if event == WRITE_DONE:
             self._writing = False
-        elif event == CONNECTED and self.address and len(frame) > 4:
-            self.connection = frame[4]
+        elif event == CONNECTED and self.address:
+            self.connection = int.from_bytes(frame[4:5])
         elif event == DISCONNECTED and len(frame) >= 7 and frame[4] == self.connection:
             (reason,) = struct.unpack_from("<H", frame, 5)
             self.connection = None

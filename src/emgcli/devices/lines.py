@@ -120,7 +120,7 @@ class Opening:
         heard = heard[first:]
         # A line that lost only its first digits still has the right shape.
         pattern = pattern_of(shape)
-        widths = [len(match[1]) for each in heard if (match := pattern.fullmatch(each.line))]
+        widths = [len(match[1].partition(b".")[0]) for each in heard if (match := pattern.fullmatch(each.line))]
         cut = not shape[0] and len(widths) >= self._STEADY_LINES and widths[0] < min(widths[1:])
         return heard[1:] if cut else heard
 

@@ -71,7 +71,7 @@ class Myo(Device):
         self._on_motion = on_motion
         self._turn: int | None = None
         self._odd_packets = 0
-        self._battery_low = False
+        self._takes_turns = self._battery_low = False
         messages.note(f"connected to the Myo {self._recording.notes['address']} on {self._link.port.name}")
 
     def read(self) -> list[Arrival]:
@@ -176,8 +176,10 @@ class Myo(Device):
 
     def _skipped_before(self, turn: int) -> list[Loss]:
         """The handles take turns, so a skipped one is a lost packet; four lost in a row leave no trace."""
-        skipped = 0 if self._turn is None else (turn - self._turn - 1) % len(_EMG_HANDLES)
-        self._turn = turn
+        before, self._turn = self._turn, turn
+        # Nothing promises the turns, and an armband that keeps to one handle has lost nothing.
+        self._takes_turns |= before not in (None, turn)
+        skipped = (turn - before - 1) % len(_EMG_HANDLES) if before is not None and self._takes_turns else 0
         return [Loss(2 * skipped, "lost packet")] if skipped else []
 
 
@@ -196,7 +198,8 @@ def _open(port: str | None, mode: str) -> tuple["Link", Any]:
     port = port or next((each.path for each in list_ports() if each.is_myo_dongle), None)
     if port is None:
         raise EmgError("no Myo dongle found; plug it in, or name it with --port (`emg devices` lists the ports)")
-    link = Link(Port(port, 9600, usual_holder="Myo Connect"), _stop_if_asked)
+    stream_handles = {*_EMG_HANDLES, _ENVELOPE, _MOTION, _CLASSIFIER, _BATTERY}
+    link = Link(Port(port, 9600, usual_holder="Myo Connect"), stream_handles, _stop_if_asked)
     # stdout is for data, and pyomyo prints.
     pyomyo.print = lambda *_words: None
     # pyomyo takes no transport as an argument, and would open the port a second time.

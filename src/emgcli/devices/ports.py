@@ -62,6 +62,8 @@ class Port:
             raise _cannot_open(name, error, usual_holder) from error
         except (ValueError, OverflowError) as error:
             raise UsageError(f"cannot open {name}: {error}; check the port's name and --baud") from error
+        except Exception as error:  # pyserial lets termios.error through
+            raise _cannot_open(name, OSError(*error.args), usual_holder) from error
         self._descriptor: int | None = None
         with contextlib.suppress(OSError, AttributeError):
             self._descriptor = self._serial.fileno()

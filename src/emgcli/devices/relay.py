@@ -28,6 +28,7 @@ class Relay:
         self.failure: OSError | None = None
         # The copy was cut short, since its reader lagged too far.
         self.overflowed = False
+        self.ended = threading.Event()
         self._copying = copy_to is not None
         self._copy: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._bytes_in = self._bytes_out = 0
@@ -50,6 +51,7 @@ class Relay:
                 data = b""
         except OSError as failure:
             self.failure = failure
+        self.ended.set()
         # The next command sees the end now, not when the view has been drawn for the last time.
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), target)

@@ -18,6 +18,8 @@ from emgcli.stream.types import Block, Gap, Recording, Step, Stream
 
 _RATE_TOLERANCE = 0.05
 _SECONDS_TO_JUDGE_RATE = 3.0
+# Longer than the next command takes to start.
+_SLOW_CONSUMER_SECONDS = 4.0
 # Later ones are only counted, so that a bad link cannot fill the memory or the metadata.
 _MOST_GAPS = 100_000
 
@@ -174,7 +176,10 @@ class Session:
                         self._begin(recording, recordings)
                     rows += len(arrival)
                     self._health.add(arrival.data)
+                    offered = time.monotonic()
                     yield arrival
+                    if (waited := time.monotonic() - offered) > _SLOW_CONSUMER_SECONDS and not self._device.can_wait:
+                        messages.note(f"the output was not read for {waited:.0f} s; the samples were queued meanwhile")
                 elif isinstance(arrival, str):
                     messages.warn(arrival)
                 elif recording:

@@ -44,7 +44,7 @@ def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwri
         if journal.error:
             failure = EmgError(write_failure(name, journal.error))
         if as_csv:
-            journal.drop_half_line()
+            name = _rescue_csv(journal, name) if journal.error else name
         elif isinstance(failure, KeyboardInterrupt) and interrupts.pressed_twice():
             name = f"{_spoken(name)}, which is unfinished (`emg convert --skip-bad` recovers it)"
         else:
@@ -97,8 +97,7 @@ class _Journal:
         return ByteSource(io.BufferedReader(_Joined(file, self._whole_size, self._refused)), "the journal")
 
     def drop_half_line(self) -> None:
-        if self.error:
-            os.ftruncate(self.descriptor, self.start + self._whole_size)
+        os.ftruncate(self.descriptor, self.start + self._whole_size)
 
     def discard(self) -> None:
         os.ftruncate(self.descriptor, self.start)
@@ -184,12 +183,26 @@ def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
             )
             return name
     cut = f"{_spoken(name)}, which is cut off (`emg convert --skip-bad` recovers it)"
-    rescue = _temporary_path()
+    rescue = _temporary_path(".npz")
     try:
         _write_finished(journal, rescue, incomplete)
     except OSError:
         return cut
     return f"{rescue}, and its start in {cut}"
+
+
+def _rescue_csv(journal: _Journal, name: str) -> str:
+    """The disk refused the last rows; return the name of the file that has the most data."""
+    journal.drop_half_line()
+    rescue = _temporary_path(".csv")
+    try:
+        content = journal.content()
+        with replacing(rescue) as write:
+            while piece := content.read_some():
+                write(piece)
+    except OSError:
+        return name
+    return f"{rescue}, and its start in {_spoken(name)}"
 
 
 def _write_finished(journal: _Journal, path: str, incomplete: str) -> None:
@@ -204,7 +217,7 @@ def _write_finished(journal: _Journal, path: str, incomplete: str) -> None:
 
 def _finish_in_place(journal: _Journal, incomplete: str) -> None:
     """Stdout cannot be renamed, so a finished copy is made first and outlives a crash during the rewrite."""
-    copy = _temporary_path()
+    copy = _temporary_path(".npz")
     _write_finished(journal, copy, incomplete)
     descriptor, size = journal.descriptor, os.path.getsize(copy)
     end = os.lseek(descriptor, 0, os.SEEK_END)
@@ -226,5 +239,5 @@ def _finish_in_place(journal: _Journal, incomplete: str) -> None:
         raise EmgError(f"{write_failure('stdout', error)}; the recording is kept in {copy}") from error
 
 
-def _temporary_path() -> str:
-    return os.path.join(tempfile.gettempdir(), f"emg-recording-{os.urandom(6).hex()}.npz")
+def _temporary_path(suffix: str) -> str:
+    return os.path.join(tempfile.gettempdir(), f"emg-recording-{os.urandom(6).hex()}{suffix}")

@@ -134,7 +134,9 @@ class LiveView:
     redrew itself from the cursor, as rich's `Live` does, would wipe them out.
     """
 
-    def __init__(self, state: LiveState, descriptor: int, encoding: str) -> None:
+    def __init__(self, state: LiveState, descriptor: int, encoding: str, handed_over: threading.Event | None) -> None:
+        """Once `handed_over` is set, a later command may print its result, which a frame must not overwrite."""
+        self._handed_over = handed_over or threading.Event()
         self._state, self._descriptor, self._encoding = state, descriptor, encoding
         self._in_place = os.isatty(descriptor) and os.environ.get("TERM") != "dumb"
         self._console = Console(file=io.StringIO(), force_terminal=self._in_place, width=1 << 12, highlight=False)
@@ -164,6 +166,8 @@ class LiveView:
         with self._console.capture() as capture:
             self._console.print(Text("\n").join(lines), soft_wrap=True)
         text = capture.get()
+        if in_place and self._handed_over.is_set():
+            return
         if in_place:
             text = self._claim(len(lines) + 1, rows) + "\x1b7\x1b[H" + text.replace("\n", "\x1b[K\r\n") + "\x1b[K\x1b8"
         write_all(self._descriptor, text.encode(self._encoding, errors="replace"))
