@@ -79,15 +79,12 @@ FEATURES = {
         least_samples=lambda params: params["dimension"] + 2,
     ),
     "logcov": Feature(
-        structure.logcov, "matrix logarithm of the channels' covariance", pairs=structure.all_pairs, joint=True
-    ),
-    "logcor": Feature(
-        structure.logcor, "matrix logarithm of the channels' correlation", pairs=structure.near_pairs, joint=True
+        structure.logcov, "matrix logarithm of the channels' covariance", pairs=structure.near_pairs, joint=True
     ),
 }
 
 SETS = {
-    "default": ("logmav", "logwl", "logcor"),
+    "default": ("logmav", "logcov"),
     "htd": ("mav", "zc", "ssc", "wl"),
     "tdar": ("mav", "zc", "ssc", "wl", "ar"),
     "ls4": ("ls", "mfl", "msr", "wamp"),

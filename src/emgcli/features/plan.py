@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emgcli import limits
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.batch import Windows
 from emgcli.features.columns import column_names
@@ -30,8 +29,6 @@ class Plan:
                 raise UsageError(
                     f"{spec.name} needs a window of at least {least} samples, not {window}; raise --window"
                 )
-            if spec.name == "logcov" and len(channels) ** 2 > 2 * limits.MAX_FEATURE_COLUMNS:
-                raise EmgError(f"logcov of {len(channels)} channels has too many columns; use logcor")
         self.columns: list[str] = []
         self._jobs: list[tuple[Spec, tuple[int, ...] | None, slice]] = []
         wanted = None if only is None else set(only)
@@ -47,8 +44,6 @@ class Plan:
             self._jobs.append((spec, used, slice(len(self.columns), len(self.columns) + len(names))))
             self.columns += names
         self._width = len(self.columns)
-        if not self._width:
-            raise EmgError(f"{', '.join(spec.name for spec in specs)} gives no columns here; choose other features")
         self._picks = None
         if only is not None and list(only) != self.columns:
             position = {name: index for index, name in enumerate(self.columns)}

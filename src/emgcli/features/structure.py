@@ -7,10 +7,9 @@ import numpy as np
 from emgcli.features.batch import TINY, Windows, centred, ratio
 from emgcli.stream.types import Array, Floats
 
-# Ridges keep a matrix logarithm finite. They are shares of the window's own power, so no unit enters.
-_VARIANCE_RIDGE = 1e-3
-_CORRELATION_RIDGE = 0.01
-# Past this many channels `logcor` pairs only near ones, so that its columns grow linearly.
+# Keeps the matrix logarithm finite. It is a share of the window's own power, so no unit enters.
+_RIDGE = 1e-3
+# Past this many channels, `logcov` pairs them only within groups, so that its columns grow linearly.
 _MOST_FULLY_PAIRED = 16
 _GROUP = 8
 
@@ -50,38 +49,13 @@ def sampen(w: Windows, dimension: int, tolerance: float) -> Array:
     return w.each(entropy)
 
 
-def all_pairs(channels: int) -> list[tuple[int, int]]:
-    return [(first, second) for first in range(channels) for second in range(first, channels)]
+def near_pairs(channels: int) -> list[tuple[int, int]]:
+    return [(first, second) for group in _groups(channels) for first in group for second in group if first <= second]
 
 
 def logcov(w: Windows) -> Array:
-    rows, columns = np.triu_indices(w.samples.shape[1])
-
-    def logarithm(frames: Floats) -> Array:
-        covariance = _covariance(frames)
-        diagonal = np.einsum("nii->ni", covariance)
-        diagonal += _VARIANCE_RIDGE * diagonal.mean(axis=1, keepdims=True) + TINY
-        return _matrix_logarithm(covariance)[:, rows, columns]
-
-    return w.each(logarithm)
-
-
-def near_pairs(channels: int) -> list[tuple[int, int]]:
-    return [(first, second) for group in _groups(channels) for first in group for second in group if first < second]
-
-
-def logcor(w: Windows) -> Array:
-    def logarithm(frames: Floats) -> Array:
-        covariance = _covariance(frames)
-        variances = np.einsum("nii->ni", covariance)
-        spread = np.sqrt(variances + _VARIANCE_RIDGE * variances.mean(axis=1, keepdims=True))
-        correlation = ratio(covariance, spread[:, :, None] * spread[:, None, :])
-        np.einsum("nii->ni", correlation)[:] = 1 + _CORRELATION_RIDGE
-        rows, columns = _above_diagonal(frames.shape[1])
-        return _matrix_logarithm(correlation)[:, rows, columns]
-
     groups = _groups(w.samples.shape[1])
-    return w.each(lambda frames: np.hstack([logarithm(frames[:, group.start : group.stop]) for group in groups]))
+    return w.each(lambda frames: np.hstack([_log_covariance(frames[:, group.start : group.stop]) for group in groups]))
 
 
 def _groups(channels: int) -> list[range]:
@@ -90,17 +64,26 @@ def _groups(channels: int) -> list[range]:
 
 
 @cache
-def _above_diagonal(size: int) -> tuple[Array, ...]:
-    return np.triu_indices(size, 1)
+def _upper_triangle(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size)
 
 
-def _covariance(frames: Floats) -> Floats:
+def _log_covariance(frames: Floats) -> Array:
+    _, channels, length = frames.shape
+    rows, columns = _upper_triangle(channels)
     frames = centred(frames)
-    return np.asarray(frames @ frames.swapaxes(1, 2) / frames.shape[2])
-
-
-def _matrix_logarithm(matrices: Floats) -> Floats:
-    if not np.isfinite(matrices).all():
-        return matrices  # an overflow, which the caller's check on the result reports
-    values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2))
+    covariance = frames @ frames.swapaxes(1, 2) / length
+    if not np.isfinite(covariance).all():
+        return np.asarray(covariance[:, rows, columns])  # an overflow, which the caller reports
+    variances = np.einsum("nii->ni", covariance).copy()
+    power = variances.mean(axis=1, keepdims=True)
+    flat = power < TINY
+    power[flat] = TINY
+    values, vectors = np.linalg.eigh(
+        covariance / power[:, :, None] + np.where(flat, 1, _RIDGE)[:, :, None] * np.eye(channels)
+    )
+    logarithm = ((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2))[:, rows, columns]
+    # A dead channel's pairs are exactly 0, which tells a model to leave it out. After a filter it is only nearly flat.
+    alive = variances > 1e-12 * power
+    pairs = logarithm * (alive[:, rows] & alive[:, columns]) + 0.0
+    return np.asarray(np.where(rows == columns, logarithm + np.log(power), pairs))

@@ -1,14 +1,14 @@
 """The table of classifiers: how each is fitted, how it decides, and how its stored arrays are checked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from emgcli.errors import UsageError, unknown_name
 from emgcli.features.columns import Column
-from emgcli.learn import estimators, inference, layout
+from emgcli.learn import estimators, inference, layout, rda
 from emgcli.learn.estimators import Params
 from emgcli.learn.inference import Arrays, Decision
 from emgcli.learn.layout import Layout
@@ -23,6 +23,8 @@ class Classifier:
     decide: Callable[[Arrays, Floats], Decision]
     check: Callable[[Layout], None]
     parameters: Callable[[], list[str]]
+    # Defaults that change once rows of the new sitting are at hand.
+    when_calibrated: Params = field(default_factory=dict)
 
 
 def _scikit(
@@ -60,6 +62,15 @@ def _scikit(
 
 
 CLASSIFIERS = {
+    "rda": Classifier(
+        "regularised discriminant analysis, made for a band that shifts; "
+        + ", ".join(f"{k}={v:g}" for k, v in rda.DEFAULTS.items()),
+        rda.fit,
+        rda.decide,
+        rda.check,
+        lambda: list(rda.DEFAULTS),
+        when_calibrated={"ridge": 0.5, "slip": 0.0},
+    ),
     "lda": _scikit(
         "linear discriminant analysis; solver=lsqr, shrinkage=auto",
         estimators.lda,
@@ -102,7 +113,7 @@ CLASSIFIERS = {
         layout.perceptron,
     ),
 }
-DEFAULT_CLASSIFIER = "lda"
+DEFAULT_CLASSIFIER = "rda"
 
 
 def listing() -> list[tuple[str, str]]:

@@ -28,14 +28,14 @@ def linear(arrays: Arrays, rows: Floats) -> Decision:
     return _best(rows @ arrays["weights"] + arrays["offsets"])
 
 
-def mahalanobis(arrays: Arrays, rows: Floats) -> Floats:
-    """Each row's squared distance from each class."""
-    whitened = (rows[None] - arrays["means"][:, None]) @ arrays["whiteners"]
+def mahalanobis(deviations: Floats, whiteners: Floats) -> Floats:
+    """From classes x rows x columns of deviations, each row's squared distance from each class."""
+    whitened = deviations @ whiteners
     return np.asarray(np.einsum("knd,knd->nk", whitened, whitened))
 
 
 def quadratic(arrays: Arrays, rows: Floats) -> Decision:
-    return _best(arrays["offsets"] - mahalanobis(arrays, rows) / 2)
+    return _best(arrays["offsets"] - mahalanobis(rows - arrays["means"][:, None], arrays["whiteners"]) / 2)
 
 
 def naive_bayes(arrays: Arrays, rows: Floats) -> Decision:

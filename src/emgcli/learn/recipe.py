@@ -10,8 +10,11 @@ from emgcli.stream.join import same_channels, same_rate
 from emgcli.stream.types import Block, Header, Step, Stream
 
 
-def features_for(model: Header, stream: Stream) -> Stream:
-    """`stream` is a signal or features; the result has exactly the model's columns."""
+def features_for(model: Header, stream: Stream, *, use_labels: bool = False) -> Stream:
+    """`stream` is a signal or features; the result has exactly the model's columns.
+
+    Segmenting by labels is replayed only with `use_labels`.
+    """
     header, recipe = stream.header, model.last_step("features")
     if recipe is None and header.kind == "signal":
         raise EmgError("this model was trained on CSV, which carries no recipe; give it features, or train it from NPZ")
@@ -29,6 +32,8 @@ def features_for(model: Header, stream: Stream) -> Stream:
         channels = _check_channels(recipe, tuple(made["channels"]) if made else header.columns)
         missing = _missing_steps(model, header)
         if made is None:
+            if use_labels and not header.segmented:
+                missing += [step for step in model.history if step["step"] == "segment" and step["method"] == "labels"]
             return _replayed(replace(stream, header=replace(header, columns=channels)), missing, recipe, model)
         _check_features(recipe, made, missing)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, UsageError) as error:

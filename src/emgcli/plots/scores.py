@@ -84,16 +84,20 @@ def draw_timeline(predictions: Stream) -> Figure:
     height = min(0.28 * len(names) + 0.8, 8)
     figure = canvas.new_figure(9, height + 1.9)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[height, 1.2])
-    for values, colour, size, name in ((rows.labels, "#e69f00", 9, "label"), (predicted, canvas.INK, 2, "predicted")):
+    for values, colour, size, name in ((rows.labels, "#f0c060", 14, "label"), (predicted, canvas.INK, 5, "predicted")):
         if values is not None:
             heights = [level.get(value, np.nan) for value in values.tolist()]
-            top.plot(times, heights, "s", color=colour, ms=size, mew=0, label=name, rasterized=True)
+            top.plot(times, heights, "|", color=colour, ms=size, mew=0.8, label=name, rasterized=True)
     canvas.name_ticks(top.yaxis, names, height)
     top.set(ylim=(len(names) - 0.5, -0.5), ylabel="class")
     bottom.plot(times, rows.data[:, 0], color="#0072b2", lw=0.7)
     bottom.set(xlabel="time (s)", ylabel="confidence", ylim=(0, 1.03))
     figure.align_ylabels()
-    canvas.legend_beside(figure, *top.get_legend_handles_labels())
+    canvas.legend_beside(
+        figure,
+        [Patch(color=line.get_color(), lw=0) for line in top.lines],
+        [str(line.get_label()) for line in top.lines],
+    )
     return figure
 
 

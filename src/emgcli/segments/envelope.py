@@ -6,6 +6,8 @@ from emgcli.dsp.sums import sliding, window_sums
 from emgcli.dsp.windows import Windower
 from emgcli.stream.types import Floats
 
+_MEDIAN_MARGIN = 1.2
+
 
 class Envelope:
     """The mean distance from the recent mean, so that an offset does not count, then a running median.
@@ -31,9 +33,16 @@ class Envelope:
         earlier = means[:1].repeat(self._mean_frames - 1, axis=0) if self._means is None else self._means
         means = np.concatenate([earlier, means])
         self._means = means[count:]
-        centres = window_sums(means, self._mean_frames, 1, count) / self._mean_frames
-        distances = np.abs(samples - centres.repeat(self._frame, axis=0))
-        return self._median(window_sums(distances, self._frame, self._frame, count) / self._frame)
+
+        def distance_from(centres: Floats) -> Floats:
+            distances = np.abs(samples - centres.repeat(self._frame, axis=0))
+            return window_sums(distances, self._frame, self._frame, count) / self._frame
+
+        from_mean = distance_from(window_sums(means, self._mean_frames, 1, count) / self._mean_frames)
+        # A very strong burst lingers in the mean and would seem to go on. The median forgets it at once,
+        # but alone it would follow the slow swings that are all an envelope sensor gives.
+        from_median = distance_from(_running_median(means, self._mean_frames))
+        return self._median(np.minimum(from_mean, _MEDIAN_MARGIN * from_median))
 
     def finish(self) -> Floats:
         """The last frames, as if the signal had stayed as it was."""
@@ -43,7 +52,11 @@ class Envelope:
         earlier = levels[:1].repeat(self._half, axis=0) if self._recent is None else self._recent
         levels = np.concatenate([earlier, levels])
         self._recent = levels[-2 * self._half :]
-        count = len(levels) - 2 * self._half
-        if count < 1:
-            return levels[:0]
-        return np.sort(sliding(levels, 2 * self._half + 1, 1, count), axis=1)[:, self._half]
+        return _running_median(levels, 2 * self._half + 1)
+
+
+def _running_median(values: Floats, length: int) -> Floats:
+    if len(values) < length:
+        return values[:0]
+    ordered = np.sort(sliding(values, length, 1, len(values) - length + 1), axis=1)
+    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2

@@ -114,7 +114,7 @@ def _quality(channels: list[Description]) -> str:
         [["channel", "mean", "rms", "lowest", "highest"]]
         + [[each["channel"], *(f"{each[key]:.4g}" for key in ("mean", "rms", "low", "high"))] for each in channels]
     )
-    verdicts = ["; ".join(each["problems"].values()) or "ok" for each in channels]
+    verdicts = ["; ".join(map(": ".join, each["problems"].items())) or "ok" for each in channels]
     lines = zip(figures.splitlines(), ["quality", *verdicts], strict=True)
     return "".join(f"{line}  {verdict}\n" for line, verdict in lines)
 

@@ -1,0 +1,35 @@
+from typing import Any
+
+import click
+
+from emgcli.commands import common, learning
+from emgcli.learn.calibration import calibrate
+
+
+@click.command("calibrate", cls=common.Command)
+@learning.model_argument
+@common.skip_option
+@click.option(
+    "--ring/--no-ring",
+    default=None,
+    help="Whether the channels are electrodes in order round the arm.  [default: only a Myo's are]",
+)
+@common.signal_in
+@common.stream_out
+def command(
+    model: str, files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any
+) -> None:
+    """Adapt a model to a new sitting from a short labelled recording, and write a new model.
+
+    One repetition of each gesture is best, and two gestures already help. For a ring of electrodes it finds
+    how the band was turned or flipped, and says so. A file that names no device counts as a Myo's only if it
+    has 8 channels at 200 Hz that are coupled like a ring.
+
+    \b
+    Examples:
+      emg record --sim --fast --seed 2 --gestures fist,open --reps 1 > today.npz
+      emg calibrate model.npz --skip 1s today.npz > model-today.npz
+    """
+    loaded = learning.load_model(model, files)
+    stream = common.open_stream(files, "signal", "features", fs=fs)
+    learning.save_model(calibrate(loaded, stream, **settings), output, csv)
