@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import re
 import signal
 import sys
 import termios
@@ -301,21 +302,34 @@ def test_a_consumer_that_sleeps_past_the_backlog_gets_an_exact_gap():
     assert np.array_equal(kept["data"], expected)
 
 
+def test_a_second_ctrl_c_says_how_much_was_still_queued():
+    with Dongle(SAMPLES, speed=20) as dongle, pipeline(f"emg record --myo --port {dongle.path}") as running:
+        wait_until(lambda: dongle.sent >= 6000)
+        running.signal()
+        wait_until(lambda: left_as_found(dongle))
+        time.sleep(0.2)  # or it is taken for an echo of the first
+        running.signal()
+        assert running.wait() == [130]
+        counts = re.search(r"(\d+) samples .* (\d+) more samples received but not written", running.stderr)
+    assert int(counts[1]) + int(counts[2]) == dongle.sent
+
+
 def test_a_closed_pipe_ends_quietly_and_releases_the_armband():
     with Dongle(SAMPLES) as dongle:
         result = shell(f"set -o pipefail; emg record --myo --port {dongle.path} --csv | head -n 3")
     assert len(result.rows) == 2 and result.stderr.count("\n") == 1 and left_as_found(dongle)
 
 
-def test_kill_9_loses_at_most_the_last_second():
-    with Dongle(SAMPLES[:500], speed=10) as dongle:
-        with pipeline(f"emg record --myo --port {dongle.path} --timeout 60 -o cut.npz") as running:
+@pytest.mark.parametrize("stages", ["", "| emg filter --rectify | emg segment"])
+def test_kill_9_loses_at_most_the_last_second(stages):
+    with Dongle(np.abs(SAMPLES[:500]), speed=10) as dongle:
+        with pipeline(f"emg record --myo --port {dongle.path} --timeout 60 {stages} -o cut.npz") as running:
             wait_until(lambda: dongle.done)
             wait_until(lambda: os.path.exists("cut.npz") and len(salvage()) >= 300)
             running.signal(signal.SIGKILL)
             running.wait()
         assert "cut off" in emg("convert cut.npz -o out.npz", status=1).stderr
-    assert np.array_equal(salvage(), SAMPLES[: len(salvage())])
+    assert np.array_equal(salvage(), np.abs(SAMPLES[: len(salvage())]))
 
 
 def salvage():

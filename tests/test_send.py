@@ -170,6 +170,13 @@ def test_a_backlog_that_trickles_out_after_a_stall_is_stale_until_it_has_caught_
     assert all(now - end < 0.6 for (now, end), acted in zip(backlog, fresh[40:], strict=True) if acted)
 
 
+def test_the_backlog_of_a_slow_start_is_not_played_out_but_bursts_are():
+    rows = [(max(4 + n / 100, n / 20), n / 20) for n in range(140)]
+    fresh = verdicts(rows)
+    assert fresh[-1] and all(now - end < 0.2 for (now, end), acted in zip(rows, fresh, strict=True) if acted)
+    assert all(verdicts([(n // 4 / 12.5 + n % 4 / 1000, n / 50) for n in range(100)])[12:])
+
+
 def test_lost_samples_and_a_slow_clock_are_not_a_backlog():
     assert all(verdicts(LIVE + [(5 + n / 20, 2 + n / 20) for n in range(40)])[44:])
     assert all(verdicts([(n / 20, 0.95 * n / 20) for n in range(5000)])[3:])

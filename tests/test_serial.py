@@ -92,6 +92,7 @@ def test_a_silent_board_and_a_wrong_url():
     with Board([], 100) as board:
         refused(f"record --serial {board.path} --timeout 0.3", "no data from", "sketch")
     refused("record --serial loop:// --timeout 0.3", "no data from loop://")
+    refused("record --serial socket://127.0.0.1", "port number", status=2)
     refused("record --serial bogus://x", "bogus", status=2)
 
 

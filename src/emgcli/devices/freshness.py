@@ -10,6 +10,7 @@ import math
 _SETTLE_SECONDS = 0.1
 # A lag that falls by this much from one row to the next shows rows coming faster than the clock.
 _CATCHING_UP_SECONDS = 0.03
+_RACING_SECONDS = 0.015
 # Lost samples and a slow device clock add to the lag too. This share of the time that passes is put down to them.
 _FORGIVEN_SHARE = 0.1
 _FALLEN_BEHIND_SECONDS = 2.0
@@ -21,7 +22,7 @@ class Freshness:
         self._settle = min(_SETTLE_SECONDS, timeout / 2)
         self._arrived = self._held_until = -math.inf
         self._end = math.inf
-        self._lag = self._least_lag = 0.0
+        self._lag = self._least_lag = self._held_lag = 0.0
         # The lag of rows that came late after a stall, until it is clear whether they are a backlog.
         self._doubted_lag: float | None = None
 
@@ -35,12 +36,15 @@ class Freshness:
         self._least_lag = min(lag, self._least_lag + _FORGIVEN_SHARE * min(silence, self._timeout))
         late = lag - self._least_lag > self._timeout
         hold = silence == math.inf or last_end - first_end > self._timeout
+        # The backlog of a pipeline that has just started has no earlier lag to be compared with, but it races.
+        racing = silence < _RACING_SECONDS and lag < self._held_lag - _SETTLE_SECONDS
+        hold |= racing and now < self._held_until
         if not late:
             self._doubted_lag = None
         elif silence > self._timeout or lag < (self._doubted_lag or -math.inf) - _CATCHING_UP_SECONDS:
             self._doubted_lag, hold = lag, True
         if hold:
-            self._held_until = now + self._settle
+            self._held_until, self._held_lag = now + self._settle, lag
         self._arrived, self._end, self._lag = now, last_end, lag
 
     def stalled(self, now: float) -> bool:

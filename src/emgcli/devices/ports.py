@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import select
 import sys
 from dataclasses import dataclass
@@ -53,6 +54,8 @@ class Port:
     def __init__(self, name: str, baud: int, *, usual_holder: str = "the Arduino serial monitor") -> None:
         self.name = name
         self.is_url = "://" in name
+        if name.startswith(("socket://", "rfc2217://")) and not re.search(r"://.+:[0-9]+([/?]|$)", name):
+            raise UsageError(f"{name} lacks a host or a port number; write it like socket://HOST:2000")
         try:
             self._serial = serial.serial_for_url(name, baud, timeout=0, exclusive=True, do_not_open=True)
             if not name.startswith("rfc2217:"):  # which refuses the setting

@@ -61,28 +61,31 @@ class Health:
 class Losses:
     def __init__(self) -> None:
         self.gaps = 0
-        self._missing = 0
-        self._reasons: Counter[str] = Counter()
+        # By reason.
+        self.missing: Counter[str] = Counter()
 
     def add(self, loss: Loss) -> None:
         self.gaps += 1
-        self._missing += loss.missing or 0
-        self._reasons[loss.reason.partition(" of ")[0]] += 1
+        self.missing[loss.reason.partition(" of ")[0]] += loss.missing or 0
 
     def __str__(self) -> str:
         if not self.gaps:
             return "no losses"
-        amount = f"at least {messages.counted(self._missing, 'sample')}" if self._missing else "samples"
-        return f"{amount} lost in {messages.counted(self.gaps, 'gap')} ({messages.listed(list(self._reasons), 4)})"
+        total = self.missing.total()
+        amount = f"at least {messages.counted(total, 'sample')}" if total else "samples"
+        return f"{amount} lost in {messages.counted(self.gaps, 'gap')} ({messages.listed(list(self.missing), 4)})"
 
 
-def summary(device: Device, health: Health, losses: Losses) -> str:
+def summary(device: Device, health: Health, losses: Losses, unwritten: int) -> str:
+    """`unwritten` samples were still queued when the output failed or the user would wait no longer."""
     fs, measured = device.header.rate, device.meter.rate
     if not device.real_time:
         rate = f"{fs:g} Hz (not paced)"
     else:
         rate = f"{fs:g} Hz ({'too short to measure' if measured is None else f'measured {measured:.1f} Hz'})"
-    parts = [f"{messages.counted(health.samples, 'sample')} ({health.samples / fs:.1f} s) at {rate}", str(losses)]
+    parts = [f"{messages.counted(health.samples, 'sample')} ({health.samples / fs:.1f} s) at {rate}"]
+    parts += [str(losses)] if losses.gaps or not unwritten else []
+    parts += [f"{messages.counted(unwritten, 'more sample')} received but not written"] if unwritten else []
     parts += [f"{messages.counted(count, name)} skipped" for name, count in device.oddities().items() if count]
     dead, clipped = health.dead_and_clipped()
     faults = [f"{kind}: {messages.listed(names)}" for kind, names in (("dead", dead), ("clipped", clipped)) if names]

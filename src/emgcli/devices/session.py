@@ -9,7 +9,7 @@ import numpy as np
 
 from emgcli import interrupts, messages
 from emgcli.devices import report
-from emgcli.devices.backlog import Backlog
+from emgcli.devices.backlog import SLOW_CONSUMER, Backlog
 from emgcli.devices.cues import CuePlan
 from emgcli.devices.device import Arrival, Device, Loss, Patience
 from emgcli.devices.timing import Pause, PauseWatch
@@ -75,7 +75,8 @@ class Session:
         return bool(self._losses.gaps)
 
     def summary(self) -> str:
-        return report.summary(self._device, self._health, self._losses)
+        unwritten = self._position - self.samples - self._losses.missing[SLOW_CONSUMER]
+        return report.summary(self._device, self._health, self._losses, unwritten)
 
     # Reading: in a thread of its own, unless the device can wait.
 

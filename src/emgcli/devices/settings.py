@@ -80,9 +80,7 @@ class Settings:
         # No sample may carry the label of a cue that was not yet shown, give or take a reaction time.
         if plan and device.head_start > plan.lead + fs / 2:
             plan = replace(plan, lead=device.head_start)
-            messages.note(
-                f"the opening rest is {plan.lead / fs:.1f} s, as no cue could be shown sooner"
-            )
+            messages.note(f"the opening rest is {plan.lead / fs:.1f} s, as no cue could be shown sooner")
         limit = self.duration.samples(fs) if self.duration else plan.length if plan else None
         if limit == 0:
             raise UsageError(f"--duration {self.duration} is less than one sample at {fs:g} Hz")
