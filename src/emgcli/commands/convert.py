@@ -65,7 +65,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     help="Each row holds N consecutive samples of all channels.",
 )
 @click.option("--variable", metavar="NAME", help="The array to read from a MAT or NPZ file that has several.")
-@click.option("--transpose/--no-transpose", default=None, help="Whether an array has a row for each channel.")
+@click.option("--transpose/--no-transpose", default=None, help="Whether the file has a row for each channel.")
 @click.option("--header-line", type=click.IntRange(min=0), metavar="N", help="The line of column names; 0 for none.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 could be either.")
 @click.option("--encoding", metavar="NAME", callback=_encoding, help="The code page of text that is not Unicode.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError, UsageError
-from emgcli.formats.roles import pick_columns
+from emgcli.formats.pick import pick_columns
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, runs
 
 
@@ -64,9 +64,8 @@ def with_label(stream: Stream, label: str) -> Stream:
     limits.check("the label", "characters", len(label), limits.MAX_LABEL_CHARS)
 
     def labelled(block: Block) -> Block:
-        times = None if block.times is None else block.times * [1, 1, 0]
-        if times is not None:  # the label now runs from the recording's start
-            times[:, 2] = 0
+        # The label now runs from the recording's start.
+        times = None if block.times is None else np.where([True, True, False], block.times, 0.0)
         return replace(block, labels=np.full(len(block), label), times=times)
 
     return Stream(replace(stream.header, labelled=True), map(labelled, stream.blocks))

@@ -1,6 +1,5 @@
 """A table as a signal: its rows cut into recordings, with their labels and gaps."""
 
-import re
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -9,8 +8,9 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, EmgError
 from emgcli.formats.clock import ClockLog, Midnight
+from emgcli.formats.label_hint import watch_for_labels
 from emgcli.formats.options import ImportOptions
-from emgcli.formats.roles import Roles, assign_roles, channel_names, shown
+from emgcli.formats.roles import Roles, assign_roles, channel_names
 from emgcli.formats.rows import as_labels, segment_numbers
 from emgcli.formats.table import Chunk, Table
 from emgcli.formats.timing import Timing
@@ -18,8 +18,6 @@ from emgcli.stream.types import Block, Floats, Gap, Header, Recording, Stream, d
 
 _UNITS = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "millivolts": "mV", "microvolts": "uV"}
 _UNITS |= dict.fromkeys(("uv", "µv", "μv"), "uV")
-# So many rows show whether a column holds labels.
-_LABEL_ROWS = 4000
 
 
 def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
@@ -35,8 +33,8 @@ def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
     columns = channel_names(table, roles.channels) if options.samples_per_row == 1 else default_channels(count)
     timing = Timing(table, roles, options)
     blocks = _Cutter(table, roles, name, timing).blocks()
-    if roles.label is None and not options.columns and not options.label_file:
-        blocks = _watch_for_labels(blocks, table, roles)
+    if roles.label is None and table.first_rows and not options.columns and not options.label_file:
+        blocks = watch_for_labels(blocks, table, roles)
     blocks = timing.settle(blocks)
     try:
         header = Header(
@@ -74,7 +72,7 @@ class _Cutter:
         self._midnight = Midnight() if roles.time is not None and table.columns[roles.time].kind == "clock" else None
         self._recording: Recording | None = None
         self._key: list[str] = []
-        self._rows = self._dropped = self._restarts = 0
+        self._rows = self._total = self._dropped = self._restarts = 0
         self._drops: list[Gap] = []
         self._log = ClockLog()
         self._restart = False
@@ -103,6 +101,16 @@ class _Cutter:
             messages.warn(
                 f"{self._table.name}: the time starts again {messages.counted(self._restarts, 'time')}, "
                 "and a new recording with it"
+            )
+        if (
+            self._total < len(roles.channels) // 4
+            and len(roles.channels) > 32
+            and not self._table.own
+            and self._timing.per_row == 1
+        ):
+            messages.warn(
+                f"{self._table.name} has {messages.counted(self._total, 'row')} of {len(roles.channels)} channels; "
+                "if each row is a channel, use `emg convert --transpose`"
             )
         self._timing.finish()
 
@@ -134,6 +142,7 @@ class _Cutter:
             block.recording = self._recording
             self._note_dropped()
             self._rows += len(block)
+            self._total += len(block)
             if block.times is not None:
                 self._log.add(block.times)
             yield block
@@ -161,8 +170,12 @@ class _Cutter:
         self._key, self._rows, self._restart = key, 0, False
 
     def _note_dropped(self) -> None:
-        if self._dropped:
-            self._drops.append(Gap(self._rows, self._dropped, "bad rows"))
+        if self._dropped and self._recording:
+            # Gaps in the time are known only at the end, and must be merged in order with these.
+            if self._roles.time is None:
+                self._recording.gaps.append(self._timing.in_samples(Gap(self._rows, self._dropped, "bad rows")))
+            else:
+                self._drops.append(Gap(self._rows, self._dropped, "bad rows"))
             self._dropped = 0
 
     def _close(self) -> None:
@@ -170,44 +183,3 @@ class _Cutter:
             self._note_dropped()
             self._timing.close(self._recording, self._log.span(), self._drops)
             self._drops, self._log = [], ClockLog()
-
-
-def _watch_for_labels(blocks: Iterator[Block], table: Table, roles: Roles) -> Iterator[Block]:
-    """Warn if the first or last channel has no name that vouches for it, and keeps to a few whole numbers."""
-    places = [
-        place
-        for place in (-1, 0)
-        if not table.own and not re.search(r"(?i)^ch|emg", table.columns[roles.channels[place]].name)
-    ]
-    seen: list[Floats] = []
-    rows = 0 if places and len(roles.channels) > 1 and table.first_rows else _LABEL_ROWS
-    for block in blocks:
-        if rows < _LABEL_ROWS:
-            seen.append(block.data[: _LABEL_ROWS - rows])
-            rows += len(block)
-            if rows >= _LABEL_ROWS:
-                _warn_of_labels(np.concatenate(seen), places, table, roles)
-                seen = []
-        yield block
-    if seen:
-        _warn_of_labels(np.concatenate(seen), places, table, roles)
-
-
-def _warn_of_labels(data: Floats, places: list[int], table: Table, roles: Roles) -> None:
-    changes = (data[1:] != data[:-1]).sum(axis=0)
-    for place in places:
-        column = data[:, place]
-        found = set(column.tolist())
-        steady = changes[place] <= changes.max() / 5 or (len(found) <= 20 and changes[place] < changes.max() / 2)
-        if (
-            len(data) >= 6
-            and changes.max()
-            and steady
-            and len(found) <= 60
-            and all(-1 <= value < 256 and value.is_integer() for value in found)
-        ):
-            index = roles.channels[place]
-            return messages.warn(
-                f"{table.name}: {shown(table, index)} looks like labels, but is read as a channel; "
-                f"if it is labels, use `emg convert --label-column {index + 1}`"
-            )

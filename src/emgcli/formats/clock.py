@@ -64,9 +64,8 @@ class ClockLog:
         start = np.sort(next(self._steps()))
         usual, rising = float(start[(len(start) - 1) // 2]), start[start > 0]
         # An even clock steps alike but for its gaps; an uneven one is allowed its bursts.
-        odd = sum(int((np.abs(steps - usual) > 0.4 * usual).sum()) for steps in self._steps())
-        late = sum(int((steps > 1.4 * usual).sum()) for steps in self._steps())
-        span.even = usual > 0 and odd <= max(0.02 * span.rows, min(late, 2))
+        early, late = np.sum([((s < 0.6 * usual).sum(), (s > 1.4 * usual).sum()) for s in self._steps()], axis=0)
+        span.even = bool(usual > 0 and early + late <= max(0.02 * span.rows, min(late, 2)))
         burst = float(rising[int(0.95 * (len(rising) - 1))]) if len(rising) else math.inf
         longest = 1.5 * usual if span.even else max(3 * burst, 5 * usual)
         self._measure(longest)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
+from emgcli import messages
 from emgcli.dsp.crop import crop, keep_labels
 from emgcli.errors import EmgError, UsageError
 from emgcli.formats import annotate
@@ -38,9 +39,11 @@ class Conversion:
         self._start, self._end, self._resample, self._ring = start, end, resample, ring
         self._pattern = annotate.PathPattern(pattern) if pattern else None
         sources = {"--label": label, "--label-column": options.label_column, "--label-file": label_file}
-        sources["{label} in --pattern"] = pattern if pattern and "{label}" in pattern else None
         if len(given := [flag for flag, value in sources.items() if value]) > 1:
             raise UsageError(f"{given[0]} and {given[1]} both give the labels; use one")
+        self._path_gives_label = not given
+        if given and pattern and "{label}" in pattern:
+            messages.warn(f"the labels come from {given[0]}, so {{label}} in --pattern is not used")
         if options.raw:
             from emgcli.formats.raw import parse_raw
 
@@ -77,7 +80,8 @@ class Conversion:
         if not (source.foreign and is_signal):
             stream = self._as_if_imported(stream, source.name)
         fields = self._path_fields(source)
-        if label := fields.pop("label", self._label):
+        from_path = fields.pop("label", None)
+        if label := from_path if self._path_gives_label else self._label:
             stream = annotate.with_label(stream, label)
         if fields or self._tags:
             stream = annotate.with_tags(stream, fields | self._tags)

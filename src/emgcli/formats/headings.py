@@ -5,6 +5,7 @@ import re
 from emgcli import messages
 from emgcli.formats import values
 from emgcli.formats.layout import Row
+from emgcli.formats.names import is_time_name
 from emgcli.formats.table import Column
 from emgcli.stream.cells import from_cell
 
@@ -29,51 +30,64 @@ def unit_in(name: str) -> str:
 
 
 def name_columns(
-    columns: list[Column], preamble: list[tuple[int, str]], delimiter: str, file_name: str, chosen: int | None
+    columns: list[Column],
+    needed: int,
+    preamble: list[tuple[int, str]],
+    delimiter: str,
+    file_name: str,
+    chosen: int | None,
 ) -> str | None:
-    """Fill in names, units and rates from the last lines of `preamble`; return the line that held the names."""
-    needed = max((place + 1 for place, column in enumerate(columns) if column.kind in ("number", "clock")), default=1)
+    """Fill in names, units and rates from the last lines of `preamble`; return the line that held the names.
+
+    A header has at least `needed` cells.
+    """
     nearest = [entry for entry in preamble if chosen is None or entry[0] + 1 >= chosen][-_ROWS_ABOVE_DATA:]
     misfit = None
+    fitting: list[tuple[str, list[str]]] = []
     for index, line in reversed(nearest):
         cells = _cells(line, delimiter, len(columns))
         filled = [cell for cell in cells if cell]
-        if not filled or not "".join(filled).strip("-=_*"):
+        if not "".join(filled).strip("-=_*"):
             continue
         if index + 1 != chosen:
-            if _take_details(columns, cells, has_names_above=index != nearest[0][0]):
+            if not fitting and index != nearest[0][0] and _take_details(columns, cells):
                 continue
-            if chosen is not None or _is_prose(line, cells, delimiter, len(columns)):
+            if chosen is not None or _is_prose(Row.of(index, line, delimiter), cells, len(columns)):
                 continue
-        if len(cells) == len(columns) - 1 and line.startswith('"') and columns[0].kind != "empty":
+        if len(cells) == len(columns) - 1 and line.startswith('"') and columns[-1].kind != "empty":
             cells.insert(0, "")  # R names no column for its row numbers
         if len(cells) >= needed and (len(filled) > 1 or len(columns) <= 2 or index + 1 == chosen):
-            columns += [Column(kind="empty") for _ in cells[len(columns) :]]
-            for column, cell in zip(columns, cells, strict=False):
-                column.name = from_cell(cell)
-                column.unit = column.unit or unit_in(cell)
-            return line
-        if len(filled) > 1 and delimiter != " " and index == nearest[-1][0]:
+            fitting.append((line, cells))
+        elif len(filled) > 1 and delimiter != " " and index == nearest[-1][0] and not values.is_comment(line):
             misfit = f"line {index + 1} has {len(cells)} names for {len(columns)} columns"
-    if misfit:
-        messages.warn(f"{file_name}: {misfit}, so they are not used; `emg convert --columns` picks channels by number")
-    return None
+    if not fitting:
+        if misfit:
+            messages.warn(f"{file_name}: {misfit}, so they are not used; `emg convert --columns` picks by number")
+        return None
+    # Of two rows of headings, the one that names the time names the rest too.
+    line, cells = next((row for row in fitting[:2] if any(map(is_time_name, row[1]))), fitting[0])
+    columns += [Column(kind="empty") for _ in cells[len(columns) :]]
+    # What a few rows hold past the header is another table, such as Delsys's markers.
+    for column in columns[len(cells) :]:
+        column.kind = "empty" if column.kind == "number" or len(cells) > needed else column.kind
+    for column, cell in zip(columns, cells, strict=False):
+        column.name = from_cell(cell)
+        column.unit = column.unit or unit_in(cell)
+    return line
 
 
 def numbered_header(rows: list[Row]) -> bool:
     """Whether the first row is the 0,1,2,... that pandas writes for columns with no names."""
     first = rows[0].cells[: rows[0].filled]
-    if len(rows) < 2 or not is_count(first):
+    if len(rows) < 2 or not is_count(first) or rows[0].filled != rows[1].filled:
         return False
     if not first[0]:
         return rows[1].kinds[0] == "number"
     if len(rows) < 8 or len(first) < 2:
         return False
-    later = [[values.number(cell) for cell in row.cells[: len(first)]] for row in rows[1:4]]
+    column = [values.number(row.cells[0]) or 0.0 for row in rows[:4]]
+    counts_on = column[1] - column[0] == column[2] - column[1] == column[3] - column[2] != 0
     fractions = all("." in cell for cell in rows[1].cells[: len(first)])
-    counts_on = all(
-        row[:1] == [int(first[0]) + step * ((later[0][0] or 0) - int(first[0]))] for step, row in enumerate(later, 1)
-    )
     return (fractions and first[0] == "0" and len(first) > 2) or (len(first) >= 4 and not counts_on)
 
 
@@ -83,11 +97,9 @@ def is_count(cells: list[str]) -> bool:
 
 
 def _cells(line: str, delimiter: str, width: int) -> list[str]:
-    line = (
-        re.sub(r"^ *(?:#+|%+|//) *", "", line)
-        if not line.startswith(("#" + delimiter.strip(), "%" + delimiter.strip())) or delimiter == " "
-        else line
-    )
+    # NumPy puts its header behind a comment mark, and a column of row numbers may be named by one.
+    if not (line[1:2] == delimiter and len(values.split(line, delimiter)) == width):
+        line = re.sub(r"^ *(?:#+|%+|//)\s*", "", line)
     cells = values.split(line, delimiter)
     if len(cells) != width:
         # Names may hold spaces where the numbers are set apart by them, or have a separator of their own.
@@ -100,10 +112,10 @@ def _cells(line: str, delimiter: str, width: int) -> list[str]:
     return cells
 
 
-def _take_details(columns: list[Column], cells: list[str], *, has_names_above: bool) -> bool:
+def _take_details(columns: list[Column], cells: list[str]) -> bool:
     """A row of units, or of rates or sampling intervals."""
     filled = [cell for cell in cells if cell]
-    if has_names_above and all(map(is_unit, filled)):
+    if all(map(is_unit, filled)):
         for column, cell in zip(columns, cells, strict=False):
             column.unit = column.unit or cell.strip("()[] ")
         return True
@@ -115,17 +127,16 @@ def _take_details(columns: list[Column], cells: list[str], *, has_names_above: b
     return bool(re.fullmatch(r"[\d.,]+(?:[Ee]-\d+)? ?s|\d+ samples", filled[0]))
 
 
-def _is_prose(line: str, cells: list[str], delimiter: str, width: int) -> bool:
+def _is_prose(row: Row, cells: list[str], width: int) -> bool:
     """A title, a setting or a banner."""
-    if (
-        line.startswith("=~=~")
-        or cells[0].endswith((":", "="))
-        or (len(cells) == 2 and values.kind_of(cells[1]) == "number" and cells[1] not in "01")
-    ):
+    if row.line.startswith(("=~=~", "# {")) or cells[0].endswith((":", "=")) or cells[0].lower().startswith("sep="):
         return True
-    if width == 1 or delimiter == " ":
+    if row.numbers and not row.is_numbered_header():
+        return True
+    if width == 1 or row.delimiter == " ":
         text = " ".join(cells)
         if len(cells) != width or re.search(r"[:=!]|\.\.\.|\d ?k?hz", text, re.IGNORECASE):
             return True
-        return width == 1 and line.lstrip().startswith(("#", "%", "//")) and " " in text
+        # In a title, `time` is one word among others.
+        return width == 1 and " " in text and (values.is_comment(row.line) or is_time_name(text))
     return False

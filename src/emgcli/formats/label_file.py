@@ -13,6 +13,7 @@ from emgcli.files.inputs import open_source
 from emgcli.formats import clock, headings, values
 from emgcli.formats.clock import Span
 from emgcli.formats.lines import Lines
+from emgcli.formats.names import is_label_name, is_time_name
 from emgcli.formats.table import Column
 from emgcli.stream.cells import from_cell
 from emgcli.stream.types import Block, Floats, Recording, Texts
@@ -35,7 +36,11 @@ class LabelFile:
         lines = Lines(source, encoding)
         rows = [(first + offset, line) for first, batch in lines.batches(0) for offset, line in enumerate(batch)]
         source.close()
-        rows = [(number, lines.legible(line)) for number, line in rows if line.strip(' \t,;"') and line[0] != "#"]
+        rows = [
+            (number, lines.legible(line))
+            for number, line in rows
+            if line.strip(' \t,;"') and not values.is_comment(line)
+        ]
         return _Parser(source.name, rows).parsed()
 
     def applied(
@@ -53,8 +58,9 @@ class LabelFile:
             if self.unit == "samples":
                 now = indices + 1e-3
             else:
+                now = indices / rate if block.times is None else block.times * clock_unit
                 # A change at a sample's very time counts, however the two were rounded.
-                now = (indices / rate if block.times is None else block.times * clock_unit) + 1e-3 / rate
+                now = now + 1e-6 / rate + 4 * np.spacing(np.abs(now))
             row, latest = row + len(block), max(latest, now[-1])
             yield replace(block, labels=labels[np.searchsorted(changes, now, side="right")])
         late = int(((changes > latest + (1 if self.unit == "samples" else 1 / rate)) & (self.labels != "")).sum())
@@ -81,6 +87,14 @@ class LabelFile:
         return seconds + start if seconds[-1] < start else seconds
 
 
+def _is_heading(cell: str) -> bool:
+    return is_time_name(cell) or is_label_name(cell) or cell.lower() in ("start", "onset", "sample")
+
+
+def _could_be_header(cells: list[str]) -> bool:
+    return all(cell[:1].isalpha() and not any(map(str.isdigit, cell)) for cell in cells)
+
+
 class _Entry(NamedTuple):
     time: float
     until: float | None
@@ -93,16 +107,27 @@ class _Parser:
         self._name = name
         if not rows:
             raise EmgError(f"{name} holds no labels; {_SHAPE}")
-        last = rows[-1][1]
-        self._delimiter = next((mark for mark in "\t;," if len(values.split(last, mark)) > 1), " ")
+        lines = [line for _, line in rows[-20:]]
+        marks = (
+            mark for mark in "\t;," if 2 * sum(len(values.split(line, mark)) > 1 for line in lines) > len(lines) - 1
+        )
+        self._delimiter = next(marks, " ")
         self._rows = [(number, self._cells(line)) for number, line in rows]
 
     def parsed(self) -> LabelFile:
         first = next((place for place, (_, cells) in enumerate(self._rows) if self._has_time(cells)), None)
         if first is None:
             raise EmgError(f"{self._name} holds no labels; {_SHAPE}")
-        header = self._rows[first - 1][1] if first else []
-        start, end, label = self._places([cell.lower() for cell in header], self._rows[first][1])
+        # A damaged first line must be refused, not taken for the header.
+        sound = self._rows[first][1]
+        above = [cells for _, cells in self._rows[:first]]
+        named = [place for place, cells in enumerate(above) if len(cells) > 1 and any(map(_is_heading, cells))]
+        header = above[named[-1]] if named else above[-1] if above and _could_be_header(above[-1]) else []
+        if named:
+            first = named[-1] + 1 + (len(above) > named[-1] + 1 and headings.is_unit(above[named[-1] + 1][0]))
+        elif above and not header and len(above[-1]) == len(sound):
+            first -= 1
+        start, end, label = self._places([cell.lower() for cell in header], sound)
         entries = []
         for number, cells in self._rows[first:]:
             if cells == header:
@@ -115,9 +140,9 @@ class _Parser:
             entries.append(_Entry(self._time(cells[start], number), until, text, number))
         changes = self._changes(entries) if end is None else self._intervals(entries)
         times, labels = zip(*changes, strict=True)
-        named = header[start] if start < len(header) else ""
-        unit = clock.stated_unit(Column(named, unit=headings.unit_in(named)))
-        counted = named.lower().startswith(("sample", "index", "frame"))
+        heading = header[start] if start < len(header) else ""
+        unit = clock.stated_unit(Column(heading, unit=headings.unit_in(heading)))
+        counted = heading.lower().startswith(("sample", "index", "frame"))
         return LabelFile(self._name, np.array(times), np.array(labels, str), "samples" if counted else unit)
 
     def _changes(self, entries: list[_Entry]) -> list[tuple[float, str]]:

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from emgcli import limits, messages
+from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.formats import monitor, values
 from emgcli.formats.lines import Lines
+from emgcli.formats.names import is_time_name
 from emgcli.formats.options import ImportOptions
 from emgcli.formats.values import CellKind
 
@@ -21,12 +22,12 @@ STEADY_ROWS = 4
 # So many are looked at where the first few leave a doubt.
 MANY_ROWS = 100
 _MOST_NOISE = 100
-_COMMENT_MARKS = ("#", "%", "//", "=~=~")
 
 
 @dataclass
 class Row:
     index: int
+    line: str
     delimiter: str
     cells: list[str]
     kinds: list[CellKind]
@@ -34,14 +35,20 @@ class Row:
     @classmethod
     def of(cls, index: int, line: str, delimiter: str) -> "Row":
         cells = values.split(line, delimiter)
-        return cls(index, delimiter, list(map(values.unquoted, cells)), list(map(values.kind_of, cells)))
+        return cls(index, line, delimiter, list(map(values.unquoted, cells)), list(map(values.kind_of, cells)))
 
     @classmethod
     def best(cls, index: int, line: str) -> "Row":
-        """Split by the delimiter that yields the most numbers."""
-        delimiters = [mark for mark in "\t;,| " if mark in line.strip(" ")] or [","]
-        rows = [cls.of(index, line, mark) for mark in delimiters]
-        return max(rows, key=lambda row: (row.numbers > 0, row.numbers - row.texts))
+        """Split by the first delimiter that yields numbers and leaves none stuck together."""
+        rows = [cls.of(index, line, mark) for mark in [mark for mark in "\t;,| " if mark in line.strip()] or [","]]
+        return max(rows, key=lambda row: (row.numbers > 0, -row.stuck))
+
+    @property
+    def stuck(self) -> int:
+        """How many cells look like several."""
+        texts = (cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind == "text")
+        several = r"\d *[,;|\t]|[,;|\t] *-?\d|^[-+\d.eE]+ [-+\d.eE ]+$"
+        return sum(bool(re.search(several, cell[:200])) and f'"{cell}"' not in self.line for cell in texts)
 
     @property
     def numbers(self) -> int:
@@ -55,6 +62,14 @@ class Row:
     def filled(self) -> int:
         """The number of cells, less the empty ones at the end."""
         return next((end for end in range(len(self.kinds), 0, -1) if self.kinds[end - 1] != "empty"), 0)
+
+    def is_numbered_header(self) -> bool:
+        """Such as `time,1,2,3` or `Frame,Sub Frame,1,2,EMG1`."""
+        numbers = [cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind == "number"]
+        if self.kinds[0] != "text" or not numbers or not all(cell.isdecimal() and len(cell) < 6 for cell in numbers):
+            return False
+        counts = any(list(map(int, numbers)) == list(range(first, first + len(numbers))) for first in (0, 1))
+        return is_time_name(self.cells[0]) or self.texts > self.numbers or (counts and len(numbers) > 1)
 
     def is_like(self, other: "Row") -> bool:
         if self.filled != other.filled and (len(self.cells) != len(other.cells) or 2 * self.numbers < other.numbers):
@@ -74,13 +89,9 @@ class DataStart:
         self.pair_names: list[tuple[str, ...]] = []
         steady = self._steady_rows()
         self.delimiter = steady[0].delimiter
-        self.index = steady[0].index
-        self.stamped = bool(monitor.unstamped(lines.peek(self.index) or "")[0])
-        self.steady = steady
-        if options.header_line is not None:
-            self.index = self._top if options.header_line == 0 else self._first_data_line(steady)
-        else:
-            self.index = self._first_data_line(steady)
+        self.width = steady[0].filled
+        self.stamped = bool(monitor.unstamped(lines.peek(steady[0].index) or "")[0])
+        self.index = 0 if options.header_line == 0 else self._first_data_line(steady)
 
     def rows(self, count: int) -> list[Row]:
         """The first rows, as the reader will see them."""
@@ -122,11 +133,11 @@ class DataStart:
                 break
             if index > self._top + limits.MAX_PREAMBLE_LINES:
                 break
-            if line.lstrip().startswith(_COMMENT_MARKS):
+            if values.is_comment(line):
                 continue
             if names := monitor.cycle((body for _, body in self._bodies(index)), STEADY_ROWS):
                 self.pair_names = names
-                return [Row(index, "\t", [], [])]
+                return [Row(index, line, "\t", [], [])]
             first = Row.best(index, line)
             if self._decimal == "," and first.delimiter == "," and line.count(",") == 1:
                 first = Row.of(index, line, ";")
@@ -163,88 +174,15 @@ class DataStart:
         if self.pair_names:
             like = (index for index, line in above if monitor.pairs(line)[0] == self.pair_names[0])
             return next(like, steady[0].index)
-        rows = [Row.of(index, line, self.delimiter) for index, line in above if not line.startswith(_COMMENT_MARKS)]
+        rows = [Row.of(index, line, self.delimiter) for index, line in above if not values.is_comment(line)]
         start = next((place for place, row in enumerate(rows) if _is_whole_row(row, steady)), len(rows))
-        while start and _is_damaged_row(rows[start - 1], steady[0]):
+        while start and _is_damaged_row(rows[start - 1], steady[0], rows[: start - 1]):
             start -= 1
         return rows[start].index if start < len(rows) else steady[0].index
-
-    def take_as_one_column(self) -> None:
-        """What looked like a separator is a decimal comma."""
-        self.delimiter = ";"
-        self.steady = self.rows(STEADY_ROWS)
 
     def skip_row(self) -> None:
         """The first row is part of the header after all."""
         self.index = self.rows(1)[0].index + 1
-
-    def decimal_mark(self, names_one_column: bool) -> str:
-        """ "" where the first rows have no fractions. Refuses to guess at 1,234."""
-        if self._decimal:
-            return self._decimal
-        if self.delimiter == "," and self.steady[0].filled == 2 and not self.pair_names:
-            self._settle_two_fields(names_one_column)
-        marks = self._marks(STEADY_ROWS)
-        if "?" in marks and not marks & {",", "."}:
-            marks = self._marks(MANY_ROWS)
-        if marks == {"?", "whole"}:
-            row = next(row for row in self.rows(MANY_ROWS) if any(_mark_of(cell) == "?" for cell in row.cells))
-            cell = next(cell for cell in row.cells if _mark_of(cell) == "?")
-            raise EmgError(
-                f"{self._lines.name}, line {row.index + 1}: the comma in {cell} could mark decimals or thousands; "
-                "say which with `emg convert --decimal ,` or `--decimal .`"
-            )
-        return "." if "grouped." in marks else "," if "grouped," in marks else ""
-
-    def _marks(self, count: int) -> set[str]:
-        rows = self.rows(count)
-        marks: set[str] = set()
-        for column in zip(*(row.cells for row in rows if row.filled == rows[0].filled), strict=False):
-            found = set(map(_mark_of, column))
-            # Whole numbers beside 1,234 tell of thousands only within one column.
-            marks |= found if "?" in found else found - {"whole"}
-        if "?" in marks and "." in marks and "," not in marks:
-            marks.add("grouped.")
-        return marks | {mark[-1] for mark in marks if mark.startswith("grouped")}
-
-    def _settle_two_fields(self, names_one_column: bool) -> None:
-        """12,034 is two whole numbers, or one with a decimal comma."""
-
-        def could_be_one(rows: list[Row]) -> bool:
-            return all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row.cells[:2])) for row in rows)
-
-        if self.stamped or any(", " in (self._lines.peek(row.index) or "") for row in self.steady):
-            return
-        if not could_be_one(self.steady):
-            return
-        fixed = len({len(row.cells[1]) for row in self.steady}) == 1
-        signed = any(row.cells[0].startswith("-") for row in self.steady)
-        small = all(len(row.cells[0].lstrip("-")) < len(row.cells[1]) for row in self.steady)
-        if not (names_one_column or small or (fixed and signed)) or not could_be_one(rows := self.rows(MANY_ROWS)):
-            return
-        # No program pads one of two whole numbers, or writes minus zero.
-        telling = (re.match(r"-0,|-?[1-9]?\d*,0\d", ",".join(row.cells)) for row in rows)
-        padded = len({len(row.cells[0]) for row in rows}) == 1 and any(re.match(r"0\d", row.cells[0]) for row in rows)
-        if names_one_column or (any(telling) and not padded):
-            self.take_as_one_column()
-        elif len(rows) >= 20 and any(row.cells[0].startswith("-") for row in rows):
-            messages.warn(
-                f"{self._lines.name}: {','.join(rows[0].cells)} is read as two channels; "
-                "if it is one number, use `emg convert --decimal ,`"
-            )
-
-
-def _mark_of(cell: str) -> str:
-    """Which decimal mark a cell shows: "?" for 1,234, and "grouped" before it if thousands are marked too."""
-    if values.number(cell) is None:
-        return ""
-    if "," in cell and "." in cell:
-        return "grouped" + max(".,", key=cell.rfind)
-    if cell.count(",") > 1 or cell.count(".") > 1:
-        return "grouped." if "," in cell else "grouped,"
-    if "," in cell:
-        return "?" if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) else ","
-    return "." if "." in cell else "whole"
 
 
 def _are_settings(run: list[Row]) -> bool:
@@ -259,12 +197,12 @@ def _is_whole_row(row: Row, steady: list[Row]) -> bool:
     return row.is_like(first) and row.numbers >= first.numbers and (same_start or row.numbers > 2)
 
 
-def _is_damaged_row(row: Row, first: Row) -> bool:
-    if not row.numbers:
+def _is_damaged_row(row: Row, first: Row, above: list[Row]) -> bool:
+    under_header = bool(above) and above[-1].texts == above[-1].filled == first.filled
+    if not row.numbers or (row.is_numbered_header() and (is_time_name(row.cells[0]) or not under_header)):
         return False
-    if row.kinds[0] != "text":
+    if row.kinds[0] in ("number", "clock"):
         # A line of prose may begin with a number, as in `3 channels`.
-        return row.texts <= first.texts + 1 and (row.delimiter != " " or row.filled == first.filled or not row.texts)
-    numbers = [values.number(cell) for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == "number"]
-    numbered = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
-    return row.filled == first.filled and row.numbers >= max(first.numbers - 1, 2) and not numbered
+        return row.delimiter != " " or row.filled == first.filled or not row.texts
+    in_step = row.filled == first.filled and row.numbers >= max(first.numbers / 2, 2)
+    return not row.texts or in_step or (under_header and not row.cells[0].endswith((":", "=")))

@@ -1,6 +1,7 @@
 """Lines of text as they arrive, whatever their encoding and line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 from emgcli import interrupts, limits, messages
@@ -10,6 +11,7 @@ from emgcli.stream.source import ByteSource
 
 _BATCH_BYTES = 1 << 18
 _END_OF_DOS_FILE = "\x1a"
+_MOST_CELL_LINES = 8
 _BOM = "\ufeff"
 
 
@@ -23,6 +25,7 @@ class Lines:
         self._waiting: list[str] = []
         self._waiting_size = 0
         self._partial = ""
+        self._unclosed: list[str] = []
         self._after_cr = self._ended = self._broken = self._guessed = False
 
     def peek(self, index: int) -> str | None:
@@ -55,7 +58,10 @@ class Lines:
         """A name or label, with bytes that were not UTF-8 read as Windows-1252."""
         if text.isascii() or not any("\udc80" <= char <= "\udcff" for char in text):
             return text
-        text = text.encode(errors="surrogateescape").decode("cp1252", "replace")
+        text = "".join(
+            char.encode(errors="surrogateescape").decode("cp1252", "replace") if "\udc80" <= char <= "\udcff" else char
+            for char in text
+        )
         if not (self._guessed or text.replace("µ", "").replace("°", "").replace("²", "").isascii()):
             self._guessed = True
             messages.warn(
@@ -76,8 +82,8 @@ class Lines:
         lines[0] = self._partial + lines[0]
         if len(lines[0]) > limits.MAX_LINE_BYTES:
             raise EmgError(
-                f"{self.name}, line {lines_before + 1}: longer than the limit of {limits.MAX_LINE_BYTES:,} "
-                "characters; a text file needs one sample to a line"
+                f"{self.name}, line {lines_before + len(self._unclosed) + 1}: longer than the limit of "
+                f"{limits.MAX_LINE_BYTES:,} characters; a text file needs one sample to a line"
             )
         self._partial = lines.pop()
         if not content:
@@ -86,6 +92,20 @@ class Lines:
             cut_by_signal = self._source.is_pipe and interrupts.requested()
             if (last := self._partial.rstrip(_END_OF_DOS_FILE)) and not (self._broken or cut_by_signal):
                 lines.append(last)
+        return self._quotes_closed(lines) if self._unclosed or '"' in text or (lines and '"' in lines[0]) else lines
+
+    def _quotes_closed(self, lines: list[str]) -> list[str]:
+        """Join the lines of a quoted cell. Blank lines take their place, so the rest keep their numbers."""
+        lines, self._unclosed = self._unclosed + lines, []
+        for index, line in enumerate(lines):
+            if line.count('"') % 2 and re.search(r'(?:^|[,;\t])"(?:[^"]|"")*+$', line):
+                following = lines[index + 1 : index + _MOST_CELL_LINES]
+                count = next((count for count, later in enumerate(following, 1) if later.count('"') % 2), 0)
+                if count:
+                    lines[index : index + count + 1] = ["\n".join([line, *following[:count]]), *[""] * count]
+                elif len(following) < _MOST_CELL_LINES - 1 and not self._ended:
+                    self._unclosed = lines[index:]
+                    return lines[:index]
         return lines
 
 

@@ -91,17 +91,28 @@ def _opensignals(preamble: list[str], columns: list[Column], delimiter: str) -> 
 
 def _vicon(preamble: list[str], columns: list[Column], delimiter: str) -> float | None:
     """Nexus: the section's name, its rate, then each device's name over its first column."""
-    if not is_vicon(columns) or len(preamble) < 4:
+    above = [index for index, line in enumerate(preamble) if "sub frame" in line.lower()] if is_vicon(columns) else []
+    if not above or above[-1] < 2:
         return None
     device = ""
-    groups = [values.unquoted(cell) for cell in values.split(preamble[2], delimiter)]
+    groups = [values.unquoted(cell) for cell in values.split(preamble[above[-1] - 1], delimiter)]
     for column, group in zip(columns, groups + [""] * len(columns), strict=False):
         column.about = device = group or device
-    return values.number(values.split(preamble[1], delimiter)[0])
+    return values.number(values.split(preamble[above[-1] - 2], delimiter)[0])
 
 
 def is_vicon(columns: list[Column]) -> bool:
     return [column.name.lower() for column in columns[:2]] == ["frame", "sub frame"]
+
+
+def _openbci(preamble: list[str], columns: list[Column], delimiter: str) -> None:
+    """Before version 5, with no names: a counter, then 4, 8 or 16 channels, then three or more other values."""
+    count = sum(column.kind == "number" for column in columns)
+    if preamble[0].startswith("%OpenBCI") and not columns[0].name and count >= 8:
+        channels = max(size for size in (4, 8, 16) if size + 4 <= count)
+        columns[0].name = "Sample Index"
+        for column in columns[1 + channels :]:
+            column.about = "accelerometer"
 
 
 def _emgworks(preamble: list[str], columns: list[Column], delimiter: str) -> None:
@@ -143,6 +154,7 @@ def _acqknowledge(preamble: list[str], columns: list[Column], delimiter: str) ->
 _DIALECTS: tuple[Callable[[list[str], list[Column], str], float | None], ...] = (
     _opensignals,
     _vicon,
+    _openbci,
     _emgworks,
     _labchart,
     _acqknowledge,

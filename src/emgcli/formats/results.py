@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise, takewhile
 
 import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.formats import values
+from emgcli.formats.decimals import decimal_mark
+from emgcli.formats.layout import MANY_ROWS, Row
 from emgcli.formats.lines import Lines
 from emgcli.formats.options import ImportOptions
 from emgcli.formats.rows import Layout, RowReader, as_labels, segment_numbers
@@ -20,7 +22,7 @@ _MOST_TITLE_LINES = 20
 
 
 def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], name: str, live: bool) -> Stream | None:
-    """None if the text is neither. Never waits for a line after the header."""
+    """None if the text is neither."""
     for index in range(_MOST_TITLE_LINES):
         line = lines.peek(index)
         if line is None or line.lstrip(' "-')[:1].isdigit():
@@ -35,8 +37,27 @@ def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], na
         if kind := _kind_of(names, kinds, delimiter):
             columns = [Column(from_cell(lines.legible(each))) for each in names]
             layout = Layout(columns, delimiter, index + 1, options.decimal or "", header=line)
+            if kind == "features":
+                _look_at_values(lines, layout)
             return _Results(lines, layout, kind, name, live, options.skip_bad).stream
     return None
+
+
+def _look_at_values(lines: Lines, layout: Layout) -> None:
+    """The first row shows which columns are text, and the decimal mark."""
+
+    def first_rows(count: int) -> list[Row]:
+        present = takewhile(
+            lambda index: lines.peek(index) is not None, range(layout.start, layout.start + 2 * MANY_ROWS)
+        )
+        rows = (Row.of(index, lines.peek(index) or "", layout.delimiter) for index in present)
+        return list(islice((row for row in rows if row.numbers), count))
+
+    layout.decimal = layout.decimal or decimal_mark(first_rows, lines.name, few=1)
+    for row in first_rows(1):
+        for column, kind in zip(layout.columns, row.kinds, strict=False):
+            # A damaged value must be refused, not turn its column into a tag.
+            column.kind = "text" if kind == "text" and "_" not in column.name else "number"
 
 
 def _kind_of(names: list[str], kinds: Sequence[Kind], delimiter: str) -> Kind | None:
@@ -59,7 +80,7 @@ class _Results:
         if kind == "predictions":
             data = [at["confidence"]] if "confidence" in at else []
         else:
-            data = _feature_columns(others, at)
+            data = _feature_columns([index for index in others if layout.columns[index].kind != "text"], at)
             if not data:
                 raise EmgError(f"{lines.name} has no feature columns; `emg features` makes them")
         self._tags = {names[index]: index for index in sorted(set(others) - set(data))}

@@ -143,6 +143,8 @@ class RowReader:
             kinds |= dict.fromkeys([*self._texts, *self._clocks], object)
             self._fields[kind] = np.dtype([(str(index), kinds.get(index, "U2")) for index in range(self._width)])
         table = np.loadtxt(lines, self._fields[kind], comments=None, delimiter=delimiter, ndmin=1)
+        if not self._numbers and self._layout.header in lines:
+            raise _BadRow
         numbers = np.empty((len(table), len(self._numbers)))
         for place, index in enumerate(self._numbers):
             column = table[str(index)]
@@ -172,7 +174,7 @@ class RowReader:
                 texts.append([self._text(cells[index]) for index in self._texts])
                 numbers.append(row)
             except _BadRow as problem:
-                if line.lstrip().startswith(("#", "%", "//")) and line.count(layout.delimiter) < self._least - 1:
+                if values.is_comment(line):
                     continue
                 yield from self._gathered(numbers, texts)
                 self._bad.add(f"line {line_number}", str(problem))
@@ -193,9 +195,10 @@ class RowReader:
         if line.startswith(UNREADABLE):
             raise _BadRow(f"{_shown(line[1:])} is not like the other lines")
         cells = values.split(line, self._layout.delimiter)
-        while len(cells) > self._width and not values.unquoted(cells[-1]):
+        # LabChart puts a comment after the last column.
+        while len(cells) > self._width and values.unquoted(cells[-1])[:1] in ("", "#"):
             cells.pop()
-        if len(cells) > self._width or (len(cells) < self._least and not self._layout.ragged):
+        if not (self._least <= len(cells) <= self._width or self._layout.ragged):
             found = messages.counted(len(cells), "field")
             raise _BadRow(
                 f"{found} where {self._width} {'is' if self._width == 1 else 'are'} expected ({_shown(line)})"

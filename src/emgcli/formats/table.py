@@ -45,3 +45,8 @@ class Table:
     # Signals of different lengths stand side by side, so a row may lack all the wanted ones.
     ragged: bool = False
     device: dict[str, Any] = field(default_factory=dict)
+
+    def shown(self, index: int) -> str:
+        """A column, for a message."""
+        name = self.columns[index].name
+        return f"column {index + 1}" + f" ({name[:40]})" * bool(name)

@@ -3,11 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from emgcli import messages
+from emgcli import limits, messages
+from emgcli.errors import EmgError
 from emgcli.formats import headings, values
+from emgcli.formats.decimals import decimal_mark, is_one_column
 from emgcli.formats.layout import MANY_ROWS, STEADY_ROWS, DataStart, Row
 from emgcli.formats.lines import Lines
 from emgcli.formats.options import ImportOptions
@@ -18,52 +21,96 @@ from emgcli.stream.types import Floats
 
 def text_table(lines: Lines, options: ImportOptions, *, live: bool = False) -> Table:
     data = DataStart(lines, options)
+    if not (options.columns or options.transpose) and data.width > (limits.MAX_CHANNELS + 64) * options.samples_per_row:
+        raise EmgError(
+            f"{lines.name}: {data.width:,} channels is past the limit of {limits.MAX_CHANNELS:,}; "
+            "if each line is a channel, use `emg convert --transpose`"
+        )
     numbered = _skip_numeric_heading(data, options, lines.name)
     above = data.preamble()
     last = above[-1][1].strip() if above else ""
-    decimal = data.decimal_mark(names_one_column=bool(re.fullmatch(r"[\w\[\]()µ]+(?: ?[(\[]\w+[)\]])?", last)))
+    if data.delimiter == "," and not (options.decimal or data.stamped or last.count(",") == 1):
+        one_name = bool(re.fullmatch(r"\w+(?: ?[(\[]\w+[)\]])?", last))
+        if is_one_column(data.rows, lines.name, has_one_name=one_name):
+            data.delimiter = ";"
     own = bool(re.match(r"time,.*\n0\.0,", f"{last}\n{lines.peek(data.index)}"))
+    decimal = options.decimal or ("." if own else decimal_mark(data.rows, lines.name))
     rows = data.rows(STEADY_ROWS)
-    columns = _columns(rows)
-    if not own and _in_doubt(columns, rows):
+    if not own and _in_doubt(rows):
         rows = data.rows(MANY_ROWS)
-        columns = _columns(rows)
-    stamp = columns.pop() if data.stamped and len(columns) > 1 else None
-
-    header = None
-    if data.pair_names:
-        for column, name in zip(columns, (name for names in data.pair_names for name in names), strict=False):
-            column.name, column.unit = name, headings.unit_in(name)
-    elif above and options.header_line != 0 and not numbered:
-        header = headings.name_columns(columns, above, data.delimiter, lines.name, options.header_line)
-    while len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
-        columns.pop()
-    if stamp:
-        columns = [*columns[: len(rows[0].cells) - 1], stamp]
-    rate = None
-    layout = Layout(columns, data.delimiter, data.index, decimal, header=header, rewrite=data.rewriter())
-    if any(line != header for _, line in above):
-        from emgcli.formats import preamble
-
-        rate = preamble.describe([line for _, line in above], header, columns, data.delimiter)
-        layout.ends_at_blank = preamble.is_vicon(columns)
-    for column in columns:
-        column.name, column.unit = lines.legible(column.name), lines.legible(column.unit)
-    layout.least_cells = (
-        len(columns) if own else min(Counter(row.filled for row in rows).most_common(1)[0][0], len(columns))
-    )
+    layout = Layout(_columns(rows), data.delimiter, data.index, decimal, rewrite=data.rewriter())
+    if not (own or options.columns or options.label_column):
+        _refuse_units_in_cells(layout.columns, rows, lines.name)
+    rate = _take_headings(layout, data, rows, [] if numbered else above, lines, options)
+    width = len(layout.columns)
+    layout.least_cells = width if own else min([width, *(row.filled for row in rows if row.is_like(rows[-1]))])
 
     def first_rows(count: int) -> Floats:
-        found = [row.cells + [""] * len(columns) for row in data.rows(count)]
-        numbers = [[values.number(cell, decimal) for cell in cells[: len(columns)]] for cells in found]
-        return np.array(numbers, float).reshape(len(found), len(columns))
+        found = [(row.cells + [""] * width)[:width] for row in data.rows(count)]
+        return np.array([[values.number(cell, decimal) for cell in cells] for cells in found], float).reshape(-1, width)
 
     def read(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
         layout.ragged = table.ragged
         return RowReader(lines, layout, numbers, texts, options.skip_bad).chunks()
 
-    table = Table(lines.name, columns, read, first_rows, rate, own=own, live=live)
-    return table
+    table = Table(lines.name, layout.columns, read, first_rows, rate, own=own, live=live)
+    return _transposed(table, options) if options.transpose else table
+
+
+def _take_headings(
+    layout: Layout, data: DataStart, rows: list[Row], above: list[tuple[int, str]], lines: Lines, options: ImportOptions
+) -> float | None:
+    """Name the columns from the lines above the data; return the rate that those state."""
+    columns = layout.columns
+    stamp = columns.pop() if data.stamped and len(columns) > 1 else None
+    width = len(columns)
+    if data.pair_names:
+        for column, name in zip(columns, (name for names in data.pair_names for name in names), strict=False):
+            column.name, column.unit = name, headings.unit_in(name)
+    elif above:
+        numeric = [[place for place, kind in enumerate(row.kinds[:width], 1) if kind == "number"] for row in rows]
+        needed = sorted(max(places, default=1) for places in numeric)[len(rows) // 2] if rows else 1
+        layout.header = headings.name_columns(columns, needed, above, data.delimiter, lines.name, options.header_line)
+    if stamp:
+        columns[width:] = [stamp]
+    while len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
+        columns.pop()
+    rate = None
+    if any(line != layout.header for _, line in above):
+        from emgcli.formats import preamble
+
+        rate = preamble.describe([line for _, line in above], layout.header, columns, data.delimiter)
+        layout.ends_at_blank = preamble.is_vicon(columns)
+    for column in columns:
+        column.name, column.unit = lines.legible(column.name), lines.legible(column.unit)
+    return rate
+
+
+def _transposed(table: Table, options: ImportOptions) -> Table:
+    """Each line is a channel, so the whole file is needed first."""
+    from emgcli.formats.variables import table_of
+
+    numbers = [index for index, column in enumerate(table.columns) if column.kind == "number"]
+    parts, count = [], 0
+    for chunk in table.read(numbers, []):
+        parts.append(chunk.numbers)
+        count += len(chunk.numbers)
+        limits.check(table.name, "channels", count, limits.MAX_CHANNELS)
+    data = np.concatenate([np.empty((0, len(numbers))), *parts])
+    return replace(table_of(table.name, {"data": data}, options), rate=table.rate)
+
+
+def _refuse_units_in_cells(columns: list[Column], rows: list[Row], name: str) -> None:
+    """Left out as text, such a column would be a channel lost. A column of units alone is no label."""
+    for place, column in enumerate(columns):
+        cells = [row.cells[place] for row in rows if place < len(row.cells)] if column.kind == "text" else []
+        if len(set(cells)) == 1 and headings.is_unit(cells[0]) and place and rows[0].delimiter == " ":
+            column.unit = columns[place - 1].unit = cells[0]
+        elif len(set(cells)) > 1 and all(re.fullmatch(r"[-+]?[\d.,]+ ?[mµμu]?[Vs]", cell) for cell in cells):
+            raise EmgError(
+                f"{name}, line {rows[0].index + 1}: column {place + 1} holds '{cells[0]}'; "
+                "move the unit to the header, or pick other columns with `emg convert --columns`"
+            )
 
 
 def _columns(rows: list[Row]) -> list[Column]:
@@ -76,10 +123,9 @@ def _columns(rows: list[Row]) -> list[Column]:
     return columns
 
 
-def _in_doubt(columns: list[Column], rows: list[Row]) -> bool:
+def _in_doubt(rows: list[Row]) -> bool:
     """An empty column may fill later; the one after a trailing separator will not."""
-    uneven = len({tuple(row.kinds) for row in rows}) > 1
-    return uneven or any(column.kind == "empty" for column in columns[:-1])
+    return any(row.kinds != rows[0].kinds or "empty" in row.kinds[:-1] for row in rows)
 
 
 def _skip_numeric_heading(data: DataStart, options: ImportOptions, name: str) -> bool:

@@ -11,7 +11,7 @@ from emgcli.errors import BrokenStreamError, EmgError
 from emgcli.formats import clock
 from emgcli.formats.clock import SECONDS_PER_UNIT, Span
 from emgcli.formats.options import ImportOptions
-from emgcli.formats.roles import Roles, shown
+from emgcli.formats.roles import Roles
 from emgcli.formats.table import Table
 from emgcli.stream import npy
 from emgcli.stream.join import same_rate
@@ -28,7 +28,7 @@ class Timing:
 
     def __init__(self, table: Table, roles: Roles, options: ImportOptions) -> None:
         self._table, self._roles, self._options = table, roles, options
-        self._per_row = options.samples_per_row
+        self.per_row = options.samples_per_row
         self._spans: dict[Recording, Span] = {}
         self._exact: float | None = None
         self._unit = options.time_unit
@@ -65,8 +65,8 @@ class Timing:
             blocks = self._try_exact(blocks)
         if timed and (not self.rate or options.label_file):
             blocks = _read_ahead(blocks)
-        blocks = map(self._unfolded, blocks) if self._per_row > 1 else blocks
-        if self._regrid and self._per_row == 1:
+        blocks = map(self._unfolded, blocks) if self.per_row > 1 else blocks
+        if self._regrid and self.per_row == 1:
             from emgcli.formats.regrid import regrid
 
             blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
@@ -79,18 +79,17 @@ class Timing:
         self._spans[recording] = span
         gaps = {gap.sample: gap for gap in drops}
         if span.duration > 0:
-            span.gaps = [
-                (row, step)
-                for row, step in span.gaps
-                if row not in gaps or step > (gaps[row].missing or 0) * 2.5 * span.duration / span.steps
-            ]
+            # The time skips the rows that were dropped, and those are reported already.
+            usual = span.duration / span.steps
+            dropped = {gap.sample: gap.missing or 0 for gap in drops}
+            span.gaps = [(row, step) for row, step in span.gaps if step > (dropped.get(row, -1) + 1.5) * usual]
             for row, step in span.gaps:
-                missing = min(step * span.steps / span.duration, 1e15)
+                missing = min(step / usual, 1e12)
                 gaps[row] = Gap(row, max(round(missing) - 1, 1), "time gap")
-        recording.gaps += [
-            Gap(row * self._per_row, (gap.missing or 0) * self._per_row, gap.reason)
-            for row, gap in sorted(gaps.items())
-        ]
+        recording.gaps += [self.in_samples(gap) for _, gap in sorted(gaps.items())]
+
+    def in_samples(self, gap: Gap) -> Gap:
+        return Gap(gap.sample * self.per_row, (gap.missing or 0) * self.per_row, gap.reason)
 
     def finish(self) -> None:
         """The input has ended: measure the rate, or compare with the one in use."""
@@ -104,9 +103,9 @@ class Timing:
             return
         if self._unit is None:
             step = sum(span.duration for span in spans) / sum(span.steps for span in spans)
-            self._unit = clock.likely_unit(spans[0].first, step, self.rate / self._per_row)
+            self._unit = clock.likely_unit(spans[0].first, step, self.rate / self.per_row)
             self._guessed = self._unit != "s"
-        measured = clock.measured_rate(spans, self._seconds / self._per_row)
+        measured = clock.measured_rate(spans, self._seconds / self.per_row)
         if self._exact and abs(measured - self._exact) <= 1e-6 * self._exact:
             measured = self._exact
         if not self.rate:
@@ -134,11 +133,11 @@ class Timing:
     def _column(self) -> str:
         assert self._roles.time is not None
         named = self._table.columns[self._roles.time]
-        return "the clock time" if named.kind == "clock" and not named.name else shown(self._table, self._roles.time)
+        return "the clock time" if named.kind == "clock" and not named.name else self._table.shown(self._roles.time)
 
     def _warn_of_faults(self, spans: list[Span]) -> None:
         name, bursty = self._table.name, any(span.bursty for span in spans)
-        regridded = self._regrid and self._per_row == 1 and not bursty
+        regridded = self._regrid and self.per_row == 1 and not bursty
         if gaps := [(step, row) for span in spans for row, step in span.gaps]:
             step, row = max(gaps)
             messages.warn(
@@ -172,13 +171,13 @@ class Timing:
         exact = clock.exact_rate(times[:_OWN_ROWS])
         # Below 1 Hz, the times are more likely in ms.
         if exact and exact >= 1:
-            self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self._per_row
+            self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self.per_row
             if self._table.live and clock.exact_rate(times) and not (self._regrid or self._options.label_file):
                 self.rate = self._exact
         return chain(held, blocks)
 
     def _unfolded(self, block: Block) -> Block:
-        count = self._per_row
+        count = self.per_row
         return block[np.arange(len(block)).repeat(count)].with_data(block.data.reshape(len(block) * count, -1))
 
 

@@ -8,7 +8,8 @@ from typing import Literal
 CellKind = Literal["number", "clock", "text", "empty"]
 
 # What programs write where they have no number.
-_MISSING = {"nan", "-nan", "inf", "-inf", "+inf", "infinity", "-infinity", "na", "n/a", "#n/a", "null", "ovf"}
+_MISSING = {"nan", "-nan", "inf", "-inf", "+inf", "infinity", "-infinity", "na", "n/a", "null", "ovf"}
+_SPREADSHEET_ERROR = r"#[A-Z/0]{2,6}[!?]|#N/A|#NV"
 _CLOCK = (
     r"\[?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[ T_]+)?(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d{1,12}))?"
     r" ?([AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d:?\d\d)?\]?"
@@ -34,6 +35,11 @@ def _quoted_cell(delimiter: str) -> re.Pattern[str]:
     return re.compile(rf'( *+"(?:[^"]|"")*+" *|[^{mark}]*){mark}')
 
 
+def is_comment(line: str) -> bool:
+    """Or the banner of a PuTTY log."""
+    return line.lstrip().startswith(("#", "%", "//", "=~=~")) and not re.match(_SPREADSHEET_ERROR, line)
+
+
 def unquoted(cell: str) -> str:
     cell = cell.strip()
     return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
@@ -42,7 +48,7 @@ def unquoted(cell: str) -> str:
 def number(cell: str, decimal: str = "") -> float | None:
     """With no `decimal` mark known, a comma and a point both serve as one."""
     text = unquoted(cell).replace("\u2212", "-")
-    if not text or "_" in text:
+    if not text or "_" in text or text[-1] == "," or not (text.isascii() or text[0] in "+-0123456789"):
         return None
     plain = text if decimal == "." else text.replace(",", ".")
     if not (decimal == "," and "." in text):
@@ -50,7 +56,7 @@ def number(cell: str, decimal: str = "") -> float | None:
             return float(plain)
         except ValueError:
             pass
-    if len(text) > 4 and text[-1].isdigit():
+    if 4 < len(text) < 40 and text[-1].isdigit():
         for mark in decimal or ".,":
             if re.fullmatch(_GROUPED[mark], text):
                 return float(re.sub(rf"[^-\d{mark}]", "", text).replace(",", "."))
@@ -77,7 +83,7 @@ def kind_of(cell: str) -> CellKind:
     text = unquoted(cell).strip()
     if not text:
         return "empty"
-    if number(text) is not None or text.lower() in _MISSING:
+    if number(text) is not None or text.lower() in _MISSING or re.fullmatch(_SPREADSHEET_ERROR, text):
         return "number"
     return "text" if clock_seconds(text) is None else "clock"
 

@@ -9,8 +9,8 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.formats.arrays import array_chunks, in_rows
+from emgcli.formats.names import is_label_name, is_time_name
 from emgcli.formats.options import ImportOptions
-from emgcli.formats.roles import is_label_name, is_time_name
 from emgcli.formats.table import Chunk, Column, Table
 from emgcli.stream.types import Array, Floats, Texts
 

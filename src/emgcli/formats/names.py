@@ -1,0 +1,70 @@
+"""What a column's name says that it holds."""
+
+import re
+from functools import lru_cache
+
+_TIME = (
+    r"(?:.* )?(?:time ?stamps?|time|zeit|zeitstempel|tiempo|temps|tempo|tijd|czas|время|时间|時間|时间戳"
+    r"|millis|micros|epoch|datetime)(?: .*)?"
+    r"|times|t|ts|x values?|elapsed.*|unix.*|(?:t )?(?:[munµμ]s(?:ec)?|(?:milli|micro|nano)? ?sec(?:ond)?s?|s|min)"
+)
+_LABEL = r"(?:class|gesture|label|movement|target|restimulus|stimulus|pose)(?:e?s| id| name| label)?"
+_COUNTER = (
+    r"(?:sample|frame|packet|row|seq|sequence|scan|line|record)s?"
+    r"(?: ?(?:index|idx|number|num|no|nr|id|count(?:er)?))?"
+    r"|sub ?frame|n ?seq|index|idx|count(?:er)?|nr|no|id|unnamed 0(?: \d)?"
+)
+_ABOUT_THE_ROW = (
+    r"(?:trial|subject|participant|session|day|rep|(?:re)?repetition|exercise|block|run|segment|recording|activity"
+    r"|date|comment|note)s?(?: ?(?:id|no|number|name))?"
+    r"|(?:.* )?(?:marker|trigger|event|sync|status|annotation|battery)s?\d*(?: .*)?"
+)
+_OTHER_SENSOR = (
+    r"(?:.* )?(?:acc|accel\w*|gyro?|gyroscope|mag|magnet\w*|quat\w*|orientation|euler|roll|pitch|yaw|imu|xyz|force"
+    r"|moment|cop|torque|angle|gonio\w*|temperature|pressure|ecg|eeg|eog|eda|gsr|ppg|respiration|lux"
+    r"|(?:digital|analog) channel|not used)[xyzw]?\d*(?: .*)?|[agmq][xyzw]|other|temp c"
+)
+_OTHER_UNIT = r"g|n|n.?m+|[mc]m|kg|deg.*|°.*|rad.*|.*/s.*|kpa|dps"
+
+
+@lru_cache(maxsize=1024)
+def words(name: str) -> str:
+    """`TimeStamp_ms` as `time stamp ms`."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:200]).lower()))
+
+
+def is_channel_name(name: str) -> bool:
+    """The usual names, which need no further look."""
+    return bool(re.fullmatch(r"(?:s?emg|ch|channel|) ?\d+|s?emg", words(name)))
+
+
+def _says(pattern: str, name: str) -> bool:
+    # Compiling the long patterns would slow the start of every command.
+    return bool(name) and not is_channel_name(name) and bool(re.fullmatch(pattern, words(name)))
+
+
+def is_time_name(name: str) -> bool:
+    return name == "time" or (name != "label" and _says(_TIME, name) and not words(name).endswith("emg"))
+
+
+def is_label_name(name: str) -> bool:
+    return name == "label" or _says(_LABEL, name)
+
+
+def is_counter_name(name: str) -> bool:
+    return name == "#" or _says(_COUNTER, name)
+
+
+def is_about_the_row(name: str) -> bool:
+    return _says(_ABOUT_THE_ROW, name) or is_label_name(name)
+
+
+def is_other_sensor(name: str, about: str, unit: str) -> bool:
+    if unit and re.fullmatch(_OTHER_UNIT, unit.lower()):
+        return True
+    for text in (name, about):
+        # In `Trigno IMU: EMG 1` and `EMG sensor 1: ACC X`, the last word that tells decides.
+        _, emg, rest = words(text).rpartition("emg")
+        if (other := _says(_OTHER_SENSOR, rest)) or emg:
+            return other
+    return False
