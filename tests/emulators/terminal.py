@@ -79,7 +79,8 @@ class Listener(PseudoTerminal):
         self.log = []
 
     def run(self):
-        while (data := self.receive(0.05)) or not self._stopping:
-            if data:
+        # It stops only once nothing is left: an empty read may be the notice of a flush, with data behind it.
+        while not self._stopping or select.select([self._master], [], [], 0.05)[0]:
+            if data := self.receive(0.02):
                 self.log.append((time.monotonic(), data))
                 self.heard += data
