@@ -210,7 +210,7 @@ OPENSIGNALS = {
     "sampling rate": 1000,
 }
 VENDORS = {
-    "EMGworks": "Label: S1: EMG 1 Sampling frequency: 1.000000e+003 Number of points: 150 start: 0 Unit: V Domain Unit: s\n"
+    "EMGworks": "Label: S1: EMG 1 Sampling frequency: 1.000000e+003 Number of points: 150 Unit: V Domain Unit: s\n"
     "Label: S1: ACC X 1 Sampling frequency: 1.000000e+002 Number of points: 15 start: 0 Unit: g Domain Unit: s\n\n"
     'X[s],"S1: EMG 1",X[s],"S1: ACC X 1",X[s],"S2: EMG 2",X[s],"S3: EMG 3"\n' + side_by_side(","),
     "a time before each signal": "X[s],Biceps,X[s],Wrist,X[s],Triceps,X[s],Deltoid\n" + side_by_side(","),
@@ -226,10 +226,12 @@ VENDORS = {
     "Vicon": "Devices\n1000\n,,Plate 1 - Force,Myon - Voltage,,\nFrame,Sub Frame,Fz,1,2,3\n,,N,V,V,V\n"
     + table(before=lambda index: f"{index // 10 + 1},{index % 10},-650.5")
     + "\nTrajectories\n100\n,,Toe\nFrame,Sub Frame,X,Y,Z,X\n1,0,1.5,2.5,3.5,4.5\n",
-    "Noraxon": '"type";"frequency";"count";"name"\n"record";"1000";"150";"Demo"\n\n"time";"Activity";"Marker";"A (uV)";"B (uV)";"C (uV)"\n'
+    "Noraxon": '"type";"frequency";"count";"name"\n"record";"1000";"150";"Demo"\n\n'
+    '"time";"Activity";"Marker";"A (uV)";"B (uV)";"C (uV)"\n'
     + table(sep=";", decimal=",", before=lambda i: ms(i).replace(".", ",") + (';"Lift";' if i == 0 else ";;")),
     "OpenBCI 5": "%OpenBCI Raw EXG Data\n%Number of channels = 3\n%Sample Rate = 1000 Hz\n"
-    "Sample Index, EXG Channel 0, EXG Channel 1, EXG Channel 2, Accel Channel 0, Other, Timestamp, Timestamp (Formatted)\n"
+    "Sample Index, EXG Channel 0, EXG Channel 1, EXG Channel 2, Accel Channel 0, Other, "
+    "Timestamp, Timestamp (Formatted)\n"
     + table(sep=", ", before="{}.0".format, after=lambda i: f"0.02, 192.0, {1.7e9 + i / 1000}, 2024-03-01 {clock(i)}"),
     "OpenSignals": f"# OpenSignals Text File Format\n# {json.dumps({'device': OPENSIGNALS})}\n# EndOfHeader\n"
     + table(sep="\t", before=lambda index: f"{index % 16}\t0", after=lambda index: f"{500 + index % 9}\t"),
@@ -311,6 +313,12 @@ def test_thousands_are_not_guessed():
     assert convert(text, "--fs 100 --decimal .").npz["data"][:, 0].tolist() == [998, 1002, 999, 1010]
     assert convert(text, "--fs 100 --decimal ,").npz["data"][:, 0].tolist() == [998, 1.002, 999, 1.01]
     assert convert("1.234,5;2\n-7,25;3\n", "--fs 100").npz["data"][:, 0].tolist() == [1234.5, -7.25]
+
+
+def test_a_greeting_does_not_make_two_channels_one():
+    result = convert("Ready\n512,498\n515,501\n509,497\n", "--fs 100")
+    assert result.npz["data"].tolist() == [[512, 498], [515, 501], [509, 497]]
+    assert "--decimal" in result.stderr
 
 
 def test_header_line_settles_a_numeric_header():

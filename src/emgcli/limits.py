@@ -15,6 +15,7 @@ MAX_PREAMBLE_LINES = 5000
 MAX_PREAMBLE_BYTES = 32 << 20
 MAX_HEADER_BYTES = 256 << 20
 MAX_BLOCK_BYTES = 256 << 20
+MAX_BLOCK_ROWS = 1 << 17
 # For what has to be in memory whole. emg's own recordings and text files stream, so they have no limit.
 MAX_UNPACKED_BYTES = 4 << 30
 # Real recordings shrink far less. Small files may pack as tightly as they like.

@@ -42,7 +42,7 @@ def _evidence(rows: list[Row]) -> tuple[set[str], dict[tuple[int, str], bool]]:
     return shown, doubtful
 
 
-def is_one_column(first_rows: FirstRows, name: str, *, has_one_name: bool) -> bool:
+def is_one_column(first_rows: FirstRows, name: str, heading: str) -> bool:
     """Rows such as 12,034 hold two whole numbers, or one with a decimal comma."""
 
     def could_be_one(rows: list[Row]) -> bool:
@@ -51,6 +51,8 @@ def is_one_column(first_rows: FirstRows, name: str, *, has_one_name: bool) -> bo
     rows = [row for row in first_rows(STEADY_ROWS) if row.filled == 2]
     if not rows or not could_be_one(rows):
         return False
+    # One word above the rows is a column's name, or a sketch's greeting.
+    has_one_name = bool(re.fullmatch(r"\w+(?: ?[(\[]\w+[)\]])?", heading))
     signed = any(row.cells[0].startswith("-") for row in rows)
     fixed = len({len(row.cells[1]) for row in rows}) == 1 and len(rows[0].cells[1]) > 1
     small = all(len(row.cells[0].lstrip("-")) < len(row.cells[1]) for row in rows)
@@ -60,9 +62,11 @@ def is_one_column(first_rows: FirstRows, name: str, *, has_one_name: bool) -> bo
     if not could_be_one(rows):
         return False
     padded = any(re.match(r"0\d", row.cells[0]) for row in rows)
-    if has_one_name or (any(map(_is_telling, rows)) and not padded):
+    signed = any(row.cells[0].startswith("-") for row in rows)
+    names_a_signal = has_one_name and (signed or re.search(r"(?i)emg|^ch|volt|val|sig|[(\[]", heading))
+    if names_a_signal or (any(map(_is_telling, rows)) and not padded):
         return True
-    if len(rows) >= 20 and any(row.cells[0].startswith("-") for row in rows):
+    if has_one_name or (signed and len(rows) >= 20):
         messages.warn(
             f"{name}: {rows[0].line.strip()} is read as two channels; "
             "if it is one number, use `emg convert --decimal ,`"

@@ -71,7 +71,7 @@ def name_columns(
     for column in columns[len(cells) :]:
         column.kind = "empty" if column.kind == "number" or len(cells) > needed else column.kind
     for column, cell in zip(columns, cells, strict=False):
-        column.name = from_cell(cell)
+        column.name = from_cell(cell).replace("\n", " ")
         column.unit = column.unit or unit_in(cell)
     return line
 

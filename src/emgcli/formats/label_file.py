@@ -196,5 +196,5 @@ class _Parser:
     def _time(self, cell: str, number: int) -> float:
         time = values.clock_seconds(cell) if ":" in cell else values.number(cell)
         if time is None or not abs(time) < 1e30:
-            raise EmgError(f"{self._name}, line {number}: '{cell[:40]}' is not a time; {_SHAPE}")
+            raise EmgError(f"{self._name}, line {number}: {cell[:40]!r} is not a time; {_SHAPE}")
         return time

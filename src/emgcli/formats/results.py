@@ -35,7 +35,7 @@ def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], na
         while names and not names[-1]:
             names.pop()
         if kind := _kind_of(names, kinds, delimiter):
-            columns = [Column(from_cell(lines.legible(each))) for each in names]
+            columns = [Column(from_cell(lines.legible(each)).replace("\n", " ")) for each in names]
             layout = Layout(columns, delimiter, index + 1, options.decimal or "", header=line)
             if kind == "features":
                 _look_at_values(lines, layout)

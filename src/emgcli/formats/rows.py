@@ -243,5 +243,5 @@ def segment_numbers(texts: Texts, name: str) -> Ints:
 
 
 def _shown(text: str) -> str:
-    text = text.strip().replace("\t", " ")
+    text = " ".join(text[:200].split())
     return f"'{text[:37]}...'" if len(text) > 40 else f"'{text}'"

@@ -30,9 +30,7 @@ def text_table(lines: Lines, options: ImportOptions, *, live: bool = False) -> T
     above = data.preamble()
     last = above[-1][1].strip() if above else ""
     if data.delimiter == "," and not (options.decimal or data.stamped or last.count(",") == 1):
-        one_name = bool(re.fullmatch(r"\w+(?: ?[(\[]\w+[)\]])?", last))
-        if is_one_column(data.rows, lines.name, has_one_name=one_name):
-            data.delimiter = ";"
+        data.delimiter = ";" if is_one_column(data.rows, lines.name, last) else ","
     own = bool(re.match(r"time,.*\n0\.0,", f"{last}\n{lines.peek(data.index)}"))
     decimal = options.decimal or ("." if own else decimal_mark(data.rows, lines.name))
     rows = data.rows(STEADY_ROWS)

@@ -47,7 +47,7 @@ class _Members(Protocol):
 class Archive:
     def __init__(self, source: ByteSource) -> None:
         self.name = source.name
-        self.is_pipe = source.is_pipe
+        self.may_hold_several = zipio.may_hold_several(source)
         in_order = zipio.first_member_name(source) == "meta.npy"
         self._members: _Members = _InOrder(source) if in_order else _ByDirectory(source)
 

@@ -149,7 +149,7 @@ def read_finished(archive: Archive, fields: meta.Fields, *, skip_bad: bool = Fal
         meta.rate_from(archive.array("fs"), name),
         tag_names=tuple(dict.fromkeys(tag for recording in recordings for tag in recording.tags)),
         several=len(recordings) > 1,
-        open_ended=archive.is_pipe,
+        open_ended=archive.may_hold_several,
     )
     if header.kind not in ("signal", "features"):
         raise fields.damaged("kind")

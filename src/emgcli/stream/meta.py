@@ -1,6 +1,7 @@
 """The JSON that describes a stream, and the checks on it when it comes from a file."""
 
 import json
+import math
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -46,11 +47,13 @@ class Fields:
 
     @classmethod
     def parse(cls, array: Array, name: str) -> "Fields":
-        def refuse(constant: str) -> None:
-            raise ValueError(constant)
+        def finite(text: str) -> float:
+            if not math.isfinite(value := float(text)):
+                raise ValueError(text)
+            return value
 
         try:
-            return cls(json.loads(array.item(), parse_constant=refuse), name)
+            return cls(json.loads(array.item(), parse_constant=finite, parse_float=finite), name)
         except (ValueError, TypeError, RecursionError):
             raise EmgError(f"{name}: the metadata is damaged (not JSON text)") from None
 
@@ -103,7 +106,7 @@ class Fields:
                 **more,
             )
         except EmgError as error:
-            raise EmgError(f"{self.name}: {error}") from None
+            raise EmgError(f"{self.name}: {str(error).removeprefix(f'{self.name}: ')}") from None
 
     def recording(self) -> Recording:
         tags = self.get("tags", dict, {})

@@ -42,7 +42,12 @@ class ModelFile:
             for key, kind, sizes, *cells in list(csv.reader(io.StringIO(content.decode(), newline="")))[1:]:
                 shape = tuple(int(size) for size in sizes.split())
                 if kind == "text":
-                    values = np.array(json.loads(cells[0]), str)
+                    texts = json.loads(cells[0])
+                    if not (isinstance(texts, list) and all(isinstance(text, str) for text in texts)):
+                        raise ValueError(key)
+                    size = 4 * len(texts) * max(map(len, texts), default=0)
+                    limits.check(source.name, "bytes of text", size, limits.MAX_HEADER_BYTES)
+                    values = np.array(texts, str)
                 else:
                     values = np.array(cells[0].split(), {"float": np.float64, "int": np.int64}[kind])
                 if values.size != math.prod(shape):

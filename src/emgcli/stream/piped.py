@@ -101,7 +101,7 @@ def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
         None if opening.values.get("fs") is None else opening.get("fs", float),
         tag_names=opening.texts("tags"),
         several=opening.get("several", bool, False),
-        open_ended=source.is_pipe,
+        open_ended=zipio.may_hold_several(source),
         live=opening.get("live", bool, False) and source.is_pipe,
     )
     if header.kind not in ("signal", "features"):
@@ -210,6 +210,7 @@ class _Reader:
             fits = fits and times is not None and times.shape == (len(data), 3) and sound_times(times)
         if not (self._recording and fits and data.dtype == np.float64 and np.isfinite(data).all()):
             raise EmgError(f"{self._source.name}: the block at row {self._rows} is damaged")
+        limits.check(self._source.name, "rows in a block", len(data), limits.MAX_BLOCK_ROWS)
         self._rows += len(data)
         labels, segments = self._per_row("labels", "", len(data)), self._per_row("segments", 0, len(data))
         return Block(self._recording, data, labels, segments, times)

@@ -73,6 +73,16 @@ class ByteSource:
             size -= len(piece)
         return b"".join(pieces)
 
+    def ending(self, size: int) -> tuple[bytes, int] | None:
+        """A file's last bytes and its length, with nothing consumed. A pipe has none yet."""
+        if self.is_pipe or not self._file.seekable():
+            return None
+        position, length = self._file.tell(), self._file.seek(0, os.SEEK_END)
+        self._file.seek(max(length - size, 0))
+        last = self._file.read(size)
+        self._file.seek(position)
+        return last, length
+
     def unread(self, data: bytes) -> None:
         self._buffer, self._position = data + self._buffer[self._position :], 0
 

@@ -128,6 +128,15 @@ def first_member_name(source: ByteSource) -> str | None:
     return source.peek(_LOCAL.size + name_length)[_LOCAL.size :].decode("latin-1")
 
 
+def may_hold_several(source: ByteSource) -> bool:
+    """False for a file whose directory shows that it is one archive, and not several joined by `cat`."""
+    last, length = source.ending(_END.size) or (b"", 0)
+    if len(last) < _END.size:
+        return True
+    magic, *_, size, start, _ = _END.unpack(last)
+    return bool(magic == b"PK\x05\x06" and start != _FULL and start + size + _END.size != length)
+
+
 def members(source: ByteSource) -> Iterator[Member]:
     """The members of one archive. At the end, `source` stands just past it."""
 
