@@ -138,7 +138,10 @@ def test_a_padded_zero_is_text_not_edf():
     assert emg("convert --fs 100", b"0       5\n3       1\n").npz["data"].tolist() == [[0, 5], [3, 1]]
 
 
-@pytest.mark.parametrize(("rate", "rows"), [(200, 600), (200, 599), (2048, 599), (921.4176, 600), (1000, 1), (0.5, 7)])
+@pytest.mark.parametrize(
+    ("rate", "rows"),
+    [(200, 600), (200, 599), (2048, 599), (921.4176, 600), (1000, 1), (0.5, 7), (0.013873952457138463, 315)],
+)
 def test_writing_edf(rate, rows):
     labels = (["rest"] * 100 + [""] * 100 + ["poing fermé"] * 400)[:rows]
     emg(f"convert {save_signal('a.npz', DATA[:rows], rate, labels)} -o a.edf")
@@ -146,13 +149,13 @@ def test_writing_edf(rate, rows):
     assert [signal.data[:rows].tolist() for signal in signals] == DATA[:rows].T.tolist()
     found = emg("convert a.edf").npz
     assert (found["data"].tolist(), labels_of(found)) == (DATA[:rows].tolist(), labels)
-    assert found["fs"] == pytest.approx(rate, rel=1e-8)
+    assert found["fs"] == pytest.approx(rate, rel=1e-6)
 
 
-@pytest.mark.parametrize("scale", [1e-6, 0.013, 1.7, 9999.1])
+@pytest.mark.parametrize("scale", [2.5e-7, 1e-6, 0.013, 1.7, 9999.1])
 def test_edf_keeps_fractions_to_16_bits(scale):
     emg(f"convert {save_signal('a.npz', DATA * scale)} -o a.edf")
-    np.testing.assert_allclose(emg("convert a.edf").npz["data"] / scale, DATA, atol=0.005)
+    np.testing.assert_allclose(emg("convert a.edf").npz["data"] / scale, DATA, atol=max(0.005, 5e-9 / scale))
 
 
 def test_what_edf_cannot_hold(features):

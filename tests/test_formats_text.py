@@ -91,6 +91,11 @@ DIALECTS = {
     + table(before=lambda i: clock(i) + " -> ").replace("-> ,", "-> "),
     "Arduino stamps and pairs": "".join(f"{clock(i)} -> a:{a},b:{b},c:{c}\n" for i, (a, b, c) in enumerate(VOLTS)),
     "PuTTY": "=~=~=~=~=~=~=~=~=~=~=~= PuTTY log 2024.03.01 14:05:09 =~=~=~=~=~=~=~=~=~=~=~=\r\n" + table(sep=" "),
+    "printed lists": "".join(f"{row}\n" for row in VOLTS.tolist()),
+    "a time and a quoted tuple": "".join(f'{ms(i)},"{tuple(row)}"\n' for i, row in enumerate(VOLTS.tolist())),
+    "rows that end in a semicolon": table().replace("\n", ";\n"),
+    "pairs set apart by spaces": "".join(f"A0 {a}\nA1 {b}\nA2 {c}\n" for a, b, c in VOLTS),
+    "a date above the rows": "2024-03-01 14:05:09\n" + table(),
     "UTF-8 mark": b"\xef\xbb\xbf" + table().encode(),
     "UTF-16": table(sep="\t").encode("utf-16"),
     "UTF-16 big-endian with no mark": NAMED.encode("utf-16-be"),
@@ -319,6 +324,22 @@ def test_a_greeting_does_not_make_two_channels_one():
     result = convert("Ready\n512,498\n515,501\n509,497\n", "--fs 100")
     assert result.npz["data"].tolist() == [[512, 498], [515, 501], [509, 497]]
     assert "--decimal" in result.stderr
+
+
+@pytest.mark.parametrize("rows", [6, 150])
+def test_rows_that_begin_with_an_identifier_are_not_settings(rows):
+    text = table(VOLTS[:rows, :1], before="id{}".format)
+    np.testing.assert_array_equal(convert(text, "--fs 100").npz["data"], VOLTS[:rows, :1])
+
+
+def test_a_plotters_min_is_not_minutes():
+    text = "".join(f"Min:0,EMG:{value}\n" for value in COUNTS[:, 0])
+    assert convert(text, "--fs 100").npz["columns"].tolist() == ["Min", "EMG"]
+
+
+def test_missing_samples_from_pandas_are_not_lost_silently():
+    refused("convert --fs 100", "line 4", stdin=b'a\n1\n2\n""\n3\n')
+    assert "skipped 1 row of empty cells" in convert("a,b\n1,5\n,\n3,2\n,\n,\n", "--fs 100").stderr
 
 
 def test_header_line_settles_a_numeric_header():

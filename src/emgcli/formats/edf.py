@@ -17,13 +17,14 @@ from emgcli.formats.options import ImportOptions
 from emgcli.formats.table import Chunk, Column, Table
 from emgcli.stream.source import ByteSource
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Array, Floats, Ints, Stream, Texts, runs
+from emgcli.stream.types import Array, Block, Floats, Header, Ints, Stream, Texts, runs
 from emgcli.stream.zipio import Write
 
 # EDF holds whole records only. This annotation marks what was added to fill the last one.
 _PADDING = "padding, not recorded"
 _FIELD_CHARS = 8
 _LABEL_CHARS = 16
+_LARGEST = 9_000_000
 _DIGITAL = (-32768, 32767)
 
 
@@ -98,8 +99,6 @@ def _explained(name: str) -> Iterator[list[warnings.WarningMessage]]:
 
 def write(stream: Stream, write: Write) -> None:
     """Whole numbers that fit 16 bits stay exact; anything else is scaled to them."""
-    import edfio
-
     header = stream.header
     if header.kind != "signal":
         raise EmgError(f"EDF holds signals, not {header.kind}; write .csv, .npz or .mat")
@@ -107,35 +106,49 @@ def write(stream: Stream, write: Write) -> None:
     block = next(recordings, None)
     if block is None or next(recordings, None) is not None:
         raise EmgError("an EDF file holds one recording; convert one at a time, or write .npz or .mat")
+    if np.abs(block.data).max() > _LARGEST:
+        raise EmgError(f"EDF cannot hold values over {_LARGEST:,}; write .npz or .mat")
     per_record, seconds = _record_size(len(block), header.rate)
-    rate, padding = per_record / seconds, -len(block) % per_record
+    # edfio compares durations as floats, which hours of some rates fail by a rounding error; one more record cures it.
+    for padding in range(-len(block) % per_record, 50 * per_record, per_record):
+        try:
+            edf = _edf_of(block, header, per_record / seconds, seconds, padding)
+        except ValueError as error:
+            problem = error
+            continue
+        if padding:
+            messages.note(
+                f"EDF holds whole records, so the last sample is repeated; emg reads back {len(block)} samples"
+            )
+        file = io.BytesIO()
+        edf.write(file)
+        return write(file.getbuffer())
+    raise EmgError(f"EDF cannot hold this signal ({problem}); write .npz or .mat")
+
+
+def _edf_of(block: Block, header: Header, rate: float, record_seconds: float, padding: int) -> Any:
+    import edfio
+
+    labels = np.array([], str) if block.labels is None else block.labels
     notes = [
-        edfio.EdfAnnotation(start / rate, (end - start) / rate, messages.printable(block.labels[start].item()))
-        for start, end in (runs(block.labels) if block.labels is not None else ())
-        if block.labels is not None and block.labels[start]
+        edfio.EdfAnnotation(start / rate, (end - start) / rate, messages.printable(labels[start].item()))
+        for start, end in runs(labels)
+        if labels[start]
     ]
     if padding:
         notes.append(edfio.EdfAnnotation(len(block) / rate, padding / rate, _PADDING))
-        messages.note(
-            f"EDF holds whole records, so the last sample is repeated {padding} times; emg reads it back without"
-        )
-    data = np.pad(block.data, ((0, padding), (0, 0)), mode="edge")
-    if np.abs(data).max() >= 1e7:
-        raise EmgError("EDF cannot hold values of 10,000,000 or more; write .npz or .mat")
     signals = [
         edfio.EdfSignal(
-            values,
+            np.pad(values, (0, padding), mode="edge"),
             rate,
             label=_ascii(name)[:_LABEL_CHARS].strip(),
             transducer_type="EMG",
             physical_dimension=_ascii(header.units)[:_FIELD_CHARS],
             physical_range=_physical_range(values),
         )
-        for name, values in zip(header.columns, data.T, strict=True)
+        for name, values in zip(header.columns, block.data.T, strict=True)
     ]
-    file = io.BytesIO()
-    edfio.Edf(signals, data_record_duration=seconds, annotations=notes or None).write(file)
-    write(file.getbuffer())
+    return edfio.Edf(signals, data_record_duration=record_seconds, annotations=notes or None)
 
 
 def _record_size(rows: int, rate: float) -> tuple[int, float]:
@@ -160,7 +173,9 @@ def _physical_range(values: Floats) -> tuple[float, float]:
     # The header gives each end eight characters.
     digits = min(5, 6 - len(str(int(max(-low, high)))))
     step = 10.0 ** -max(digits, 0)
-    return round((math.floor(low / step) - 1) * step, 5), round((math.ceil(high / step) + 1) * step, 5)
+    low, high = round((math.floor(low / step) - 1) * step, 5), round((math.ceil(high / step) + 1) * step, 5)
+    # Anything smaller would be written with an exponent, which may not fit.
+    return (low if abs(low) > 1e-4 else -2e-4), (high if abs(high) > 1e-4 else 2e-4)
 
 
 def _ascii(text: str) -> str:

@@ -131,7 +131,7 @@ def _is_prose(row: Row, cells: list[str], width: int) -> bool:
     """A title, a setting or a banner."""
     if row.line.startswith(("=~=~", "# {")) or cells[0].endswith((":", "=")) or cells[0].lower().startswith("sep="):
         return True
-    if row.numbers and not row.is_numbered_header():
+    if (row.numbers and not row.is_numbered_header()) or any(re.fullmatch(r"[\d.]+ ?k?Hz", cell) for cell in cells):
         return True
     if width == 1 or row.delimiter == " ":
         text = " ".join(cells)

@@ -7,7 +7,7 @@ not depend on how much of it has arrived.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from emgcli import limits
 from emgcli.errors import EmgError
@@ -91,6 +91,7 @@ class DataStart:
         self.delimiter = steady[0].delimiter
         self.width = steady[0].filled
         self.stamped = bool(monitor.unstamped(lines.peek(steady[0].index) or "")[0])
+        self._wrapped = steady[0].line != monitor.unstamped(lines.peek(steady[0].index) or "")[1]
         self.index = 0 if options.header_line == 0 else self._first_data_line(steady)
 
     def rows(self, count: int) -> list[Row]:
@@ -102,7 +103,9 @@ class DataStart:
 
     def rewriter(self) -> monitor.Rewriter | None:
         return (
-            monitor.Rewriter(self.delimiter, self.stamped, self.pair_names) if self.stamped or self.pair_names else None
+            monitor.Rewriter(self.delimiter, self.stamped, self.pair_names)
+            if self.stamped or self.pair_names or self._wrapped
+            else None
         )
 
     def preamble(self) -> list[tuple[int, str]]:
@@ -120,6 +123,9 @@ class DataStart:
                 fields = max(*map(line.count, "\t;,|"), len(line.split(None, limits.MAX_TEXT_COLUMNS + 1)))
                 limits.check(f"{self._lines.name}, line {index + 1}", "fields", fields, limits.MAX_TEXT_COLUMNS)
             body = monitor.unstamped(line)[1]
+            # In emg's own CSV, brackets can only be part of a label.
+            if index >= self._top and not (self._lines.peek(0) or "").startswith("time,"):
+                body = monitor.unwrapped(body)
             if body.strip(' \t;,|"\0'):
                 yield index, body
 
@@ -148,7 +154,7 @@ class DataStart:
                 if not (row := Row.of(later, body, first.delimiter)).is_like(first):
                     break
                 run.append(row)
-            if len(run) == STEADY_ROWS and not _are_settings(run):
+            if len(run) == STEADY_ROWS and not (_are_settings(run) and self._ends_soon(first)):
                 return run
             if len(run) >= len(best) or (best[-1].index < index and _are_settings(best)):
                 best = run
@@ -167,6 +173,11 @@ class DataStart:
             f"{self._lines.name} has no rows of numbers; emg reads text with one sample to a line, "
             "and NPZ, NPY, MAT, WAV, EDF and BDF"
         )
+
+    def _ends_soon(self, first: Row) -> bool:
+        """A list of settings does; rows that each begin with an identifier do not."""
+        later = (Row.of(index, line, first.delimiter) for index, line in islice(self._bodies(first.index), MANY_ROWS))
+        return sum(1 for _ in takewhile(lambda row: row.is_like(first), later)) < MANY_ROWS
 
     def _first_data_line(self, steady: list[Row]) -> int:
         """Damaged rows near the top must be refused like any other, not taken for a title or a header."""
@@ -194,12 +205,16 @@ def _are_settings(run: list[Row]) -> bool:
 def _is_whole_row(row: Row, steady: list[Row]) -> bool:
     first = steady[0]
     same_start = first.kinds[0] != "text" or any(row.cells[0] == other.cells[0] for other in steady)
-    return row.is_like(first) and row.numbers >= first.numbers and (same_start or row.numbers > 2)
+    return (
+        row.is_like(first) and row.numbers >= first.numbers and (same_start or row.numbers > 2 or _are_settings(steady))
+    )
 
 
 def _is_damaged_row(row: Row, first: Row, above: list[Row]) -> bool:
     under_header = bool(above) and above[-1].texts == above[-1].filled == first.filled
     if not row.numbers or (row.is_numbered_header() and (is_time_name(row.cells[0]) or not under_header)):
+        return False
+    if (row.kinds[0] == "clock" != first.kinds[0]) or re.search(r"(?i)rate|freq|^fs\b", row.cells[0]):
         return False
     if row.kinds[0] in ("number", "clock"):
         # A line of prose may begin with a number, as in `3 channels`.

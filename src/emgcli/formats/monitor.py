@@ -1,4 +1,4 @@
-"""What serial monitors save: a time stamp before each line, and `name:value` pairs."""
+"""What serial monitors and scripts save: a time stamp before each line, `name:value` pairs, printed lists."""
 
 import re
 from collections.abc import Iterable
@@ -15,6 +15,8 @@ _PAIR = (
     r"""(?:([-+]?[\d.]++(?:[eE][-+]?\d+)?) ?(?:[mµu]?[Vs](?= *(?:$|[,;|\t])| +[^\s:=]))?"""
     r"""(?<! )(?![^\s,;|}"])|([^\s,;|}":=]+))"?"""
 )
+_LIST = r'"?[\[(] *+([-+\d.eE]++(?:[, ]++[-+\d.eE]++)++) *+[\])]"?'
+_SPACED_PAIR = r"([^\W\d]\w*+) ++([-+]?[\d.]++)"
 _LONGEST_CYCLE = 32
 
 
@@ -24,10 +26,21 @@ def unstamped(line: str) -> tuple[str, str]:
     return (match[1] or match[2], line[match.end() :]) if match else ("", line)
 
 
+def unwrapped(line: str) -> str:
+    """Without the brackets of a printed list or tuple, or the semicolon that ends a row set apart by commas."""
+    if line.endswith(";") and re.fullmatch(r"[-+\d. ]+(?:,[-+\d. ]+)+;", line):
+        return line[:-1]
+    if ("(" in line or "[" in line) and re.match(r'[-+\d.: \t,;"]*[\[(]', line):
+        return re.sub(_LIST, r"\1", line)
+    return line
+
+
 def pairs(line: str) -> tuple[tuple[str, ...], list[str]]:
     """The names and the values, if the line holds nothing else and some value is a number."""
     if ":" not in line and "=" not in line:
-        return (), []
+        if not (line[:1].isalpha() and re.fullmatch(rf"(?:{_SPACED_PAIR}(?:\s++|$))++", line)):
+            return (), []
+        line = re.sub(_SPACED_PAIR, r"\1:\2", line)
     names, found, position, pattern = [], [], 0, re.compile(_PAIR)
     while match := pattern.match(line, position):
         names.append(match[1])
@@ -64,6 +77,7 @@ class Rewriter:
 
     def __call__(self, line: str) -> str:
         stamp, body = unstamped(line)
+        body = unwrapped(body)
         if not body.strip():
             return ""
         if self._stamped and not stamp:

@@ -121,7 +121,13 @@ class _Casting:
             return True
         if not names.is_time_name(column.name):
             return False
-        return len(column.name) > 3 or (len(self._columns) > 1 and self._seldom_falls(index))
+        if names.words(column.name).startswith(("timestamp", "time stamp")) or column.name.lower() == "time":
+            return True
+        if self._table.first_rows is None or not self._seldom_falls(index):
+            return self._table.first_rows is None
+        # A plotter's `Min` line is constant; so, for a while, is a coarse clock with a longer name.
+        rises = len(column.name) > 3 or np.ptp(self._table.first_rows(rising.ROWS)[:, index]) != 0
+        return bool(rises and len(self._columns) > 1)
 
     def _seldom_falls(self, index: int) -> bool:
         return self._table.first_rows is None or rising.seldom_falls(self._table.first_rows, index)

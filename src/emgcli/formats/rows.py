@@ -77,8 +77,8 @@ class RowReader:
         self._width = len(layout.columns)
         self._least = max(layout.least_cells, max(numbers, default=0) + 1)
         self._bad = DroppedRows(lines.name, skip_bad)
-        self._dropped = 0
-        self._restart = self._ended = False
+        self._dropped = self._empty_rows = self._empty_among_rows = 0
+        self._restart = self._ended = self._rows_seen = False
         self._all_numbers = len(set(numbers)) == self._width and not texts and not self._clocks
         self._fields: dict[type, np.dtype[Any]] = {}
 
@@ -90,12 +90,22 @@ class RowReader:
                 lines = list(map(self._layout.rewrite, lines))
             chunk = self._at_once(lines) if len(lines) * self._width > _FEW_CELLS else None
             if chunk:
+                self._saw_row()
                 yield chunk
             else:
                 yield from self._line_by_line(first, lines)
         if self._dropped:
             yield from self._gathered([], [], even_if_empty=True)
         self._bad.report()
+        # To a spreadsheet these are blank rows, but to pandas missing samples.
+        if self._empty_among_rows:
+            messages.note(
+                f"{self._lines.name}: skipped {messages.counted(self._empty_among_rows, 'row')} of empty cells"
+            )
+
+    def _saw_row(self) -> None:
+        self._rows_seen = True
+        self._empty_among_rows = self._empty_rows
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
         chunk = Chunk(numbers, texts, self._dropped, self._restart)
@@ -156,7 +166,9 @@ class RowReader:
         numbers: list[list[float]] = []
         texts: list[list[str]] = []
         for line_number, line in enumerate(lines, first):
-            if not line.strip(layout.delimiter + ' \t"\0'):
+            # In a file of one column, pandas writes a missing value as "".
+            if not line.strip(layout.delimiter + ' \t"\0') and not (self._width == 1 and line == '""'):
+                self._empty_rows += layout.delimiter in line.strip() and self._rows_seen
                 if layout.ends_at_blank:
                     messages.note(f"{self._lines.name}: only the table that ends at line {line_number - 1} is read")
                     self._ended = True
@@ -173,6 +185,7 @@ class RowReader:
                 row = [self._number(cells[index], index) for index in self._numbers]
                 texts.append([self._text(cells[index]) for index in self._texts])
                 numbers.append(row)
+                self._saw_row()
             except _BadRow as problem:
                 if values.is_comment(line):
                     continue

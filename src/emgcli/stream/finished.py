@@ -15,6 +15,7 @@ from emgcli.errors import EmgError
 from emgcli.stream import meta, npy, zipio
 from emgcli.stream.archive import Archive
 from emgcli.stream.piped import sound_times
+from emgcli.stream.segments import segment_numbers
 from emgcli.stream.source import Spool
 from emgcli.stream.types import (
     Array,
@@ -210,9 +211,9 @@ def _segment_edges(archive: Archive, total: int) -> Ints:
 
 
 def _segment_numbers(edges: Ints, recording_start: int, row: int, count: int) -> Ints:
-    passed = np.searchsorted(edges, np.arange(row, row + count), side="right")
+    numbers = segment_numbers(edges, row, count)
     earlier = np.searchsorted(edges[1::2], recording_start, side="right")
-    return np.where(passed % 2, passed // 2 + 1 - earlier, 0)
+    return np.where(numbers > 0, numbers - earlier, 0)
 
 
 def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool) -> Block:

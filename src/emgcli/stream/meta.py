@@ -88,6 +88,8 @@ class Fields:
             raise self.damaged("kind")
         for step in self.objects("history"):
             step.get("step", str)
+        if not all(columns):
+            raise self.damaged("columns")
         device = Fields(self.get("device", dict, {}), self.name)
         device.get("name", str, "")
         bounds = device.get("range", list, [0, 1])
