@@ -278,6 +278,7 @@ def mat_of_a_billion_cells():
         (lambda: (b"1," * 5000 + b"1\n") * 5, "limit"),
         (lambda: b"1," * 10**6 + b"1\n", "limit"),
         (lambda: b"title\n" * 6000 + b"1\n2\n", "no rows"),
+        (lambda: (b"word " * 9000 + b"\n") * 200, "limit"),
         (lambda: b"a,label\n1," + b"x" * 300, "limit"),
     ],
 )

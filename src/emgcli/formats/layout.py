@@ -131,14 +131,18 @@ class DataStart:
 
     def _steady_rows(self) -> list[Row]:
         best: list[Row] = []
-        controls = 0
+        controls = passed = 0
         for index, line in self._bodies(self._top):
             # A serial log may begin with a little noise.
             controls += 0 if line.isprintable() else len(re.findall(r"[\0-\x08\x0e-\x1a\x1c-\x1f]", line[:4096]))
             if controls > _MOST_NOISE:
                 break
-            if index > self._top + limits.MAX_PREAMBLE_LINES:
-                break
+            if index > self._top + limits.MAX_PREAMBLE_LINES or passed > limits.MAX_PREAMBLE_CHARS:
+                raise EmgError(
+                    f"{self._lines.name} has no rows of numbers up to line {index}, which is the limit for a header; "
+                    "emg reads text with one sample to a line"
+                )
+            passed += len(line)
             if values.is_comment(line):
                 continue
             if names := monitor.cycle((body for _, body in self._bodies(index)), STEADY_ROWS):

@@ -31,7 +31,7 @@ class Lines:
     def peek(self, index: int) -> str | None:
         """The line numbered `index` from 0, waiting for it if need be; None past the end."""
         while index >= len(self._waiting) and not self._ended:
-            limits.check(self.name, "characters before the data", self._waiting_size, limits.MAX_PREAMBLE_BYTES)
+            limits.check(self.name, "characters before the data", self._waiting_size, limits.MAX_LOOK_AHEAD_BYTES)
             lines = self._read(len(self._waiting))
             self._waiting += lines
             self._waiting_size += sum(map(len, lines)) + 8 * len(lines)

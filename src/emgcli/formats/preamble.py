@@ -36,8 +36,8 @@ def _rates_in(text: str, delimiter: str) -> list[tuple[bool, float]]:
     """Each rate, and whether it was called a sampling rate."""
 
     def ours(match: re.Match[str]) -> bool:
-        before = re.split(r"[,;|\t]|\d", text[: match.start()])[-1]
-        after = re.split(r"[,;|\t]", text[match.end() :])[0][:12] if match.re.pattern == _WITH_UNIT else ""
+        before = re.split(r"[,;|\t]|\d", text[max(match.start() - 60, 0) : match.start()])[-1]
+        after = re.split(r"[,;|\t]", text[match.end() : match.end() + 12])[0] if match.re.pattern == _WITH_UNIT else ""
         other = r"acc|gyro|imu|video" if match[0].startswith("sampl") else _OTHER_RATE
         return not re.search(other, before + after) and not text[: match.start()].endswith("-")
 

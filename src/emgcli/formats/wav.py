@@ -62,7 +62,7 @@ def _find_data(source: ByteSource, order: str) -> tuple[bytes, int]:
         if kind == b"data" and len(description) >= 16:
             return description, length
         passed += length + 8
-        limits.check(source.name, "bytes of header", passed, limits.MAX_PREAMBLE_BYTES)
+        limits.check(source.name, "bytes of header", passed, limits.MAX_LOOK_AHEAD_BYTES)
         content = source.read(length + length % 2)
         description = content if kind == b"fmt " else description
     raise EmgError(f"{source.name}: the WAV is damaged or cut off before its samples; copy or export it again")
