@@ -1,8 +1,13 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# The public recordings; examples/README.md says where to get them.
+DATA ?= $(or $(EMG_DATA),../shared/data)
+LIBEMG ?= .venv-libemg/bin/python
+# An ordinary install compiles the source; without this, PYTHONDONTWRITEBYTECODE would slow every start.
+COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test lint man goldens clean
+.PHONY: demo test lint man goldens firmware firmware-test install-test bench bench-accuracy bench-speed clean
 .DELETE_ON_ERROR:
 
 ## The whole job with no hardware: simulate, filter, segment, features, train, predict, report.
@@ -24,16 +29,50 @@ man: .venv/installed
 goldens: .venv/installed-for-tests
 	EMG_WRITE_GOLDENS=1 $(BIN)/pytest -q -k golden
 
+firmware:
+	$(MAKE) -C examples/arduino
+
+firmware-test: firmware .venv/installed-for-tests
+	$(BIN)/pytest -q -rs tests/test_firmware.py
+
+## Install from a wheel, from git, and with the oldest dependencies allowed; run the main job in each.
+install-test:
+	PYTHON=$(PYTHON) sh tests/install.sh
+
+bench: bench-accuracy bench-speed
+.NOTPARALLEL:
+
+bench-accuracy: .venv/installed
+	$(BIN)/python benchmarks/accuracy.py $(DATA)
+
+bench-speed: .venv/installed-for-tests $(LIBEMG)
+	$(COMPILE)
+	$(BIN)/python benchmarks/against_libemg.py $(LIBEMG)
+	$(BIN)/python benchmarks/speed.py $(LIBEMG)
+	$(BIN)/python benchmarks/latency.py
+	$(BIN)/python benchmarks/csv_speed.py
+
+docs/trial.png: .venv/installed
+	$(BIN)/emg record --sim --fast --channels 4 --gestures fist,open,in --reps 2 --hold 2 --rest 2 --reaction 300ms \
+	  | $(BIN)/emg filter --hp 10 | $(BIN)/emg segment | $(BIN)/emg plot --envelope --size 9x3.8 -o $@
+
 clean:
-	rm -rf build dist .venv
+	rm -rf build dist .venv .venv-libemg examples/*/build
+
+# LibEMG pins an old NumPy, so it gets an environment of its own.
+.venv-libemg/bin/python:
+	$(PYTHON) -m venv .venv-libemg
+	.venv-libemg/bin/pip install -q libemg==2.0.3 || (rm -rf .venv-libemg; false)
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install -q -e .
+	$(COMPILE)
 	touch $@
 
 .venv/installed-for-tests: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install -q -e '.[test,myo]'
+	$(COMPILE)
 	touch $@ .venv/installed

@@ -146,6 +146,8 @@ PROTOCOLS = {
 }
 
 if __name__ == "__main__":
+    if not MYO.is_dir():
+        raise SystemExit(f"{DATA} has no myo-readings folder; examples/README.md says where to get the data")
     print_heading()
     for protocol in sys.argv[2:] or PROTOCOLS:
         PROTOCOLS[protocol]()

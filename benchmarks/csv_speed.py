@@ -1,17 +1,11 @@
-"""Time `emg convert` on 100 MB of clean CSV against `numpy.loadtxt`, and see that its memory stays flat.
-
-Both run as whole processes; each figure is the best of three. Run it with the Python that has emg installed.
-"""
+"""Time `emg convert` on 100 MB of clean CSV against `numpy.loadtxt`, both as whole processes."""
 
 import os
-import subprocess
+import shlex
 import sys
 import tempfile
-import time
-from pathlib import Path
 
-EMG = str(Path(sys.executable).parent / "emg")
-REPEATS = 3
+from harness import cost_of, median_seconds, print_heading, print_row, run
 
 # Runs in a process of its own, since a child inherits its parent's peak memory.
 WRITE = """
@@ -32,41 +26,30 @@ with open(path, "w") as file:
         rows += len(data)
 """
 LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], delimiter=',', skiprows=1)"
-CASES = {"volts": ("decimals with a time column", []), "counts": ("small whole numbers", ["--fs", "200"])}
+CASES = {"volts": ("decimals with a time column", ""), "counts": ("small whole numbers", "--fs 200")}
 
 
-def run(*command):
-    """Seconds, and peak memory in MB."""
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def write_csv(kind: str, megabytes: int) -> None:
+    run(shlex.join([sys.executable, "-c", WRITE, "signal.csv", kind, str(megabytes)]))
 
 
-def main():
-    print("| what | measured | target |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        text, output = f"{folder}/signal.csv", f"{folder}/signal.npz"
-        for kind, (description, flags) in CASES.items():
-            convert = (EMG, "convert", text, *flags, "-o", output)
-            run(sys.executable, "-c", WRITE, text, kind, "10")
-            _, small_memory = run(*convert)
-            run(sys.executable, "-c", WRITE, text, kind, "100")
-            ours, theirs = [], []
-            for _ in range(REPEATS):
-                os.remove(output)
-                ours.append(run(*convert))
-                theirs.append(run(sys.executable, "-c", LOADTXT, text))
-            (seconds, memory), (reference, reference_memory) = min(ours), min(theirs)
-            print(
-                f"| 100 MB CSV of {description} to NPZ, against `numpy.loadtxt` "
-                f"| {seconds / reference:.2f}x ({seconds:.2f} s against {reference:.2f} s) | at most 1.5x |\n"
-                f"| its peak memory, for 10 MB and 100 MB "
-                f"| {small_memory:.0f} MB and {memory:.0f} MB (`loadtxt`: {reference_memory:.0f} MB) | flat |"
-            )
+def main() -> None:
+    print_heading()
+    loadtxt = shlex.join([sys.executable, "-c", LOADTXT, "signal.csv"])
+    for kind, (description, flags) in CASES.items():
+        convert = f"emg convert signal.csv {flags} -o signal.npz"
+        write_csv(kind, 10)
+        small = cost_of(convert).peak_megabytes
+        write_csv(kind, 100)
+        ours, theirs = median_seconds([convert, loadtxt], 5)
+        figure = f"{ours / theirs:.2f}x ({ours:.2f} s against {theirs:.2f} s)"
+        print_row(f"100 MB CSV of {description} to NPZ, over `numpy.loadtxt`", figure, "1.5x")
+        print_row(
+            "its peak memory for 10 MB and 100 MB", f"{small:.0f} MB, {cost_of(convert).peak_megabytes:.0f} MB", "flat"
+        )
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        main()

@@ -152,9 +152,10 @@ def test_blocks_never_change_a_bit(seed):
     np.testing.assert_array_equal(whole, rows(data, EVERY_FEATURE, window, step, random_cuts(random, len(data))))
 
 
-@pytest.mark.parametrize(("length", "step"), [(1, 1), (333, 1), (300, 7), (64, 16), (5, 9), (600, 300)])
-def test_window_sums_of_any_shape(length, step):
-    values = RANDOM.normal(size=(1500, 2))
+@pytest.mark.parametrize(("length", "step"), [(1, 1), (333, 1), (300, 7), (64, 16), (255, 4), (5, 9), (600, 300)])
+@pytest.mark.parametrize("channels", [3, 16])
+def test_window_sums_of_any_shape(length, step, channels):
+    values = RANDOM.normal(size=(1500, channels))
     windows = np.lib.stride_tricks.sliding_window_view(values, length, axis=0)[::step]
     np.testing.assert_allclose(window_sums(values, length, step, len(windows)), windows.sum(axis=2), atol=1e-11)
     np.testing.assert_array_equal(window_sums(values > -2, length, step, len(windows)), (windows > -2).sum(axis=2))

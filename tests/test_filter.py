@@ -1,7 +1,10 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
+from emgcli.dsp import filters
 from emgcli.dsp.filters import filter_signal
 
 from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
@@ -80,6 +83,14 @@ def test_blocks_never_change_the_result(seed):
     cuts = random_cuts(np.random.default_rng(seed), len(NOISE))
     whole, cut = (collect(filter_signal(signal_of(NOISE, cuts=each), **settings)).data for each in ((), cuts))
     np.testing.assert_array_equal(whole, cut)
+
+
+def test_the_result_is_the_same_without_scipys_compiled_loop(monkeypatch):
+    usual = filtered("--hp 10 --notch 50")
+    monkeypatch.setitem(sys.modules, "scipy.signal._sosfilt", None)
+    monkeypatch.setattr(filters, "_section_filter", filters._section_filter.__wrapped__)
+    assert filters._section_filter().__name__ == "public"
+    np.testing.assert_array_equal(collect(filter_signal(signal_of(NOISE, cuts=[7]), hp=10, notch=50)).data, usual)
 
 
 def test_labels_and_segments_pass_through(raw):

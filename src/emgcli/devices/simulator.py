@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgcli.devices.cues import REST, Cue, CuePlan
-from emgcli.stream.types import Block, Floats, Header, Recording, Stream, default_channels, rows_per_block
+from emgcli.stream.types import Block, Floats, Header, Recording, Stream, default_channels
 
 DEFAULT_GESTURES = ("fist", "open", "in", "out")
 _NOISE_FLOOR = 1.5
 _WEAKEST, _STRONGEST = 4.0, 40.0
 _CROSSTALK = 0.25
 _RAMP_SECONDS = 0.06
+# The order of the random draws depends on this, so changing it changes every seeded recording.
+_VALUES_AT_ONCE = 1 << 15
 _FULL_SCALE = (-128, 127)
 
 
@@ -46,9 +48,9 @@ def simulate(settings: Simulation, plan: CuePlan, name: str = "sim") -> Stream:
 
 
 def _blocks(settings: Simulation, plan: CuePlan, recording: Recording) -> Iterator[Block]:
-    random = _generator(settings.seed, settings.subject, "noise")
+    random = _generator(settings.seed, settings.subject, *plan.gestures, "noise")
     taps = _band_pass_taps(settings.fs)
-    size = min(rows_per_block(settings.channels), max(round(settings.fs), 1))
+    size = max(min(_VALUES_AT_ONCE // settings.channels, round(settings.fs)), 1)
     earlier = random.standard_normal((len(taps) - 1, settings.channels))
     start = 0
     while True:

@@ -1,6 +1,8 @@
 """Butterworth and notch filters, then rectifying, a threshold and smoothing, in that order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +94,31 @@ def _moving_mean(padded: Floats, width: int) -> Floats:
     return window_sums(padded, width, 1, len(padded) - width + 1) / width
 
 
+@cache
+def _section_filter() -> Callable[[Floats, Floats, Floats], None]:
+    """`sosfilt` in place, on channels x samples with a state of channels x sections x 2.
+
+    On a live packet of two samples, its argument handling costs more than the rest of the stage. So this is the
+    compiled loop behind it, which SciPy does not promise, as long as that is there and gives the same answer.
+    """
+    from scipy import signal
+
+    def public(sections: Floats, data: Floats, state: Floats) -> None:
+        data[:], state.swapaxes(0, 1)[:] = signal.sosfilt(sections, data, zi=state.swapaxes(0, 1))
+
+    def answer(run: Callable[[Floats, Floats, Floats], None]) -> list[Any]:
+        data, state = np.arange(6.0).reshape(2, 3), np.arange(4.0).reshape(2, 1, 2)
+        run(np.array([[1, 2, 3, 1, 0.5, 0.25]]), data, state)
+        return [data.tolist(), state.tolist()]
+
+    try:
+        from scipy.signal._sosfilt import _sosfilt
+
+        return _sosfilt if answer(_sosfilt) == answer(public) else public
+    except (ImportError, TypeError, ValueError):
+        return public
+
+
 class _Causal:
     """Starts as if the first sample had always been there, so that an offset makes no false burst."""
 
@@ -103,11 +130,13 @@ class _Causal:
     def push(self, block: Block) -> Iterable[Block]:
         data = block.data
         if self._sections is not None:
-            from scipy import signal
-
             if self._state is None:
-                self._state = signal.sosfilt_zi(self._sections)[:, :, None] * data[0]
-            data, self._state = signal.sosfilt(self._sections, data, axis=0, zi=self._state)
+                from scipy.signal import sosfilt_zi
+
+                self._state = data[0][:, None, None] * sosfilt_zi(self._sections)
+            by_channel = data.T.copy()
+            _section_filter()(self._sections, by_channel, self._state)
+            data = by_channel.T
         data = _shape(data, self._rectify, self._threshold)
         if self._width > 1:
             if self._recent is None:

@@ -39,7 +39,10 @@ class LabelRuns:
         run_starts = np.array(self._starts)
         winners = run_starts.searchsorted(starts, "right") - 1
         last = run_starts.searchsorted(ends, "left") - 1
-        for row in (winners != last).nonzero()[0].tolist():
+        crowded = (last - winners > 1).nonzero()[0]
+        later_wins = (last - winners == 1) & (2 * run_starts[last] <= starts + ends)
+        winners += later_wins
+        for row in crowded.tolist():
             winners[row] = self._winning_run(int(winners[row]), int(last[row]), int(starts[row]), int(ends[row]))
         return np.array(self._names)[winners], run_starts[winners]
 

@@ -15,14 +15,17 @@ def window_sums(values: Array, length: int, step: int, count: int) -> Array:
     on where a block began, and a long or offset signal loses no precision.
     """
     if values.dtype == np.bool_:
-        values = values.view(np.uint8)
-    kind = np.float64 if values.dtype.kind == "f" else np.uint8 if length < 256 else np.int64
+        return _window_counts(values, length, step, count)
     whole, rest = divmod(length, step)
-    total = _strided_sums(values[whole * step :], rest, step, count, kind)
     if not whole:
-        return total
-    # Sums of 1, 2, 4, ... steps, of which the binary digits of `whole` pick some.
-    spans = _strided_sums(values, step, step, count + whole - 1, kind)
+        return _fold(sliding(values, length, step, count))
+    # Sums of 1, 2, 4, ... steps, of which the binary digits of `whole` pick some. The rest is the head of a step.
+    spans = _fold(sliding(values[rest:], step - rest, step, count + whole - 1))
+    total = np.zeros((count, *values.shape[1:]))
+    if rest:
+        heads = _fold(sliding(values, rest, step, count + whole))
+        spans += heads[:-1]
+        total += heads[whole:]
     width, offset = 1, 0
     while True:
         if whole & width:
@@ -34,10 +37,16 @@ def window_sums(values: Array, length: int, step: int, count: int) -> Array:
         width *= 2
 
 
-def _strided_sums(values: Array, length: int, step: int, count: int, kind: type) -> Array:
-    if not length:
-        return np.zeros((count, *values.shape[1:]), kind)
-    return _fold(sliding(values, length, step, count).astype(kind, copy=False))
+def _window_counts(flags: Array, length: int, step: int, count: int) -> Array:
+    """Whole numbers add exactly, so here a cumulative sum will do."""
+    flags = np.ascontiguousarray(flags)
+    # Eight channels at a time, a byte each: what overflows into the next byte cancels in the difference.
+    packed = length < 256 and flags.shape[1] % 8 == 0
+    addends = flags.view(np.uint64) if packed else flags
+    running = np.zeros((len(flags) + 1, addends.shape[1]), np.uint64 if packed else np.int32)
+    addends.cumsum(axis=0, dtype=running.dtype, out=running[1:])
+    counts = running[length::step][:count] - running[::step][:count]
+    return counts.view(np.uint8) if packed else counts
 
 
 def _fold(parts: Array) -> Array:

@@ -18,7 +18,7 @@ from emgcli.stream.types import Array, Floats, Header, Ints
 
 _FITTED = "fit_"
 # Rows are classified in batches that keep the largest intermediate array near this many values.
-_BATCH_VALUES = 1 << 21
+_BATCH_VALUES = 1 << 19
 
 
 @dataclass(frozen=True)

@@ -59,4 +59,4 @@ def _running_median(values: Floats, length: int) -> Floats:
     if len(values) < length:
         return values[:0]
     ordered = np.sort(sliding(values, length, 1, len(values) - length + 1), axis=1)
-    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
+    return np.asarray((ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2)

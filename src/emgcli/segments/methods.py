@@ -34,7 +34,7 @@ METHODS = {
         AdaptiveDetector,
         "learns each channel's resting level as it goes; causal, and needs no opening rest",
         {"on": 0.55, "off": 0.4, "min_length": Time(0.6), "hangover": Time(0.5)},
-        "times the resting level",
+        "level / rest",
     ),
     "tepe": Method(
         TepeDetector,
@@ -105,10 +105,21 @@ def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:
             raise UsageError(
                 f"{_flag(key)} is not for --method {method}, which takes {', '.join(map(_flag, settings))}"
             )
-        settings[key] = Time.parse(value) if isinstance(settings[key], Time) else value
+        settings[key] = _like(settings[key], value, key)
     if method == "adaptive" and given.get("off") is None:
         settings["off"] *= settings["on"] / METHODS[method].defaults["on"]
     return settings
+
+
+def _like(default: Any, value: Any, key: str) -> Any:
+    """Values come from Python callers and stored recipes too, not only from checked flags."""
+    if isinstance(default, Time):
+        return Time.parse(value)
+    if isinstance(default, list):
+        return value.split(",") if isinstance(value, str) else [str(each) for each in value]
+    if not isinstance(value, int | float) or not 0 <= value < 1e300:
+        raise UsageError(f"{_flag(key)} must be a number of 0 or more, not {value!r}")
+    return float(value)
 
 
 def _flag(key: str) -> str:

@@ -184,7 +184,7 @@ def _blocks(
                 indices = labels.take(count)
                 if len(indices) < count or ((indices < -1) | (indices >= len(classes) - 1)).any():
                     raise EmgError(f"{name}: labels must be indices into classes, or -1")
-                block.labels = classes[indices]
+                block.labels = classes.take(indices)
             if edges is not None:
                 block.segments = _segment_numbers(edges, first, row, count)
             if times:

@@ -1,5 +1,6 @@
 """The NPY array format, read with limits and with no way to reach a pickle."""
 
+import io
 import math
 import re
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from emgcli.errors import EmgError
 from emgcli.stream.types import Array
 
 MAGIC = b"\x93NUMPY"
+_VERSION_1 = MAGIC + b"\x01\x00"
 _FIELDS = re.compile(
     rb"\{\s*'descr':\s*'([<>|=]?[biufSU]\d{1,9})',\s*'fortran_order':\s*(True|False),"
     rb"\s*'shape':\s*\(([\d\s,L]{0,200})\),?\s*\}\s*"
@@ -37,7 +39,7 @@ class Layout:
 def head(descr: str, shape: tuple[int, ...]) -> bytes:
     text = f"{{'descr': '{descr}', 'fortran_order': False, 'shape': {shape}, }}".encode()
     text += b" " * (-(len(text) + 11) % 64) + b"\n"
-    return MAGIC + b"\x01\x00" + len(text).to_bytes(2, "little") + text
+    return _VERSION_1 + len(text).to_bytes(2, "little") + text
 
 
 def encode(array: Array) -> bytes:
@@ -59,6 +61,15 @@ def read_layout(read: Read, name: str) -> Layout:
             raise EmgError(f"{name} holds pickled objects, which emg never loads; save a plain array instead")
         raise EmgError(f"{name} is damaged, or not a plain array of numbers or text")
     return layout
+
+
+def decode(content: bytes, name: str) -> Array:
+    """As `read_array`, for bytes at hand. Every live packet comes this way, so floats go straight through."""
+    end = 10 + int.from_bytes(content[8:10], "little")
+    layout = _parse(content[10:end]) if content.startswith(_VERSION_1) else None
+    if layout and layout.dtype.kind == "f" and not layout.fortran and end + layout.size == len(content):
+        return np.ndarray(layout.shape, layout.dtype, content, end)
+    return read_array(io.BytesIO(content).read, name, len(content))
 
 
 def read_array(read: Read, name: str, most_bytes: int) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError
 from emgcli.stream import meta, npy, zipio
+from emgcli.stream.archive import Rows
 from emgcli.stream.source import ByteSource
 from emgcli.stream.types import Array, Block, Gap, Header, Recording, SegmentLog, Stream, in_pieces, runs
 
@@ -95,7 +96,8 @@ class PipedWriter:
 
 def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
     members = zipio.members(source)
-    opening = meta.Fields.parse(_array_of(next(members), source), source.name)
+    first = next(members)
+    opening = meta.Fields.parse(_checked_array(first, _content_of(first, source), source), source.name)
     header = opening.header(
         opening.texts("columns"),
         None if opening.values.get("fs") is None else opening.get("fs", float),
@@ -109,11 +111,14 @@ def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
     return Stream(header, _Reader(source, header, skip_bad).blocks(members))
 
 
-def _array_of(member: zipio.Member, source: ByteSource) -> Array:
+def _content_of(member: zipio.Member, source: ByteSource) -> bytes:
     limits.check(source.name, f"bytes in {member.name}", member.size, limits.MAX_BLOCK_BYTES)
-    content = member.read(member.size)
+    return member.read(member.size)
+
+
+def _checked_array(member: zipio.Member, content: bytes, source: ByteSource) -> Array:
     member.close()
-    return npy.read_array(io.BytesIO(content).read, f"{source.name}: {member.name}", member.size)
+    return npy.decode(content, f"{source.name}: {member.name}")
 
 
 class _Reader:
@@ -132,8 +137,11 @@ class _Reader:
         ending: meta.Fields | None = None
         for member in members:
             key = member.name.partition("_")[0]
+            content = _content_of(member, self._source)
+            if len(content) < member.size and key == "data" and self._header.kind == "signal":
+                yield from self._start_of_block(content)
             try:
-                array = _array_of(member, self._source)
+                array = _checked_array(member, content, self._source)
             except zipio.ChecksumError:
                 if not (self._skip_bad and key == "data" and self._recording):
                     raise
@@ -149,6 +157,24 @@ class _Reader:
                 ending = meta.Fields.parse(array, self._source.name)
                 self._close_recording(ending)
         self._check_ending(ending)
+
+    def _start_of_block(self, content: bytes) -> Iterator[Block]:
+        """The whole rows of a block that is cut off, which can be many seconds of signal."""
+        # What follows a cut may be another archive.
+        file = io.BytesIO(content.partition(zipio.MEMBER_MAGIC)[0])
+        try:
+            layout = npy.read_layout(file.read, self._source.name)
+        except EmgError:
+            return
+        if layout.shape[1:] == (len(self._header.columns),) and not layout.fortran:
+            rows = Rows(file.read, layout, self._source.name).take(limits.MAX_BLOCK_ROWS)
+            self._changes = {
+                key: kept
+                for key, changes in self._changes.items()
+                if (kept := [c for c in changes if c[0] < len(rows)])
+            }
+            if len(rows):
+                yield self._block(rows)
 
     def _check_ending(self, ending: meta.Fields | None) -> None:
         source = self._source

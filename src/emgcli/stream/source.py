@@ -67,6 +67,9 @@ class ByteSource:
 
     def read(self, size: int) -> bytes:
         """`size` bytes; fewer only at the end. Memory grows with what arrives, not with what is claimed."""
+        if (end := self._position + size) <= len(self._buffer):
+            piece, self._position = self._buffer[self._position : end], end
+            return piece
         pieces = []
         while size and (piece := self.read_some(min(size, 1 << 22))):
             pieces.append(piece)

@@ -24,7 +24,7 @@ Step = dict[str, Any]
 # CSV columns with a meaning of their own, which no tag or channel may be named.
 RESERVED_COLUMNS = ("time", "label", "segment", "recording", "start", "end", "predicted", "confidence")
 # Small enough for the processor's cache, large enough to hide the cost per block.
-BLOCK_VALUES = 1 << 15
+BLOCK_VALUES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Header:
     segmented: bool = False
     tag_names: tuple[str, ...] = ()
     several: bool = False
-    # More archives may follow on the pipe, so `several` may yet prove wrong.
+    # More archives may follow, as on a pipe, so `several` may yet prove wrong.
     open_ended: bool = False
     # The data may be arriving in real time and exist nowhere else.
     live: bool = False

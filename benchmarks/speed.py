@@ -1,0 +1,101 @@
+"""Start-up, throughput and memory, with LibEMG beside us: speed.py LIBEMG_PYTHON [PART...].
+
+The signals are simulated. This process stays small, since a child's peak memory starts from its parent's.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from harness import LIBEMG_SIDE, cost_of, median_seconds, print_heading, print_row, quoted, run
+
+LIBEMG = f"{quoted(Path(sys.argv[1]).absolute())} {LIBEMG_SIDE}"
+PYTHON = quoted(Path(sys.executable))
+OUR_SIDE = f"{PYTHON} {quoted(Path(__file__).resolve().with_name('our_side.py'))}"
+SAME_VALUES = (
+    "import numpy as np; theirs = np.hstack(list(np.load('theirs.npz').values()));"
+    " print(np.allclose(np.load('ours.npz')['data'], theirs, rtol=1e-12, atol=0))"
+)
+
+
+def simulated(duration: str, flags: str = "") -> str:
+    name = f"{duration}{flags.replace(' ', '')}.npz"
+    if not Path(name).exists():
+        run(f"emg record --sim --fast --duration {duration} {flags} | emg convert -o {name}")
+    return name
+
+
+def start() -> None:
+    trial, minute = simulated("5s"), simulated("1min")
+    run(f"emg features {minute} | emg train > plain.npz; emg convert {trial} -o trial.csv")
+    run(f"emg filter --hp 10 {minute} | emg features | emg train > filtering.npz")
+    commands = {
+        "`segment`": f"emg segment {trial} -o out.npz",
+        "`features`": f"emg features {trial} -o out.npz",
+        "`predict`": f"emg predict plain.npz {trial}",
+        "`features` from CSV": "emg features trial.csv -o out.npz",
+    }
+    numpy, *ours = median_seconds([f"{PYTHON} -c 'import numpy'", *commands.values()], 31)
+    for name, seconds in zip(commands, ours, strict=True):
+        print_row(f"{name} on a 5 s trial, over `import numpy` ({numpy:.3f} s)", f"{seconds / numpy:.2f}x", "2x")
+    scipy, filtering = median_seconds([f"{PYTHON} -c 'import scipy.signal'", f"emg predict filtering.npz {trial}"], 7)
+    print_row(
+        "`predict` with a filter in its recipe", f"{filtering:.2f} s", f"{scipy + numpy:.2f} s with `scipy.signal`"
+    )
+
+
+def computation(path: str, features: str) -> str:
+    theirs = median(float(run(f"{LIBEMG} {path} 50 10 {features.upper()} theirs.npz").split()[-1]) for _ in range(3))
+    ours = median(float(run(f"{OUR_SIDE} {path} {features}")) for _ in range(5))
+    return f"{theirs / ours:.0f}x ({ours:.3f} s against {theirs:.2f} s)"
+
+
+def bulk() -> None:
+    hour = simulated("1h")
+    commands = [f"emg features -f htd {hour} -o ours.npz", f"{LIBEMG} {hour} 50 10 HTD theirs.npz"]
+    ours, theirs = median_seconds(commands, 5)
+    if run(f'{PYTHON} -c "{SAME_VALUES}"').strip() != "True":
+        raise SystemExit("our htd values differ from LibEMG's")
+    figure = f"{theirs / ours:.0f}x ({ours:.2f} s against {theirs:.1f} s), same values"
+    print_row("`htd` of 1 h, file to file, over LibEMG", figure, "15x")
+    print_row("`htd` of 1 h, the computation", computation(hour, "htd"), "10x")
+    print_row("`ls4` of 10 min, the computation", computation(simulated("10min"), "ls4"), "30x")
+    print_row("LibEMG's peak memory for `htd` of 1 h", f"{cost_of(commands[1]).peak_megabytes:.0f} MB", "")
+
+
+def memory() -> None:
+    run(f"emg features {simulated('1min')} | emg train > plain.npz")
+    stages = ["convert", "filter --hp 10", "segment", "features -f htd", "features", "predict plain.npz", "info"]
+    for stage in stages:
+        short, long = (cost_of(f"emg {stage} {simulated(length)} -o out") for length in ("1h", "10h"))
+        figure = (
+            f"{short.peak_megabytes:.0f} MB, {long.peak_megabytes:.0f} MB; {short.seconds:.1f} s, {long.seconds:.1f} s"
+        )
+        print_row(f"`{stage.removesuffix(' plain.npz')}` of 1 h and of 10 h", figure, "under 200 MB, flat; linear")
+
+
+def dense() -> None:
+    grid = simulated("5min", "--channels 64 --fs 2000")
+    began = time.perf_counter()
+    run(f"emg filter --hp 20 --lp 450 {grid} | emg features -f htd > out.npz")
+    speed = 300 / (time.perf_counter() - began)
+    print_row("5 min of 64 channels at 2 kHz through `filter \\| features -f htd`", f"{speed:.0f}x real time", "50x")
+
+
+def others() -> None:
+    run(f"emg features {simulated('5001s')} > rows.npz")
+    print_row("`train` on 100,000 rows", f"{cost_of('emg train rows.npz -o out.npz').seconds:.1f} s", "seconds")
+    print_row("`plot` of 1 h", f"{cost_of('emg plot -o out.png ' + simulated('1h')).seconds:.1f} s", "seconds")
+
+
+PARTS = {part.__name__: part for part in (start, bulk, memory, dense, others)}
+
+if __name__ == "__main__":
+    print_heading()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[2:] or PARTS:
+            PARTS[name]()

@@ -1,0 +1,32 @@
+#!/bin/sh
+# Install the committed tree as a stranger would, outside the checkout, and run the main job each way.
+set -eu
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+try() {
+    name=$1
+    shift
+    "${PYTHON:-python3}" -m venv "$name"
+    "$name/bin/pip" install -q "$@"
+    mkdir "$name/job"
+    (
+        cd "$name/job"
+        PATH="$work/$name/bin:$PATH"
+        sh "$checkout/examples/demo.sh" 2> log | grep '^accuracy' || { cat log; exit 1; }
+        man -w emg emg-filter emg-stream | grep -c "^$work/$name/" | grep -qx 3
+        _EMG_COMPLETE=bash_complete COMP_WORDS='emg seg' COMP_CWORD=1 emg | grep -q segment
+    )
+    echo "$name: ok"
+}
+
+try git "git+file://$checkout"
+git clone -q "$checkout" source
+git/bin/pip wheel -q --no-deps -w dist ./source
+try wheel dist/*.whl
+# shellcheck disable=SC2046
+try oldest dist/*.whl pytest pytest-xdist $(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' source/pyproject.toml)
+oldest/bin/pip install -q --no-deps pyomyo==0.0.5
+cd source && ../oldest/bin/pytest -q -n auto

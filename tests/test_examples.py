@@ -1,0 +1,95 @@
+"""The examples, as they stand, on simulated data."""
+
+import csv
+import re
+import shutil
+from pathlib import Path
+
+from support import DATA, ROOT, load, needs_data, shell
+
+OUT = Path("build/simulated")
+
+
+def copied(name):
+    shutil.copytree(ROOT / "examples" / name, ".", ignore=shutil.ignore_patterns("build"), dirs_exist_ok=True)
+
+
+def made(name, pictures, arguments=""):
+    copied(name)
+    output = shell(f"make -s -j 2 {arguments}", timeout=600).text
+    assert len(list(Path("build").rglob("*.png"))) == pictures
+    assert "emg " not in shell(f"make -n {arguments}").text, "a second run has nothing to do"
+    return output
+
+
+def accuracy(name):
+    return float(re.search(r"^accuracy +([\d.]+)%", (OUT / name).read_text(), re.MULTILINE)[1])
+
+
+def test_tepe():
+    made("tepe", 4)
+    assert accuracy("selected.txt") > 95
+    assert re.findall(r"^(\w+) +80 ", (OUT / "detectors.txt").read_text(), re.MULTILINE) == [
+        "tepe",
+        "adaptive",
+        "amplitude",
+        "labels",
+    ]
+    (OUT / "raw" / "s2.npz").touch()
+    assert re.findall(r"emg filter .* (\S+) -o", shell("make -n").text) == ["build/simulated/raw/s2.npz"]
+
+
+def test_kundu():
+    made("kundu", 7)
+    for split in ("windows", "trials", "later"):
+        heading, *table = (line.split() for line in (OUT / f"{split}.txt").read_text().splitlines()[-5:])
+        assert heading == ["accuracy", "mav", "rms", "var", "ssi"]
+        assert [row[0] for row in table] == ["svm", "nb", "knn", "rf"]
+        assert all(float(cell.rstrip("%")) > 60 for row in table for cell in row[1:])
+
+
+def test_arief():
+    made("arief", 1)
+    *channels, total, rank = csv.DictReader((OUT / "points-1.csv").read_text().splitlines())
+    assert len(channels) == 8 and all(5 <= float(row["mav"]) <= 25 for row in channels)
+    assert float(total["mav"]) < float(total["zc"]) and rank["zc"] == "5"
+
+
+@needs_data
+def test_arief_on_real_recordings():
+    assert made("arief", 1, f"DATA={DATA} EXPERIMENTS=12378-1").splitlines()[-1].endswith("rank,2,4,3,1,5")
+
+
+def test_falih():
+    made("falih", 3)
+    assert len(load(OUT / "all.npz")["data"]) == 275 > len(load(OUT / "typical.npz")["data"])
+    assert accuracy("all-crossval.txt") > 90 and (OUT / "wheelchair.npz").exists()
+
+
+def test_alvarado():
+    made("alvarado", 5)
+    assert len(load(OUT / "features.npz")["data"]) == 10 * 3664
+    assert accuracy("windows.txt") > accuracy("trials.txt") + 10 > 50
+
+
+def test_a_wrong_data_folder_is_named():
+    copied("kundu")
+    assert "has no thumb.csv" in shell("make DATA=/nowhere", status=2).stderr
+
+
+def test_study():
+    assert re.search(r"^mean +9\d", made("study", 0), re.MULTILINE)
+
+
+def test_demo():
+    assert re.search(r"^accuracy +100.00%", shell(f"sh {ROOT}/examples/demo.sh").text, re.MULTILINE)
+    assert Path("trial.png").exists()
+
+
+def test_lab_day():
+    shell(f"LIVE_SECONDS=10 {ROOT}/examples/lab-day.sh s1 --sim --fast")
+    (folder,) = Path("s1").iterdir()
+    assert {row["predicted"] for row in csv.DictReader((folder / "live.csv").read_text().splitlines())} >= {
+        "fist",
+        "rest",
+    }
