@@ -66,7 +66,8 @@ def format_page() -> str:
     """The Markdown has only headings, paragraphs, lists, code and two-column tables."""
     parts: dict[str, list[str]] = {"description": []}
     body = parts["description"]
-    for block in (MAN.parent / "docs" / "formats.md").read_text().strip().split("\n\n")[1:]:
+    text = (MAN.parent / "docs" / "formats.md").read_text()
+    for block in re.findall(r"^```.*?^```|^[^\n].*?(?=\n\n|\n\Z)", text, re.MULTILINE | re.DOTALL)[1:]:
         lines = block.splitlines()
         if block.startswith("## "):
             body = parts[block[3:]] = []

@@ -25,7 +25,7 @@ PAGES = [
     *sorted(ROOT.glob("examples/README.md")),
     *sorted(ROOT.glob("examples/*/README.md")),
 ]
-TOP = click.Context(cli.emg, info_name="emg")
+TOP = click.Context(cli.emg, info_name="emg", **cli.emg.context_settings)
 # These change the machine; `make install-test` covers them.
 SETUP = re.compile(r"(git|pip|pipx|python3|man|eval|cd|\.) ")
 NEEDS_MORE_THAN_THIS_MACHINE = re.compile(r"--myo|--serial|--sshlogin")

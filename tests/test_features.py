@@ -121,8 +121,13 @@ def test_bad_settings(raw, flags, phrase, status):
     refused(f"features {flags} {raw}", phrase, status=status)
 
 
+def test_no_segments_give_no_rows():
+    result = emg(f"segment {save_signal('quiet.npz', NOISE)} | features -f mav")
+    assert result.npz["data"].shape == (0, 2) and "no segments" in result.stderr
+    refused("train", "no rows", stdin=result.stdout)
+
+
 def test_bad_signals():
-    refused(f"segment {save_signal('quiet.npz', NOISE)} | features", "no segments")
     refused(f"features -f default,ssi {save_signal('huge.npz', NOISE * 1e200)}", "too large")
 
 

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from emgcli.dsp.filters import filter_signal
 from emgcli.segments.listing import list_segments
 from emgcli.segments.methods import segment_signal
 from emgcli.stream.segments import aligned
 
-from support import assert_golden, emg, load, random_cuts, refused, save_signal, signal_of
+from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
 
 
 def bursts(spans, seconds, fs=200, channels=4, gain=12, seed=0):
@@ -71,6 +72,21 @@ def test_a_flat_signal_has_no_segments(method, samples):
 
 def test_a_very_strong_burst_does_not_linger():
     assert_near(found(bursts([(3, 5), (8, 10)], 12, gain=100)), [(3, 5), (8, 10)], within=0.26)
+
+
+@pytest.mark.parametrize("zeros", [0, 8, 40])
+def test_a_quiet_start_does_not_lock_it(zeros):
+    for seed in range(40):
+        data = np.rint(1.5 * bursts([(1, 3), (5, 7)], 8, channels=1, gain=8, seed=seed))
+        data[:zeros] = 0
+        filtered = collect(filter_signal(signal_of(data), hp=10)).data
+        assert_near(found(filtered), [(1, 3), (5, 7)], within=0.45)
+
+
+def test_it_recovers_from_a_long_run_of_zeros():
+    data = bursts([(3 + 4 * number, 5 + 4 * number) for number in range(8)], 35)
+    data[:300] = 0
+    assert_near(found(data)[-3:], [(23, 25), (27, 29), (31, 33)])
 
 
 def test_adaptive_is_causal():

@@ -169,6 +169,8 @@ def test_bad_input(raw, features):
     refused(f"train -c svm,lda {features}", "one classifier", status=2)
     refused(f"train -c svm --param c=1 {features}", "no parameter 'c'", status=2)
     refused(f"train -c svm --param C=-1 {features}", "'C' parameter", status=2)
+    refused(f"train -c svm --param verbose=1 {features}", "no parameter 'verbose'", status=2)
+    refused(f"train {features} -o model.mat", "name it .npz", status=2)
     refused(f"train --param pool=2 {features}", "from 0 to 1", status=2)
     refused(f"train -c knn --param n_neighbors=5000 {features}", "training rows")
 

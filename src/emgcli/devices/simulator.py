@@ -15,7 +15,7 @@ from emgcli.stream.types import Block, Floats, Header, Recording, Stream, defaul
 
 DEFAULT_GESTURES = ("fist", "open", "in", "out")
 _NOISE_FLOOR = 1.5
-_WEAKEST, _STRONGEST = 4.0, 40.0
+_WEAKEST, _STRONGEST = 4.0, 26.0
 _CROSSTALK = 0.25
 _RAMP_SECONDS = 0.06
 # The order of the random draws depends on this, so changing it changes every seeded recording.

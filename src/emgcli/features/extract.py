@@ -73,7 +73,8 @@ def _report_short(tally: Counter[str], what: str, length: int, fs: float) -> Non
             f"{subject} shorter than {window}: the longest has {tally['longest']} samples; give a shorter --window"
         )
     elif not tally["used"]:
-        raise EmgError(f"the input has no {what}s" + ("; see why with `emg plot --envelope`" * (what == "segment")))
+        hint = "; `emg plot --envelope` shows what the detector saw" * (what == "segment")
+        messages.warn(f"the input has no {what}s, so there are no rows{hint}")
 
 
 class _Extractor:

@@ -53,6 +53,8 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
 
 def write_model(model: ModelFile, path: str | None = None, *, csv: bool = False) -> None:
     destination = Destination(path)
+    if destination.suffix in EXPORT_SUFFIXES:
+        raise UsageError(f"a model cannot be a {destination.suffix} file; name it .npz or .csv")
     with destination.opened() as write:
         (model.write_csv if csv or destination.suffix == ".csv" else model.write_npz)(write)
 

@@ -18,7 +18,7 @@ from emgcli.learn.model import Model
 from emgcli.learn.rda import feature_scale
 from emgcli.learn.recipe import features_for
 from emgcli.learn.ring import Ring, Turn
-from emgcli.learn.table import Table, columns_of, indices_in
+from emgcli.learn.table import Table, columns_of, indices_in, source_channels
 from emgcli.learn.training import fit_model
 from emgcli.stream.join import same_rate
 from emgcli.stream.types import Floats, Header, Ints, Stream
@@ -43,8 +43,7 @@ def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, rin
         return np.array([rows[of == target].mean(axis=0) for target in shown])
 
     old, old_targets, columns = model.sample_rows, model.sample_targets, columns_of(model.header)
-    recipe = model.header.last_step("features")
-    channels = list(recipe["channels"]) if recipe else channels_of(columns)
+    channels = source_channels(model.header) or channels_of(columns)
     band, turn = Ring(columns, channels), None
     if why_not := _why_no_search(
         ring, band, (model.header, stream.header), np.vstack([old, new]), len(channels), len(shown)

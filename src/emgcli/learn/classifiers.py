@@ -57,7 +57,7 @@ def _scikit(
         fit,
         lambda arrays, rows: decide(arrays, (rows - arrays["centre"]) / arrays["scale"]),
         check_with_scaler,
-        lambda: sorted(estimator({}, 1).get_params(deep=False)),
+        lambda: sorted(estimator({}, 1).get_params(deep=False).keys() - {"verbose"}),  # that would print to stdout
     )
 
 

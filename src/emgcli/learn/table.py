@@ -114,10 +114,14 @@ class Table:
             yield rows, Block(self.recordings[self.source[start]], self.data[rows], labels, segments, self.times[rows])
 
 
+def source_channels(header: Header) -> list[str]:
+    """The channels that features were computed from, if the history says."""
+    channels = (header.last_step("features") or {}).get("channels")
+    return [str(name) for name in channels] if isinstance(channels, list) else []
+
+
 def columns_of(header: Header) -> list[Column]:
-    step = header.last_step("features") or {}
-    channels = step.get("channels")
-    return read_columns(header.columns, [str(name) for name in channels] if isinstance(channels, list) else ())
+    return read_columns(header.columns, source_channels(header))
 
 
 def indices_in(classes: Sequence[str], labels: Texts) -> Ints:

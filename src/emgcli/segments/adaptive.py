@@ -19,6 +19,8 @@ _FRAME = 0.05
 _MEAN = 0.5
 _HALF_MEDIAN = 0.15
 _DIPS_AT_ONSET = 0.25
+# Some devices send zeros at first, which would make all that follows look like a burst.
+_WARM_UP = 0.75
 _LEARN_EVERY = 0.25
 _MEMORY = 60.0
 # A recording may open in a burst this long. Its start is settled only then, or at the first burst.
@@ -29,7 +31,8 @@ _LONGEST_BURST = 120.0
 _REST_QUANTILE, _ACTIVE_QUANTILE = 0.15, 0.75
 # Bounds on the start threshold, in multiples of rest: noise stays below, and a weak burst after a strong one above.
 _LEAST_RISE, _MOST_RISE = 1.7, 4.0
-_OPENING_RISE = 3.0
+# So far above rest, a level is no accident of a poorly known rest.
+_CLEAR_RISE = 3.0
 _QUIET, _BETWEEN, _LOUD = 0, 1, 2
 
 
@@ -50,7 +53,8 @@ class AdaptiveDetector(Detector):
         # Fewer samples in a frame make a noisier envelope.
         least_rise = math.log(_LEAST_RISE) * math.sqrt(max(200 / fs, 1))
         self._scale = _Scale(on, off, least_rise, max(frames(_MEMORY) // self._learn_every, 2))
-        self._opening_frames = frames(_OPENING)
+        self._opening_frames, self._warm_up = frames(_OPENING), frames(_WARM_UP)
+        self._peak = -math.inf
         self._opening: list[Floats] | None = []
 
     def push(self, block: Block) -> None:
@@ -67,8 +71,8 @@ class AdaptiveDetector(Detector):
         while len(envelope):
             into_period = trigger.frames % self._learn_every
             if not into_period:
-                # A long burst must not push the rest out of memory.
-                if trigger.start is None or not scale.rest_is_scarce or trigger.frames - trigger.start > self._longest:
+                warming_up = trigger.frames < self._warm_up and not envelope[0].any()
+                if not (warming_up or self._would_crowd_out_rest(envelope[:1])):
                     scale.learn(envelope[:1])
                 if self._opening and trigger.start is None:
                     self._find_opening_burst(np.concatenate(self._opening))
@@ -84,10 +88,25 @@ class AdaptiveDetector(Detector):
             if self._opening is not None:
                 self._opening.append(frames)
 
+    def _would_crowd_out_rest(self, frame: Floats) -> bool:
+        """A long burst must not push the rest out of memory.
+
+        But the rest that was learnt may have been too quiet, so any frame that could be the true one gets in.
+        """
+        trigger, scale = self._trigger, self._scale
+        if trigger.start is None:
+            self._peak = -math.inf
+            return False
+        if not scale.rest_is_scarce or trigger.frames - trigger.start > self._longest:
+            return False
+        level = float(scale.levels(frame)[0])
+        self._peak = max(self._peak, level)
+        return level > max(scale.rest + math.log(_CLEAR_RISE), self._peak - math.log(_MOST_RISE))
+
     def _find_opening_burst(self, envelope: Floats) -> None:
         """A recording that began in a burst shows it only once rest arrives, so judge its first frames again."""
         scale, (loud_frames, span, _) = self._scale, self._timing
-        if (scale.levels(envelope[:span]) > max(scale.on, scale.rest + math.log(_OPENING_RISE))).sum() < loud_frames:
+        if (scale.levels(envelope[:span]) > max(scale.on, scale.rest + math.log(_CLEAR_RISE))).sum() < loud_frames:
             return
         trigger = _Trigger(*self._timing)
         steps = (trigger.step(scale.grade(level)) for level in scale.levels(envelope).tolist())
@@ -105,7 +124,7 @@ class _Scale:
         self._on_share, self._off_share, self._least_rise, self._memory = on_share, off_share, least_rise, memory
         self._history: Floats | None = None
         self._floor = np.ones(1)
-        self.rest = self.on = self.off = 0.0
+        self.rest, self.on, self.off = 0.0, math.inf, math.inf
         self.rest_is_scarce = False
 
     def levels(self, envelope: Floats) -> Floats:

@@ -21,6 +21,7 @@ class Envelope:
         self._origin: Floats | None = None
         self._means: Floats | None = None
         self._recent: Floats | None = None
+        self._mirrored = False
 
     def push(self, data: Floats) -> Floats:
         if self._origin is None:
@@ -49,8 +50,13 @@ class Envelope:
         return np.empty((0, 1)) if self._recent is None else self._median(self._recent[-1:].repeat(self._half, axis=0))
 
     def _median(self, levels: Floats) -> Floats:
-        earlier = levels[:1].repeat(self._half, axis=0) if self._recent is None else self._recent
-        levels = np.concatenate([earlier, levels])
+        levels = levels if self._recent is None else np.concatenate([self._recent, levels])
+        if not self._mirrored:
+            if len(levels) <= self._half:
+                self._recent = levels
+                return levels[:0]
+            # Repeating the first frame would let it win the median, and it is often too quiet, as a filter starts.
+            levels, self._mirrored = np.concatenate([levels[self._half : 0 : -1], levels]), True
         self._recent = levels[-2 * self._half :]
         return _running_median(levels, 2 * self._half + 1)
 
