@@ -79,7 +79,10 @@ class Port:
         try:
             if self._descriptor is not None:
                 ready = select.select([self._descriptor], [], [], seconds)[0]
-                return self._serial.read(_READ_BYTES) if ready else b""
+                if not ready:
+                    return b""
+                # pyserial's own read costs several times as much, but knows what an empty read means.
+                return self._read_directly() or self._serial.read(_READ_BYTES)
             if not (waiting := self._serial.in_waiting) and not seconds:
                 return b""
             if not self._serial.timeout:
@@ -87,6 +90,12 @@ class Port:
             return self._serial.read(waiting or 1)
         except OSError as error:
             raise self._lost() from error
+
+    def _read_directly(self) -> bytes:
+        try:
+            return b"" if self.is_url or self._descriptor is None else os.read(self._descriptor, _READ_BYTES)
+        except BlockingIOError:
+            return b""
 
     def write(self, data: bytes) -> None:
         try:

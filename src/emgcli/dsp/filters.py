@@ -144,7 +144,7 @@ class _Causal:
             padded = np.concatenate([self._recent, data])
             self._recent = padded[len(data) :]
             data = _moving_mean(padded, self._width)
-        return [block.with_data(np.ascontiguousarray(data))]
+        return [block.with_data(data)]
 
     def finish(self) -> Iterable[Block]:
         return []

@@ -30,13 +30,13 @@ class Windower:
         self._to_skip = 0
 
     def push(self, data: Floats) -> tuple[Floats, int]:
-        """The samples that span the newly complete windows, and how many windows those are."""
-        skipped = min(self._to_skip, len(data))
-        self._to_skip -= skipped
-        self._held.append(data[skipped:])
-        self._held_rows += len(data) - skipped
+        """The samples that span the newly complete windows, and how many those are; often none."""
+        if self._to_skip:
+            data, self._to_skip = data[self._to_skip :], max(self._to_skip - len(data), 0)
+        self._held.append(data)
+        self._held_rows += len(data)
         if self._held_rows < self.length:
-            return data[:0], 0
+            return data, 0
         samples = np.concatenate(self._held) if len(self._held) > 1 else self._held[0]
         ready = (len(samples) - self.length) // self.step + 1
         self._to_skip = max(ready * self.step - len(samples), 0)

@@ -23,6 +23,8 @@ class Feature:
     pairs: Callable[[int], list[tuple[int, int]]] | None = None
     # A channel's value depends on the other channels too.
     joint: bool = False
+    # For a plot's axis; {} stands for the signal's unit.
+    unit: str = ""
 
 
 def _three(_: Params) -> int:
@@ -30,31 +32,44 @@ def _three(_: Params) -> int:
 
 
 FEATURES = {
-    "mav": Feature(amplitude.mav, "mean absolute value"),
-    "iav": Feature(amplitude.iav, "sum of absolute values"),
-    "rms": Feature(amplitude.rms, "root mean square"),
-    "ssi": Feature(amplitude.ssi, "sum of squares"),
-    "var": Feature(amplitude.var, "variance about the window's mean, over N"),
-    "var0": Feature(amplitude.var0, "sum of squares over N - 1"),
-    "wl": Feature(amplitude.wl, "waveform length: sum of the absolute steps"),
-    "dasdv": Feature(amplitude.dasdv, "root mean square of the steps"),
+    "mav": Feature(amplitude.mav, "mean absolute value", unit="{}"),
+    "iav": Feature(amplitude.iav, "sum of absolute values", unit="{}"),
+    "rms": Feature(amplitude.rms, "root mean square", unit="{}"),
+    "ssi": Feature(amplitude.ssi, "sum of squares", unit="{}²"),
+    "var": Feature(amplitude.var, "variance about the window's mean, over N", unit="{}²"),
+    "var0": Feature(amplitude.var0, "sum of squares over N - 1", unit="{}²"),
+    "wl": Feature(amplitude.wl, "waveform length: sum of the absolute steps", unit="{}"),
+    "dasdv": Feature(amplitude.dasdv, "root mean square of the steps", unit="{}"),
     "mfl": Feature(amplitude.mfl, "maximum fractal length: log10 of the root of the summed squared steps"),
     "msr": Feature(amplitude.msr, "mean square root of the absolute values"),
-    "ld": Feature(amplitude.ld, "log detector: geometric mean of the absolute values that are not 0"),
-    "ls": Feature(amplitude.ls, "L-scale: half the mean distance between two samples"),
-    "logmav": Feature(amplitude.logmav, "natural logarithm of mav", joint=True),
-    "logwl": Feature(amplitude.logwl, "natural logarithm of wl", joint=True),
+    "ld": Feature(amplitude.ld, "log detector: geometric mean of the absolute values that are not 0", unit="{}"),
+    "ls": Feature(amplitude.ls, "L-scale: half the mean distance between two samples", unit="{}"),
+    "logmav": Feature(amplitude.logmav, "natural logarithm of mav", joint=True, unit="ln {}"),
+    "logwl": Feature(amplitude.logwl, "natural logarithm of wl", joint=True, unit="ln {}"),
     "skew": Feature(amplitude.skew, "skewness"),
     "kurt": Feature(amplitude.kurt, "kurtosis, 3 for Gaussian noise"),
-    "zc": Feature(counts.zc, "crossings of level by a step of at least threshold", {"level": 0.0, "threshold": 0.0}),
-    "ssc": Feature(counts.ssc, "slope sign changes of a product of at least threshold", {"threshold": 0.0}, _three),
-    "wamp": Feature(counts.wamp, "Willison amplitude: steps larger than threshold", {"threshold": 0.002}),
-    "peaks": Feature(counts.peaks, "samples above both neighbours", least_samples=_three),
-    "fftmean": Feature(spectral.fftmean, "mean of the one-sided FFT magnitudes"),
-    "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes"),
-    "mnf": Feature(spectral.mnf, "mean frequency in Hz"),
-    "mdf": Feature(spectral.mdf, "median frequency in Hz"),
-    "activity": Feature(amplitude.var, "Hjorth's activity, the same as var"),
+    "zc": Feature(
+        counts.zc,
+        "crossings of level by a step of at least threshold",
+        {"level": 0.0, "threshold": 0.0},
+        unit="per window",
+    ),
+    "ssc": Feature(
+        counts.ssc,
+        "slope sign changes of a product of at least threshold",
+        {"threshold": 0.0},
+        _three,
+        unit="per window",
+    ),
+    "wamp": Feature(
+        counts.wamp, "Willison amplitude: steps larger than threshold", {"threshold": 0.002}, unit="per window"
+    ),
+    "peaks": Feature(counts.peaks, "samples above both neighbours", least_samples=_three, unit="per window"),
+    "fftmean": Feature(spectral.fftmean, "mean of the one-sided FFT magnitudes", unit="{}"),
+    "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes", unit="{}"),
+    "mnf": Feature(spectral.mnf, "mean frequency in Hz", unit="Hz"),
+    "mdf": Feature(spectral.mdf, "median frequency in Hz", unit="Hz"),
+    "activity": Feature(amplitude.var, "Hjorth's activity, the same as var", unit="{}²"),
     "mobility": Feature(spectral.mobility, "Hjorth's mobility, per sample"),
     "complexity": Feature(spectral.complexity, "Hjorth's complexity", least_samples=_three),
     "tdpsd": Feature(spectral.tdpsd, "six time-domain descriptors of the power spectrum", {}, _three, lambda _: 6),

@@ -8,7 +8,7 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.features.batch import Windows
 from emgcli.features.columns import column_names
 from emgcli.features.specs import Spec
-from emgcli.stream.types import Floats
+from emgcli.stream.types import Floats, all_finite
 
 
 class Plan:
@@ -61,6 +61,6 @@ class Plan:
                     chosen = samples if used is None else np.ascontiguousarray(samples[:, used])
                     batches[used] = Windows(chosen, self.window, self.step, count, self._fs)
                 rows[:, columns] = spec.feature.compute(batches[used], **spec.params).reshape(count, -1)
-        if not np.isfinite(rows).all():
+        if not all_finite(rows):
             raise EmgError(f"the signal reaches {np.abs(samples).max():.3g}, too large for features; is it damaged?")
         return rows if self._picks is None else rows[:, self._picks]

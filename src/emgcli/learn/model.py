@@ -14,7 +14,7 @@ from emgcli.learn.inference import Arrays
 from emgcli.learn.layout import InconsistentError, Layout
 from emgcli.stream import meta
 from emgcli.stream.model_file import ModelFile
-from emgcli.stream.types import Array, Floats, Header, Ints
+from emgcli.stream.types import Array, Floats, Header, Ints, all_finite
 
 _FITTED = "fit_"
 # Rows are classified in batches that keep the largest intermediate array near this many values.
@@ -48,7 +48,7 @@ class Model:
         with np.errstate(all="ignore"):
             parts = [decide(self.fitted, rows[start : start + batch]) for start in range(0, len(rows), batch)]
         scores = np.concatenate([scores for scores, _ in parts])
-        if not np.isfinite(scores).all():
+        if not all_finite(scores):
             raise EmgError("these features lie too far from anything the model has seen; check the signal's unit")
         return scores, np.concatenate([winners for _, winners in parts])
 

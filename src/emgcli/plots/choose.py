@@ -52,12 +52,13 @@ def _draw(
 ) -> Figure:
     header = content.header
     if isinstance(content, Model):
-        return draw_features(columns_of(header), content.sample_rows, np.array(content.classes)[content.sample_targets])
+        labels = np.array(content.classes)[content.sample_targets]
+        return draw_features(columns_of(header), content.sample_rows, labels, header.units)
     if header.kind == "signal":
         return draw_spectrum(content) if kind == "spectrum" else draw_signal(content, envelope)
     if header.kind == "features":
         table = Table.read(content)
-        return draw_features(table.columns, table.data, table.labels)
+        return draw_features(table.columns, table.data, table.labels, header.units)
     if kind == "timeline" or not (kind or header.labelled):
         return scores.draw_timeline(content)
     report = evaluate(content, by=by, skip=skip)

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from emgcli import messages
 from emgcli.features.batch import is_flat_mark
+from emgcli.features.catalogue import FEATURES
 from emgcli.features.columns import Column, grouped_by_feature
 from emgcli.plots import canvas
 from emgcli.stream.types import Floats, Texts, natural_order
@@ -20,7 +21,7 @@ _MOST_BOXES = 100
 _WIDTH = 9
 
 
-def draw_features(columns: Sequence[Column], rows: Floats, labels: Texts) -> Figure:
+def draw_features(columns: Sequence[Column], rows: Floats, labels: Texts, units: str) -> Figure:
     rows = np.where(is_flat_mark(rows), np.nan, rows)
     names = natural_order(np.unique(labels).tolist())
     classes = {name or ("unlabelled" if len(names) > 1 else "all rows"): rows[labels == name] for name in names}
@@ -38,13 +39,20 @@ def draw_features(columns: Sequence[Column], rows: Floats, labels: Texts) -> Fig
             boxes = True
         else:
             _draw_means(figure, panel, values)
-        panel.set_ylabel(canvas.shown(feature))
+        panel.set_ylabel(_with_unit(feature, units))
         canvas.name_ticks(panel.xaxis, places, _WIDTH - 2.5)
     figure.supxlabel("channel" + "; boxes span the quartiles, whiskers 5% to 95%" * boxes, fontsize=9)
     figure.align_ylabels()
     if boxes:
         canvas.legend_beside(figure, [Patch(color=colour, lw=0) for colour in colours], list(classes), "class")
     return figure
+
+
+def _with_unit(feature: str, units: str) -> str:
+    known = FEATURES.get(feature.partition(".")[0])
+    if known is None or not known.unit or ("{}" in known.unit and not units):
+        return canvas.shown(feature)
+    return f"{feature} ({known.unit.format(canvas.shown(units))})"
 
 
 def _place(column: Column) -> str:

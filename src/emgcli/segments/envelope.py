@@ -28,7 +28,7 @@ class Envelope:
             self._origin = data[0].copy()
         samples, count = self._windower.push(data)
         if not count:
-            return samples
+            return samples[:0]
         samples = samples - self._origin  # a constant channel becomes exactly zero
         means = window_sums(samples, self._frame, self._frame, count) / self._frame
         earlier = means[:1].repeat(self._mean_frames - 1, axis=0) if self._means is None else self._means

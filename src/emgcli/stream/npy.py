@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from emgcli.stream.types import Array
 
 MAGIC = b"\x93NUMPY"
 _VERSION_1 = MAGIC + b"\x01\x00"
+_FLOAT = np.dtype("<f8")
 _FIELDS = re.compile(
     rb"\{\s*'descr':\s*'([<>|=]?[biufSU]\d{1,9})',\s*'fortran_order':\s*(True|False),"
     rb"\s*'shape':\s*\(([\d\s,L]{0,200})\),?\s*\}\s*"
@@ -30,7 +31,7 @@ class Layout:
     shape: tuple[int, ...]
     fortran: bool
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
@@ -43,6 +44,8 @@ def head(descr: str, shape: tuple[int, ...]) -> bytes:
 
 
 def encode(array: Array) -> bytes:
+    if array.dtype == _FLOAT:
+        return head("<f8", array.shape) + array.tobytes()
     array = array.astype(array.dtype.newbyteorder("<"), copy=False)
     return head(array.dtype.str, array.shape) + array.tobytes()
 

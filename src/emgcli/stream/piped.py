@@ -14,7 +14,7 @@ from emgcli.errors import BrokenStreamError, Cancelled, EmgError
 from emgcli.stream import meta, npy, zipio
 from emgcli.stream.archive import Rows
 from emgcli.stream.source import ByteSource
-from emgcli.stream.types import Array, Block, Gap, Header, Recording, SegmentLog, Stream, in_pieces, runs
+from emgcli.stream.types import Array, Block, Gap, Header, Recording, SegmentLog, Stream, all_finite, in_pieces, runs
 
 FIRST_MEMBER = "stream.npy"
 
@@ -112,7 +112,7 @@ def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
 
 
 def _content_of(member: zipio.Member, source: ByteSource) -> bytes:
-    limits.check(source.name, f"bytes in {member.name}", member.size, limits.MAX_BLOCK_BYTES)
+    limits.check(source.name, "bytes in one member", member.size, limits.MAX_BLOCK_BYTES)
     return member.read(member.size)
 
 
@@ -234,7 +234,7 @@ class _Reader:
         fits = data.ndim == 2 and len(data) and data.shape[1] == len(self._header.columns)
         if self._header.kind == "features":
             fits = fits and times is not None and times.shape == (len(data), 3) and sound_times(times)
-        if not (self._recording and fits and data.dtype == np.float64 and np.isfinite(data).all()):
+        if not (self._recording and fits and data.dtype == np.float64 and all_finite(data)):
             raise EmgError(f"{self._source.name}: the block at row {self._rows} is damaged")
         limits.check(self._source.name, "rows in a block", len(data), limits.MAX_BLOCK_ROWS)
         self._rows += len(data)

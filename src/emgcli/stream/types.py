@@ -1,5 +1,6 @@
 """A stream is a header and then blocks of rows, each of one recording."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -166,6 +167,13 @@ def concatenate(blocks: Sequence[Block]) -> Block:
         joined("times", 0),
         joined("predicted", ""),
     )
+
+
+def all_finite(data: Floats) -> bool:
+    """In a process that has just woken, a NumPy reduction costs more than the rest of a live packet's handling."""
+    if data.size <= 256 and math.isfinite(sum(map(sum, data.tolist()))):
+        return True
+    return bool(np.isfinite(data).all())
 
 
 def rows_per_block(columns: int) -> int:
