@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+from emgcli.files.inputs import read_stream
+from emgcli.learn.scores import evaluate
+from emgcli.stream.types import Stream
+
 from support import assert_golden, emg, refused
 
 
@@ -44,6 +48,15 @@ def test_skip(features, model):
     # CSV does not say when a label changed, yet the same rows are left as `train` keeps.
     kept = emg(f"train --skip 1.01s {features}").npz["meta"]["history"][-1]["rows"]
     assert emg(f"predict {model} {features} | evaluate --skip 1.01s --json").json["n"] == sum(kept.values())
+
+
+@pytest.mark.parametrize("size", [1, 7])
+def test_blocks_never_change_the_scores(features, model, size):
+    emg(f"predict {model} {features} {features} --reject 0.9 -o predictions.csv")
+    whole, cut = (read_stream(["predictions.csv"], ["predictions"]) for _ in range(2))
+    pieces = (block[at : at + size] for block in cut.blocks for at in range(0, len(block), size))
+    settings = {"by": ["recording", "label"], "skip": "300ms"}
+    assert evaluate(Stream(cut.header, pieces), **settings) == evaluate(whole, **settings)
 
 
 def test_groups():

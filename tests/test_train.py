@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sklearn
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.naive_bayes import GaussianNB
@@ -48,7 +49,13 @@ def fitted(name, params, rows, targets, **settings):
     [
         ("lda", {}, LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")),
         ("lda", {"solver": "svd"}, LinearDiscriminantAnalysis()),
-        ("qda", {}, QuadraticDiscriminantAnalysis(reg_param=0.1)),
+        pytest.param(
+            "qda",
+            {},
+            QuadraticDiscriminantAnalysis(reg_param=0.1),
+            marks=pytest.mark.skipif(sklearn.__version__.startswith("1.8."), reason="its svd solver divides by n - 1"),
+        ),
+        ("qda", {"reg_param": 0}, QuadraticDiscriminantAnalysis(solver="eigen")),
         ("qda", {"solver": "svd", "reg_param": 0.3}, QuadraticDiscriminantAnalysis(reg_param=0.3)),
         ("nb", {}, GaussianNB()),
         ("knn", {}, KNeighborsClassifier()),
@@ -82,7 +89,8 @@ def test_rda_without_its_regularisation_is_scikit_learns_qda():
     unseen = unseen.clip(rows.min(axis=0), rows.max(axis=0))
     plain = {"ridge": 1e-6, "pool": 0, "slip": 0, "dof": 1e12}
     scores, _ = fitted("rda", plain, rows, targets, with_confidence=False).scores(unseen)
-    expected = make_pipeline(StandardScaler(), QuadraticDiscriminantAnalysis()).fit(rows, targets).predict_proba(unseen)
+    reference = make_pipeline(StandardScaler(), QuadraticDiscriminantAnalysis(solver="eigen"))
+    expected = reference.fit(rows, targets).predict_proba(unseen)
     np.testing.assert_allclose(chances(scores, 1, 1), expected, atol=1e-4)
 
 

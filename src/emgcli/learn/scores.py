@@ -1,8 +1,8 @@
 """How good predictions are: as a classifier, and as the control of a device."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from emgcli import limits, messages
 from emgcli.dsp.labels import REST_LABELS
 from emgcli.errors import EmgError
 from emgcli.learn.table import TIME_TOLERANCE, settled_rows, times_with_onsets
-from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Block, Stream, natural_order
+from emgcli.stream.types import Block, Stream, concatenate, natural_order
 from emgcli.times import Time, TimeLike
 
 # The keys of `emg evaluate --json`.
@@ -25,16 +24,19 @@ _COMPARED = ("classifier", "feature")
 class _Tally:
     # How often each (label, predicted) came up; a rejected row has predicted "".
     pairs: Counter[tuple[str, str]] = field(default_factory=Counter)
-    # Over rows that follow each other without a break.
-    seconds: float = 0.0
+    # Over rows that follow each other without a break. Whole numbers add up alike however the rows arrive.
+    nanoseconds: int = 0
     changes: int = 0
+    last_row: Block | None = None
 
     def add(self, rows: Block) -> None:
-        assert rows.labels is not None and rows.predicted is not None and rows.times is not None
+        assert rows.labels is not None and rows.predicted is not None
         self.pairs.update(zip(rows.labels.tolist(), rows.predicted.tolist(), strict=True))
+        rows, self.last_row = _after(self.last_row, rows), rows[np.array([-1])]
+        assert rows.times is not None and rows.predicted is not None
         steps = np.diff(rows.times[:, 0])
         unbroken = (steps > 0) & (rows.times[1:, 0] <= rows.times[:-1, 1] + TIME_TOLERANCE)
-        self.seconds += float(steps[unbroken].sum())
+        self.nanoseconds += sum(map(round, (steps[unbroken] * 1e9).tolist()))
         self.changes += int((rows.predicted[1:] != rows.predicted[:-1])[unbroken].sum())
 
 
@@ -56,10 +58,11 @@ def evaluate(
     overall = _Tally()
     groups: dict[tuple[str, ...], _Tally] = {}
     unlabelled = labelled = 0
-    for rows in whole_recordings(predictions.blocks):
+    for rows in _with_onsets(predictions.blocks):
         has_label = np.zeros(len(rows), bool) if rows.labels is None else rows.labels != ""
         labelled, unlabelled = labelled + int(has_label.sum()), unlabelled + int((~has_label).sum())
-        rows = rows[has_label & settled_rows(times_with_onsets(rows), skipped)]
+        assert rows.times is not None
+        rows = rows[has_label & settled_rows(rows.times, skipped)]
         if len(rows):
             overall.add(rows)
             for key, part in _parts(rows, by) if by else ():
@@ -80,6 +83,18 @@ def evaluate(
             {"group": dict(zip(by, key, strict=True))} | _report(tally, classes, rest) for key, tally in groups.items()
         ]
     return report
+
+
+def _after(last_row: Block | None, rows: Block) -> Block:
+    return concatenate([last_row, rows]) if last_row and last_row.recording is rows.recording else rows
+
+
+def _with_onsets(blocks: Iterator[Block]) -> Iterator[Block]:
+    last_row = None
+    for block in blocks:
+        block = replace(block, times=times_with_onsets(_after(last_row, block))[-len(block) :])
+        last_row = block[-1:]
+        yield block
 
 
 def _parts(rows: Block, by: list[str]) -> list[tuple[tuple[str, ...], Block]]:
@@ -124,7 +139,7 @@ def _report(tally: _Tally, classes: list[str], rest: Collection[str]) -> Report:
         "rejection_rate": _share(rejected.sum(), support.sum()),
         "accepted_accuracy": _share(right.sum(), confusion.sum()),
         "false_activation_rate": _share(confusion[resting][:, ~resting].sum(), support[resting].sum()),
-        "changes_per_minute": _share(60 * tally.changes, tally.seconds),
+        "changes_per_minute": _share(60e9 * tally.changes, tally.nanoseconds),
     }
 
 

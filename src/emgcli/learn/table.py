@@ -131,15 +131,15 @@ def indices_in(classes: Sequence[str], labels: Texts) -> Ints:
     return np.array([position.get(name, -1) for name in names.tolist()], np.int64)[inverse]
 
 
-def times_with_onsets(recording: Block) -> Floats:
-    """A whole recording's times. CSV does not say when a label began, so that is read from the rows."""
-    assert recording.times is not None
-    times = recording.times
+def times_with_onsets(rows: Block) -> Floats:
+    """CSV does not say when a label began, so that is read from the rows. The first began at 0 unless it says."""
+    assert rows.times is not None
+    times = rows.times
     if not np.isnan(times[:, 2]).any():
         return times
     times = times.copy()
-    times[:, 2] = 0
-    for first, end in runs(recording.labels)[1:] if recording.labels is not None else ():
+    times[:, 2] = np.nan_to_num(times[0, 2])
+    for first, end in runs(rows.labels)[1:] if rows.labels is not None else ():
         before, after = times[first - 1], times[first]
         # A window takes the new label once its centre has passed the change.
         overlap = before[0] < after[0] < before[1] - TIME_TOLERANCE
