@@ -40,6 +40,14 @@ def test_live_predictions_come_while_it_runs_and_equal_offline_ones(model):
     assert b"".join(lines) == emg(f"predict {model} --vote 3 raw.npz").stdout
 
 
+def test_ctrl_c_on_a_live_pipeline_lets_the_learning_finish():
+    record = "emg record --sim --gestures a,b --reps 99 --hold 0.4 --rest 0.1 | tee -i raw.npz"
+    with pipeline(f"{record} | emg features | emg select --method ttest | emg train | emg info") as live:
+        wait_until(lambda: Path("raw.npz").exists() and Path("raw.npz").stat().st_size > 150_000)
+        live.signal()
+        assert b"classifier  rda" in live.stdout.read() and live.wait() == [0] * 6
+
+
 @pytest.mark.parametrize("first", ["head -c 300000 {raw}", "emg convert {raw} | head -c 300000"])
 def test_input_that_breaks_off_fails_every_stage_and_keeps_the_signal(raw, first):
     script = f"{first.format(raw=raw)} | emg segment | emg convert > out.npz; echo ${{PIPESTATUS[@]: -2}}"

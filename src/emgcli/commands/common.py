@@ -182,7 +182,9 @@ def open_any(
         if interrupts.requested():  # the writer was stopped before it said anything
             raise Interrupted from None
         raise
-    if isinstance(content, ModelFile) or not content.header.live:
+    if isinstance(content, ModelFile):  # whole already
+        return content
+    if not content.header.live:
         interrupts.stop_on_signal()
         return content
     return replace(content, blocks=_drained(content))

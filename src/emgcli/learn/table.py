@@ -103,7 +103,7 @@ class Table:
         return per_row
 
     def stream(self) -> Stream:
-        return Stream(replace(self.header, live=False), (block for _, block in self.blocks()))
+        return Stream(self.header, (block for _, block in self.blocks()))
 
     def blocks(self) -> Iterator[tuple[slice, Block]]:
         """Each recording's rows, and where in the table they are."""
