@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common, learning
+from emgcli.commands.opening import open_stream
 from emgcli.learn.calibration import calibrate
 
 
@@ -31,5 +32,5 @@ def command(
       emg calibrate model.npz --skip 1s today.npz > model-today.npz
     """
     loaded = learning.load_model(model, files)
-    stream = common.open_stream(files, "signal", "features", fs=fs)
+    stream = open_stream(files, "signal", "features", fs=fs)
     learning.save_model(calibrate(loaded, stream, **settings), output, csv)

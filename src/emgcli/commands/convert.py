@@ -6,6 +6,7 @@ import click
 
 from emgcli import limits
 from emgcli.commands import common
+from emgcli.commands.opening import open_any
 from emgcli.errors import EmgError
 from emgcli.files.outputs import write_model, write_stream
 from emgcli.formats.conversion import Conversion
@@ -90,7 +91,7 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any)
     label_file = flags.pop("label_file")
     reading = {name: flags.pop(name) for name in ImportOptions.__dataclass_fields__ if name in flags}
     conversion = Conversion(ImportOptions(**reading), label_file, **flags)
-    content = common.open_any(
+    content = open_any(
         files, "signal", "features", "predictions", "model", import_options=conversion.options, prepare=conversion.each
     )
     if not isinstance(content, ModelFile):

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common, learning
+from emgcli.commands.opening import open_stream
 from emgcli.files.outputs import write_stream
 from emgcli.learn.crossval import Validation, crossval
 from emgcli.learn.splits import listing
@@ -39,6 +40,6 @@ def command(
       emg features -f mav,rms,var filtered.npz | emg crossval -c svm,nb,knn --each-feature | emg evaluate
       emg crossval --split last:0.2 --skip 500ms features.npz -o predictions.csv
     """
-    features = common.open_stream(files, "features")
+    features = open_stream(files, "features")
     how = Validation(progress=with_progress, **validation)
     write_stream(crossval(features, classifiers, how, params=params, skip=skip, each_feature=each_feature), output)

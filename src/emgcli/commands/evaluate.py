@@ -3,6 +3,7 @@ import json
 import click
 
 from emgcli.commands import common
+from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.files.destination import Destination, write_text
 from emgcli.learn.scores import evaluate
@@ -42,7 +43,7 @@ def command(
     if as_json and csv:
         raise UsageError("give --json or --csv, not both")
     form = ".json" if as_json else ".csv" if csv else Destination(output).suffix
-    report = evaluate(common.open_stream(files, "predictions"), by=by, skip=skip, rest=rest)
+    report = evaluate(open_stream(files, "predictions"), by=by, skip=skip, rest=rest)
     if form == ".json":
         write_text(output, json.dumps(report) + "\n")
     else:

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.opening import open_stream
 from emgcli.features.catalogue import SETS, listing
 from emgcli.features.constant import warn_of_constant_features
 from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW, extract_features
@@ -58,5 +59,5 @@ def command(
         return
     features = features or ("default",)
     parse_specs(features)  # a misspelt name should not wait for the input
-    rows = extract_features(common.open_stream(files, "signal", fs=fs), features, **settings)
+    rows = extract_features(open_stream(files, "signal", fs=fs), features, **settings)
     write_stream(warn_of_constant_features(rows), output, csv=csv)

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.opening import open_stream
 from emgcli.dsp.filters import MAX_ORDER, filter_signal
 from emgcli.files.outputs import write_stream
 
@@ -40,5 +41,5 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: b
       emg filter --hp 20 --lp 90 --notch 50 --zero-phase raw.npz -o clean.npz
       emg filter --rectify --threshold 20 --smooth 3samples raw.npz -o envelope.csv
     """
-    signal = common.open_stream(files, "signal", fs=fs, align=False)
+    signal = open_stream(files, "signal", fs=fs, align=False)
     write_stream(filter_signal(signal, **settings), output, csv=csv)

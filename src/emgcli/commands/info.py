@@ -3,6 +3,7 @@ import json
 import click
 
 from emgcli.commands import common
+from emgcli.commands.opening import open_any
 from emgcli.files.destination import Destination, write_text
 from emgcli.learn.model import Model
 from emgcli.stream.model_file import ModelFile
@@ -25,7 +26,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, as_jso
       emg info raw.npz
       emg info --json model.npz
     """
-    content = common.open_any(files, "signal", "features", "predictions", "model", fs=fs)
+    content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
     info = describe(Model.from_file(content) if isinstance(content, ModelFile) else content)
     as_json = as_json or Destination(output).suffix == ".json"
     write_text(output, json.dumps(info) + "\n" if as_json else description_text(info))

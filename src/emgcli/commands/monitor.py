@@ -9,6 +9,7 @@ import click
 
 from emgcli import interrupts, messages
 from emgcli.commands import common
+from emgcli.commands.opening import open_stream
 from emgcli.devices.relay import Relay, replace_stdin
 from emgcli.errors import EmgError
 from emgcli.files.destination import Destination, explained
@@ -61,7 +62,7 @@ def command(context: click.Context, files: tuple[str, ...], fs: float | None, ou
 
 
 def _open(files: tuple[str, ...], fs: float | None) -> Stream:
-    return common.open_stream(files, "signal", "features", "predictions", fs=fs, align=False)
+    return open_stream(files, "signal", "features", "predictions", fs=fs, align=False)
 
 
 def _watch(stream: Stream, descriptor: int, handed_over: Event | None = None) -> None:

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.opening import open_any
 from emgcli.errors import UsageError
 from emgcli.files.destination import Destination
 from emgcli.learn.model import Model
@@ -44,7 +45,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, **sett
     form = destination.suffix.removeprefix(".") or "png"
     if form not in FORMATS or destination.is_terminal:
         raise UsageError("name the picture, as in -o plot.png; it can be .png, .svg or .pdf")
-    content = common.open_any(files, "signal", "features", "predictions", "model", fs=fs)
+    content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
 
     from emgcli.plots.choose import picture
 

@@ -1,6 +1,7 @@
 import click
 
 from emgcli.commands import common, learning
+from emgcli.commands.opening import open_stream
 from emgcli.files.outputs import write_stream
 from emgcli.learn.prediction import MOST_VOTES, predict
 
@@ -32,5 +33,5 @@ def command(model: str, files: tuple[str, ...], fs: float | None, output: str | 
       emg record --sim --duration 1 | emg predict model.npz --vote 5 --reject 0.8
     """
     loaded = learning.load_model(model, files)
-    stream = common.open_stream(files, "signal", "features", fs=fs)
+    stream = open_stream(files, "signal", "features", fs=fs)
     write_stream(predict(loaded, stream, vote=vote, reject=reject), output)

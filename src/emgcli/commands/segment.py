@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.opening import open_stream
 from emgcli.files.outputs import write_lines, write_stream
 from emgcli.segments.listing import list_segments
 from emgcli.segments.methods import METHODS, listing, segment_signal
@@ -46,7 +47,7 @@ def command(
       emg segment --method tepe --list filtered.npz
       emg segment --method labels filtered.npz | emg features -f wl --csv
     """
-    signal = segment_signal(common.open_stream(files, "signal", fs=fs), **settings)
+    signal = segment_signal(open_stream(files, "signal", fs=fs), **settings)
     if show_list:
         write_lines(output, lambda write: _write_list(signal, write))
     else:

@@ -7,6 +7,7 @@ from click.core import ParameterSource
 
 from emgcli import messages
 from emgcli.commands import common, learning
+from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.files.destination import Destination, write_text
 from emgcli.files.outputs import write_stream
@@ -81,7 +82,7 @@ def command(
     _refuse_unused(method, [name for name in given if name not in settings])
     if report and Destination(report).path is None and Destination(output).path is None:
         raise UsageError("the features go to stdout, so --report needs a file name")
-    table = Table.read(common.open_stream(files, "features"))
+    table = Table.read(open_stream(files, "features"))
     how = Validation(jobs=jobs, progress=with_progress, **{name: given[name] for name in _SPLITTING})
     if method == "forward":
         choice = forward(table, given["by"], given["keep"], skip, given["classifier"], given["params"], how)

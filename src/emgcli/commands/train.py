@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common, learning
+from emgcli.commands.opening import open_stream
 from emgcli.learn.classifiers import listing
 from emgcli.learn.training import train
 
@@ -24,4 +25,4 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **settings: A
       emg filter --hp 10 raw.npz | emg features | emg train > model.npz
       emg train -c svm --param C=100 --skip 500ms features.npz -o svm.npz
     """
-    learning.save_model(train(common.open_stream(files, "features"), **settings), output, csv)
+    learning.save_model(train(open_stream(files, "features"), **settings), output, csv)
