@@ -2,10 +2,9 @@
 
 import os
 import sys
-import tempfile
 
 import numpy as np
-from harness import LIBEMG_SIDE, print_heading, print_row, run
+from harness import LIBEMG_SIDE, in_scratch_folder, print_heading, print_row, run
 
 SAME = {
     **{name: name.upper() for name in ("mav", "iav", "rms", "var", "wl", "dasdv", "ls", "skew", "kurt")},
@@ -44,6 +43,5 @@ def main(libemg_python: str) -> None:
 
 if __name__ == "__main__":
     python = os.path.abspath(sys.argv[1])
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with in_scratch_folder():
         main(python)

@@ -1,11 +1,9 @@
 """Time `emg convert` on 100 MB of clean CSV against `numpy.loadtxt`, both as whole processes."""
 
-import os
 import shlex
 import sys
-import tempfile
 
-from harness import cost_of, median_seconds, print_heading, print_row, run
+from harness import cost_of, in_scratch_folder, median_seconds, print_heading, print_row, run
 
 # Runs in a process of its own, since a child inherits its parent's peak memory.
 WRITE = """
@@ -50,6 +48,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with in_scratch_folder():
         main()

@@ -1,10 +1,13 @@
 """What the benchmarks share: running commands, and printing rows of a Markdown table."""
 
+import contextlib
 import os
 import shlex
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -23,6 +26,12 @@ def run(pipeline: str) -> str:
     if done.returncode:
         raise SystemExit(f"{pipeline}\nfailed with status {done.returncode}:\n{done.stderr}")
     return done.stdout
+
+
+@contextlib.contextmanager
+def in_scratch_folder() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        yield
 
 
 def print_heading() -> None:

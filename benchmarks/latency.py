@@ -7,12 +7,11 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from harness import ENV, print_heading, print_row, run
+from harness import ENV, in_scratch_folder, print_heading, print_row, run
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from emulators import Dongle
@@ -59,6 +58,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with in_scratch_folder():
         main()

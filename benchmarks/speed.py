@@ -3,14 +3,12 @@
 The signals are simulated. This process stays small, since a child's peak memory starts from its parent's.
 """
 
-import os
 import sys
-import tempfile
 import time
 from pathlib import Path
 from statistics import median
 
-from harness import LIBEMG_SIDE, cost_of, median_seconds, print_heading, print_row, quoted, run
+from harness import LIBEMG_SIDE, cost_of, in_scratch_folder, median_seconds, print_heading, print_row, quoted, run
 
 LIBEMG = f"{quoted(Path(sys.argv[1]).absolute())} {LIBEMG_SIDE}"
 PYTHON = quoted(Path(sys.executable))
@@ -95,7 +93,6 @@ PARTS = {part.__name__: part for part in (start, bulk, memory, dense, others)}
 
 if __name__ == "__main__":
     print_heading()
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with in_scratch_folder():
         for name in sys.argv[2:] or PARTS:
             PARTS[name]()

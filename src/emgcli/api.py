@@ -1,6 +1,5 @@
 """The public Python functions. Their names and arguments are kept from release to release; see docs/python.md."""
 
-import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -83,12 +82,10 @@ def to_arrays(stream: Stream) -> dict[str, Any]:
     """What `numpy.load` gives for the stream's file, with `meta` parsed; for predictions, an array per column."""
     if stream.header.kind == "predictions":
         return _prediction_arrays(list(stream.blocks), stream.header)
-    writer, file = FinishedWriter(stream.header), io.BytesIO()
+    writer = FinishedWriter(stream.header)
     for block in aligned(stream).blocks:
         writer.write(block)
-    writer.close(lambda piece: file.writelines([piece]))
-    file.seek(0)
-    with np.load(file) as arrays:
+    with writer.as_file() as file, np.load(file) as arrays:
         return dict(arrays) | {"meta": json.loads(arrays["meta"].item())}
 
 

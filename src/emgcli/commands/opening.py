@@ -53,7 +53,7 @@ def open_any(
 def _drained(stream: Stream) -> Iterator[Block]:
     """Text on a pipe does not say whether it is live. If it outran the clock, Ctrl-C cancels a batch job."""
     header = stream.header
-    unsure = not header.open_ended
+    unsure = not header.surely_live
     seconds = 0.0
 
     def outran_the_clock() -> bool:

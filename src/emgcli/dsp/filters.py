@@ -49,7 +49,7 @@ def filter_signal(
         "smooth": None if smooth is None else f"{width}samples",
     }
     if zero_phase:
-        if signal.header.live and signal.header.open_ended:
+        if signal.header.surely_live:
             messages.note("--zero-phase needs a whole recording, so nothing comes out until the input ends")
         stage = _ZeroPhase(sections, rectify, threshold, width)
         blocks = per_recording(signal.blocks, lambda _: stage, holds_samples=True)

@@ -10,6 +10,12 @@ from emgcli.stream.types import Block, Ints, Texts, runs
 REST_LABELS = ("rest", "0")
 
 
+def label_runs(block: Block) -> list[tuple[int, str]]:
+    """The first row and the label of each run. A block without labels is one run of none."""
+    labels = block.labels
+    return [(0, "")] if labels is None else [(start, labels[start].item()) for start, _ in runs(labels)]
+
+
 class LabelRuns:
     """Where one recording's label changes, for as far back as is still needed."""
 
@@ -20,11 +26,8 @@ class LabelRuns:
         self._samples = 0
 
     def push(self, block: Block) -> None:
-        changes = [(0, "")]
-        if block.labels is not None:
-            self.labelled = True
-            changes = [(start, block.labels[start].item()) for start, _ in runs(block.labels)]
-        for start, name in changes:
+        self.labelled |= block.labels is not None
+        for start, name in label_runs(block):
             if not self._names or name != self._names[-1]:
                 self._starts.append(self._samples + start)
                 self._names.append(name)

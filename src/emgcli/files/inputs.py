@@ -163,9 +163,7 @@ def _own_fields(archive: Archive) -> meta.Fields | None:
         array = archive.array("meta")
     except EmgError:
         return None
-    if array.dtype.kind != "U" or array.size != 1 or '"format": "emg"' not in array.item():
-        return None
-    return meta.Fields.parse(array, archive.name)
+    return meta.Fields.parse(array, archive.name) if meta.is_own(array) else None
 
 
 def _salvaged(blocks: Iterator[Block], source: ByteSource) -> Iterator[Block]:

@@ -9,15 +9,12 @@ from itertools import chain
 from emgcli import messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError, UsageError
 from emgcli.files.destination import Destination, explained, replacing, write_all
-from emgcli.stream import meta
-from emgcli.stream.archive import Archive
 from emgcli.stream.cells import BREAK_MARK
 from emgcli.stream.csv_writer import CsvWriter
-from emgcli.stream.finished import FinishedWriter, read_finished
+from emgcli.stream.finished import FinishedWriter, reread_finished
 from emgcli.stream.model_file import ModelFile
 from emgcli.stream.piped import PipedWriter
 from emgcli.stream.segments import aligned
-from emgcli.stream.source import ByteSource, Spool
 from emgcli.stream.types import Block, Stream
 from emgcli.stream.zipio import Write
 
@@ -120,16 +117,14 @@ def _write_csv(stream: Stream, destination: Destination) -> None:
 
 def _read_ahead(stream: Stream) -> Stream:
     """Set a signal aside until it ends: only then is it known whether CSV needs a `recording` column."""
-    writer, spool = FinishedWriter(stream.header), Spool()
+    writer = FinishedWriter(stream.header)
     failure: BrokenStreamError | None = None
     try:
         for block in stream.blocks:
             writer.write(block)
     except BrokenStreamError as error:
         failure = error
-    writer.close(spool.write)
-    archive = Archive(ByteSource(spool.rewound(), "the input"))
-    whole = read_finished(archive, meta.Fields.parse(archive.array("meta"), archive.name))
+    whole = reread_finished(writer.as_file(), "the input")
 
     def blocks() -> Iterator[Block]:
         yield from whole.blocks

@@ -10,7 +10,7 @@ import numpy as np
 from emgcli import limits
 from emgcli.errors import EmgError, UsageError
 from emgcli.formats.pick import pick_columns
-from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, runs
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, run_values
 
 
 class PathPattern:
@@ -77,9 +77,8 @@ def relabelled(stream: Stream, names: dict[str, str]) -> Stream:
     def renamed(labels: Texts | None) -> Texts | None:
         if labels is None:
             return None
-        spans = runs(labels)
-        found = [labels[start].item() for start, _ in spans]
-        return np.repeat([names.get(label, label) for label in found], [end - start for start, end in spans])
+        found, lengths = run_values(labels)
+        return np.repeat([names.get(label, label) for label in found], lengths)
 
     blocks = (replace(b, labels=renamed(b.labels), predicted=renamed(b.predicted)) for b in stream.blocks)
     return Stream(stream.header, blocks)

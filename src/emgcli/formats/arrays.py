@@ -7,7 +7,7 @@ import numpy as np
 from emgcli.formats.rows import DroppedRows
 from emgcli.formats.table import Chunk
 from emgcli.formats.values import number_label
-from emgcli.stream.types import Array, Texts, rows_per_block, runs
+from emgcli.stream.types import Array, Texts, rows_per_block, run_values, runs
 
 
 def array_chunks(
@@ -48,5 +48,5 @@ def in_rows(rows: int, columns: int) -> Iterator[tuple[int, int]]:
 def _as_texts(column: Array, names: Texts | None) -> Texts:
     if names is not None:
         return names[column.astype(np.int64)]
-    spans = runs(column)
-    return np.repeat([number_label(float(column[start])) for start, _ in spans], [end - start for start, end in spans])
+    found, lengths = run_values(column)
+    return np.repeat([number_label(float(value)) for value in found], lengths)

@@ -32,8 +32,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     import edfio
 
     name = source.name
-    content = source.read(limits.MAX_UNPACKED_BYTES + 1)
-    limits.check(name, "bytes", len(content), limits.MAX_UNPACKED_BYTES)
+    content = source.read_whole()
     with _explained(name) as complaints:
         limits.check(name, "channels", int(content[252:256]), limits.MAX_CHANNELS)
         reader: Any = edfio.read_bdf if content[0] == 0xFF else edfio.read_edf

@@ -16,8 +16,7 @@ from emgcli.formats.options import ImportOptions
 from emgcli.formats.table import Table
 from emgcli.formats.variables import table_of
 from emgcli.stream import meta, npy, zipio
-from emgcli.stream.archive import Archive
-from emgcli.stream.finished import FinishedWriter, read_finished
+from emgcli.stream.finished import FinishedWriter, reread_finished
 from emgcli.stream.source import ByteSource, Spool
 from emgcli.stream.types import Array, Stream
 
@@ -34,8 +33,7 @@ _MOST_VARIABLE_BYTES = (1 << 31) - 1024
 def read(source: ByteSource, options: ImportOptions) -> Table | Stream:
     from scipy.io import loadmat
 
-    content = source.read(limits.MAX_UNPACKED_BYTES + 1)
-    limits.check(source.name, "bytes", len(content), limits.MAX_UNPACKED_BYTES)
+    content = source.read_whole()
     try:
         if content.startswith(b"MATLAB"):
             content = _checked(content, source.name)
@@ -49,8 +47,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table | Stream:
             f"{source.name}: the MAT file is damaged or cut off ({str(error)[:80]}); save it again"
         ) from error
     arrays = dict(found for key, value in variables.items() if key[:2] != "__" for found in _plain_arrays(key, value))
-    described = arrays.get("meta", np.zeros(0))
-    if described.dtype.kind == "U" and described.size == 1 and '"format": "emg"' in described.item():
+    if "meta" in arrays and meta.is_own(arrays["meta"]):
         return _own_stream(arrays, source.name, options)
     return table_of(source.name, arrays, options)
 
@@ -59,13 +56,12 @@ def write(stream: Stream, write: zipio.Write) -> None:
     """The arrays of the finished NPZ, with lists of names as cell arrays."""
     from scipy.io import savemat
 
-    writer, finished = FinishedWriter(stream.header), Spool()
+    writer = FinishedWriter(stream.header)
     for block in stream.blocks:
         writer.write(block)
     if 8 * writer.rows * len(stream.header.columns) > _MOST_VARIABLE_BYTES:
         raise EmgError("a MAT file holds 2 GB at most; write NPZ, or parts of it with --from and --to")
-    writer.close(finished.write)
-    with np.load(finished.rewound()) as archive:
+    with np.load(writer.as_file()) as archive:
         arrays = {
             key: array.astype(object) if key in ("columns", "classes") else array for key, array in archive.items()
         }
@@ -85,8 +81,7 @@ def _own_stream(arrays: dict[str, Array], name: str, options: ImportOptions) -> 
             shape = {"segments": (-1, 2) if not array.size else array.shape, "times": array.shape, "data": array.shape}
             writer.add((f"{key}.npy", npy.encode(array.reshape(shape.get(key, -1)))))
     writer.close()
-    archive = Archive(ByteSource(spool.rewound(), name))
-    return read_finished(archive, meta.Fields.parse(archive.array("meta"), name), skip_bad=options.skip_bad)
+    return reread_finished(spool.rewound(), name, skip_bad=options.skip_bad)
 
 
 def _plain_arrays(key: str, value: Any) -> Iterator[tuple[str, Array]]:

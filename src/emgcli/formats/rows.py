@@ -14,7 +14,7 @@ from emgcli.formats.lines import Lines
 from emgcli.formats.monitor import UNREADABLE
 from emgcli.formats.table import Chunk, Column
 from emgcli.stream.cells import from_cell
-from emgcli.stream.types import Array, Floats, Ints, Texts, runs
+from emgcli.stream.types import Array, Floats, Ints, Texts, run_values
 
 # NumPy's parser takes longer to set up than so few lines take in Python.
 _FEW_CELLS = 24
@@ -235,24 +235,23 @@ class RowReader:
         return text
 
     def _text_column(self, cells: Array) -> Texts:
-        spans = runs(cells)
-        return np.repeat([self._text(cells[start]) for start, _ in spans], [end - start for start, end in spans])
+        found, lengths = run_values(cells)
+        return np.repeat([self._text(cell) for cell in found], lengths)
 
 
 def as_labels(texts: Texts, name: str) -> Texts:
-    spans = runs(texts)
-    found = [texts[start].item() for start, _ in spans]
+    found, lengths = run_values(texts)
     limits.check(name, "characters in a label", max(map(len, found), default=0), limits.MAX_LABEL_CHARS)
     labels = list(map(values.label_text, found))
-    return texts if labels == found else np.repeat(labels, [end - start for start, end in spans])
+    return texts if labels == found else np.repeat(labels, lengths)
 
 
 def segment_numbers(texts: Texts, name: str) -> Ints:
-    spans = runs(texts)
-    numbers = [values.label_text(texts[start].item()) or "0" for start, _ in spans]
+    found, lengths = run_values(texts)
+    numbers = [values.label_text(text) or "0" for text in found]
     if wrong := [text for text in numbers if not (text.isdecimal() and len(text) < 18)]:
         raise EmgError(f"{name}: the column segment holds {messages.listed(wrong, 1)}; it takes whole numbers")
-    return np.repeat(np.array(list(map(int, numbers)), np.int64), [end - start for start, end in spans])
+    return np.repeat(np.array(list(map(int, numbers)), np.int64), lengths)
 
 
 def _shown(text: str) -> str:

@@ -30,7 +30,7 @@ class Table:
 
     @classmethod
     def read(cls, features: Stream) -> "Table":
-        if features.header.live and features.header.open_ended:
+        if features.header.surely_live:
             messages.note("this needs all its input, so nothing comes out until the recording ends")
         blocks = list(whole_recordings(features.blocks))
         if not blocks:

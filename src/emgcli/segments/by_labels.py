@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from emgcli.dsp.labels import label_runs
 from emgcli.segments.detector import Detector
-from emgcli.stream.types import Block, runs
+from emgcli.stream.types import Block
 
 
 class LabelDetector(Detector):
@@ -13,8 +14,7 @@ class LabelDetector(Detector):
         self._label = ""
 
     def push(self, block: Block) -> None:
-        labels = block.labels
-        for start, label in [(0, "")] if labels is None else [(at, labels[at].item()) for at, _ in runs(labels)]:
+        for start, label in label_runs(block):
             if label != self._label:
                 self._label = label
                 self.log.edges += [self.log.settled + start] * (self.is_open + (label not in self._no_gesture))

@@ -72,7 +72,7 @@ def segment_signal(
     settings = _settings(method, given)
     if method == "labels" and not header.labelled:
         raise EmgError("--method labels needs labels; add them with `emg convert --label-column` or `--label-file`")
-    if method == "amplitude" and settings["threshold"] is None and header.live and header.open_ended:
+    if method == "amplitude" and settings["threshold"] is None and header.surely_live:
         messages.note("without --threshold, segments are known only when the recording ends")
     times = {key: max(value.samples(fs), 1) for key, value in settings.items() if isinstance(value, Time)}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.stream.cells import to_cell, to_line
-from emgcli.stream.types import Array, Block, Floats, Header, Recording, in_pieces, runs
+from emgcli.stream.types import Array, Block, Floats, Header, Recording, in_pieces, run_values
 
 
 class CsvWriter:
@@ -87,8 +87,8 @@ def seconds_cell(seconds: float) -> str:
 
 def _text_cells(texts: Array) -> list[str]:
     cells: list[str] = []
-    for start, end in runs(texts):
-        cells += [to_cell(texts[start].item())] * (end - start)
+    for text, length in zip(*run_values(texts), strict=True):
+        cells += [to_cell(text)] * length
     return cells
 
 

@@ -6,7 +6,7 @@ is cut off still has its labels.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from emgcli.stream import meta, npy, zipio
 from emgcli.stream.archive import Archive
 from emgcli.stream.piped import sound_times
 from emgcli.stream.segments import segment_numbers
-from emgcli.stream.source import Spool
+from emgcli.stream.source import ByteSource, Spool
 from emgcli.stream.types import (
     Array,
     Block,
@@ -89,6 +89,12 @@ class FinishedWriter:
         add_rows("data", len(header.columns), self._data)
         archive.close()
 
+    def as_file(self) -> IO[bytes]:
+        """In place of `close`: the archive in a temporary file, to be read again."""
+        spool = Spool()
+        self.close(spool.write)
+        return spool.rewound()
+
     def _note_segments(self, numbers: Ints) -> None:
         for start, end in runs(numbers):
             number = numbers[start]
@@ -132,6 +138,12 @@ def _bytes_of(array: Array) -> memoryview:
 def _after(head: bytes, pieces: Iterator[bytes]) -> Iterator[bytes]:
     yield head
     yield from pieces
+
+
+def reread_finished(file: IO[bytes], name: str, *, skip_bad: bool = False) -> Stream:
+    """An archive that is known to be emg's own, as one just written is."""
+    archive = Archive(ByteSource(file, name))
+    return read_finished(archive, meta.Fields.parse(archive.array("meta"), name), skip_bad=skip_bad)
 
 
 def read_finished(archive: Archive, fields: meta.Fields, *, skip_bad: bool = False) -> Stream:

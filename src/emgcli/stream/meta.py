@@ -32,6 +32,11 @@ def header_fields(header: Header) -> dict[str, Any]:
     }
 
 
+def is_own(array: Array) -> bool:
+    """Whether a file's `meta` is emg's, and not something else of that name."""
+    return array.dtype.kind == "U" and array.size == 1 and '"format": "emg"' in array.item()
+
+
 def gap_fields(gap: Gap) -> dict[str, Any]:
     return {"sample": gap.sample, "missing": gap.missing, "reason": gap.reason}
 

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import IO
 
+from emgcli import limits
 from emgcli.errors import EmgError, UsageError
 
 _READ_BYTES = 1 << 16
@@ -75,6 +76,12 @@ class ByteSource:
             pieces.append(piece)
             size -= len(piece)
         return b"".join(pieces)
+
+    def read_whole(self) -> bytes:
+        """All that is left, for a format that cannot stream."""
+        content = self.read(limits.MAX_UNPACKED_BYTES + 1)
+        limits.check(self.name, "bytes", len(content), limits.MAX_UNPACKED_BYTES)
+        return content
 
     def ending(self, size: int) -> tuple[bytes, int] | None:
         """A file's last bytes and its length, with nothing consumed. A pipe has none yet."""

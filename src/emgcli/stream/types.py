@@ -98,6 +98,11 @@ class Header:
         assert self.fs is not None
         return self.fs
 
+    @property
+    def surely_live(self) -> bool:
+        """An NPZ on a pipe says so itself; text on a pipe only might be."""
+        return self.live and self.open_ended
+
     def after(self, step: Step, **changes: Any) -> "Header":
         return replace(self, history=(*self.history, step), **changes)
 
@@ -196,6 +201,12 @@ def runs(values: Array) -> list[tuple[int, int]]:
         return []
     changes = (values[1:] != values[:-1]).nonzero()[0] + 1
     return list(pairwise([0, *changes.tolist(), len(values)]))
+
+
+def run_values(values: Array) -> tuple[list[Any], list[int]]:
+    """The value and the length of each run, so that a label is handled once and not per sample."""
+    spans = runs(values)
+    return values[[start for start, _ in spans]].tolist(), [end - start for start, end in spans]
 
 
 def default_channels(count: int) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from emgcli.learn.model import Model
 from emgcli.learn.table import columns_of
 from emgcli.stream.history import describe_step
 from emgcli.stream.meta import gap_fields
-from emgcli.stream.types import Array, Recording, Stream, natural_order, runs
+from emgcli.stream.types import Array, Recording, Stream, natural_order, run_values, runs
 from emgcli.views.tables import Cell, table
 
 # The keys of `emg info --json`.
@@ -65,9 +65,9 @@ def _of_stream(stream: Stream) -> Description:
 
 
 def _count(counts: Counter[str], texts: Array | None) -> None:
-    for start, end in [] if texts is None else runs(texts):
-        assert texts is not None
-        counts[texts[start].item()] += end - start
+    if texts is not None:
+        for text, length in zip(*run_values(texts), strict=True):
+            counts[text] += length
 
 
 def _of_recording(recording: Recording, rows: int) -> Description:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emgcli.dsp.windows import Windower
 from emgcli.stream.types import Block, Floats, Header, Recording, SegmentLog
 
 # One cell of a trace.
@@ -43,8 +44,7 @@ class LiveState:
         self._last: Block | None = None
         self._rows = self._segment = self._last_segment = 0
         self._bin = max(round(BIN_SECONDS * header.rate), 1) if header.kind == "signal" else 0
-        self._unbinned: list[Floats] = []
-        self._unbinned_rows = 0
+        self._windower = Windower(self._bin, self._bin)
         self._means: deque[Floats] = deque(maxlen=_BINS_KEPT)
         self._variances: deque[Floats] = deque(maxlen=_BINS_KEPT)
         self._predictions: deque[tuple[str, float]] = deque(maxlen=_BINS_KEPT)
@@ -93,17 +93,13 @@ class LiveState:
             )
 
     def _add_samples(self, data: Floats) -> None:
-        self._unbinned.append(data)
-        self._unbinned_rows += len(data)
-        if self._unbinned_rows < self._bin:
+        rows, count = self._windower.push(data)
+        if not count:
             return
-        rows = np.concatenate(self._unbinned)
-        whole = len(rows) - len(rows) % self._bin
         # Clipped so that the squares stay finite.
-        bins = rows[:whole].reshape(-1, self._bin, rows.shape[1])[-_BINS_KEPT:].clip(-1e150, 1e150)
+        bins = rows.reshape(count, self._bin, -1)[-_BINS_KEPT:].clip(-1e150, 1e150)
         self._means.extend(bins.mean(axis=1))
         self._variances.extend(bins.var(axis=1))
-        self._unbinned, self._unbinned_rows = [rows[whole:]], len(rows) - whole
 
     def _levels(self) -> Floats:
         """The RMS about the resting value, which suits raw EMG, an offset and an envelope alike."""
