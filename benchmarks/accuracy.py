@@ -33,8 +33,8 @@ def scratch(name: str) -> str:
     return quoted(Path(SCRATCH.name) / name)
 
 
-def myo(person: str, sitting: int, files: str = "01234567", flags: str = "") -> str:
-    paths = " ".join(quoted(MYO / f"{person}-{sitting}" / f"{file}.txt") for file in files)
+def myo(person: str, session: int, files: str = "01234567", flags: str = "") -> str:
+    paths = " ".join(quoted(MYO / f"{person}-{session}" / f"{file}.txt") for file in files)
     return f"emg convert --fs 200 --label-column 9 {flags} {paths}"
 
 
@@ -117,8 +117,8 @@ def first_day_model(person: str) -> str:
 
 
 def on_later_days(test) -> str:
-    """The mean over people and their second and third sittings of `test(person, sitting)`."""
-    scores = each(lambda person: fmean(test(person, sitting) for sitting in (2, 3)), people())
+    """The mean over people and their second and third sessions of `test(person, session)`."""
+    scores = each(lambda person: fmean(test(person, session) for session in (2, 3)), people())
     return f"{100 * fmean(scores):.2f}% ({100 * min(scores):.0f}% to {100 * max(scores):.0f}%)"
 
 
@@ -127,15 +127,15 @@ def balanced(signal: str, model: str) -> float:
 
 
 def next_day() -> None:
-    figure = on_later_days(lambda person, sitting: balanced(myo(person, sitting), first_day_model(person)))
+    figure = on_later_days(lambda person, session: balanced(myo(person, session), first_day_model(person)))
     print_row("`next-day`, balanced accuracy", figure, "65%")
 
 
 def calibrated() -> None:
-    def test(person: str, sitting: int, files: str) -> float:
+    def test(person: str, session: int, files: str) -> float:
         model = scratch(f"{person}-calibrated.npz")
-        run(f"{myo(person, sitting, files, '--to 14s')} | emg calibrate {first_day_model(person)} --skip 1s > {model}")
-        return balanced(myo(person, sitting, flags="--from 14s"), model)
+        run(f"{myo(person, session, files, '--to 14s')} | emg calibrate {first_day_model(person)} --skip 1s > {model}")
+        return balanced(myo(person, session, flags="--from 14s"), model)
 
     print_row("`calibrated`, every gesture", on_later_days(lambda *day: test(*day, "01234567")), "88%")
     print_row("`calibrated`, two gestures", on_later_days(lambda *day: test(*day, "12")), "76%")

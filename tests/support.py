@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emgcli import cli, interrupts
-from emgcli.files.outputs import write_stream
+from emgcli import cli
+from emgcli.io.outputs import write_stream
 from emgcli.stream.types import Block, Header, Recording, Stream, concatenate, default_channels
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -101,7 +101,6 @@ def _run_here(arguments, stdin):
                 status = cli.run(arguments)
         finally:
             sys.stdout = sys_stdout
-            interrupts._stop_at_once = interrupts._limit_drain = False
             for descriptor, original in enumerate(saved):
                 os.dup2(original, descriptor)
                 os.close(original)

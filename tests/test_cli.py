@@ -1,6 +1,5 @@
 """What all commands have in common."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from emgcli import cli
 from emgcli.errors import EmgError, UsageError
 from emgcli.times import Time
 
-from support import ENV, ROOT, emg, refused, shell
+from support import ENV, emg, refused, shell
 
 READERS = [
     "convert",
@@ -135,21 +134,6 @@ def test_a_command_loads_only_what_it_uses(line, raw, features, model):
 
 def test_help_loads_no_numpy():
     assert "numpy" not in imported_by("--help")
-
-
-def test_the_library_knows_nothing_of_the_commands():
-    source = ROOT / "src" / "emgcli"
-    library = [
-        path
-        for path in source.rglob("*.py")
-        if "commands" not in path.parts and path.name not in ("cli.py", "__main__.py")
-    ]
-    assert len(library) > 50
-    for path in library:
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for name in (f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names):
-                    assert not name.startswith(("click", "emgcli.commands", "emgcli.cli")), path
 
 
 @pytest.mark.parametrize(

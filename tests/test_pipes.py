@@ -1,9 +1,9 @@
 """Real processes: pipes, failures upstream, and Ctrl-C on batch jobs."""
 
 import os
+import re
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -83,27 +83,18 @@ def test_a_closed_pipe_ends_quietly(raw, line):
     assert len(result.stdout) == 100 and "error" not in result.stderr.lower()
 
 
-def has_open(process, name):
-    folder = Path(f"/proc/{process.pid}/fd")
-    try:
-        return any(os.readlink(entry).endswith(name) for entry in folder.iterdir())
-    except FileNotFoundError:
-        return False
+def handles_signals(process):
+    """Python itself catches SIGINT from its start, but only emg catches SIGTERM."""
+    caught = re.search(r"SigCgt:\s*(\w+)", Path(f"/proc/{process.pid}/status").read_text())[1]
+    return int(caught, 16) >> (signal.SIGTERM - 1) & 1
 
 
-@pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="needs /proc to see that the job has begun")
-@pytest.mark.parametrize(
-    "line",
-    [
-        "emg features -f sampen --step 1samples {raw} {raw} {raw} -o out.npz",
-        "emg features -f sampen --step 1samples {raw} {raw} {raw} | emg train -o out.npz",
-        "emg features -f sampen --step 1samples {raw} {raw} {raw} --csv | emg convert -o out.npz",
-    ],
-)
-def test_ctrl_c_stops_a_batch_job_and_leaves_no_result(raw, line):
-    with pipeline(line.format(raw=raw)) as job:
-        wait_until(lambda: has_open(job.processes[0], "raw.npz"))
-        time.sleep(1)
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs /proc to see that the job has begun")
+@pytest.mark.parametrize("rest", ["-o out.npz", "| emg train -o out.npz", "--csv | emg convert -o out.npz"])
+def test_ctrl_c_stops_a_batch_job_and_leaves_no_result(raw, rest):
+    hours_of_work = f"emg features -f sampen --window 5s --step 1samples {raw} {raw}"
+    with pipeline(f"{hours_of_work} {rest}") as job:
+        wait_until(lambda: all(map(handles_signals, job.processes)))
         job.signal()
         assert set(job.wait()) == {130}
     assert os.listdir() == []
@@ -121,10 +112,17 @@ def test_ctrl_c_on_text_that_outran_the_clock_is_a_batch_job():
 
 
 def test_a_killed_segmenter_has_held_no_samples_back():
-    with pipeline("emg record --sim | emg segment", stdout="out.npz") as live:
-        wait_until(lambda: Path("out.npz").stat().st_size > 30_000)
+    """These 4 s are on disk although the detector settles its opening only after 15 s."""
+    samples = np.random.default_rng(0).integers(-9, 10, 800)
+
+    def recovered():
+        result = emg("convert --skip-bad out.npz", status=None)
+        return result.npz["data"][:, 0].tolist() if result.status == 0 else []
+
+    with pipeline("emg segment --fs 200", stdin=subprocess.PIPE, stdout="out.npz") as live:
+        live.stdin.write("".join(f"{sample}\n" for sample in samples).encode())
+        live.stdin.flush()
+        wait_until(lambda: len(recovered()) == len(samples))
         live.signal(signal.SIGKILL)
-        live.wait()
-    kept = emg("convert --skip-bad out.npz").npz["data"]
-    assert 200 < len(kept) < 2000, "samples are on disk long before the detector has settled its opening"
-    np.testing.assert_array_equal(kept, emg(f"record --sim --fast --duration {len(kept)}samples").npz["data"])
+        assert live.wait() == [-signal.SIGKILL]
+    assert recovered() == samples.tolist()

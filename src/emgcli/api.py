@@ -11,15 +11,14 @@ from emgcli import limits
 from emgcli.dsp.filters import filter_signal as _filter_signal
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.extract import extract_features as _extract_features
-from emgcli.files.inputs import read_model_file, read_stream
-from emgcli.files.outputs import write_model, write_stream
-from emgcli.formats.options import ImportOptions
-from emgcli.learn import calibration, prediction, scores, training
-from emgcli.learn import crossval as validation
-from emgcli.learn.classifiers import DEFAULT_CLASSIFIER
+from emgcli.io.inputs import read_model_file, read_stream
+from emgcli.io.native.finished import FinishedWriter
+from emgcli.io.outputs import write_model, write_stream
+from emgcli.io.table.options import ImportOptions
+from emgcli.learn import calibration, prediction, training
 from emgcli.learn.model import Model
+from emgcli.models.catalogue import DEFAULT_CLASSIFIER
 from emgcli.segments import methods
-from emgcli.stream.finished import FinishedWriter
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import (
     RESERVED_COLUMNS,
@@ -32,6 +31,8 @@ from emgcli.stream.types import (
     default_channels,
     in_pieces,
 )
+from emgcli.validate import crossval as validation
+from emgcli.validate import metrics
 
 Path = str | os.PathLike[str]
 # "2s", "250ms", "52samples", or a number of seconds.
@@ -165,7 +166,7 @@ def calibrate(model: Model, stream: Stream, *, skip: Time | None = None, ring: b
 
 def evaluate(predictions: Stream, *, by: Sequence[str] | None = None, skip: Time | None = None) -> dict[str, Any]:
     """What `emg evaluate --json` prints."""
-    return scores.evaluate(_of(predictions, "predictions"), by=by.split(",") if isinstance(by, str) else by, skip=skip)
+    return metrics.evaluate(_of(predictions, "predictions"), by=by.split(",") if isinstance(by, str) else by, skip=skip)
 
 
 def load_model(path: Path) -> Model:

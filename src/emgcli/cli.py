@@ -19,9 +19,9 @@ COMMANDS = {
     "select": "keep the features, channels or rows that matter",
     "train": "fit a classifier to labelled features",
     "predict": "classify a signal or features with a model",
-    "crossval": "predict each row with a model that never saw it",
+    "crossval": "cross-validation: predict each row with a model that never saw it",
     "evaluate": "score predictions against their labels",
-    "calibrate": "adapt a model to a new sitting from a short recording",
+    "calibrate": "adapt a model to a new session from a short recording",
     "info": "describe a file: content, history and signal quality",
     "plot": "draw a signal, features, predictions or a model",
     "monitor": "watch a signal or predictions live in the terminal",
@@ -103,6 +103,7 @@ def run(arguments: list[str]) -> int:
         return error.exit_status if isinstance(error, EmgError) else 1
     finally:
         _flush_or_silence()
+        interrupts.command_ended()
 
 
 def _explain(error: Exception) -> str:

@@ -9,6 +9,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from types import FrameType
 
 from emgcli.errors import Interrupted
@@ -17,13 +18,20 @@ from emgcli.errors import Interrupted
 _ECHO_SECONDS = 0.05
 _DRAIN_SECONDS = 5.0
 
-_received: signal.Signals | None = None
-_received_at = 0.0
-_stop_at_once = False
-_limit_drain = False
-_holding = False
-_overdue = False
-_pressed_twice = False
+
+@dataclass
+class _State:
+    received: signal.Signals | None = None
+    received_at: float = 0.0
+    pressed_twice: bool = False
+    stop_at_once: bool = False
+    limit_drain: bool = False
+    holding: bool = False
+    # A stop came while it was held.
+    overdue: bool = False
+
+
+_state = _State()
 
 
 def install() -> None:
@@ -39,80 +47,81 @@ def also_on(*names: str) -> None:
             signal.signal(number, _on_signal)
 
 
+def command_ended() -> None:
+    """The next command in this process starts afresh."""
+    global _state
+    input_ended()
+    _state = _State()
+
+
 def requested() -> signal.Signals | None:
     """The signal that asked this process to end, if one has."""
-    return _received
+    return _state.received
 
 
 def pressed_twice() -> bool:
     """Whether the user would not wait for the first Ctrl-C to take effect."""
-    return _pressed_twice
+    return _state.pressed_twice
 
 
 def exit_status() -> int:
-    return 128 + (_received or signal.SIGINT)
+    return 128 + (_state.received or signal.SIGINT)
 
 
 def stop_on_signal() -> None:
     """From here on this is a batch job."""
-    global _stop_at_once
-    _stop_at_once = True
-    if _received:
+    _state.stop_at_once = True
+    if _state.received:
         raise Interrupted
 
 
 def drain_on_signal() -> None:
     """This stage waits for its input to end; after SIGTERM or SIGHUP, which may be its alone, not for ever."""
-    global _limit_drain
-    _limit_drain = True
+    _state.limit_drain = True
     _start_drain_deadline()
 
 
 def input_ended() -> None:
     """Lift the deadline of `drain_on_signal`: what is left is saving the result."""
-    global _limit_drain
-    if _limit_drain and hasattr(signal, "setitimer"):
+    if _state.limit_drain and hasattr(signal, "setitimer"):
         signal.setitimer(signal.ITIMER_REAL, 0)
-    _limit_drain = False
+    _state.limit_drain = False
 
 
 @contextlib.contextmanager
 def held() -> Iterator[None]:
     """Put off `Interrupted` while a file is in a state that could not be recovered."""
-    global _holding, _overdue
-    if _holding or threading.current_thread() is not threading.main_thread():  # no other thread is interrupted
+    if _state.holding or threading.current_thread() is not threading.main_thread():  # no other thread is interrupted
         yield
         return
-    _holding = True
+    _state.holding = True
     try:
         yield
     finally:
-        _holding = False
-    if _overdue:
-        _overdue = False
+        _state.holding = False
+    if _state.overdue:
+        _state.overdue = False
         raise Interrupted
 
 
 def _on_signal(number: int, _frame: FrameType | None) -> None:
-    global _received, _received_at, _pressed_twice
-    if _received is None:
-        _received, _received_at = signal.Signals(number), time.monotonic()
-        if _stop_at_once:
+    if _state.received is None:
+        _state.received, _state.received_at = signal.Signals(number), time.monotonic()
+        if _state.stop_at_once:
             _stop()
         _start_drain_deadline()
-    elif number == signal.SIGINT and time.monotonic() - _received_at > _ECHO_SECONDS:
-        _pressed_twice = True
+    elif number == signal.SIGINT and time.monotonic() - _state.received_at > _ECHO_SECONDS:
+        _state.pressed_twice = True
         _stop()
 
 
 def _start_drain_deadline() -> None:
-    if _limit_drain and _received not in (None, signal.SIGINT) and hasattr(signal, "setitimer"):
+    if _state.limit_drain and _state.received not in (None, signal.SIGINT) and hasattr(signal, "setitimer"):
         signal.signal(signal.SIGALRM, lambda _number, _frame: _stop())
         signal.setitimer(signal.ITIMER_REAL, _DRAIN_SECONDS)
 
 
 def _stop() -> None:
-    global _overdue
-    if not _holding:
+    if not _state.holding:
         raise Interrupted
-    _overdue = True
+    _state.overdue = True

@@ -20,7 +20,7 @@ from emgcli.learn.calibration import calibrate
 def command(
     model: str, files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any
 ) -> None:
-    """Adapt a model to a new sitting from a short labelled recording, and write a new model.
+    """Adapt a model to a new session from a short labelled recording, and write a new model.
 
     One repetition of each gesture is best, and two gestures already help. For a ring of electrodes it finds
     how the band was turned or flipped, and says so. A file that names no device counts as a Myo's only if it

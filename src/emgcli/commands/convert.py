@@ -7,11 +7,11 @@ import click
 from emgcli import limits
 from emgcli.commands import common
 from emgcli.commands.opening import open_any
+from emgcli.conversion import Conversion
 from emgcli.errors import EmgError
-from emgcli.files.outputs import write_model, write_stream
-from emgcli.formats.conversion import Conversion
-from emgcli.formats.options import ImportOptions
-from emgcli.stream.model_file import ModelFile
+from emgcli.io.native.model_file import ModelFile
+from emgcli.io.outputs import write_model, write_stream
+from emgcli.io.table.options import ImportOptions
 
 
 def _renames(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:

@@ -4,10 +4,10 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.files.outputs import write_stream
-from emgcli.learn.crossval import Validation, crossval
-from emgcli.learn.splits import listing
+from emgcli.io.outputs import write_stream
 from emgcli.times import Time
+from emgcli.validate.crossval import Validation, crossval
+from emgcli.validate.splits import listing
 from emgcli.views.progress import with_progress
 
 
@@ -28,11 +28,11 @@ def command(
     skip: Time | None,
     **validation: Any,
 ) -> None:
-    """Predict each row with a model that never saw it.
+    """Cross-validation: predict each row with a model that never saw it.
 
-    It needs all its input. The windows of one cue, segment or trial stay on one side of a split, training rows
-    that share samples with a test row are left out, and scaling is fitted on the training side. A comparison
-    adds the columns `classifier` and `feature`, which `emg evaluate` groups by.
+    It needs all its input. Against data leakage, the windows of one cue, segment or trial stay on one side of a
+    split, training rows that share samples with a test row are left out, and scaling is fitted on the training
+    side. A comparison adds the columns `classifier` and `feature`, which `emg evaluate` groups by.
 
     \b
     Examples:

@@ -2,7 +2,7 @@ import click
 
 from emgcli import messages
 from emgcli.commands import common
-from emgcli.files.destination import write_text
+from emgcli.io.destination import write_text
 
 
 @click.command("devices", cls=common.Command)
@@ -18,7 +18,7 @@ def command(output: str | None) -> None:
       emg devices
       emg devices | awk '$3 == "myo" { print $1 }'
     """
-    from emgcli.devices.ports import list_ports
+    from emgcli.io.ports import list_ports
 
     ports = list_ports()
     width = max((len(port.path) for port in ports), default=0)

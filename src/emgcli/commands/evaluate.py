@@ -5,9 +5,9 @@ import click
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
-from emgcli.files.destination import Destination, write_text
-from emgcli.learn.scores import evaluate
+from emgcli.io.destination import Destination, write_text
 from emgcli.times import Time
+from emgcli.validate.metrics import evaluate
 from emgcli.views.report import report_csv, report_text
 
 

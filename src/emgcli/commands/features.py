@@ -8,8 +8,8 @@ from emgcli.features.catalogue import SETS, listing
 from emgcli.features.constant import warn_of_constant_features
 from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW, extract_features
 from emgcli.features.specs import parse_specs
-from emgcli.files.destination import write_text
-from emgcli.files.outputs import write_stream
+from emgcli.io.destination import write_text
+from emgcli.io.outputs import write_stream
 
 
 @click.command("features", cls=common.Command, listing=("Features", listing))

@@ -5,7 +5,7 @@ import click
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
 from emgcli.dsp.filters import MAX_ORDER, filter_signal
-from emgcli.files.outputs import write_stream
+from emgcli.io.outputs import write_stream
 
 
 def _frequencies(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[float]:

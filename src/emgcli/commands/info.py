@@ -4,9 +4,9 @@ import click
 
 from emgcli.commands import common
 from emgcli.commands.opening import open_any
-from emgcli.files.destination import Destination, write_text
+from emgcli.io.destination import Destination, write_text
+from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.model import Model
-from emgcli.stream.model_file import ModelFile
 from emgcli.views.description import describe, description_text
 
 

@@ -9,11 +9,11 @@ import click
 
 from emgcli.commands import common
 from emgcli.errors import UsageError, unknown_name
-from emgcli.files.destination import Destination
-from emgcli.files.inputs import read_model_file
-from emgcli.files.outputs import write_model
-from emgcli.learn.classifiers import CLASSIFIERS, DEFAULT_CLASSIFIER
+from emgcli.io.destination import Destination
+from emgcli.io.inputs import read_model_file
+from emgcli.io.outputs import write_model
 from emgcli.learn.model import Model
+from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER
 
 
 def _params(context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def _one_classifier(context: click.Context, param: click.Parameter, value: str) 
 
 
 def _split(_context: click.Context, _param: click.Parameter, text: str) -> str:
-    from emgcli.learn.splits import Split
+    from emgcli.validate.splits import Split
 
     return str(Split.parse(text))
 
@@ -83,7 +83,7 @@ fitting_options = common.options(
 validation_options = common.options(
     click.option("--split", default="kfold:5", metavar="HOW", callback=_split, help="Which rows train and which test."),
     click.option("--within", metavar="TAG", help="Split, train and test each value of this tag by itself."),
-    click.option("--shuffle-windows", is_flag=True, help="Split single rows, as some papers do. Flatters the score."),
+    click.option("--shuffle-windows", is_flag=True, help="Split single rows, as some papers do. Leaks data."),
     click.option(
         "-j", "--jobs", type=click.IntRange(min=-1), default=1, callback=_jobs, help="Processes; 0 for all cores."
     ),

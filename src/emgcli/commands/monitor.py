@@ -10,12 +10,12 @@ import click
 from emgcli import interrupts, messages
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
-from emgcli.devices.relay import Relay, replace_stdin
 from emgcli.errors import EmgError
-from emgcli.files.destination import Destination, explained
-from emgcli.files.outputs import write_stream
-from emgcli.stream.piped import FIRST_MEMBER
-from emgcli.stream.source import ByteSource
+from emgcli.io.codec.source import ByteSource
+from emgcli.io.destination import Destination, explained
+from emgcli.io.native.piped import FIRST_MEMBER
+from emgcli.io.outputs import write_stream
+from emgcli.io.relay import Relay, replace_stdin
 from emgcli.stream.types import Block, Stream
 from emgcli.views.live_state import LiveState
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from emgcli import interrupts
 from emgcli.errors import BrokenStreamError, Cancelled, Interrupted
-from emgcli.files import inputs
-from emgcli.formats.options import ImportOptions
-from emgcli.stream.model_file import ModelFile
+from emgcli.io import inputs
+from emgcli.io.native.model_file import ModelFile
+from emgcli.io.table.options import ImportOptions
 from emgcli.stream.types import Block, Kind, Stream
 
 _STARTED = time.monotonic()

@@ -5,10 +5,10 @@ import click
 from emgcli.commands import common
 from emgcli.commands.opening import open_any
 from emgcli.errors import UsageError
-from emgcli.files.destination import Destination
+from emgcli.io.destination import Destination
+from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.model import Model
 from emgcli.plots.kinds import FORMATS, KINDS
-from emgcli.stream.model_file import ModelFile
 
 
 def _size(context: click.Context, param: click.Parameter, text: str | None) -> tuple[float, ...] | None:

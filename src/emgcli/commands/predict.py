@@ -2,14 +2,14 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.files.outputs import write_stream
+from emgcli.io.outputs import write_stream
 from emgcli.learn.prediction import MOST_VOTES, predict
 
 
 @click.command("predict", cls=common.Command)
 @learning.model_argument
 @click.option(
-    "--vote", type=click.IntRange(1, MOST_VOTES), default=1, metavar="N", help="Give the majority of the last N rows."
+    "--vote", type=click.IntRange(1, MOST_VOTES), default=1, metavar="N", help="Majority vote over the last N rows."
 )
 @click.option(
     "--reject", type=common.Number(0, 1), default=0.0, metavar="P", help="Predict nothing below this confidence."
@@ -24,7 +24,7 @@ def command(model: str, files: tuple[str, ...], fs: float | None, output: str | 
     others. CSV carries no history, so a CSV signal is taken as raw.
 
     The output is CSV, a line as soon as it is known: recording,start,end,predicted,confidence, then the label
-    and tags if there are any. The confidence estimates the chance of being right in a sitting like the one
+    and tags if there are any. The confidence estimates the chance of being right in a session like the one
     trained on. A rejected row has an empty `predicted`.
 
     \b

@@ -8,13 +8,13 @@ from click.core import ParameterSource
 
 from emgcli import interrupts, limits, messages
 from emgcli.commands import common
-from emgcli.devices import myo
-from emgcli.devices.motion import MotionFile
-from emgcli.devices.session import Session
-from emgcli.devices.settings import Settings
 from emgcli.errors import EmgError, UsageError
-from emgcli.files.destination import Destination
-from emgcli.files.outputs import EXPORT_SUFFIXES, write_stream
+from emgcli.io.destination import Destination
+from emgcli.io.outputs import EXPORT_SUFFIXES, write_stream
+from emgcli.sources.myo import armband as myo
+from emgcli.sources.myo.motion import MotionFile
+from emgcli.sources.session import Session
+from emgcli.sources.settings import Settings
 from emgcli.views.cue import CueView, describe
 
 # The flags that belong to some sources only.

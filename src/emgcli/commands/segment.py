@@ -4,13 +4,13 @@ import click
 
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
-from emgcli.files.outputs import write_lines, write_stream
+from emgcli.io.codec.cells import to_line
+from emgcli.io.codec.zipio import Write
+from emgcli.io.native.csv_writer import seconds_cell
+from emgcli.io.outputs import write_lines, write_stream
 from emgcli.segments.listing import list_segments
 from emgcli.segments.methods import METHODS, listing, segment_signal
-from emgcli.stream.cells import to_line
-from emgcli.stream.csv_writer import seconds_cell
 from emgcli.stream.types import Stream
-from emgcli.stream.zipio import Write
 
 
 @click.command("segment", cls=common.Command, listing=("Methods", listing))

@@ -9,15 +9,15 @@ from emgcli import messages
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
-from emgcli.files.destination import Destination, write_text
-from emgcli.files.outputs import write_stream
-from emgcli.learn.crossval import Validation
-from emgcli.learn.table import Table
-from emgcli.selection.activation import activation
-from emgcli.selection.forward import forward
-from emgcli.selection.side import one_side
-from emgcli.selection.ttest import ttest
+from emgcli.io.destination import Destination, write_text
+from emgcli.io.outputs import write_stream
+from emgcli.learn.table import FeatureTable
 from emgcli.times import Time
+from emgcli.validate.crossval import Validation
+from emgcli.validate.selection.activation import activation
+from emgcli.validate.selection.forward import forward
+from emgcli.validate.selection.side import one_side
+from emgcli.validate.selection.ttest import ttest
 from emgcli.views import tables
 from emgcli.views.progress import with_progress
 
@@ -82,7 +82,7 @@ def command(
     _refuse_unused(method, [name for name in given if name not in settings])
     if report and Destination(report).path is None and Destination(output).path is None:
         raise UsageError("the features go to stdout, so --report needs a file name")
-    table = Table.read(open_stream(files, "features"))
+    table = FeatureTable.read(open_stream(files, "features"))
     how = Validation(jobs=jobs, progress=with_progress, **{name: given[name] for name in _SPLITTING})
     if method == "forward":
         choice = forward(table, given["by"], given["keep"], skip, given["classifier"], given["params"], how)

@@ -6,8 +6,8 @@ import click
 from emgcli import interrupts, messages
 from emgcli.commands import common
 from emgcli.errors import UsageError
-from emgcli.files.inputs import read_stream
-from emgcli.formats.options import ImportOptions
+from emgcli.io.inputs import read_stream
+from emgcli.io.table.options import ImportOptions
 from emgcli.times import Time
 
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
@@ -80,8 +80,8 @@ def command(
       emg record --myo | emg predict model.npz --vote 5 | emg send --serial /dev/ttyACM0 --map fist=F,open=B
       emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
     """
-    from emgcli.devices.ports import Port
-    from emgcli.devices.sender import Sender
+    from emgcli.io.ports import Port
+    from emgcli.sinks.sender import Sender
 
     if not timeout.seconds(None):
         raise UsageError("--timeout must be more than zero")

@@ -4,8 +4,8 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.learn.classifiers import listing
 from emgcli.learn.training import train
+from emgcli.models.catalogue import listing
 
 
 @click.command("train", cls=common.Command, listing=("Classifiers", listing))

@@ -1,1 +1,1 @@
-"""Filters, windows and segmenters: stream in, stream out."""
+"""Filters, resampling, sliding windows and signal quality."""

@@ -32,7 +32,7 @@ class Windows:
         return np.abs(self.slopes)
 
     @cached_property
-    def bends(self) -> Floats:
+    def second_differences(self) -> Floats:
         return self.slopes[1:] - self.slopes[:-1]
 
     def sum(self, values: Array) -> Array:

@@ -9,7 +9,7 @@ from emgcli.features.specs import Spec
 
 
 @dataclass(frozen=True)
-class Column:
+class FeatureColumn:
     # `ar`; a feature's second use with other parameters is `wamp.2`.
     feature: str
     # The name before the channel: `ar2`.
@@ -34,27 +34,27 @@ def column_names(specs: Sequence[Spec], channels: Sequence[str]) -> list[list[st
     return names
 
 
-def read_columns(names: Sequence[str], channels: Sequence[str] = ()) -> list[Column]:
+def read_columns(names: Sequence[str], channels: Sequence[str] = ()) -> list[FeatureColumn]:
     """Knowing the `channels` settles pairs of names that have underscores themselves."""
     known = set(channels)
     return [_read(name, known) for name in names]
 
 
-def channels_of(columns: Sequence[Column]) -> list[str]:
+def channels_of(columns: Sequence[FeatureColumn]) -> list[str]:
     return list(dict.fromkeys(channel for column in columns for channel in column.channels))
 
 
-def grouped_by_feature(columns: Sequence[Column]) -> dict[str, list[int]]:
+def grouped_by_feature(columns: Sequence[FeatureColumn]) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = {}
     for index, column in enumerate(columns):
         groups.setdefault(column.feature, []).append(index)
     return groups
 
 
-def _read(name: str, known: set[str]) -> Column:
+def _read(name: str, known: set[str]) -> FeatureColumn:
     part, _, place = name.partition("_")
     if not place:
-        return Column(name, name, ())
+        return FeatureColumn(name, name, ())
     stem, dot, repeat = part.partition(".")
     if stem not in FEATURES and stem.rstrip("0123456789") in FEATURES:
         stem = stem.rstrip("0123456789")
@@ -62,4 +62,4 @@ def _read(name: str, known: set[str]) -> Column:
     if stem in FEATURES and FEATURES[stem].pairs and "_" in place:
         splits = [(place[:at], place[at + 1 :]) for at, char in enumerate(place) if char == "_"]
         channels = next((pair for pair in splits if known.issuperset(pair)), splits[len(splits) // 2])
-    return Column(stem + dot + repeat, part, channels)
+    return FeatureColumn(stem + dot + repeat, part, channels)

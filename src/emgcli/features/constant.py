@@ -39,7 +39,9 @@ def _watched(features: Stream) -> Iterator[Block]:
         if _has_threshold(name):
             plain = name.partition(".")[0]
             units = features.header.units or "the signal's own unit"
-            hint = f"its threshold is in {units} ({plain}:threshold=X)" + ", and an offset needs --hp" * (plain == "zc")
+            hint = f"its threshold is in {units} ({plain}:threshold=X)"
+            if plain == "zc":
+                hint += ", and an offset needs --hp"
         messages.warn(f"{name} is {how} on every channel; {hint}")
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp.labels import LabelRuns
 from emgcli.dsp.windows import Windower, length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.plan import Plan
 from emgcli.features.specs import parse_specs
+from emgcli.stream.labels import LabelRuns
 from emgcli.stream.segments import aligned
 from emgcli.stream.stages import per_recording
 from emgcli.stream.types import Block, Floats, Ints, Recording, Stream, runs
@@ -73,7 +73,7 @@ def _report_short(tally: Counter[str], what: str, length: int, fs: float) -> Non
             f"{subject} shorter than {window}: the longest has {tally['longest']} samples; give a shorter --window"
         )
     elif not tally["used"]:
-        hint = "; `emg plot --envelope` shows what the detector saw" * (what == "segment")
+        hint = "; `emg plot --envelope` shows what the detector saw" if what == "segment" else ""
         messages.warn(f"the input has no {what}s, so there are no rows{hint}")
 
 

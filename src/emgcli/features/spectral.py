@@ -38,7 +38,7 @@ def mobility(w: Windows) -> Array:
 
 
 def complexity(w: Windows) -> Array:
-    return ratio(np.sqrt(ratio(w.variance(w.bends), w.variance(w.slopes))), mobility(w))
+    return ratio(np.sqrt(ratio(w.variance(w.second_differences), w.variance(w.slopes))), mobility(w))
 
 
 def tdpsd(w: Windows) -> Array:
@@ -75,11 +75,11 @@ def _moment_descriptors(w: Windows) -> Floats:
     roots = (
         np.sqrt(w.sum(np.square(w.samples))) / scale,
         np.sqrt(w.sum(np.square(w.slopes)) / scale),
-        np.sqrt(w.sum(np.square(w.bends)) / scale),
+        np.sqrt(w.sum(np.square(w.second_differences)) / scale),
     )
     m0, m2, m4 = (10 * root**0.1 for root in roots)
     sparseness = ratio(np.sqrt(np.abs((m0 - m2) * (m0 - m4))), m0)
     irregularity = ratio(m2, np.sqrt(m0 * m4))
-    length_ratio = np.sqrt(ratio(w.sum(w.slope_sizes), w.sum(np.abs(w.bends))))
+    length_ratio = np.sqrt(ratio(w.sum(w.slope_sizes), w.sum(np.abs(w.second_differences))))
     descriptors = np.stack([m0, m0 - m2, m0 - m4, sparseness, irregularity, length_ratio], axis=1)
     return np.asarray(np.log(np.maximum(np.abs(descriptors), TINY)))

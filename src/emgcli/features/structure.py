@@ -1,5 +1,6 @@
 """How predictable a channel is from its own past, and how channels move together."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -59,7 +60,7 @@ def logcov(w: Windows) -> Array:
 
 
 def _groups(channels: int) -> list[range]:
-    count = 1 if channels <= _MOST_FULLY_PAIRED else -(-channels // _GROUP)
+    count = 1 if channels <= _MOST_FULLY_PAIRED else math.ceil(channels / _GROUP)
     return [range(channels * number // count, channels * (number + 1) // count) for number in range(count)]
 
 

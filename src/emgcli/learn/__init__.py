@@ -1,1 +1,1 @@
-"""Fitting, inference, splits, selection, calibration and scores."""
+"""Training, the recipe, prediction and calibration."""

@@ -1,4 +1,4 @@
-"""Adapting a model to a new sitting from a few labelled rows.
+"""Adapting a model to a new session from a few labelled rows.
 
 The model's own sample of rows is turned as the band was, shifted towards the new rows, mixed with them, and
 fitted again. So gestures that the new recording lacks move along with those it has.
@@ -13,13 +13,13 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.batch import without_flat_marks
 from emgcli.features.columns import channels_of
-from emgcli.learn.classifiers import CLASSIFIERS, params_by_classifier
 from emgcli.learn.model import Model
-from emgcli.learn.rda import feature_scale
 from emgcli.learn.recipe import features_for
-from emgcli.learn.ring import Ring, Turn
-from emgcli.learn.table import Table, columns_of, indices_in, source_channels
+from emgcli.learn.ring import Ring, Rotation
+from emgcli.learn.table import FeatureTable, columns_of, indices_in, source_channels
 from emgcli.learn.training import fit_model
+from emgcli.models.catalogue import CLASSIFIERS, params_by_classifier
+from emgcli.models.rda import feature_scale
 from emgcli.stream.join import same_rate
 from emgcli.stream.types import Floats, Header, Ints, Stream
 from emgcli.times import Time, TimeLike
@@ -34,7 +34,7 @@ _MYO_CHANNELS, _MYO_RATE = 8, 200.0
 
 def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None) -> Model:
     """A new model from a labelled signal or features; the arguments are those of `emg calibrate`."""
-    table = Table.read(features_for(model.header, stream, use_labels=True)).labelled(skip)
+    table = FeatureTable.read(features_for(model.header, stream, use_labels=True)).labelled(skip)
     targets = _known_targets(model, table)
     new, targets = without_flat_marks(table.data[targets >= 0], model.floor), targets[targets >= 0]
     shown = np.unique(targets)
@@ -51,9 +51,9 @@ def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, rin
         messages.note(f"not looking for a turn of the band: {why_not}")
     else:
         scale = feature_scale([old[old_targets == target] for target in range(len(model.classes))], columns)
-        turn = band.find_turn(means(old, old_targets), means(new, targets), scale)
+        turn = band.find_rotation(means(old, old_targets), means(new, targets), scale)
         messages.note(turn.describe(channels))
-        old = band.turned(old, turn) if turn != Turn() else old
+        old = band.rotated(old, turn) if turn != Rotation() else old
     old = old + _OFFSET_SHARE * (means(new, targets) - means(old, old_targets)).mean(axis=0)
 
     mixed = [_mixed(old[old_targets == target], new[targets == target]) for target in range(len(model.classes))]
@@ -72,10 +72,10 @@ def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, rin
     )
     messages.note(f"calibrated on {len(shown)} of {len(model.classes)} classes: {messages.listed(list(counts))}")
     # The mixture repeats rows, so none of it can be held out to fit the confidence again.
-    return replace(adapted, sharpness=model.sharpness)
+    return replace(adapted, temperature_scaling=model.temperature_scaling)
 
 
-def _known_targets(model: Model, table: Table) -> Ints:
+def _known_targets(model: Model, table: FeatureTable) -> Ints:
     unknown = [name for name in table.classes if name not in model.classes]
     if len(unknown) == len(table.classes):
         raise EmgError(

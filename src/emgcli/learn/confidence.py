@@ -1,7 +1,7 @@
-"""Turning any classifier's scores into chances of being right.
+"""Temperature scaling: any classifier's scores as probabilities.
 
 A class gets the weight exp(-gap ** power / temperature), where its gap is how far its score lies below the
-best. Power and temperature are those that best foretell rows that were held out of training.
+best. Power and temperature are those that best predict rows that were held out of training.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,13 @@ _TEMPERATURES = np.geomspace(0.02, 200, 61)
 _UNFITTED = (1.0, 1.0)
 
 
-def chances(scores: Floats, power: float, temperature: float) -> Floats:
+def probabilities(scores: Floats, power: float, temperature: float) -> Floats:
     gaps = scores.max(axis=1, keepdims=True) - scores
     weights = np.exp(-(gaps if power == 1 else gaps**power) / temperature)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def fit_sharpness(targets: Ints, held_out_scores: Callable[[Bools], Floats]) -> tuple[float, float]:
+def fit_temperature(targets: Ints, held_out_scores: Callable[[Bools], Floats]) -> tuple[float, float]:
     """`held_out_scores` scores the rows marked with a classifier fitted to the others."""
     sizes = np.bincount(targets)
     if sizes.min() < _FOLDS:
@@ -43,6 +43,6 @@ def fit_sharpness(targets: Ints, held_out_scores: Callable[[Bools], Floats]) -> 
     truth = ((1 - doubt) * np.eye(len(sizes))[targets] + doubt / len(sizes)) / sizes[targets, None]
 
     def loss(setting: tuple[float, float]) -> float:
-        return float(-(truth * np.log(chances(scores, *setting) + 1e-300)).sum())
+        return float(-(truth * np.log(probabilities(scores, *setting) + 1e-300)).sum())
 
     return min(((power, temperature) for power in _POWERS for temperature in _TEMPERATURES.tolist()), key=loss)

@@ -8,12 +8,11 @@ import numpy as np
 from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.features.batch import without_flat_marks
-from emgcli.learn.classifiers import CLASSIFIERS
-from emgcli.learn.confidence import chances
-from emgcli.learn.inference import Arrays
-from emgcli.learn.layout import InconsistentError, Layout
-from emgcli.stream import meta
-from emgcli.stream.model_file import ModelFile
+from emgcli.io.native import meta
+from emgcli.io.native.model_file import ModelFile
+from emgcli.learn.confidence import probabilities
+from emgcli.models.catalogue import CLASSIFIERS
+from emgcli.models.shapes import Arrays, InconsistentError, Shapes
 from emgcli.stream.types import Array, Floats, Header, Ints, all_finite
 
 _FITTED = "fit_"
@@ -32,8 +31,8 @@ class Model:
     fitted: Arrays
     # Per column, what stands in for the logarithm of a flat window.
     floor: Floats
-    # The power and temperature of `confidence.chances`.
-    sharpness: tuple[float, float]
+    # The power and temperature of `confidence.probabilities`; stored as `sharpness`.
+    temperature_scaling: tuple[float, float]
     # An even sample of the training rows, which `calibrate` starts from.
     sample_rows: Floats
     sample_targets: Ints
@@ -55,7 +54,7 @@ class Model:
     def classify(self, rows: Floats) -> tuple[Floats, Ints]:
         """Each row's chance for each class, and the class that wins."""
         scores, winners = self.scores(rows)
-        return chances(scores, *self.sharpness), winners
+        return probabilities(scores, *self.temperature_scaling), winners
 
     def to_file(self) -> ModelFile:
         described = {"classifier": self.classifier, "params": self.params, "seed": self.seed}
@@ -65,7 +64,7 @@ class Model:
             "columns": np.array(self.header.columns),
             "classes": np.array(self.classes),
             "floor": self.floor,
-            "sharpness": np.array(self.sharpness),
+            "sharpness": np.array(self.temperature_scaling),
             "sample_rows": self.sample_rows,
             "sample_labels": self.sample_targets,
         }
@@ -82,25 +81,25 @@ class Model:
 
     @classmethod
     def _checked(cls, name: str, arrays: Arrays) -> "Model":
-        layout = Layout(arrays)
+        shapes = Shapes(arrays)
         for key in ("meta", "fs", "columns", "classes"):
-            layout.require(key, key in arrays)
+            shapes.require(key, key in arrays)
         fields = meta.Fields.parse(arrays["meta"], name)
         header = fields.header(
             meta.names_from(arrays["columns"], f"{name}: columns"), meta.rate_from(arrays["fs"], name)
         )
         classes = meta.names_from(arrays["classes"], f"{name}: classes")
-        layout.require("classes", 2 <= len(set(classes) - {""}) == len(classes) <= limits.MAX_CLASSES)
+        shapes.require("classes", 2 <= len(set(classes) - {""}) == len(classes) <= limits.MAX_CLASSES)
         classifier = fields.get("classifier", str)
         if classifier not in CLASSIFIERS:
             raise EmgError(f"{name} uses the classifier '{classifier}', which this emg does not have; upgrade emg")
-        layout.sizes = {"d": len(header.columns), "k": len(classes)}
+        shapes.sizes = {"d": len(header.columns), "k": len(classes)}
         fitted = {key.removeprefix(_FITTED): array for key, array in arrays.items() if key.startswith(_FITTED)}
-        CLASSIFIERS[classifier].check(Layout(fitted, **layout.sizes))
-        power, temperature = layout.floats("sharpness", 2).tolist()
-        layout.require("sharpness", 0 < power <= 1 and temperature > 1e-6)
-        sample_targets = layout.ints("sample_labels", "n", below=len(classes))
-        layout.require("sample_labels", len(set(sample_targets.tolist())) == len(classes))
+        CLASSIFIERS[classifier].check(Shapes(fitted, **shapes.sizes))
+        power, temperature = shapes.floats("sharpness", 2).tolist()
+        shapes.require("sharpness", 0 < power <= 1 and temperature > 1e-6)
+        sample_targets = shapes.ints("sample_labels", "n", below=len(classes))
+        shapes.require("sample_labels", len(set(sample_targets.tolist())) == len(classes))
         return cls(
             header,
             classes,
@@ -108,9 +107,9 @@ class Model:
             fields.get("params", dict),
             fields.get("seed", int),
             fitted,
-            layout.floats("floor", "d"),
+            shapes.floats("floor", "d"),
             (power, temperature),
-            layout.floats("sample_rows", "n", "d"),
+            shapes.floats("sample_rows", "n", "d"),
             sample_targets,
         )
 

@@ -32,26 +32,26 @@ class _Predictor:
     def __init__(self, model: Model, vote: int, reject: float) -> None:
         self._model, self._vote, self._reject = model, vote, reject
         self._names = np.array(model.classes)
-        # For each of the last rows: its chances, then a 1 for its winner. Zeros before the first row.
+        # For each of the last rows: its probabilities, then a 1 for its winner. Zeros before the first row.
         self._recent = np.zeros((vote - 1, 2 * len(model.classes)))
 
     def push(self, block: Block) -> Iterable[Block]:
-        chances, winners = self._model.classify(block.data)
+        probabilities, winners = self._model.classify(block.data)
         if self._vote > 1:
-            chances, winners = self._voted(chances, winners)
+            probabilities, winners = self._voted(probabilities, winners)
         # Rounded as it is printed, so that --reject and a reader of the CSV agree.
-        confidence = chances[np.arange(len(block)), winners].round(4)
+        confidence = probabilities[np.arange(len(block)), winners].round(4)
         predicted = np.where(confidence < self._reject, "", self._names[winners])
         return [Block(block.recording, confidence[:, None], block.labels, None, block.times, predicted)]
 
     def finish(self) -> Iterable[Block]:
         return []
 
-    def _voted(self, chances: Floats, winners: Ints) -> tuple[Floats, Ints]:
-        count, classes = chances.shape
-        ballots = np.concatenate([self._recent, np.hstack([chances, np.eye(classes)[winners]])])
+    def _voted(self, probabilities: Floats, winners: Ints) -> tuple[Floats, Ints]:
+        count, classes = probabilities.shape
+        ballots = np.concatenate([self._recent, np.hstack([probabilities, np.eye(classes)[winners]])])
         self._recent = ballots[count:]
         totals = window_sums(ballots, self._vote, 1, count)
         votes = totals[:, classes:]
-        mean_chances = totals[:, :classes] / votes.sum(axis=1, keepdims=True)
-        return mean_chances, (votes + mean_chances / 2).argmax(axis=1)  # the chances only break ties
+        mean_probabilities = totals[:, :classes] / votes.sum(axis=1, keepdims=True)
+        return mean_probabilities, (votes + mean_probabilities / 2).argmax(axis=1)  # the probabilities only break ties

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgcli.features.columns import Column, channels_of
-from emgcli.learn.rda import coupling
+from emgcli.features.columns import FeatureColumn, channels_of
+from emgcli.models.rda import coupling
 from emgcli.stream.types import Floats, Ints
 
 _STEPS_PER_ELECTRODE = 4
 
 
 @dataclass(frozen=True)
-class Turn:
+class Rotation:
     """Channel i, from 0, now reads what channel `electrodes` + i did, or `electrodes` - i if `flipped`."""
 
     electrodes: float = 0.0
@@ -32,11 +32,12 @@ class Turn:
             return f"the band is flipped, so its channels run the other way round; {where}"
         size = abs(self.electrodes)
         degrees = 360 * size / len(channels)
-        return f"the band is turned (rotated) by {size:g} electrode{'s' * (size != 1)} ({degrees:.0f} degrees); {where}"
+        unit = "electrode" if size == 1 else "electrodes"
+        return f"the band is turned (rotated) by {size:g} {unit} ({degrees:.0f} degrees); {where}"
 
 
 class Ring:
-    def __init__(self, columns: Sequence[Column], channels: Sequence[str]) -> None:
+    def __init__(self, columns: Sequence[FeatureColumn], channels: Sequence[str]) -> None:
         self._columns, self._channels = columns, channels
         number = {name: index for index, name in enumerate(channels)}
         self._keys = [(c.part, tuple(sorted(number.get(name, -1) for name in c.channels))) for c in columns]
@@ -60,7 +61,7 @@ class Ring:
         chained = np.median(links) > max(0.1, 2 * np.abs(coupled[apart > 1]).mean())
         return bool(chained and links[-1] > 1.5 * max(float(np.median(coupled[apart > 2])), 0))
 
-    def turned(self, rows: Floats, turn: Turn) -> Floats:
+    def rotated(self, rows: Floats, turn: Rotation) -> Floats:
         """What `rows` would have been with the band turned."""
         whole = math.floor(turn.electrodes)
         share = turn.electrodes - whole
@@ -68,16 +69,18 @@ class Ring:
             :, self._order(whole + 1, turn.flipped)
         ]
 
-    def find_turn(self, old_means: Floats, new_means: Floats, scale: Floats) -> Turn:
+    def find_rotation(self, old_means: Floats, new_means: Floats, scale: Floats) -> Rotation:
         """The turn that brings the old class means nearest to the new, forgiving half of any common offset."""
 
-        def distance(turn: Turn) -> float:
-            apart = (new_means - self.turned(old_means, turn)) * scale
+        def distance(turn: Rotation) -> float:
+            apart = (new_means - self.rotated(old_means, turn)) * scale
             return float(np.square(apart - apart.mean(axis=0) / 2).sum())
 
         reach = len(self._channels) * _STEPS_PER_ELECTRODE // 2
         steps = sorted(range(-reach + 1, reach + 1), key=abs)  # a tie goes to the least turn
-        return min((Turn(step / _STEPS_PER_ELECTRODE, flip) for flip in (False, True) for step in steps), key=distance)
+        return min(
+            (Rotation(step / _STEPS_PER_ELECTRODE, flip) for flip in (False, True) for step in steps), key=distance
+        )
 
     def _order(self, electrodes: int, flipped: bool) -> Ints:
         """For each column, the one whose value it takes; -1 if there is none."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
-from emgcli.features.columns import Column, read_columns
+from emgcli.features.columns import FeatureColumn, read_columns
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import Array, Block, Bools, Floats, Header, Ints, Recording, Stream, Texts, natural_order, runs
 from emgcli.times import Time, TimeLike
@@ -18,7 +18,7 @@ TIME_TOLERANCE = 2e-8
 
 
 @dataclass(frozen=True)
-class Table:
+class FeatureTable:
     header: Header
     recordings: list[Recording]
     # Per row: an index into `recordings`, then the arrays of `Block`.
@@ -29,7 +29,7 @@ class Table:
     segments: Ints
 
     @classmethod
-    def read(cls, features: Stream) -> "Table":
+    def read(cls, features: Stream) -> "FeatureTable":
         if features.header.surely_live:
             messages.note("this needs all its input, so nothing comes out until the recording ends")
         blocks = list(whole_recordings(features.blocks))
@@ -48,9 +48,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.data)
 
-    def __getitem__(self, rows: Bools | Ints) -> "Table":
+    def __getitem__(self, rows: Bools | Ints) -> "FeatureTable":
         arrays: tuple[Array, ...] = (self.source, self.data, self.labels, self.times, self.segments)
-        return Table(self.header, self.recordings, *(array[rows] for array in arrays))
+        return FeatureTable(self.header, self.recordings, *(array[rows] for array in arrays))
 
     @cached_property
     def classes(self) -> list[str]:
@@ -62,14 +62,14 @@ class Table:
         return indices_in(self.classes, self.labels)
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[FeatureColumn]:
         return columns_of(self.header)
 
-    def with_columns(self, indices: Sequence[int]) -> "Table":
+    def with_columns(self, indices: Sequence[int]) -> "FeatureTable":
         header = replace(self.header, columns=tuple(self.header.columns[index] for index in indices))
         return replace(self, header=header, data=self.data[:, indices])
 
-    def labelled(self, skip: TimeLike | None = None) -> "Table":
+    def labelled(self, skip: TimeLike | None = None) -> "FeatureTable":
         """The rows to learn from: those with a label that start at least `skip` after it did."""
         keep = self.labels != ""
         if not keep.any():
@@ -87,7 +87,7 @@ class Table:
         limits.check("the input", "different labels", len(table.classes), limits.MAX_CLASSES)
         return table
 
-    def need_two_classes(self) -> "Table":
+    def need_two_classes(self) -> "FeatureTable":
         if len(self.classes) < 2:
             raise EmgError(f"there is only one class ({self.classes[0]}), and at least two are needed; add another")
         return self
@@ -120,7 +120,7 @@ def source_channels(header: Header) -> list[str]:
     return [str(name) for name in channels] if isinstance(channels, list) else []
 
 
-def columns_of(header: Header) -> list[Column]:
+def columns_of(header: Header) -> list[FeatureColumn]:
     return read_columns(header.columns, source_channels(header))
 
 

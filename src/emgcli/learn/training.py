@@ -6,12 +6,12 @@ import numpy as np
 
 from emgcli.errors import EmgError
 from emgcli.features.batch import is_flat_mark, without_flat_marks
-from emgcli.learn.classifiers import CLASSIFIERS, DEFAULT_CLASSIFIER, params_by_classifier
-from emgcli.learn.confidence import fit_sharpness
-from emgcli.learn.estimators import Params
-from emgcli.learn.layout import InconsistentError, Layout
+from emgcli.learn.confidence import fit_temperature
 from emgcli.learn.model import Model, widened
-from emgcli.learn.table import Table, columns_of
+from emgcli.learn.table import FeatureTable, columns_of
+from emgcli.models.base import Params
+from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER, params_by_classifier
+from emgcli.models.shapes import InconsistentError, Shapes
 from emgcli.stream.types import Bools, Floats, Header, Ints, Stream
 from emgcli.times import Time, TimeLike
 
@@ -29,7 +29,7 @@ def train(
 ) -> Model:
     """The arguments are those of `emg train`."""
     params = params_by_classifier([classifier], params or {})[classifier]
-    table = Table.read(features).labelled(skip).need_two_classes()
+    table = FeatureTable.read(features).labelled(skip).need_two_classes()
     step = {
         "step": "train",
         "classifier": classifier,
@@ -63,7 +63,7 @@ def fit_model(
     kind = CLASSIFIERS[classifier]
     fitted = {key: widened(array) for key, array in kind.fit(rows, targets, columns_of(header), params, seed).items()}
     try:
-        kind.check(Layout(fitted, d=rows.shape[1], k=len(classes)))
+        kind.check(Shapes(fitted, d=rows.shape[1], k=len(classes)))
     except InconsistentError as error:
         raise EmgError(f"{classifier} found no usable '{error}' in these rows; add rows, or try another -c") from None
     kept = even_sample(targets, _SAMPLE_ROWS_PER_CLASS)
@@ -82,7 +82,7 @@ def fit_model(
         )
         return smaller.scores(rows[some[held]])[0]
 
-    return replace(model, sharpness=fit_sharpness(targets[some], held_out_scores))
+    return replace(model, temperature_scaling=fit_temperature(targets[some], held_out_scores))
 
 
 def even_sample(targets: Ints, most: int) -> Ints:

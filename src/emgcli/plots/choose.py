@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from emgcli.errors import EmgError
 from emgcli.learn.model import Model
-from emgcli.learn.scores import evaluate
-from emgcli.learn.table import Table, columns_of
+from emgcli.learn.table import FeatureTable, columns_of
 from emgcli.plots import canvas, scores
 from emgcli.plots.features import draw_features
 from emgcli.plots.kinds import KINDS
@@ -16,6 +15,7 @@ from emgcli.plots.signal import draw_signal
 from emgcli.plots.spectrum import draw_spectrum
 from emgcli.stream.types import Stream
 from emgcli.times import TimeLike
+from emgcli.validate.metrics import evaluate
 
 
 def picture(
@@ -57,7 +57,7 @@ def _draw(
     if header.kind == "signal":
         return draw_spectrum(content) if kind == "spectrum" else draw_signal(content, envelope)
     if header.kind == "features":
-        table = Table.read(content)
+        table = FeatureTable.read(content)
         return draw_features(table.columns, table.data, table.labels, header.units)
     if kind == "timeline" or not (kind or header.labelled):
         return scores.draw_timeline(content)

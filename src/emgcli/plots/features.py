@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from emgcli import messages
 from emgcli.features.batch import is_flat_mark
 from emgcli.features.catalogue import FEATURES
-from emgcli.features.columns import Column, grouped_by_feature
+from emgcli.features.columns import FeatureColumn, grouped_by_feature
 from emgcli.plots import canvas
 from emgcli.stream.types import Floats, Texts, natural_order
 
@@ -21,7 +21,7 @@ _MOST_BOXES = 100
 _WIDTH = 9
 
 
-def draw_features(columns: Sequence[Column], rows: Floats, labels: Texts, units: str) -> Figure:
+def draw_features(columns: Sequence[FeatureColumn], rows: Floats, labels: Texts, units: str) -> Figure:
     rows = np.where(is_flat_mark(rows), np.nan, rows)
     names = natural_order(np.unique(labels).tolist())
     classes = {name or ("unlabelled" if len(names) > 1 else "all rows"): rows[labels == name] for name in names}
@@ -55,7 +55,7 @@ def _with_unit(feature: str, units: str) -> str:
     return f"{feature} ({known.unit.format(canvas.shown(units))})"
 
 
-def _place(column: Column) -> str:
+def _place(column: FeatureColumn) -> str:
     return " ".join([column.part] * (column.part != column.feature) + ["·".join(column.channels)])
 
 

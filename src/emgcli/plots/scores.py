@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from emgcli.errors import EmgError
-from emgcli.learn.scores import Report
 from emgcli.plots import canvas
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import Stream, concatenate, natural_order
+from emgcli.validate.metrics import Report
 
 _MOST_MATRICES = 16
 _MOST_NUMBERED_CLASSES = 14

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from emgcli.dsp.labels import REST_LABELS
 from emgcli.errors import EmgError
 from emgcli.plots import canvas
 from emgcli.plots.overview import Overview, Span
 from emgcli.segments.detector import TracePoint
 from emgcli.segments.methods import METHODS, segment_signal
+from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.types import Header, Recording, Stream, natural_order
 
 # More channels share one panel.

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from emgcli.dsp.labels import label_runs
 from emgcli.segments.detector import Detector
+from emgcli.stream.labels import label_runs
 from emgcli.stream.types import Block
 
 

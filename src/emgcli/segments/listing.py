@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from emgcli.dsp.labels import LabelRuns
+from emgcli.stream.labels import LabelRuns
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Recording, Stream, runs
 

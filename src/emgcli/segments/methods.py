@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from emgcli import messages
-from emgcli.dsp.labels import REST_LABELS
 from emgcli.errors import EmgError, UsageError, unknown_name
 from emgcli.segments.adaptive import AdaptiveDetector
 from emgcli.segments.amplitude import AmplitudeDetector
 from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
 from emgcli.segments.tepe import TepeDetector
+from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.segments import aligned
 from emgcli.stream.stages import per_recording
 from emgcli.stream.types import Block, Recording, Stream

@@ -1,1 +1,1 @@
-"""The stream types, and emg's own NPZ and CSV."""
+"""The stream types, and what is done to a stream without looking at its values: stages, history, labels, cropping."""

@@ -10,7 +10,7 @@ from emgcli.errors import EmgError
 from emgcli.stream.history import describe_steps, processing_steps
 from emgcli.stream.types import Block, Header, Recording, Stream, default_channels
 
-# A rate that was measured differs a little from one sitting to the next.
+# A rate that was measured differs a little from one session to the next.
 RATE_TOLERANCE = 0.02
 # So many inputs are opened before the first row, to learn which label and tag columns a CSV needs.
 _LOOK_AHEAD = 64

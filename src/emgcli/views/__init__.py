@@ -1,1 +1,1 @@
-"""What a person looks at: tables, the live view and plots."""
+"""What a person reads in the terminal: tables, reports, cues and the live view."""

@@ -7,7 +7,7 @@ import threading
 from dataclasses import dataclass
 
 from emgcli import messages
-from emgcli.devices.cues import REST, CuePlan
+from emgcli.sources.cues import REST, CuePlan
 
 _REDRAW_SECONDS = 0.1
 _BAR_CELLS = 20

@@ -7,10 +7,10 @@ from typing import Any
 from emgcli import messages
 from emgcli.dsp.quality import QualityMeter
 from emgcli.features.columns import grouped_by_feature
+from emgcli.io.native.meta import gap_fields
 from emgcli.learn.model import Model
 from emgcli.learn.table import columns_of
 from emgcli.stream.history import describe_step
-from emgcli.stream.meta import gap_fields
 from emgcli.stream.types import Array, Recording, Stream, natural_order, run_values, runs
 from emgcli.views.tables import Cell, table
 
@@ -81,7 +81,7 @@ def description_text(info: Description) -> str:
         rows: list[list[Cell]] = [
             [each["name"], _pairs(each["tags"], "="), _gaps(each["gaps"]), each["rows"]] for each in recordings
         ]
-        more = [[f"and {len(rows) - _MOST_LINES} more", "", "", ""]] * (len(rows) > _MOST_LINES)
+        more = [[f"and {len(rows) - _MOST_LINES} more", "", "", ""]] if len(rows) > _MOST_LINES else []
         sections.append(table([["recording", "tags", "gaps", "rows"], *rows[:_MOST_LINES], *more], left=3))
     if quality := info.get("quality"):
         sections.append(_quality(quality))

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.text import Text
 
 from emgcli import messages
-from emgcli.files.destination import write_all
+from emgcli.io.destination import write_all
 from emgcli.stream.types import natural_order
 from emgcli.views.live_state import LiveState, Snapshot
 

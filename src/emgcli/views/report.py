@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from emgcli.learn.scores import Report
+from emgcli.validate.metrics import Report
 from emgcli.views.tables import Cell, csv_table, percent, table
 
 _OVERALL = (
@@ -58,10 +58,10 @@ def _per_class(report: Report) -> str:
 def _confusion(report: Report) -> str:
     rejects = bool(report["rejection_rate"])
     rows = [
-        [name, *counts, *[report["per_class"][name]["rejected"]] * rejects]
+        [name, *counts, report["per_class"][name]["rejected"]] if rejects else [name, *counts]
         for name, counts in zip(report["classes"], report["confusion"], strict=True)
     ]
-    return table([["label \\ predicted", *report["classes"], *["(rejected)"] * rejects], *rows])
+    return table([["label \\ predicted", *report["classes"], *(["(rejected)"] if rejects else [])], *rows])
 
 
 def _groups(report: Report) -> str:

@@ -3,8 +3,8 @@
 import unicodedata
 from collections.abc import Sequence
 
+from emgcli.io.codec.cells import to_line
 from emgcli.messages import printable
-from emgcli.stream.cells import to_line
 
 Cell = str | int | float | None
 

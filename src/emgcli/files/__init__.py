@@ -1,1 +1,0 @@
-"""Where streams come from and go to: files, pipes and the terminal."""

@@ -1,0 +1,95 @@
+"""Giving a stream labels and tags, and choosing its columns."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from emgcli import limits
+from emgcli.errors import EmgError, UsageError
+from emgcli.io.table.pick import pick_columns
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, run_values
+
+
+class PathPattern:
+    """Such as `{subject}-{day}/{label}.txt`, matched against the end of a path. `*` and `{}` match anything."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        parts = re.split(r"\{([^{}]*)\}", text.removeprefix("./"))
+        self._fields = list(dict.fromkeys(filter(None, parts[1::2])))
+        if not self._fields or any("{" in part or "}" in part for part in parts[::2]):
+            raise UsageError(f"--pattern {text} needs fields in braces, as in '{{subject}}/{{label}}.csv'")
+        for field in self._fields:
+            if field != "label" and field.lower() in RESERVED_COLUMNS:
+                raise UsageError(f"--pattern: '{field}' is a CSV column of its own; name the field otherwise")
+        regex = "" if text.startswith("/") else "(?:^|/)"
+        for place, part in enumerate(parts):
+            if place % 2 == 0:
+                regex += re.escape(part).replace(r"\*", "[^/]*?")
+            elif not part:
+                regex += "[^/]+?"
+            else:
+                group = f"f{self._fields.index(part)}"
+                regex += f"(?P={group})" if f"<{group}>" in regex else f"(?P<{group}>[^/]+?)"
+        self._regex = re.compile(regex + "$")
+        self._names_suffix = "." in parts[-1]
+
+    def fields(self, path: str) -> dict[str, str] | None:
+        """A pattern may leave out the suffix."""
+        whole = os.path.abspath(path).replace(os.sep, "/")
+        unpacked = whole.removesuffix(".gz")
+        stem = os.path.splitext(unpacked)[0]
+        for candidate in (whole, unpacked) if self._names_suffix else (stem, whole):
+            if match := self._regex.search(candidate):
+                return dict(zip(self._fields, match.groups(), strict=True))
+        return None
+
+
+def with_tags(stream: Stream, tags: dict[str, str]) -> Stream:
+    def blocks() -> Iterator[Block]:
+        recording = None
+        for block in stream.blocks:
+            if block.recording is not recording:
+                recording = block.recording
+                recording.tags = recording.tags | tags
+            yield block
+
+    return Stream(replace(stream.header, tag_names=tuple(dict.fromkeys([*stream.header.tag_names, *tags]))), blocks())
+
+
+def with_label(stream: Stream, label: str) -> Stream:
+    limits.check("the label", "characters", len(label), limits.MAX_LABEL_CHARS)
+
+    def labelled(block: Block) -> Block:
+        # The label now runs from the recording's start.
+        times = None if block.times is None else np.where([True, True, False], block.times, 0.0)
+        return replace(block, labels=np.full(len(block), label), times=times)
+
+    return Stream(replace(stream.header, labelled=True), map(labelled, stream.blocks))
+
+
+def relabelled(stream: Stream, names: dict[str, str]) -> Stream:
+    """Predictions have their `predicted` renamed too."""
+
+    def renamed(labels: Texts | None) -> Texts | None:
+        if labels is None:
+            return None
+        found, lengths = run_values(labels)
+        return np.repeat([names.get(label, label) for label in found], lengths)
+
+    blocks = (replace(b, labels=renamed(b.labels), predicted=renamed(b.predicted)) for b in stream.blocks)
+    return Stream(stream.header, blocks)
+
+
+def with_columns(stream: Stream, text: str, name: str) -> Stream:
+    if stream.header.kind == "predictions":
+        raise EmgError(f"{name} holds predictions, whose columns are fixed; leave out --columns")
+    picked = pick_columns(text, list(stream.header.columns), name)
+    device = dict(stream.header.device)
+    if picked != list(range(len(stream.header.columns))):
+        device.pop("ring", None)
+    header = replace(stream.header, columns=tuple(stream.header.columns[index] for index in picked), device=device)
+    return Stream(header, (block.with_data(block.data[:, picked]) for block in stream.blocks))

@@ -1,0 +1,61 @@
+"""gzip, unpacked as it arrives."""
+
+import io
+import zlib
+from typing import IO, cast
+
+from emgcli import limits
+from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.io.codec.source import ByteSource
+
+_MAGIC = b"\x1f\x8b\x08"
+
+
+def open_unpacked(path: str, *, raw: bool = False) -> ByteSource:
+    """The file's content, unpacked if it is gzip. `raw` samples can begin with any bytes, so their name decides."""
+    source = ByteSource.open(path)
+    if not source.starts_with(_MAGIC) or (raw and not path.endswith(".gz")):
+        return source
+    return ByteSource(cast(IO[bytes], _Unpacker(source)), source.name, path=source.path, is_pipe=source.is_pipe)
+
+
+class _Unpacker(io.RawIOBase):
+    """`gzip.GzipFile` would wait for a full buffer, and counts nothing."""
+
+    def __init__(self, source: ByteSource) -> None:
+        self._source = source
+        self._inflater = zlib.decompressobj(wbits=31)
+        self._packed = self._unpacked = 0
+        # Several gzip members may follow each other, and the input may end only between them.
+        self._inside = False
+
+    def read(self, size: int = -1) -> bytes:
+        source = self._source
+        while True:
+            if self._inflater.eof:
+                source.unread(self._inflater.unused_data)
+                self._packed -= len(self._inflater.unused_data)
+                self._inflater, self._inside = zlib.decompressobj(wbits=31), False
+            packed = self._inflater.unconsumed_tail
+            if not packed:
+                packed = source.read_some()
+                self._packed += len(packed)
+                self._inside |= bool(packed)
+            try:
+                content = self._inflater.decompress(packed, size)
+            except zlib.error as error:
+                raise EmgError(f"{source.name}: the gzip data is damaged ({error}); copy the file again") from None
+            self._unpacked += len(content)
+            limits.check_packing(source.name, self._packed, self._unpacked, most=None)
+            if content:
+                return content
+            if not (packed or self._inflater.eof):
+                if not self._inside:
+                    return b""
+                raise BrokenStreamError(
+                    f"{source.name}: the gzip data is cut off; `emg convert --skip-bad` recovers what it holds",
+                    from_pipe=source.is_pipe,
+                )
+
+    def close(self) -> None:
+        self._source.close()

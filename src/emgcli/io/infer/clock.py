@@ -1,0 +1,139 @@
+"""The sampling rate, the unit and the gaps that a time column shows."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from emgcli.io.codec.source import Spool
+from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
+from emgcli.io.table.types import Column
+from emgcli.stream.types import Floats
+
+_UNIT_WORDS = {
+    "ms": r"ms|msecs?|millis|milli ?sec\w*",
+    "us": r"[uµμ]s|[uµμ]secs?|micros|micro ?sec\w*",
+    "ns": r"ns|nsecs?|nanos|nano ?sec\w*",
+    "s": r"s|secs?|seconds?|sekunden",
+    "min": r"min|minutes?",
+}
+_PIECE_BYTES = 1 << 19
+_DAY = 86400.0
+# Seconds since 1970, from 1995 to 2100.
+_EPOCH = (8e8, 4.1e9)
+
+
+class ClockLog:
+    """Sets the times of one recording aside, since what counts as a gap is known only at the end."""
+
+    def __init__(self) -> None:
+        self._spool = Spool(memory_bytes=_PIECE_BYTES)
+        self._span = Span()
+
+    def add(self, times: Floats) -> None:
+        if not self._span.rows:
+            self._span.first = float(times[0])
+        self._span.rows += len(times)
+        self._spool.write(times.tobytes())
+
+    def span(self) -> Span:
+        span = self._span
+        if span.rows < 2:
+            return span
+        start = np.sort(next(self._steps()))
+        usual, rising = float(start[(len(start) - 1) // 2]), start[start > 0]
+        # An even clock steps alike but for its gaps; an uneven one is allowed its bursts.
+        early, late = np.sum([((s < 0.6 * usual).sum(), (s > 1.4 * usual).sum()) for s in self._steps()], axis=0)
+        span.even = bool(usual > 0 and early + late <= max(0.02 * span.rows, min(late, 2)))
+        burst = float(rising[int(0.95 * (len(rising) - 1))]) if len(rising) else math.inf
+        longest = 1.5 * usual if span.even else max(3 * burst, 5 * usual)
+        self._measure(longest)
+        span.bursty = usual * span.steps < span.duration / 2
+        return span
+
+    def _measure(self, longest: float) -> None:
+        span = self._span
+        row, low, high, total = 1, math.inf, -math.inf, 0.0
+        changes, first_change, last_change, first_step = 0, 0, 0, 0.0
+        for steps in self._steps():
+            is_gap = steps > longest
+            span.gaps += zip((is_gap.nonzero()[0] + row).tolist(), steps[is_gap].tolist(), strict=True)
+            span.backward += int((steps < 0).sum())
+            low, high = steps[~is_gap].min(initial=low), steps[~is_gap].max(initial=high)
+            total += float(steps.sum())
+            if len(moved := steps.nonzero()[0]):
+                if not changes:
+                    first_change, first_step = row + int(moved[0]), float(steps[moved[0]])
+                changes, last_change = changes + len(moved), row + int(moved[-1])
+            row += len(steps)
+        span.steps, span.duration, span.spread = span.rows - 1, total, float(high - low)
+        if 2 <= changes < span.rows / 8:
+            # A coarse clock says when it ticked, but not how long before its first tick the recording began.
+            span.steps, span.duration = last_change - first_change, total - first_step
+        paused = sum(step for _, step in span.gaps)
+        if (span.even or paused > 0.1 * total) and span.steps > len(span.gaps) and span.duration > paused:
+            span.steps, span.duration = span.steps - len(span.gaps), span.duration - paused
+
+    def _steps(self) -> Iterator[Floats]:
+        last = np.empty(0)
+        for piece in self._spool.pieces(_PIECE_BYTES):
+            times = np.concatenate([last, np.frombuffer(piece)])
+            yield np.diff(times)
+            last = times[-1:]
+
+
+class Midnight:
+    """Lets a time of day run on past 24 h."""
+
+    def __init__(self) -> None:
+        self._last = -math.inf
+        self._days = 0
+
+    def __call__(self, times: Floats) -> Floats:
+        days = self._days + np.cumsum(np.diff(times, prepend=self._last) < -_DAY / 2)
+        self._last, self._days = times[-1], days[-1]
+        return np.asarray(times + _DAY * days)
+
+
+def stated_unit(column: Column) -> str | None:
+    if column.kind == "clock":
+        return "s"
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", f"{column.name[:200]} {column.unit}").lower()
+    return next((unit for unit, spelt in _UNIT_WORDS.items() if re.search(rf"\b(?:{spelt})\b", words)), None)
+
+
+def likely_unit(first: float, step: float, rate: float | None) -> str:
+    """By the size of an epoch time, else the unit that gives the known rate, else one that suits EMG."""
+    units = {unit: seconds for unit, seconds in SECONDS_PER_UNIT.items() if unit != "min"}
+    for unit, seconds in units.items():
+        if _EPOCH[0] <= first * seconds <= _EPOCH[1] and 1e-6 < step * seconds < 2:
+            return unit
+    # The units lie 1000 apart, so one of them gives a rate from 10 Hz to just over 10 kHz.
+    target = math.log(rate or 330)
+    return min(units, key=lambda unit: abs(math.log(step) + math.log(units[unit]) + target))
+
+
+def measured_rate(spans: list[Span], seconds: float) -> float:
+    """A whole number, if the rounding of the times can explain the rest."""
+    steps, duration = sum(span.steps for span in spans), sum(span.duration for span in spans) * seconds
+    rate = steps / duration if duration else math.inf
+    if not rate < 1e15:
+        return rate
+    rounding = sum(max(span.spread, 0) * (1 + len(span.gaps)) for span in spans) * seconds / duration
+    tolerance = min(rounding, 5e-4) if all(span.even for span in spans) else 0
+    for digits in (-2, -1, 0):
+        if abs(round(rate, digits) - rate) <= (tolerance + 1e-9) * rate:
+            return round(rate, digits)
+    return float(f"{rate:.7g}")
+
+
+def exact_rate(times: Floats) -> float | None:
+    """The rate for which each time is exactly its index over the rate, as in emg's own CSV."""
+    if len(times) < 2 or times[0] != 0 or not 1e-9 < times[1] < 1e9:
+        return None
+    near = 1 / float(times[1])
+    candidates = [float(f"{near:.{digits}g}") for digits in range(1, 18)]
+    candidates += [math.nextafter(near, 0), math.nextafter(near, math.inf)]
+    indices = np.arange(len(times))
+    return next((rate for rate in candidates if 1 / rate == times[1] and (indices / rate == times).all()), None)

@@ -1,0 +1,244 @@
+"""Which columns of a table are channels, and which are the time, the labels or something to leave out."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import EmgError, UsageError
+from emgcli.io.infer import rising
+from emgcli.io.table import names
+from emgcli.io.table.options import ImportOptions
+from emgcli.io.table.pick import pick_column, pick_columns
+from emgcli.io.table.types import Table
+from emgcli.stream.types import RESERVED_COLUMNS, default_channels
+
+_RISING = "rising steadily, like a counter or a clock"
+
+
+@dataclass
+class Roles:
+    channels: list[int] = field(default_factory=list)
+    time: int | None = None
+    label: int | None = None
+    trial: int | None = None
+    # From emg's own CSV.
+    segment: int | None = None
+    recording: int | None = None
+    tags: dict[str, int] = field(default_factory=dict)
+    # A column that could be the time, were its unit known.
+    rising: int | None = None
+
+    def taken(self) -> set[int | None]:
+        return {self.time, self.label, self.trial, self.segment, self.recording, *self.tags.values()}
+
+
+def assign_roles(table: Table, options: ImportOptions) -> Roles:
+    return _Casting(table, options).roles
+
+
+def channel_names(table: Table, channels: list[int]) -> tuple[str, ...]:
+    """Unique, and none that means something else in a CSV header."""
+    limits.check(table.name, "channels", len(channels), limits.MAX_CHANNELS)
+    given = [table.columns[index].name[: limits.MAX_LABEL_CHARS] for index in channels]
+    names = [name or default for name, default in zip(given, default_channels(len(given)), strict=True)]
+    uses = Counter(names)
+    taken = {*RESERVED_COLUMNS, *(name for name in names if uses[name] == 1 and name.lower() not in RESERVED_COLUMNS)}
+    for place, name in enumerate(names):
+        if uses[name] > 1 or name.lower() in RESERVED_COLUMNS:
+            names[place] = next(new for n in range(1, 2 * len(names) + 1) if (new := f"{name}_{n}") not in taken)
+            taken.add(names[place])
+    return tuple(names)
+
+
+class _Casting:
+    """Gives out the roles in order: by the flags, by the names, and last by the values."""
+
+    def __init__(self, table: Table, options: ImportOptions) -> None:
+        self._table, self._columns = table, table.columns
+        self._names = [column.name for column in table.columns]
+        self._chosen = pick_columns(options.columns, self._names, table.name) if options.columns else []
+        self._left_out: dict[int, str] = {}
+        self.roles = roles = self._given_roles(options)
+        clocks = self._clocks()
+        self._check_chosen(clocks)
+        taken = {*roles.taken(), *clocks, *self._chosen}
+        free = [index for index in range(len(self._columns)) if index not in taken]
+        if roles.label is None:
+            roles.label = self._label_column(free)
+        free = [index for index in free if index != roles.label]
+        roles.channels = self._chosen or free
+        if not self._chosen:
+            self._leave_out({index: why for index in free if (why := self._why_no_signal(index))})
+            self._keep_emg()
+        if not table.own:
+            self._find_rising([index for index in free if index not in self._left_out], bool(clocks))
+        if not roles.channels:
+            raise EmgError(f"{table.name}: no column looks like a channel; name them with `emg convert --columns`")
+        if roles.time is None and clocks:
+            self._choose_clock(clocks)
+        if self._left_out and not self._chosen:
+            self._tell_left_out()
+
+    def _leave_out(self, reasons: dict[int, str]) -> None:
+        self._left_out |= reasons
+        self.roles.channels = [index for index in self.roles.channels if index not in reasons]
+
+    def _given_roles(self, options: ImportOptions) -> Roles:
+        """What the flags say, and the columns with emg's own names."""
+        flags = (options.time_column, options.label_column, options.trial_column)
+        given = [None if item is None else pick_column(item, self._names, self._table.name) for item in flags]
+        roles = Roles(time=given[0], label=given[1], trial=given[2])
+        if len(roles.taken() - {None}) < len(given) - given.count(None):
+            raise UsageError("one column cannot be two of --time-column, --label-column and --trial-column")
+        if roles.time is not None and self._columns[roles.time].kind not in ("number", "clock"):
+            raise EmgError(f"{self._table.name}: {self._table.shown(roles.time)} holds no times; check --time-column")
+        keys = [name.lower() for name in self._names]
+        if "time" in keys:
+            free = {key: index for index, key in enumerate(keys) if index not in (*given, *self._chosen)}
+            roles.recording = free.get("recording")
+            if "segment" in free and self._columns[free["segment"]].kind != "text":
+                roles.segment = free["segment"]
+            others = [index for index, key in enumerate(keys) if key and key not in RESERVED_COLUMNS]
+            # Tags follow `recording`, unless that was moved in front of the channels.
+            if roles.recording and any(self._columns[i].kind == "number" for i in others if i < roles.recording):
+                tags = (index for index in others if index > roles.recording and index in free.values())
+                roles.tags = {self._names[index]: index for index in tags}
+        return roles
+
+    def _clocks(self) -> list[int]:
+        taken = self.roles.taken()
+        # emg's own header says which is the time; a channel beside it may be called anything.
+        candidates = range(1 if self._table.own else len(self._columns))
+        return [index for index in candidates if index not in taken and self._is_time(index)]
+
+    def _is_time(self, index: int) -> bool:
+        column = self._columns[index]
+        if column.kind != "number":
+            return column.kind == "clock"
+        if column.unit and re.fullmatch(r"[munµμ]?s(?:ec)?", column.unit.lower()):
+            return True
+        if not names.is_time_name(column.name):
+            return False
+        if names.words(column.name).startswith(("timestamp", "time stamp")) or column.name.lower() == "time":
+            return True
+        if self._table.first_rows is None or not self._seldom_falls(index):
+            return self._table.first_rows is None
+        # A plotter's `Min` line is constant; so, for a while, is a coarse clock with a longer name.
+        rises = len(column.name) > 3 or np.ptp(self._table.first_rows(rising.ROWS)[:, index]) != 0
+        return bool(rises and len(self._columns) > 1)
+
+    def _seldom_falls(self, index: int) -> bool:
+        return self._table.first_rows is None or rising.seldom_falls(self._table.first_rows, index)
+
+    def _check_chosen(self, clocks: list[int]) -> None:
+        roles, taken = self.roles, self.roles.taken()
+        for index in self._chosen:
+            if index in clocks or index in taken:
+                what = {roles.label: "the labels", roles.trial: "the trial"}.get(index, "the time")
+                raise EmgError(
+                    f"{self._table.name}: --columns takes in {self._table.shown(index)}, which holds {what}; "
+                    "the numbers count every column of the file, and names work too"
+                )
+
+    def _label_column(self, free: list[int]) -> int | None:
+        """By its name; or, with no names at all, the only column of text if it comes last."""
+        named = [index for index in free if names.is_label_name(self._names[index])]
+        texts = [index for index in free if self._columns[index].kind == "text" and not self._columns[index].unit]
+        if named:
+            index = min(named, key=lambda i: (self._names[i].lower() != "label", self._names[i].lower() == "stimulus"))
+        elif texts and texts == free[-1:] and not any(self._names):
+            index = texts[0]
+        else:
+            return None
+        if self._names[index].lower() != "label":
+            messages.note(f"{self._table.name}: {self._table.shown(index)} is taken as the label")
+        return index
+
+    def _why_no_signal(self, index: int) -> str:
+        column = self._columns[index]
+        if column.kind != "number":
+            return "empty" if column.kind == "empty" else "not numbers"
+        if names.is_counter_name(column.name) and (len(names.words(column.name)) > 7 or self._seldom_falls(index)):
+            return "counting"
+        return "not a signal" if column.about == "status" or names.is_about_the_row(column.name) else ""
+
+    def _keep_emg(self) -> None:
+        """Drop other sensors, unless there is nothing else."""
+        columns = {index: self._columns[index] for index in self.roles.channels}
+        others = [index for index, each in columns.items() if names.is_other_sensor(each.name, each.about, each.unit)]
+        if 0 < len(others) < len(columns) and self._table.own:
+            found = messages.listed([self._names[index] for index in others])
+            messages.note(f"{self._table.name}: {found} may not be EMG; `emg convert --columns` picks the channels")
+        elif len(others) < len(columns):
+            self._leave_out(dict.fromkeys(others, "not EMG"))
+        if rates := {index: rate for index in self.roles.channels if (rate := columns[index].rate)}:
+            of_emg = [rate for index, rate in rates.items() if "emg" in self._names[index].lower()]
+            kept = max(of_emg or rates.values())
+            self._leave_out({index: f"at {rate:g} Hz" for index, rate in rates.items() if rate != kept})
+
+    def _find_rising(self, free: list[int], has_clock: bool) -> None:
+        table, roles = self._table, self.roles
+        unknown = [index for index in free if not re.search(r"emg|^ch(?:annel)? ?\d", names.words(self._names[index]))]
+        if table.first_rows is None or len(self._columns) == 1:
+            return
+        suspects, rows = rising.rising_columns(table.first_rows, unknown)
+        if not suspects or not set(roles.channels) - set(suspects):
+            return
+        roles.rising = max(suspects, key=lambda index: np.nanmax(np.diff(rows[:, index]), initial=0))
+        # Two such columns may be a counter and a clock; more are some test pattern.
+        if len(rows) < 20 or len(suspects) > 2:
+            if suspects[0] in roles.channels and len(rows) >= 5:
+                messages.warn(
+                    f"{table.name}: {table.shown(suspects[0])} only rises, but is read as a channel; if it is the "
+                    "time or a counter, use `emg convert --time-column` or `--columns`"
+                )
+            return
+        self._leave_out(dict.fromkeys(suspects, _RISING))
+        for index in suspects:
+            column = rows[:, index][np.isfinite(rows[:, index])]
+            # Whole numbers could count anything, unless they are as large as an epoch time.
+            if not has_clock and roles.time is None and ((column != np.rint(column)).any() or column[0] > 1e9):
+                roles.time = index
+                del self._left_out[index]
+                messages.note(
+                    f"{table.name}: {table.shown(index)} rises steadily, so it is taken as the time; "
+                    "if it is a channel, use `emg convert --columns`"
+                )
+
+    def _choose_clock(self, clocks: list[int]) -> None:
+        """With a time column before each signal, only the signals at one rate can be kept."""
+        table, roles = self._table, self.roles
+        clocks = [index for index in clocks if self._columns[index].kind == "number"] or clocks
+        roles.time = clocks[0]
+        apart = len(clocks) > 1 and all(index + 1 not in clocks for index in clocks)
+        if not (apart and clocks[0] < min(roles.channels) and clocks[-1] < len(self._columns) - 1 and table.first_rows):
+            return
+        table.ragged = True
+        rows = table.first_rows(16)
+        clock_of = {index: max(clock for clock in clocks if clock < index) for index in roles.channels}
+        span = {clock: np.nan_to_num(np.ptp(rows[:, clock]), nan=1e300) for clock in set(clock_of.values())}
+        roles.time = fastest = min(span, key=lambda clock: (span[clock], clock))
+        slower = [index for index, clock in clock_of.items() if span[clock] > 1.001 * span[fastest]]
+        if slower and self._chosen:
+            raise EmgError(f"{table.name}: {table.shown(slower[0])} has another rate than the rest; convert it apart")
+        self._leave_out(dict.fromkeys(slower, "at another rate"))
+
+    def _tell_left_out(self) -> None:
+        groups = []
+        reasons = dict.fromkeys(self._left_out.values())
+        for why in reasons:
+            indices = sorted(index for index, reason in self._left_out.items() if reason == why)
+            found = [self._names[index][:40] for index in indices]
+            if "" in found or len(set(found)) < len(found):
+                found = list(map(self._table.shown, indices))
+            groups.append(f"{messages.listed(found, 16)} ({why})")
+        flags = "--columns`"
+        flags += " or `--trial-column`" * any(self._names[i].lower().startswith("trial") for i in self._left_out)
+        flags += " or `--label-column`" * ("not numbers" in reasons or "not a signal" in reasons)
+        flags += " or `--time-column`" * (_RISING in reasons)
+        messages.note(
+            f"{self._table.name}: left out {'; '.join(groups)}; to choose otherwise, use `emg convert {flags}"
+        )

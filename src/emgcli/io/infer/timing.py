@@ -1,0 +1,210 @@
+"""Settling a table's sampling rate, and saying how it was found."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import IO
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.io.codec import npy
+from emgcli.io.codec.source import Spool
+from emgcli.io.infer import clock
+from emgcli.io.infer.roles import Roles
+from emgcli.io.table.options import ImportOptions
+from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
+from emgcli.io.table.types import Table
+from emgcli.stream.join import same_rate
+from emgcli.stream.types import Block, Gap, Recording
+
+# So many rows of emg's own CSV give back its rate.
+_OWN_ROWS = 4
+_FIELDS = ("data", "labels", "segments", "times")
+
+
+class Timing:
+    """The rate is --fs, else the one that the file states, else that of its time column."""
+
+    def __init__(self, table: Table, roles: Roles, options: ImportOptions) -> None:
+        self._table, self._roles, self._options = table, roles, options
+        self.per_row = options.samples_per_row
+        self._spans: dict[Recording, Span] = {}
+        self._exact: float | None = None
+        self._unit = options.time_unit
+        if roles.time is not None:
+            self._unit = self._unit or clock.stated_unit(table.columns[roles.time])
+        self._guessed = False
+        rates = {rate for index in roles.channels if (rate := table.columns[index].rate)}
+        if len(rates) > 1:
+            found = " and ".join(f"{rate:g}" for rate in sorted(rates))
+            raise EmgError(f"{table.name}: the chosen columns are at {found} Hz; convert one rate at a time")
+        self._stated = rates.pop() if rates else table.rate
+        self.rate = options.fs or self._stated or 0.0
+        if options.fs and not same_rate(self._stated, options.fs):
+            messages.warn(f"{table.name} states {self._stated:g} Hz, but --fs {options.fs:g} is used")
+        elif self._stated and not options.fs and table.first_rows:
+            messages.note(f"{table.name}: {self._stated:g} Hz, as the file states")
+        # A rate that is known says that the samples are even, whatever the clock says.
+        self._regrid = options.even_grid and not self.rate
+        if not self.rate and roles.time is None:
+            index = roles.rising
+            hint = "" if index is None else f", or use `emg convert --time-column {index + 1}` if that is a clock"
+            raise EmgError(f"{table.name} has no time column and states no sampling rate; give it with --fs{hint}")
+
+    @property
+    def recordings(self) -> int:
+        """How many have ended so far."""
+        return len(self._spans)
+
+    def settle(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """Read as far as the rate needs, and give the blocks from the start again, as samples."""
+        options = self._options
+        timed = self._roles.time is not None
+        if timed and self._table.own and not self.rate and not options.time_unit:
+            blocks = self._try_exact(blocks)
+        if timed and (not self.rate or options.label_file):
+            blocks = _read_ahead(blocks)
+        blocks = map(self._unfolded, blocks) if self.per_row > 1 else blocks
+        if self._regrid and self.per_row == 1:
+            from emgcli.io.infer.regrid import regrid
+
+            blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
+        if options.label_file:
+            blocks = options.label_file.applied(blocks, self.rate, self._seconds, self._spans if timed else None)
+        return (Block(block.recording, block.data, block.labels, block.segments) for block in blocks)
+
+    def close(self, recording: Recording, span: Span, drops: list[Gap]) -> None:
+        """A recording has ended: its gaps are known."""
+        self._spans[recording] = span
+        gaps = {gap.sample: gap for gap in drops}
+        if span.duration > 0:
+            # The time skips the rows that were dropped, and those are reported already.
+            usual = span.duration / span.steps
+            dropped = {gap.sample: gap.missing or 0 for gap in drops}
+            span.gaps = [(row, step) for row, step in span.gaps if step > (dropped.get(row, -1) + 1.5) * usual]
+            for row, step in span.gaps:
+                missing = min(step / usual, 1e12)
+                gaps[row] = Gap(row, max(round(missing) - 1, 1), "time gap")
+        recording.gaps += [self.in_samples(gap) for _, gap in sorted(gaps.items())]
+
+    def in_samples(self, gap: Gap) -> Gap:
+        return Gap(gap.sample * self.per_row, (gap.missing or 0) * self.per_row, gap.reason)
+
+    def finish(self) -> None:
+        """The input has ended: measure the rate, or compare with the one in use."""
+        if self._roles.time is None:
+            return
+        name, column = self._table.name, self._column
+        spans = [span for span in self._spans.values() if span.duration > 0]
+        if not spans:
+            if not self.rate:
+                raise EmgError(f"{name}: {column} does not rise, so it gives no sampling rate; give it with --fs")
+            return
+        if self._unit is None:
+            step = sum(span.duration for span in spans) / sum(span.steps for span in spans)
+            self._unit = clock.likely_unit(spans[0].first, step, self.rate / self.per_row)
+            self._guessed = self._unit != "s"
+        measured = clock.measured_rate(spans, self._seconds / self.per_row)
+        if self._exact and abs(measured - self._exact) <= 1e-6 * self._exact:
+            measured = self._exact
+        if not self.rate:
+            if not 1e-6 <= measured <= limits.MAX_RATE_HZ:
+                raise EmgError(f"{name}: {column} gives {measured:g} Hz; use --fs, or `emg convert --time-unit`")
+            self.rate = measured
+            if measured != self._exact or measured < 10:
+                doubt = "; if the unit is wrong, use --fs or `emg convert --time-unit`" * (
+                    self._guessed or measured < 10
+                )
+                messages.note(f"{name}: {measured:g} Hz, from {column} in {self._unit}{doubt}")
+        elif not same_rate(self.rate, measured):
+            origin = "--fs" if self._options.fs else "the file's header" if self._stated else "its first rows"
+            messages.warn(
+                f"{name}: {column} gives {measured:g} Hz, but {self.rate:g} Hz from {origin} is used"
+                + "; --fs sets another" * (not self._options.fs)
+            )
+        self._warn_of_faults(spans)
+
+    @property
+    def _seconds(self) -> float:
+        return SECONDS_PER_UNIT[self._unit or "s"]
+
+    @property
+    def _column(self) -> str:
+        assert self._roles.time is not None
+        named = self._table.columns[self._roles.time]
+        return "the clock time" if named.kind == "clock" and not named.name else self._table.shown(self._roles.time)
+
+    def _warn_of_faults(self, spans: list[Span]) -> None:
+        name, bursty = self._table.name, any(span.bursty for span in spans)
+        regridded = self._regrid and self.per_row == 1 and not bursty
+        if gaps := [(step, row) for span in spans for row, step in span.gaps]:
+            step, row = max(gaps)
+            messages.warn(
+                f"{name}: {messages.counted(len(gaps), 'gap')} in the time, {'the longest ' * (len(gaps) > 1)}"
+                f"of {step * self._seconds:.4g} s after row {row}; "
+                + ("straight lines fill in" if regridded else "the samples on either side are taken as neighbours")
+            )
+        if backward := sum(span.backward for span in spans):
+            messages.warn(
+                f"{name}: the time steps back {messages.counted(backward, 'time')}; the rows keep their order"
+            )
+        if bursty:
+            messages.warn(
+                f"{name}: the times are repeated or uneven, as times of arrival are; the samples are taken as even"
+            )
+        elif not regridded and not all(span.even for span in spans):
+            way_out = "; `emg convert --resample HZ` puts them on an even grid" * (
+                not (self._stated or self._options.fs)
+            )
+            messages.warn(f"{name}: the time steps are uneven, and the samples are taken as evenly spaced{way_out}")
+
+    def _try_exact(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """emg's own CSV gives its rate in the first rows, so a pipe need not be read to its end."""
+        held: list[Block] = []
+        for block in blocks:
+            held.append(block)
+            if sum(map(len, held)) >= _OWN_ROWS:
+                break
+        first = [block.times for block in held if block.recording is held[0].recording and block.times is not None]
+        times = np.concatenate(first)
+        exact = clock.exact_rate(times[:_OWN_ROWS])
+        # Below 1 Hz, the times are more likely in ms.
+        if exact and exact >= 1:
+            self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self.per_row
+            if self._table.live and clock.exact_rate(times) and not (self._regrid or self._options.label_file):
+                self.rate = self._exact
+        return chain(held, blocks)
+
+    def _unfolded(self, block: Block) -> Block:
+        count = self.per_row
+        return block[np.arange(len(block)).repeat(count)].with_data(block.data.reshape(len(block) * count, -1))
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Read all the blocks into a temporary file, and give them back from there."""
+    spool = Spool(memory_bytes=1 << 20)
+    recordings: dict[Recording, int] = {}
+    fields: list[str] = []
+    failure = None
+    try:
+        for block in blocks:
+            recordings[block.recording] = recordings.get(block.recording, 0) + 1
+            fields = [field for field in _FIELDS if getattr(block, field) is not None]
+            for field in fields:
+                spool.write(npy.encode(getattr(block, field)))
+    except BrokenStreamError as error:
+        if not recordings:
+            raise
+        failure = error
+
+    def replay(file: IO[bytes]) -> Iterator[Block]:
+        with file:
+            for recording, count in recordings.items():
+                for _ in range(count):
+                    arrays = {field: npy.read_array(file.read, "the input", spool.size) for field in fields}
+                    yield Block(recording, **arrays)
+        if failure:
+            raise failure
+
+    return replay(spool.rewound())

@@ -1,0 +1,170 @@
+"""Opening whatever the user names: emg's own NPZ here, everything else through `detect`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from emgcli import messages
+from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.io.codec import zipio
+from emgcli.io.codec.archive import Archive
+from emgcli.io.codec.gzipped import open_unpacked
+from emgcli.io.codec.source import ByteSource
+from emgcli.io.native import meta, model_file, piped
+from emgcli.io.native.finished import read_finished
+from emgcli.io.native.model_file import ModelFile
+from emgcli.io.table.options import ImportOptions
+from emgcli.stream.join import join, same_rate
+from emgcli.stream.segments import aligned
+from emgcli.stream.types import Block, Kind, Stream
+
+# What to run to get from the first kind to the second.
+_WAY_FROM = {
+    ("signal", "features"): "pipe it through `emg features` first",
+    ("signal", "predictions"): "pipe it through `emg predict MODEL` first",
+    ("features", "predictions"): "pipe it through `emg predict MODEL` or `emg crossval` first",
+}
+_NOUNS = {"signal": "a signal", "model": "a model"}
+
+# Applied to each stream before they are joined, with the source it came from.
+Prepare = Callable[[Stream, ByteSource], Stream]
+
+
+def read_stream(
+    paths: Sequence[str],
+    kinds: Sequence[Kind],
+    options: ImportOptions | None = None,
+    prepare: Prepare | None = None,
+) -> Stream:
+    """The named files in order, or stdin, as one stream of one of `kinds`."""
+    content = read_any(paths, kinds, options, prepare)
+    assert isinstance(content, Stream)
+    return content
+
+
+def read_model_file(path: str) -> ModelFile:
+    source = open_unpacked(path)
+    content = _open_next(source, ImportOptions(), ["model"])
+    assert isinstance(content, ModelFile)
+    source.close()
+    return content
+
+
+def read_any(
+    paths: Sequence[str],
+    kinds: Sequence[Kind],
+    options: ImportOptions | None = None,
+    prepare: Prepare | None = None,
+    *,
+    align: bool = True,
+) -> Stream | ModelFile:
+    """Without `align`, no sample waits for its segment, which may then be in `Recording.segment_log`."""
+    options = options or ImportOptions()
+    paths = paths or ["-"]
+    source = open_unpacked(paths[0], raw=bool(options.raw))
+    first = _open_next(source, options, kinds)
+    if isinstance(first, ModelFile):
+        if len(paths) > 1:
+            raise EmgError(f"{source.name} is a model; give it alone")
+        return first
+    stream_kinds = [kind for kind in kinds if kind != "model"]
+
+    def streams_of(source: ByteSource, opened: Stream | None = None) -> Iterator[tuple[str, Stream]]:
+        while True:
+            stream = opened or _open_next(source, options, stream_kinds)
+            assert isinstance(stream, Stream)
+            stream = aligned(stream) if align else stream
+            yield source.name, prepare(stream, source) if prepare else stream
+            opened = None
+            if source.finished or not source.peek(1):
+                source.close()
+                return
+            if source.peek(4) != zipio.MEMBER_MAGIC:
+                problem = f"{source.name}: other bytes follow the end of the NPZ"
+                if not options.skip_bad:
+                    raise EmgError(f"{problem}; `emg convert --skip-bad` ignores them")
+                return messages.warn(f"{problem} and were ignored")
+
+    def inputs() -> Iterator[Iterator[tuple[str, Stream]]]:
+        yield streams_of(source, first)
+        for path in paths[1:]:
+            yield streams_of(open_unpacked(path, raw=bool(options.raw)))
+
+    return join(inputs())
+
+
+def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream | ModelFile:
+    if not source.peek(1):
+        cause = "; the command before it failed or wrote nothing" if source.is_pipe else ""
+        raise EmgError(f"{source.name} is empty{cause}")
+    content: Stream | ModelFile
+    if source.starts_with(zipio.MEMBER_MAGIC) and not options.raw:
+        content = _open_npz(source, options, kinds)
+    elif source.starts_with(model_file.CSV_HEADER):
+        content = ModelFile.from_csv(source)
+    else:
+        _check_could_be_foreign(source, kinds)
+        from emgcli.io.detect import read_foreign
+
+        content = read_foreign(source, options, kinds)
+        source.finished = True
+        content = _checked(content, source, options)
+    kind = "model" if isinstance(content, ModelFile) else content.header.kind
+    if kind not in kinds:
+        needed = " or ".join(_NOUNS.get(each, each) for each in kinds)
+        way_out = _WAY_FROM.get((kind, kinds[0]), "check the order of the commands and files")
+        raise EmgError(f"{source.name} holds {_NOUNS.get(kind, kind)}, but this needs {needed}; {way_out}")
+    return content
+
+
+def _check_could_be_foreign(source: ByteSource, kinds: Sequence[Kind]) -> None:
+    if list(kinds) == ["model"]:
+        raise EmgError(f"{source.name} is not an emg model; `emg train` makes one, and pickles are never loaded")
+
+
+def _open_npz(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream | ModelFile:
+    if zipio.first_member_name(source) == piped.FIRST_MEMBER:
+        stream = piped.read_piped(source, skip_bad=options.skip_bad)
+    else:
+        archive = Archive(source)
+        fields = _own_fields(archive)
+        if fields is None:
+            _check_could_be_foreign(source, kinds)
+            from emgcli.io.detect import read_foreign_archive
+
+            source.finished = True
+            return read_foreign_archive(archive, source, options)
+        if fields.get("kind", str) == "model":
+            return ModelFile.from_archive(archive)
+        stream = read_finished(archive, fields, skip_bad=options.skip_bad)
+    return _checked(stream, source, options)
+
+
+def _checked(stream: Stream, source: ByteSource, options: ImportOptions) -> Stream:
+    if options.fs is not None and not same_rate(stream.header.fs, options.fs):
+        raise EmgError(f"{source.name} was recorded at {stream.header.fs:g} Hz, not {options.fs:g}; leave out --fs")
+    return replace(stream, blocks=_salvaged(stream.blocks, source)) if options.skip_bad else stream
+
+
+def _own_fields(archive: Archive) -> meta.Fields | None:
+    """The metadata, unless this is someone else's NPZ."""
+    if not archive.has("meta"):
+        return None
+    try:
+        array = archive.array("meta")
+    except EmgError:
+        return None
+    return meta.Fields.parse(array, archive.name) if meta.is_own(array) else None
+
+
+def _salvaged(blocks: Iterator[Block], source: ByteSource) -> Iterator[Block]:
+    rows = 0
+    try:
+        for block in blocks:
+            rows += len(block)
+            yield block
+    except (BrokenStreamError, zipio.ChecksumError) as error:
+        if not rows:
+            raise EmgError(f"{source.name}: nothing can be recovered; it breaks off before its first row") from error
+        source.finished = True
+        cause = str(error).partition("; `emg convert")[0]
+        messages.warn(f"{cause}; recovered {messages.counted(rows, 'row')}")

@@ -1,0 +1,243 @@
+"""Saving live data to a file, so that whatever happens next, what has arrived is on disk.
+
+An NPZ grows in the piped layout, which is sound up to any cut, and is rewritten in the finished layout
+when the stream ends. CSV needs no rewriting.
+"""
+
+import contextlib
+import io
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import IO
+
+from emgcli import interrupts, messages
+from emgcli.errors import BrokenStreamError, Cancelled, EmgError
+from emgcli.io.codec.source import ByteSource
+from emgcli.io.codec.zipio import Piece
+from emgcli.io.destination import Destination, explained, replacing, write_all, write_failure
+from emgcli.io.native.csv_writer import CsvWriter
+from emgcli.io.native.finished import FinishedWriter
+from emgcli.io.native.piped import PipedWriter, read_piped
+from emgcli.stream.segments import aligned
+from emgcli.stream.types import BLOCK_VALUES, Block, Header, Stream, concatenate
+
+# A member per packet would double the file's size.
+_GATHER_SECONDS = 0.2
+# After `kill -9` no more than this much signal is missing, however fast it came.
+_MOST_SECONDS_HELD = 0.4
+_SYNC_SECONDS = 2.0
+
+
+def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwrite: bool) -> None:
+    """Unless told to `overwrite`, an existing file is replaced only by a stream that ends well."""
+    beside = destination.path and destination.exists and not overwrite
+    path = destination.spare_path() if beside else destination.real_path
+    name = path if path and beside else destination.name
+    with explained(name), destination.descriptor(path) as descriptor:
+        journal = _Journal(descriptor, path, reread=not as_csv)
+        failure = _fill(journal, stream, as_csv)
+        if isinstance(failure, Cancelled):
+            journal.discard()
+            raise failure
+        if journal.error:
+            failure = EmgError(write_failure(name, journal.error))
+        if as_csv:
+            name = _rescue_csv(journal, name) if journal.error else name
+        elif isinstance(failure, KeyboardInterrupt) and interrupts.pressed_twice():
+            name = f"{_spoken(name)}, which is unfinished (`emg convert --skip-bad` recovers it)"
+        else:
+            name = _finish(journal, name, failure)
+    if failure is not None:
+        messages.note(f"the data received so far is kept in {_spoken(name)}")
+        raise failure
+    if path and beside and destination.real_path:
+        os.replace(path, destination.real_path)
+
+
+def _spoken(name: str) -> str:
+    return "the output file" if name == "stdout" else name
+
+
+class _Journal:
+    """A file that is appended to. Bytes that the disk refuses stay in memory, so they can go elsewhere."""
+
+    def __init__(self, descriptor: int, path: str | None, *, reread: bool) -> None:
+        self.descriptor = descriptor
+        self.path = path
+        self.start = os.lseek(descriptor, 0, os.SEEK_END)
+        self.error: OSError | None = None
+        self._whole_size = 0
+        self._refused = bytearray()
+        self._synced_at = time.monotonic()
+        self._readable_path = path or f"/proc/self/fd/{descriptor}"
+        # A shell opens `> file` for writing only; where it cannot be opened again, keep a copy.
+        needs_copy = reread and not os.access(self._readable_path, os.R_OK)
+        self._copy = tempfile.TemporaryFile(buffering=0) if needs_copy else None  # noqa: SIM115
+
+    def write(self, data: Piece) -> None:
+        if self.error is None:
+            try:
+                write_all(self.descriptor, data)
+                if self._copy:
+                    write_all(self._copy.fileno(), data)
+                self._whole_size += len(data)
+                if time.monotonic() - self._synced_at > _SYNC_SECONDS:
+                    self._sync()
+                return
+            except OSError as error:
+                self.error = error
+        self._refused += data
+
+    def content(self) -> ByteSource:
+        """All that was written, the refused bytes too."""
+        file = self._copy or io.FileIO(self._readable_path)
+        file.seek(0 if self._copy else self.start)
+        return ByteSource(io.BufferedReader(_Joined(file, self._whole_size, self._refused)), "the journal")
+
+    def drop_half_line(self) -> None:
+        os.ftruncate(self.descriptor, self.start + self._whole_size)
+
+    def discard(self) -> None:
+        os.ftruncate(self.descriptor, self.start)
+        if self.path:
+            os.unlink(self.path)
+
+    def _sync(self) -> None:
+        self._synced_at = time.monotonic()
+        with contextlib.suppress(OSError):  # not every file system can
+            os.fsync(self.descriptor)
+
+
+class _Joined(io.RawIOBase):
+    """The first `size` bytes of a file, then `tail`."""
+
+    def __init__(self, file: IO[bytes], size: int, tail: bytearray) -> None:
+        self._file, self._left, self._tail = file, size, io.BytesIO(tail)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
+        piece = self._file.read(min(len(buffer), self._left)) if self._left else self._tail.read(len(buffer))
+        self._left = max(self._left - len(piece), 0)
+        buffer[: len(piece)] = piece
+        return len(piece)
+
+
+def _fill(journal: _Journal, stream: Stream, as_csv: bool) -> BaseException | None:
+    """Write until the stream or the disk gives out; return what the stream failed with."""
+    writer = CsvWriter(journal.write, stream.header) if as_csv else PipedWriter(journal.write, stream.header)
+    failure: BaseException | None = None
+    try:
+        for block in stream.blocks if as_csv else _gathered(stream.blocks, stream.header):
+            with interrupts.held():
+                writer.write(block)
+            if journal.error:
+                break
+    except BaseException as error:
+        failure = error
+    if isinstance(writer, PipedWriter):
+        with interrupts.held():
+            writer.close(failure)
+    return failure
+
+
+def _gathered(blocks: Iterator[Block], header: Header) -> Iterator[Block]:
+    most_values = min(BLOCK_VALUES, _MOST_SECONDS_HELD * header.rate * len(header.columns))
+    waiting: list[Block] = []
+    values, written_at = 0, -_GATHER_SECONDS
+    try:
+        for block in blocks:
+            if waiting and block.recording is not waiting[0].recording:
+                ready, waiting, values = waiting, [], 0
+                yield concatenate(ready)
+            waiting.append(block)
+            values += block.data.size
+            if values >= most_values or time.monotonic() - written_at >= _GATHER_SECONDS:
+                ready, waiting, values, written_at = waiting, [], 0, time.monotonic()
+                yield concatenate(ready)
+    except (Exception, KeyboardInterrupt):
+        if waiting:
+            yield concatenate(waiting)
+        raise
+    if waiting:
+        yield concatenate(waiting)
+
+
+def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
+    """Rewrite the journal in the finished layout; return the name of the file that has the most data."""
+    incomplete = "" if failure is None else str(failure) or "interrupted"
+    try:
+        if journal.path:
+            _write_finished(journal, journal.path, incomplete)
+        else:
+            _finish_in_place(journal, incomplete)
+        return name
+    except OSError as error:
+        if journal.error is None:
+            messages.warn(
+                f"{_spoken(name)} is complete, but in the piped layout, as there was no room to rewrite it "
+                f"({error.strerror}); every emg command reads it, and `emg convert` gives the plain NPZ"
+            )
+            return name
+    cut = f"{_spoken(name)}, which is cut off (`emg convert --skip-bad` recovers it)"
+    rescue = _temporary_path(".npz")
+    try:
+        _write_finished(journal, rescue, incomplete)
+    except OSError:
+        return cut
+    return f"{rescue}, and its start in {cut}"
+
+
+def _rescue_csv(journal: _Journal, name: str) -> str:
+    """The disk refused the last rows; return the name of the file that has the most data."""
+    journal.drop_half_line()
+    rescue = _temporary_path(".csv")
+    try:
+        content = journal.content()
+        with replacing(rescue) as write:
+            while piece := content.read_some():
+                write(piece)
+    except OSError:
+        return name
+    return f"{rescue}, and its start in {_spoken(name)}"
+
+
+def _write_finished(journal: _Journal, path: str, incomplete: str) -> None:
+    stream = aligned(read_piped(journal.content()))
+    writer = FinishedWriter(stream.header, os.path.dirname(path) or ".")
+    with contextlib.suppress(BrokenStreamError):
+        for block in stream.blocks:
+            writer.write(block)
+    with replacing(path, durable=True) as write:
+        writer.close(write, incomplete)
+
+
+def _finish_in_place(journal: _Journal, incomplete: str) -> None:
+    """Stdout cannot be renamed, so a finished copy is made first and outlives a crash during the rewrite."""
+    copy = _temporary_path(".npz")
+    _write_finished(journal, copy, incomplete)
+    descriptor, size = journal.descriptor, os.path.getsize(copy)
+    end = os.lseek(descriptor, 0, os.SEEK_END)
+    try:
+        # Claim any further room now, while failing still leaves the journal whole.
+        write_all(descriptor, bytes(max(journal.start + size - end, 0)))
+    except OSError:
+        os.ftruncate(descriptor, end)
+        os.unlink(copy)
+        raise
+    try:
+        with interrupts.held(), open(copy, "rb") as finished:
+            os.ftruncate(descriptor, journal.start)
+            os.lseek(descriptor, journal.start, os.SEEK_SET)
+            while piece := finished.read(1 << 20):
+                write_all(descriptor, piece)
+            os.unlink(copy)
+    except OSError as error:
+        raise EmgError(f"{write_failure('stdout', error)}; the recording is kept in {copy}") from error
+
+
+def _temporary_path(suffix: str) -> str:
+    return os.path.join(tempfile.gettempdir(), f"emg-recording-{os.urandom(6).hex()}{suffix}")

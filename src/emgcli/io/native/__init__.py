@@ -1,0 +1,1 @@
+"""emg's own NPZ, CSV and model file."""

@@ -1,0 +1,145 @@
+"""Features and predictions from CSV: as emg wrote them, saved again by a spreadsheet, or made by hand."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise, takewhile
+
+import numpy as np
+
+from emgcli import limits
+from emgcli.errors import EmgError
+from emgcli.io.codec.cells import from_cell
+from emgcli.io.table import values
+from emgcli.io.table.arrays import as_labels, segment_numbers
+from emgcli.io.table.options import ImportOptions
+from emgcli.io.table.types import Column
+from emgcli.io.text.data_start import MANY_ROWS, Row
+from emgcli.io.text.decimals import decimal_mark
+from emgcli.io.text.lines import Lines
+from emgcli.io.text.rows import RowReader, TextLayout
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Header, Kind, Recording, Stream, runs
+
+_MOST_TITLE_LINES = 20
+
+
+def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], name: str, live: bool) -> Stream | None:
+    """None if the text is neither."""
+    for index in range(_MOST_TITLE_LINES):
+        line = lines.peek(index)
+        if line is None or line.lstrip(' "-')[:1].isdigit():
+            break
+        delimiter = max(",;\t|", key=line.count)
+        if delimiter not in line:
+            delimiter = " " if " " in line.strip() else ","
+        limits.check(lines.name, "columns", line.count(delimiter), limits.MAX_FEATURE_COLUMNS)
+        names = [values.unquoted(cell) for cell in values.split(line, delimiter)]
+        while names and not names[-1]:
+            names.pop()
+        if kind := _kind_of(names, kinds, delimiter):
+            columns = [Column(from_cell(lines.legible(each)).replace("\n", " ")) for each in names]
+            layout = TextLayout(columns, delimiter, index + 1, options.decimal or "", header=line)
+            if kind == "features":
+                _look_at_values(lines, layout)
+            return _Results(lines, layout, kind, name, live, options.skip_bad).stream
+    return None
+
+
+def _look_at_values(lines: Lines, layout: TextLayout) -> None:
+    """The first row shows which columns are text, and the decimal mark."""
+
+    def first_rows(count: int) -> list[Row]:
+        present = takewhile(
+            lambda index: lines.peek(index) is not None, range(layout.start, layout.start + 2 * MANY_ROWS)
+        )
+        rows = (Row.of(index, lines.peek(index) or "", layout.delimiter) for index in present)
+        return list(islice((row for row in rows if row.numbers), count))
+
+    layout.decimal = layout.decimal or decimal_mark(first_rows, lines.name, few=1)
+    for row in first_rows(1):
+        for column, kind in zip(layout.columns, row.kinds, strict=False):
+            # A damaged value must be refused, not turn its column into a tag.
+            column.kind = "text" if kind == "text" and "_" not in column.name else "number"
+
+
+def _kind_of(names: list[str], kinds: Sequence[Kind], delimiter: str) -> Kind | None:
+    keys = {name.lower() for name in names}
+    if delimiter == " " and len(keys.intersection(RESERVED_COLUMNS)) < 2:  # the words of a title
+        return None
+    if "predicted" in keys:
+        return "predictions"
+    named_as_features = any(re.fullmatch(r"[a-z][a-z0-9]*_ch\d+", key) for key in keys)
+    by_hand = "signal" not in kinds and "time" not in keys and named_as_features
+    return "features" if by_hand or {"recording", "start", "end"} <= keys else None
+
+
+class _Results:
+    def __init__(self, lines: Lines, layout: TextLayout, kind: Kind, name: str, live: bool, skip_bad: bool) -> None:
+        names = [column.name for column in layout.columns]
+        at = {key: index for index, key in enumerate(map(str.lower, names)) if key in RESERVED_COLUMNS}
+        # A column with no name is the index that pandas and R write.
+        others = [index for index, each in enumerate(names) if each and each.lower() not in at]
+        if kind == "predictions":
+            data = [at["confidence"]] if "confidence" in at else []
+        else:
+            data = _feature_columns([index for index in others if layout.columns[index].kind != "text"], at)
+            if not data:
+                raise EmgError(f"{lines.name} has no feature columns; `emg features` makes them")
+        self._tags = {names[index]: index for index in sorted(set(others) - set(data))}
+        self._times = [at["start"], at["end"]] if "start" in at and "end" in at else []
+        self._texts = {key: at[key] for key in ("recording", "label", "predicted", "segment") if key in at}
+        self._name, self._file_name = name, lines.name
+        # A row that stops short of its tags is damaged, but a spreadsheet may leave out an empty last cell.
+        layout.least_cells = len(names) - (layout.delimiter != ",")
+        texts = [*self._texts.values(), *self._tags.values()]
+        self._reader = RowReader(lines, layout, [*self._times, *data], texts, skip_bad)
+        header = Header(
+            kind,
+            ("confidence",) if kind == "predictions" else tuple(names[index] for index in data),
+            None,
+            labelled="label" in at,
+            segmented="segment" in at and kind == "features",
+            tag_names=tuple(self._tags),
+            several="recording" in at,
+            live=live,
+        )
+        self.stream = Stream(header, self._blocks())
+
+    def _blocks(self) -> Iterator[Block]:
+        recording, key = None, None
+        for chunk in self._reader.chunks():
+            count = len(chunk.numbers)
+            if not count:
+                continue
+            texts = dict(zip(self._texts, chunk.texts, strict=False))
+            tags = chunk.texts[len(texts) :]
+            names = texts.get("recording", np.full(count, self._name))
+            times = np.zeros((count, 3))
+            times[:, 2] = np.nan
+            times[:, : len(self._times)] = chunk.numbers[:, : len(self._times)]
+            if np.abs(times[:, :2]).max() >= 1e12:
+                raise EmgError(f"{self._file_name}: start and end must be seconds from the recording's start")
+            data = chunk.numbers[:, len(self._times) :]
+            whole = Block(Recording(""), data if data.size else np.ones((count, 1)), times=times)
+            if "label" in texts:
+                whole.labels = as_labels(texts["label"], self._file_name)
+            if "predicted" in texts:
+                whole.predicted = as_labels(texts["predicted"], self._file_name)
+            elif "segment" in texts:
+                whole.segments = segment_numbers(texts["segment"], self._file_name)
+            edges = sorted({start for column in (names, *tags) for start, _ in runs(column)} | {count})
+            for start, end in pairwise(edges):
+                found = [column[start].item() for column in (names, *tags)]
+                if recording is None or found != key or (chunk.restart and not start):
+                    known = {tag: value for tag, value in zip(self._tags, found[1:], strict=True) if value}
+                    recording, key = Recording(found[0] or self._name, known), found
+                block = whole[start:end]
+                block.recording = recording
+                yield block
+        if recording is None:
+            raise EmgError(f"{self._file_name} has a header but no rows; check the command that wrote it")
+
+
+def _feature_columns(others: list[int], at: dict[str, int]) -> list[int]:
+    """Tags follow `label` or `segment`, unless those were moved in front of the features."""
+    last = min((at[key] for key in ("label", "segment") if key in at), default=max(others, default=0))
+    return [index for index in others if index <= last] or others

@@ -1,0 +1,163 @@
+"""Writing a stream in the form that suits where it goes."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+from emgcli import messages
+from emgcli.errors import BrokenStreamError, Cancelled, EmgError, UsageError
+from emgcli.io.codec.cells import BREAK_MARK
+from emgcli.io.codec.zipio import Write
+from emgcli.io.destination import Destination, explained, replacing, write_all
+from emgcli.io.native.csv_writer import CsvWriter
+from emgcli.io.native.finished import FinishedWriter, reread_finished
+from emgcli.io.native.model_file import ModelFile
+from emgcli.io.native.piped import PipedWriter
+from emgcli.stream.segments import aligned
+from emgcli.stream.types import Block, Stream
+
+EXPORT_SUFFIXES = (".mat", ".edf")
+
+
+def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, overwrite: bool = False) -> None:
+    """`overwrite` lets live data replace an existing file as it arrives, not only once it has ended well."""
+    destination = Destination(path)
+    kind = stream.header.kind
+    if destination.suffix == ".npz" and (csv or kind == "predictions"):
+        raise UsageError(f"{'--csv' if csv else kind} gives CSV, but the output is {path}; name it .csv")
+    as_csv = csv or kind == "predictions" or destination.suffix == ".csv" or destination.is_terminal
+    exported = destination.suffix in EXPORT_SUFFIXES
+    as_it_comes = not (as_csv or exported) and (stream.header.live or not destination.is_file)
+    stream = _started(stream if as_it_comes else aligned(stream))
+    if exported:
+        from emgcli.io.export import export
+
+        with destination.opened() as write:
+            export(stream, destination.suffix, write)
+    elif stream.header.live and destination.is_file and (as_csv or kind == "signal"):
+        from emgcli.io.journal import save_live
+
+        save_live(stream, destination, as_csv=as_csv, overwrite=overwrite)
+    elif as_csv:
+        _write_csv(stream, destination)
+    elif destination.is_file:
+        _write_finished(stream, destination)
+    else:
+        _write_piped(stream, destination)
+
+
+def write_model(model: ModelFile, path: str | None = None, *, csv: bool = False) -> None:
+    destination = Destination(path)
+    if destination.suffix in EXPORT_SUFFIXES:
+        raise UsageError(f"a model cannot be a {destination.suffix} file; name it .npz or .csv")
+    with destination.opened() as write:
+        (model.write_csv if csv or destination.suffix == ".csv" else model.write_npz)(write)
+
+
+def write_lines(path: str | None, produce: Callable[[Write], None]) -> None:
+    """Text that is written as it becomes known. If that fails, a pipe ends with the break mark."""
+    _write_text(Destination(path), produce)
+
+
+def _started(stream: Stream) -> Stream:
+    """Wait for the first rows, so that a command that fails at once leaves nothing behind."""
+    first = next(stream.blocks, None)
+    return stream if first is None else replace(stream, blocks=chain([first], stream.blocks))
+
+
+def _write_piped(stream: Stream, destination: Destination) -> None:
+    with destination.opened() as write:
+        writer = PipedWriter(write, stream.header)
+        try:
+            for block in stream.blocks:
+                writer.write(block)
+        except (EmgError, Cancelled) as failure:
+            with contextlib.suppress(OSError):
+                writer.close(failure)
+            raise
+        writer.close()
+
+
+def _write_finished(stream: Stream, destination: Destination) -> None:
+    writer = FinishedWriter(stream.header, destination.folder)
+    try:
+        with explained(destination.name):
+            for block in stream.blocks:
+                writer.write(block)
+    except BrokenStreamError as failure:
+        # A cut-off file is still there to be recovered; what came down a pipe may be nowhere else.
+        if stream.header.kind == "signal" and (failure.from_pipe or not destination.path):
+            _keep(writer, destination, str(failure))
+        raise
+    with destination.opened() as write:
+        writer.close(write)
+
+
+def _keep(writer: FinishedWriter, destination: Destination, reason: str) -> None:
+    spare = destination.spare_path() if destination.path and destination.exists else None
+    with replacing(spare) if spare else destination.opened() as write:
+        writer.close(write, incomplete=reason)
+    messages.note(f"the data received so far is kept in {spare or destination.path or 'the output file'}")
+
+
+def _write_csv(stream: Stream, destination: Destination) -> None:
+    header = stream.header
+    if header.kind == "signal" and header.open_ended and not (header.live or header.several):
+        stream = _read_ahead(stream)
+
+    def produce(write: Write) -> None:
+        writer = CsvWriter(write, stream.header, terminal=destination.is_terminal)
+        for block in stream.blocks:
+            writer.write(block)
+
+    _write_text(destination, produce)
+
+
+def _read_ahead(stream: Stream) -> Stream:
+    """Set a signal aside until it ends: only then is it known whether CSV needs a `recording` column."""
+    writer = FinishedWriter(stream.header)
+    failure: BrokenStreamError | None = None
+    try:
+        for block in stream.blocks:
+            writer.write(block)
+    except BrokenStreamError as error:
+        failure = error
+    whole = reread_finished(writer.as_file(), "the input")
+
+    def blocks() -> Iterator[Block]:
+        yield from whole.blocks
+        if failure:
+            raise failure
+
+    return Stream(whole.header, blocks())
+
+
+def _write_text(destination: Destination, produce: Callable[[Write], None]) -> None:
+    if destination.is_file or destination.is_terminal:
+        with destination.opened() as write:
+            produce(write)
+        return
+    with explained(destination.name), destination.descriptor() as descriptor:
+        started = False
+
+        def write_and_note(data: bytes | memoryview) -> None:
+            nonlocal started
+            started = True
+            write_all(descriptor, data)
+
+        try:
+            produce(write_and_note)
+        except (EmgError, KeyboardInterrupt):
+            if started:
+                _mark_break(descriptor)
+            raise
+
+
+def _mark_break(descriptor: int) -> None:
+    import select
+
+    with contextlib.suppress(OSError):
+        if select.select([], [descriptor], [], 1.0)[1]:
+            os.write(descriptor, BREAK_MARK)

@@ -1,0 +1,1 @@
+"""Other programs' binary formats, one file each."""

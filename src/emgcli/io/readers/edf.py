@@ -1,0 +1,182 @@
+"""EDF and BDF, through edfio. Annotations that last a while are the labels."""
+
+import contextlib
+import io
+import math
+import unicodedata
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import EmgError
+from emgcli.io.codec.source import ByteSource
+from emgcli.io.codec.zipio import Write
+from emgcli.io.table.arrays import array_chunks, in_rows
+from emgcli.io.table.options import ImportOptions
+from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.stream.stages import whole_recordings
+from emgcli.stream.types import Array, Block, Floats, Header, Ints, Stream, Texts, runs
+
+# EDF holds whole records only. This annotation marks what was added to fill the last one.
+_PADDING = "padding, not recorded"
+_FIELD_CHARS = 8
+_LABEL_CHARS = 16
+_LARGEST = 9_000_000
+_DIGITAL = (-32768, 32767)
+
+
+def read(source: ByteSource, options: ImportOptions) -> Table:
+    import edfio
+
+    name = source.name
+    content = source.read_whole()
+    with _explained(name) as complaints:
+        limits.check(name, "channels", int(content[252:256]), limits.MAX_CHANNELS)
+        reader: Any = edfio.read_bdf if content[0] == 0xFF else edfio.read_edf
+        file = reader(io.BytesIO(content), header_encoding=options.encoding or "latin-1")
+        # A recorder that was stopped hard leaves -1 as the number of records.
+        cut_off = complaints and int(content[236:244]) > file.num_data_records
+        signals, annotations = file.signals, file.annotations
+        columns = [
+            Column(s.label, "number", s.physical_dimension, s.transducer_type, s.sampling_frequency) for s in signals
+        ]
+        broken = file.reserved[3:5] == "+D" and not getattr(file, "is_continuous", False)
+    if not all(0 < (column.rate or 0) < math.inf for column in columns) or not columns:
+        raise EmgError(f"{name} holds no signals, or its header is damaged; export it again")
+    if cut_off:
+        if not options.skip_bad:
+            raise EmgError(f"{name}: the file is cut off; `emg convert --skip-bad` recovers what it holds")
+        messages.warn(f"{name}: the file is cut off; recovered {messages.counted(file.num_data_records, 'record')}")
+    if broken:
+        messages.warn(
+            f"{name} has pauses between its records (EDF+D); the samples on either side are taken as neighbours"
+        )
+    lasting = [note for note in annotations if note.duration and note.text != _PADDING and not broken]
+    end = min((note.onset for note in annotations if note.text == _PADDING), default=math.inf)
+
+    def chunks(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
+        rate = columns[numbers[0]].rate or 1.0
+        wanted = [index for index in (*numbers, *texts) if index < len(signals)]
+        if any(columns[index].rate != rate for index in wanted) or len(signals) in numbers:
+            raise EmgError(f"{name}: the chosen columns are not all signals at one rate; check --columns")
+        with _explained(name):
+            values: dict[int, Array] = {index: signals[index].data for index in wanted}
+        rows = round(min(len(values[numbers[0]]), end * rate))
+        values[len(signals)], labels = _labels(lasting, rows, rate)
+        order = [*numbers, *texts]
+        pieces = (np.column_stack([values[i][start:stop] for i in order]) for start, stop in in_rows(rows, len(order)))
+        places = range(len(numbers), len(order))
+        names = {place: labels for place in places if order[place] == len(signals)}
+        return array_chunks(pieces, range(len(numbers)), places, name, options.skip_bad, names)
+
+    return Table(name, columns + [Column("label", "text")] * bool(lasting), chunks)
+
+
+def _labels(annotations: list[Any], rows: int, rate: float) -> tuple[Ints, Texts]:
+    codes = {"": 0}
+    indices = np.zeros(max(rows, 0), np.int64)
+    for note in annotations:
+        start, end = (round(min(max(time * rate, 0), rows)) for time in (note.onset, note.onset + note.duration))
+        indices[start:end] = codes.setdefault(note.text[: limits.MAX_LABEL_CHARS], len(codes))
+    return indices, np.array(list(codes))
+
+
+@contextlib.contextmanager
+def _explained(name: str) -> Iterator[list[warnings.WarningMessage]]:
+    try:
+        with warnings.catch_warnings(record=True) as complaints:
+            warnings.simplefilter("always")
+            yield complaints
+    except EmgError:
+        raise
+    except Exception as error:  # edfio passes on whatever its parsing raises
+        raise EmgError(f"{name}: the EDF is damaged or cut off ({str(error)[:80]}); export it again") from error
+
+
+def write(stream: Stream, write: Write) -> None:
+    """Whole numbers that fit 16 bits stay exact; anything else is scaled to them."""
+    header = stream.header
+    if header.kind != "signal":
+        raise EmgError(f"EDF holds signals, not {header.kind}; write .csv, .npz or .mat")
+    recordings = whole_recordings(stream.blocks)
+    block = next(recordings, None)
+    if block is None or next(recordings, None) is not None:
+        raise EmgError("an EDF file holds one recording; convert one at a time, or write .npz or .mat")
+    if np.abs(block.data).max() > _LARGEST:
+        raise EmgError(f"EDF cannot hold values over {_LARGEST:,}; write .npz or .mat")
+    per_record, seconds = _record_size(len(block), header.rate)
+    # edfio compares durations as floats, which hours of some rates fail by a rounding error; one more record cures it.
+    for padding in range(-len(block) % per_record, 50 * per_record, per_record):
+        try:
+            edf = _edf_of(block, header, per_record / seconds, seconds, padding)
+        except ValueError as error:
+            problem = error
+            continue
+        if padding:
+            messages.note(
+                f"EDF holds whole records, so the last sample is repeated; emg reads back {len(block)} samples"
+            )
+        file = io.BytesIO()
+        edf.write(file)
+        return write(file.getbuffer())
+    raise EmgError(f"EDF cannot hold this signal ({problem}); write .npz or .mat")
+
+
+def _edf_of(block: Block, header: Header, rate: float, record_seconds: float, padding: int) -> Any:
+    import edfio
+
+    labels = np.array([], str) if block.labels is None else block.labels
+    notes = [
+        edfio.EdfAnnotation(start / rate, (end - start) / rate, messages.printable(labels[start].item()))
+        for start, end in runs(labels)
+        if labels[start]
+    ]
+    if padding:
+        notes.append(edfio.EdfAnnotation(len(block) / rate, padding / rate, _PADDING))
+    signals = [
+        edfio.EdfSignal(
+            np.pad(values, (0, padding), mode="edge"),
+            rate,
+            label=_ascii(name)[:_LABEL_CHARS].strip(),
+            transducer_type="EMG",
+            physical_dimension=_ascii(header.units)[:_FIELD_CHARS],
+            physical_range=_physical_range(values),
+        )
+        for name, values in zip(header.columns, block.data.T, strict=True)
+    ]
+    return edfio.Edf(signals, data_record_duration=record_seconds, annotations=notes or None)
+
+
+def _record_size(rows: int, rate: float) -> tuple[int, float]:
+    """The samples and the seconds of a record: about a second, and if possible a size that leaves no rest."""
+    most = max(round(rate), 1)
+
+    def seconds(size: int) -> float:
+        return float(f"{size / rate:.{_FIELD_CHARS}f}"[:_FIELD_CHARS])
+
+    def error(size: int) -> float:
+        return abs(seconds(size) * rate / size - 1) if seconds(size) >= 1e-3 else 1.0
+
+    sizes = (size for size in range(min(most, rows), 0, -1) if rows % size == 0 and error(size) < 1e-12)
+    size = next(sizes, 0) or min(range(most, min(2 * most, most + 5000) + 1), key=lambda size: round(error(size), 12))
+    return size, seconds(size)
+
+
+def _physical_range(values: Floats) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    if (values == np.rint(values)).all() and high - low <= _DIGITAL[1] - _DIGITAL[0]:
+        return _DIGITAL if _DIGITAL[0] <= low <= high <= _DIGITAL[1] else (low, low + _DIGITAL[1] - _DIGITAL[0])
+    # The header gives each end eight characters.
+    digits = min(5, 6 - len(str(int(max(-low, high)))))
+    step = 10.0 ** -max(digits, 0)
+    low, high = round((math.floor(low / step) - 1) * step, 5), round((math.ceil(high / step) + 1) * step, 5)
+    # Anything smaller would be written with an exponent, which may not fit.
+    return (low if abs(low) > 1e-4 else -2e-4), (high if abs(high) > 1e-4 else 2e-4)
+
+
+def _ascii(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text.replace("µ", "u"))
+    return "".join(char if " " <= char <= "~" else "?" for char in plain if not unicodedata.combining(char))

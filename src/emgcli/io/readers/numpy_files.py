@@ -1,0 +1,90 @@
+"""Other people's NPY and NPZ. Nothing here can load a pickle."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.io.codec import npy
+from emgcli.io.codec.archive import Archive, Rows
+from emgcli.io.codec.source import ByteSource
+from emgcli.io.infer.variables import is_sideways, table_of
+from emgcli.io.table.arrays import array_chunks, in_rows
+from emgcli.io.table.options import ImportOptions
+from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.stream.types import Array
+
+# Enough for `roles` to tell a clock from a channel.
+_FIRST_ROWS = 128
+# What a ZIP archive is, by the name of a member.
+_OTHER_ARCHIVES = {
+    "xl/workbook.xml": "an Excel workbook (XLSX), which emg does not read; save the sheet as CSV",
+    "content.xml": "an OpenDocument file (ODS), which emg does not read; save the sheet as CSV",
+}
+
+
+def read(source: ByteSource, options: ImportOptions) -> Table:
+    """One array, which streams if it is stored sample by sample."""
+    name = source.name
+    layout = npy.read_header(source.read, name)
+    shape = [size for size in layout.shape if size != 1] if len(layout.shape) > 2 else list(layout.shape)
+    if layout.dtype.kind not in "biuf" or len(shape) not in (1, 2) or not layout.size:
+        raise EmgError(f"{name} holds {layout.dtype} of the shape {layout.shape}; save numbers, samples x channels")
+    rows, width = [*shape, 1][:2]
+    if min(rows, width) > limits.MAX_CHANNELS * options.samples_per_row:
+        limits.check(name, "channels", min(rows, width), limits.MAX_CHANNELS)
+    sideways = is_sideways(name, (rows, width), options, set())
+    if sideways:
+        rows, width = width, rows
+    limits.check(name, "channels", width // options.samples_per_row, limits.MAX_CHANNELS)
+    array = Rows(
+        source.read, npy.NpyHeader(layout.dtype, (rows, width), layout.fortran != sideways and width > 1), name
+    )
+    first = array.take(min(rows, _FIRST_ROWS))
+
+    def pieces() -> Iterator[Array]:
+        yield first
+        taken = len(first)
+        for start, end in in_rows(rows - taken, width):
+            yield (piece := array.take(end - start))
+            if len(piece) < end - start:
+                message = f"{name}: the file is cut off; `emg convert --skip-bad` recovers what it holds"
+                raise BrokenStreamError(message, from_pipe=source.is_pipe)
+
+    def chunks(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
+        return array_chunks(pieces(), numbers, texts, name, options.skip_bad)
+
+    with np.errstate(all="ignore"):
+        start = first.astype(float)
+    return Table(name, [Column() for _ in range(width)], chunks, lambda count: start[:count])
+
+
+def read_archive(archive: Archive, options: ImportOptions) -> Table:
+    keys = archive.keys()
+    if known := next((what for member, what in _OTHER_ARCHIVES.items() if member in keys), None):
+        raise EmgError(f"{archive.name} is {known}")
+    keys = [key for key in keys if archive.open(key)(len(npy.MAGIC)) == npy.MAGIC]
+    if not keys:
+        raise EmgError(f"{archive.name} is a ZIP archive but not an NPZ; unpack it, and name the files in it")
+    arrays: dict[str, Array] = {}
+    unread: dict[str, EmgError] = {}
+    room = limits.MAX_UNPACKED_BYTES
+    for key in keys:
+        try:
+            npy.read_header(archive.open(key), f"{archive.name}: {key}")
+        except EmgError as error:
+            unread[key] = error
+            continue
+        arrays[key] = archive.array(key, room)
+        room -= arrays[key].nbytes
+    for key, problem in unread.items():
+        has_signal = any(array.size > 1 and array.dtype.kind != "U" for array in arrays.values())
+        if key in (options.variable, "data", "emg") or not has_signal:
+            raise problem
+        messages.warn(f"{problem} (it is left out)")
+    return table_of(archive.name, {key: _text_decoded(array) for key, array in arrays.items()}, options)
+
+
+def _text_decoded(array: Array) -> Array:
+    return np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" and array.size else array

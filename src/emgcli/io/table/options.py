@@ -1,0 +1,28 @@
+"""What the user can say about a file that the file does not say itself."""
+
+from dataclasses import dataclass
+
+from emgcli.io.table.label_times import LabelTimes
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """A column is given by its name or by its number, counted from 1 over all the columns of the file."""
+
+    fs: float | None = None
+    skip_bad: bool = False
+    columns: str | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+    label_column: str | None = None
+    trial_column: str | None = None
+    samples_per_row: int = 1
+    raw: str | None = None
+    variable: str | None = None
+    transpose: bool | None = None
+    header_line: int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    # These two need the file's own clock, which only its reader sees.
+    label_file: LabelTimes | None = None
+    even_grid: bool = False

@@ -1,0 +1,52 @@
+"""What every reader of a foreign signal gives: columns, and a way to read some of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from emgcli.io.table.values import CellKind
+from emgcli.stream.types import Floats, Texts
+
+
+@dataclass
+class Column:
+    name: str = ""
+    kind: CellKind = "number"
+    unit: str = ""
+    # What else the file says of it, such as the sensor's type.
+    about: str = ""
+    rate: float | None = None
+
+
+@dataclass
+class Chunk:
+    """Consecutive sound rows: the finite numbers and the texts that were asked for."""
+
+    numbers: Floats
+    texts: list[Texts]
+    # Just before these rows: how many were dropped, and whether the file began anew.
+    dropped: int = 0
+    restart: bool = False
+
+
+@dataclass
+class Table:
+    name: str
+    columns: list[Column]
+    # Takes the indices of the columns wanted as numbers, and of those wanted as text.
+    read: Callable[[Sequence[int], Sequence[int]], Iterator[Chunk]]
+    # So many rows from the start, with NaN for what is not a number. None if no column can be a clock in disguise.
+    first_rows: Callable[[int], Floats] | None = None
+    # The sampling rate, if the file states one for all columns.
+    rate: float | None = None
+    # It begins as emg's own CSV does.
+    own: bool = False
+    live: bool = False
+    # Signals of different lengths stand side by side, so a row may lack all the wanted ones.
+    ragged: bool = False
+    device: dict[str, Any] = field(default_factory=dict)
+
+    def shown(self, index: int) -> str:
+        """A column, for a message."""
+        name = self.columns[index].name
+        return f"column {index + 1}" + f" ({name[:40]})" * bool(name)

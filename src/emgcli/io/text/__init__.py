@@ -1,0 +1,1 @@
+"""Finding and reading the table in a text file."""

@@ -1,0 +1,142 @@
+"""The rows that name a text file's columns and give their units."""
+
+import re
+
+from emgcli import messages
+from emgcli.io.codec.cells import from_cell
+from emgcli.io.table import values
+from emgcli.io.table.names import is_time_name
+from emgcli.io.table.types import Column
+from emgcli.io.text.data_start import Row
+
+_UNIT = (
+    r"(?:[munµμk]|micro|milli|nano)?(?:v(?:olts?)?|s|secs?|seconds?)|min|g|n|n[.*· ]?m+|[mc]?m|kg|hz|%"
+    r"|deg(?:rees)?|°|rad|(?:°|deg|rad|m+)/s(?:ec)?\^?[2²]?|m/\(s\^2\)|a\.?u\.?|adc|counts?|bits?"
+    r"|raw|cal|no[_ ]?units?|none|n/a|-|ticks"
+    r"|local_flux|kpa|ohms?|dps|hh:mm:ss\S*|yyyy\S+ \S+"
+)
+_ROWS_ABOVE_DATA = 6
+
+
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(_UNIT, text.strip("()[] ").lower()))
+
+
+def unit_in(name: str) -> str:
+    """The unit in a name such as `Biceps (uV)`, `X[s]` or `time_ms`."""
+    match = re.search(r"[(\[]\s*([^()\[\]]{1,20}?)\s*[)\]]$|[_ /,.]((?i:[munµμ]?[sv]|m?sec|seconds))$", name)
+    unit = (match[1] or match[2]) if match else ""
+    return unit if unit and is_unit(unit) else ""
+
+
+def name_columns(
+    columns: list[Column],
+    needed: int,
+    preamble: list[tuple[int, str]],
+    delimiter: str,
+    file_name: str,
+    chosen: int | None,
+) -> str | None:
+    """Fill in names, units and rates from the last lines of `preamble`; return the line that held the names.
+
+    A header has at least `needed` cells.
+    """
+    nearest = [entry for entry in preamble if chosen is None or entry[0] + 1 >= chosen][-_ROWS_ABOVE_DATA:]
+    misfit = None
+    fitting: list[tuple[str, list[str]]] = []
+    for index, line in reversed(nearest):
+        cells = _cells(line, delimiter, len(columns))
+        filled = [cell for cell in cells if cell]
+        if not "".join(filled).strip("-=_*"):
+            continue
+        if index + 1 != chosen:
+            if not fitting and index != nearest[0][0] and _take_details(columns, cells):
+                continue
+            if chosen is not None or _is_prose(Row.of(index, line, delimiter), cells, len(columns)):
+                continue
+        if len(cells) == len(columns) - 1 and line.startswith('"') and columns[-1].kind != "empty":
+            cells.insert(0, "")  # R names no column for its row numbers
+        if len(cells) >= needed and (len(filled) > 1 or len(columns) <= 2 or index + 1 == chosen):
+            fitting.append((line, cells))
+        elif len(filled) > 1 and delimiter != " " and index == nearest[-1][0] and not values.is_comment(line):
+            misfit = f"line {index + 1} has {len(cells)} names for {len(columns)} columns"
+    if not fitting:
+        if misfit:
+            messages.warn(f"{file_name}: {misfit}, so they are not used; `emg convert --columns` picks by number")
+        return None
+    # Of two rows of headings, the one that names the time names the rest too.
+    line, cells = next((row for row in fitting[:2] if any(map(is_time_name, row[1]))), fitting[0])
+    columns += [Column(kind="empty") for _ in cells[len(columns) :]]
+    # What a few rows hold past the header is another table, such as Delsys's markers.
+    for column in columns[len(cells) :]:
+        column.kind = "empty" if column.kind == "number" or len(cells) > needed else column.kind
+    for column, cell in zip(columns, cells, strict=False):
+        column.name = from_cell(cell).replace("\n", " ")
+        column.unit = column.unit or unit_in(cell)
+    return line
+
+
+def numbered_header(rows: list[Row]) -> bool:
+    """Whether the first row is the 0,1,2,... that pandas writes for columns with no names."""
+    first = rows[0].cells[: rows[0].filled]
+    if len(rows) < 2 or not is_count(first) or rows[0].filled != rows[1].filled:
+        return False
+    if not first[0]:
+        return rows[1].kinds[0] == "number"
+    if len(rows) < 8 or len(first) < 2:
+        return False
+    column = [values.number(row.cells[0]) or 0.0 for row in rows[:4]]
+    counts_on = column[1] - column[0] == column[2] - column[1] == column[3] - column[2] != 0
+    fractions = all("." in cell for cell in rows[1].cells[: len(first)])
+    return (fractions and first[0] == "0" and len(first) > 2) or (len(first) >= 4 and not counts_on)
+
+
+def is_count(cells: list[str]) -> bool:
+    numbers = cells[1:] if cells and not cells[0] else cells
+    return any(numbers == list(map(str, range(start, start + len(numbers)))) for start in (0, 1)) and bool(numbers)
+
+
+def _cells(line: str, delimiter: str, width: int) -> list[str]:
+    # NumPy puts its header behind a comment mark, and a column of row numbers may be named by one.
+    if not (line[1:2] == delimiter and len(values.split(line, delimiter)) == width):
+        line = re.sub(r"^ *(?:#+|%+|//)\s*", "", line)
+    cells = values.split(line, delimiter)
+    if len(cells) != width:
+        # Names may hold spaces where the numbers are set apart by them, or have a separator of their own.
+        others = [re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())]
+        others = others * (delimiter in " \t") + [values.split(line, mark) for mark in ",;\t" if width > 1]
+        cells = next((other for other in others if len(other) == width), cells)
+    cells = [values.unquoted(cell).strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _take_details(columns: list[Column], cells: list[str]) -> bool:
+    """A row of units, or of rates or sampling intervals."""
+    filled = [cell for cell in cells if cell]
+    if all(map(is_unit, filled)):
+        for column, cell in zip(columns, cells, strict=False):
+            column.unit = column.unit or cell.strip("()[] ")
+        return True
+    if all(re.fullmatch(r"[\d.,]+ ?Hz", cell) for cell in filled):
+        for column, cell in zip(columns, cells, strict=False):
+            column.rate = values.number(cell[:-2])
+        return True
+    # Delsys goes on, in the same row, with the header of a table of markers.
+    return bool(re.fullmatch(r"[\d.,]+(?:[Ee]-\d+)? ?s|\d+ samples", filled[0]))
+
+
+def _is_prose(row: Row, cells: list[str], width: int) -> bool:
+    """A title, a setting or a banner."""
+    if row.line.startswith(("=~=~", "# {")) or cells[0].endswith((":", "=")) or cells[0].lower().startswith("sep="):
+        return True
+    if (row.numbers and not row.is_numbered_header()) or any(re.fullmatch(r"[\d.]+ ?k?Hz", cell) for cell in cells):
+        return True
+    if width == 1 or row.delimiter == " ":
+        text = " ".join(cells)
+        if len(cells) != width or re.search(r"[:=!]|\.\.\.|\d ?k?hz", text, re.IGNORECASE):
+            return True
+        # In a title, `time` is one word among others.
+        return width == 1 and " " in text and (values.is_comment(row.line) or is_time_name(text))
+    return False

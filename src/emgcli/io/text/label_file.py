@@ -1,0 +1,143 @@
+"""Labels from a file of their own: the times at which the label changes, or intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import EmgError
+from emgcli.io.codec.cells import from_cell
+from emgcli.io.codec.gzipped import open_unpacked
+from emgcli.io.infer import clock
+from emgcli.io.table import values
+from emgcli.io.table.label_times import LabelTimes
+from emgcli.io.table.names import is_label_name, is_time_name
+from emgcli.io.table.types import Column
+from emgcli.io.text import headings
+from emgcli.io.text.lines import Lines
+
+_SHAPE = "each line needs a time and a label, or a start, an end and a label"
+
+
+def read_label_file(path: str, encoding: str | None = None) -> LabelTimes:
+    source = open_unpacked(path)
+    lines = Lines(source, encoding)
+    rows = [(first + offset, line) for first, batch in lines.batches(0) for offset, line in enumerate(batch)]
+    source.close()
+    rows = [
+        (number, lines.legible(line)) for number, line in rows if line.strip(' \t,;"') and not values.is_comment(line)
+    ]
+    return _Parser(source.name, rows).parsed()
+
+
+def _is_heading(cell: str) -> bool:
+    return is_time_name(cell) or is_label_name(cell) or cell.lower() in ("start", "onset", "sample")
+
+
+def _could_be_header(cells: list[str]) -> bool:
+    return all(cell[:1].isalpha() and not any(map(str.isdigit, cell)) for cell in cells)
+
+
+class _Entry(NamedTuple):
+    time: float
+    until: float | None
+    label: str
+    line: int
+
+
+class _Parser:
+    def __init__(self, name: str, rows: list[tuple[int, str]]) -> None:
+        self._name = name
+        if not rows:
+            raise EmgError(f"{name} holds no labels; {_SHAPE}")
+        lines = [line for _, line in rows[-20:]]
+        marks = (
+            mark for mark in "\t;," if 2 * sum(len(values.split(line, mark)) > 1 for line in lines) > len(lines) - 1
+        )
+        self._delimiter = next(marks, " ")
+        self._rows = [(number, self._cells(line)) for number, line in rows]
+
+    def parsed(self) -> LabelTimes:
+        first = next((place for place, (_, cells) in enumerate(self._rows) if self._has_time(cells)), None)
+        if first is None:
+            raise EmgError(f"{self._name} holds no labels; {_SHAPE}")
+        # A damaged first line must be refused, not taken for the header.
+        sound = self._rows[first][1]
+        above = [cells for _, cells in self._rows[:first]]
+        named = [place for place, cells in enumerate(above) if len(cells) > 1 and any(map(_is_heading, cells))]
+        header = above[named[-1]] if named else above[-1] if above and _could_be_header(above[-1]) else []
+        if named:
+            first = named[-1] + 1 + (len(above) > named[-1] + 1 and headings.is_unit(above[named[-1] + 1][0]))
+        elif above and not header and len(above[-1]) == len(sound):
+            first -= 1
+        start, end, label = self._places([cell.lower() for cell in header], sound)
+        entries = []
+        for number, cells in self._rows[first:]:
+            if cells == header:
+                continue
+            if not max(start, end or 0) < len(cells) <= max(len(header), label + 1, start + 1) or len(cells) < 2:
+                raise EmgError(f"{self._name}, line {number}: {messages.counted(len(cells), 'field')}; {_SHAPE}")
+            text = values.label_text(from_cell(cells[label])) if label < len(cells) else ""
+            limits.check(f"{self._name}, line {number}", "characters in a label", len(text), limits.MAX_LABEL_CHARS)
+            until = None if end is None else self._time(cells[end], number)
+            entries.append(_Entry(self._time(cells[start], number), until, text, number))
+        changes = self._changes(entries) if end is None else self._intervals(entries)
+        times, labels = zip(*changes, strict=True)
+        heading = header[start] if start < len(header) else ""
+        unit = clock.stated_unit(Column(heading, unit=headings.unit_in(heading)))
+        counted = heading.lower().startswith(("sample", "index", "frame"))
+        return LabelTimes(self._name, np.array(times), np.array(labels, str), "samples" if counted else unit)
+
+    def _changes(self, entries: list[_Entry]) -> list[tuple[float, str]]:
+        """A time just before the one above it cancels that line; anything more unordered is sorted."""
+        times = [entry.time for entry in entries]
+        early = [place for place in range(1, len(times)) if times[place] < times[place - 1]]
+        if early and all(place > 1 and times[place] > times[place - 2] for place in early):
+            lines = messages.listed([str(entries[place - 1].line) for place in early])
+            messages.warn(f"{self._name}, line {lines}: the next line has an earlier time, so this label never holds")
+            entries = [entry for place, entry in enumerate(entries, 1) if place not in early]
+        elif early:
+            messages.warn(f"{self._name}, line {entries[early[0]].line}: the times are out of order, and were sorted")
+        return [(entry.time, entry.label) for entry in sorted(entries, key=lambda entry: entry.time)]
+
+    def _intervals(self, entries: list[_Entry]) -> list[tuple[float, str]]:
+        changes: list[tuple[float, str]] = []
+        for entry in sorted(entries, key=lambda entry: entry.time):
+            assert entry.until is not None
+            if entry.until < entry.time or (changes and entry.time < changes[-1][0]):
+                raise EmgError(f"{self._name}, line {entry.line}: the interval runs backwards or overlaps another")
+            changes += (entry.time, entry.label), (entry.until, "")
+        return changes
+
+    def _cells(self, line: str) -> list[str]:
+        cells = [values.unquoted(cell) for cell in values.split(line, self._delimiter)]
+        while len(cells) > 2 and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def _has_time(self, cells: list[str]) -> bool:
+        kinds = [values.kind_of(cell) in ("number", "clock") for cell in cells]
+        return len(cells) > 1 and (kinds[0] or kinds[1]) and (self._delimiter != " " or len(cells) <= 3)
+
+    def _places(self, header: list[str], first: list[str]) -> tuple[int, int | None, int]:
+        """The columns of the time, of the end if there is one, and of the label."""
+
+        def named(*beginnings: str) -> int | None:
+            return next((place for place, name in enumerate(header) if name.startswith(beginnings)), None)
+
+        start, end = named("time", "start", "onset", "begin", "sample"), named("end", "stop", "offset")
+        label = named("label", "class", "gesture")
+        if start is None:
+            start = int(values.kind_of(first[0]) == "text" or label == 0)
+        if end is None and label is None and len(first) > 2 and not named("duration"):
+            end = start + 1
+        others = [place for place in range(max(len(header), len(first))) if place not in (start, end)]
+        if named("duration") or not others:
+            raise EmgError(f"{self._name}: {_SHAPE}")
+        return start, end, others[-1] if label is None else label
+
+    def _time(self, cell: str, number: int) -> float:
+        time = values.clock_seconds(cell) if ":" in cell else values.number(cell)
+        if time is None or not abs(time) < 1e30:
+            raise EmgError(f"{self._name}, line {number}: {cell[:40]!r} is not a time; {_SHAPE}")
+        return time

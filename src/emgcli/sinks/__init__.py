@@ -1,0 +1,1 @@
+"""Where commands go, and the fail-safe sender that drives them."""

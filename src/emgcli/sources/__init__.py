@@ -1,0 +1,1 @@
+"""Where a live signal comes from, and the session that records it."""

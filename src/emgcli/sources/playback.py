@@ -1,0 +1,35 @@
+"""Simulated or stored samples, released as a device would."""
+
+import time
+from collections.abc import Iterator
+
+from emgcli.sources.source import Arrival, Source
+from emgcli.stream.types import Block, Stream
+
+# A Myo sends a packet every 10 ms.
+_PACKET_SECONDS = 0.01
+
+
+class Playback(Source):
+    can_wait = True
+
+    def __init__(self, stream: Stream, *, fast: bool) -> None:
+        super().__init__(stream.header)
+        self.real_time = not fast
+        self._blocks = stream.blocks if fast else _paced(stream.blocks, stream.header.rate)
+
+    def read(self) -> list[Arrival] | None:
+        block = next(self._blocks, None)
+        return None if block is None else [block]
+
+
+def _paced(blocks: Iterator[Block], fs: float) -> Iterator[Block]:
+    """Each packet leaves when its last sample is due, by the clock, so that delays do not add up."""
+    packet = max(round(_PACKET_SECONDS * fs), 1)
+    began, sent = time.monotonic(), 0
+    for block in blocks:
+        for start in range(0, len(block), packet):
+            piece = block[start : start + packet]
+            sent += len(piece)
+            time.sleep(max(began + sent / fs - time.monotonic(), 0))
+            yield piece

@@ -1,0 +1,207 @@
+"""One run of `record`: a device's samples, labelled, cut to length and accounted for."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emgcli import interrupts, messages
+from emgcli.errors import EmgError
+from emgcli.sources import report
+from emgcli.sources.backlog import SLOW_CONSUMER, Backlog
+from emgcli.sources.cues import CuePlan
+from emgcli.sources.source import Arrival, Loss, Patience, Source
+from emgcli.sources.timing import Pause, PauseWatch
+from emgcli.stream.types import Block, Gap, Recording, Step, Stream
+
+_RATE_TOLERANCE = 0.05
+_SECONDS_TO_JUDGE_RATE = 3.0
+# Longer than the next command takes to start.
+_SLOW_CONSUMER_SECONDS = 4.0
+# Later ones are only counted, so that a bad link cannot fill the memory or the metadata.
+_MOST_GAPS = 100_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to record. `limit` is in samples; `plan` labels them, or else `label` does."""
+
+    limit: int | None = None
+    plan: CuePlan | None = None
+    label: str | None = None
+    name: str | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+
+
+class Session:
+    """Use it in a `with` block, at whose end the reading has stopped."""
+
+    def __init__(self, device: Source, request: Request, patience: Patience) -> None:
+        # Told how many samples have arrived, in the reading thread. It must not wait.
+        self.on_position: Callable[[int], None] | None = None
+        self._device, self._request, self._patience = device, request, patience
+        self._health, self._losses = report.Health(device.header), report.Losses()
+        self._position = self._cues_given = 0
+        self._warned_of_rate = self._abandoned = False
+        self._reader: threading.Thread | None = None
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_failure: object) -> None:
+        self._abandoned = True
+        if self._reader:
+            self._reader.join()
+
+    def stream(self, step: Step) -> Stream:
+        request, header = self._request, self._device.header
+        header = header.after(
+            step,
+            live=True,
+            labelled=header.labelled or bool(request.plan or request.label),
+            tag_names=tuple(dict.fromkeys([*header.tag_names, *request.tags])),
+        )
+        arrivals = self._acquire()
+        return Stream(header, self._deliver(arrivals if self._device.can_wait else self._in_background(arrivals)))
+
+    @property
+    def samples(self) -> int:
+        return self._health.samples
+
+    @property
+    def had_losses(self) -> bool:
+        return bool(self._losses.gaps)
+
+    def summary(self) -> str:
+        unwritten = self._position - self.samples - self._losses.missing[SLOW_CONSUMER]
+        return report.summary(self._device, self._health, self._losses, unwritten)
+
+    # Reading: in a thread of its own, unless the device can wait.
+
+    def _in_background(self, arrivals: Iterator[Arrival]) -> Iterator[Arrival]:
+        backlog = Backlog()
+
+        def read() -> None:
+            try:
+                for arrival in arrivals:
+                    backlog.put(arrival)
+            except BaseException as failure:
+                backlog.close(failure)
+            else:
+                backlog.close()
+
+        self._reader = threading.Thread(target=read, daemon=True)
+        self._reader.start()
+        return iter(backlog)
+
+    def _acquire(self) -> Iterator[Arrival]:
+        device, fault = self._device, None
+        pauses = PauseWatch(device.header.rate)
+        total, heard = 0, time.monotonic()
+        try:
+            while (arrivals := device.read()) is not None:
+                now = time.monotonic()
+                count = sum(len(arrival) for arrival in arrivals if isinstance(arrival, Block))
+                yield from self._admit(arrivals)
+                if count:
+                    total, heard = total + count, now
+                    device.meter.add(total, now)
+                    self._follow_plan()
+                    if not device.can_wait:
+                        yield from self._pause_loss(pauses.add(total, now))
+                        yield from self._rate_warning(_SECONDS_TO_JUDGE_RATE)
+                elif now - heard > self._patience.running:
+                    raise device.stalled(self._patience.running)
+                if self._position == self._request.limit or self._abandoned or interrupts.requested():
+                    break
+        except EmgError as error:
+            fault = error
+        yield from self._admit(device.release())
+        if not device.can_wait:
+            yield from self._pause_loss(pauses.finish())
+            yield from self._rate_warning(_SECONDS_TO_JUDGE_RATE / 3)
+        if fault:
+            raise fault
+
+    def _admit(self, arrivals: list[Arrival]) -> Iterator[Arrival]:
+        request = self._request
+        for arrival in arrivals:
+            if self._position == request.limit:
+                return
+            if isinstance(arrival, Block):
+                if request.limit is not None and self._position + len(arrival) > request.limit:
+                    arrival = arrival[: request.limit - self._position]
+                if request.plan:
+                    arrival.labels = request.plan.labels(self._position, len(arrival))
+                elif request.label:
+                    arrival.labels = np.full(len(arrival), request.label)
+                self._position += len(arrival)
+            yield arrival
+
+    def _follow_plan(self) -> None:
+        plan = self._request.plan
+        if plan and self._position != self._request.limit and (begun := plan.begun(self._position)) > self._cues_given:
+            self._cues_given = begun
+            self._device.buzz()
+        if self.on_position:
+            self.on_position(self._position)
+
+    def _pause_loss(self, pause: Pause | None) -> list[Loss]:
+        if pause is None or pause.sample >= self._position:
+            return []
+        return [Loss(None, f"pause of {pause.behind:.1f} s", self._position - pause.sample)]
+
+    def _rate_warning(self, after_seconds: float) -> list[str]:
+        device = self._device
+        if self._warned_of_rate or device.meter.seconds < after_seconds:
+            return []
+        measured, nominal = device.meter.rate, device.header.rate
+        if measured is None or abs(measured - nominal) <= _RATE_TOLERANCE * nominal:
+            return []
+        self._warned_of_rate = True
+        advice = device.rate_advice(measured)
+        return [f"the measured rate is {measured:.1f} Hz, not {nominal:g} Hz" + (f"; {advice}" if advice else "")]
+
+    # Delivering: in the consumer's thread, which alone touches the recordings.
+
+    def _deliver(self, arrivals: Iterator[Arrival]) -> Iterator[Block]:
+        recording: Recording | None = None
+        recordings = rows = 0
+        try:
+            for arrival in arrivals:
+                if isinstance(arrival, Block):
+                    if arrival.recording is not recording:
+                        recording, recordings, rows = arrival.recording, recordings + 1, 0
+                        self._begin(recording, recordings)
+                    rows += len(arrival)
+                    self._health.add(arrival.data)
+                    offered = time.monotonic()
+                    yield arrival
+                    if (waited := time.monotonic() - offered) > _SLOW_CONSUMER_SECONDS and not self._device.can_wait:
+                        messages.note(f"the output was not read for {waited:.0f} s; the samples were queued meanwhile")
+                elif isinstance(arrival, str):
+                    messages.warn(arrival)
+                elif recording:
+                    self._losses.add(arrival)
+                    if self._losses.gaps <= _MOST_GAPS:
+                        recording.gaps.append(Gap(max(rows - arrival.samples_ago, 0), arrival.missing, arrival.reason))
+        finally:
+            # A simulation or a replay must give the same bytes each time, so it gets nothing from the clock.
+            if recording and not self._device.can_wait:
+                if measured := self._device.meter.rate:
+                    recording.notes["measured_fs"] = round(measured, 2)
+                for name, count in self._device.oddities().items():
+                    recording.notes[f"{name.replace(' ', '_')}s"] = count
+
+    def _begin(self, recording: Recording, number: int) -> None:
+        request = self._request
+        recording.tags |= request.tags
+        if request.name:
+            recording.name = request.name if number == 1 else f"{request.name}#{number}"
+        # A replayed file brings its gaps along.
+        if request.limit is not None:
+            recording.gaps[:] = [gap for gap in recording.gaps if gap.sample < request.limit - self.samples]
+        for gap in recording.gaps:
+            self._losses.add(Loss(gap.missing, gap.reason))

@@ -1,0 +1,71 @@
+"""The one interface behind which `record` sees a Myo, a serial board, the simulator and a replayed file."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from emgcli.errors import EmgError
+from emgcli.sources.timing import RateMeter
+from emgcli.stream.types import Block, Header
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Samples are missing here, or `samples_ago` earlier; `missing` is None where nothing counts them."""
+
+    missing: int | None
+    reason: str
+    samples_ago: int = 0
+
+
+# In the order in which they happened. Text is a warning for the user.
+Arrival = Block | Loss | str
+
+
+@dataclass(frozen=True)
+class Patience:
+    """Seconds without data after which a device is given up."""
+
+    at_start: float = 10.0
+    running: float = 3.0
+
+
+class Source(ABC):
+    """A source that is connected once it is made. One thread at a time uses it."""
+
+    # Hardware sends whether or not anybody reads; a simulation or a file can wait.
+    can_wait = False
+    # Whether samples arrive at their own rate, so that there is a rate to measure and time to follow a cue.
+    real_time = True
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self.meter = RateMeter()
+        # Samples that arrived before `read` was first called.
+        self.head_start = 0
+        self._released = False
+
+    @abstractmethod
+    def read(self) -> list[Arrival] | None:
+        """What has arrived, after waiting a moment at most; None at the end. A fault raises `EmgError`."""
+
+    def release(self) -> list[Arrival]:
+        """Leave the device as it was found, and give what arrived meanwhile. A second call does nothing."""
+        released, self._released = self._released, True
+        return [] if released else self._close()
+
+    def _close(self) -> list[Arrival]:
+        return []
+
+    def buzz(self) -> None:  # noqa: B027
+        """Announce a cue to the wearer, if the device can."""
+
+    def stalled(self, seconds: float) -> EmgError:
+        return EmgError(f"no data for {seconds:g} s")
+
+    def rate_advice(self, measured: float) -> str:
+        """What to do about a rate that is not the nominal one."""
+        return ""
+
+    def oddities(self) -> dict[str, int]:
+        """Counts of what was skipped, by its name in the singular."""
+        return {}

@@ -1,0 +1,166 @@
+"""Which rows train and which test. Windows of one cue, segment or trial stay on one side."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgcli import messages
+from emgcli.errors import EmgError, UsageError
+from emgcli.learn.table import TIME_TOLERANCE, FeatureTable
+from emgcli.stream.types import Bools, Ints, natural_order, runs
+
+SPELLINGS = "kfold:K, odd-even, holdout:F, last:F, by:TAG or none"
+
+
+def listing() -> list[tuple[str, str]]:
+    return [
+        ("kfold:K", "stratified group k-fold: spread each class's cues at random over K folds, and test each"),
+        ("holdout:F", "test a random share F of each class's cues"),
+        ("last:F", "test the last share F of each class's cues, as live use would"),
+        ("odd-even", "odd rows train, even rows test; with windows or alternating classes, each class's cues in turn"),
+        ("by:TAG", "leave out each value of a tag, or each recording, in turn; by:subject is leave-one-subject-out"),
+        ("none", "test on the training rows"),
+    ]
+
+
+@dataclass(frozen=True)
+class Fold:
+    train: Ints
+    test: Ints
+
+
+@dataclass(frozen=True)
+class Split:
+    kind: str
+    number: float = 0
+    tag: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "Split":
+        kind, colon, value = text.partition(":")
+        try:
+            number = float(value)
+        except ValueError:
+            number = math.nan
+        if kind in ("odd-even", "none") and not colon:
+            return cls(kind)
+        if kind == "by" and value:
+            return cls(kind, tag=value)
+        if kind == "kfold" and not (2 <= number < 1e9 and number == int(number)):
+            raise UsageError(f"--split {text}: give 2 or more folds, as in kfold:5")
+        if kind in ("holdout", "last") and not 0 < number < 1:
+            raise UsageError(f"--split {text}: give the share that tests, between 0 and 1, as in {kind}:0.2")
+        if kind not in ("kfold", "holdout", "last"):
+            raise UsageError(f"unknown split '{text}'; choose {SPELLINGS}")
+        return cls(kind, number)
+
+    def __str__(self) -> str:
+        return self.kind + (f":{self.tag}" if self.tag else f":{self.number:g}" if self.number else "")
+
+    def warn_of_leakage(self, shuffle_windows: bool) -> None:
+        if self.kind == "none":
+            messages.warn("--split none tests on the training rows, so the score says nothing about new data")
+        elif shuffle_windows and self.kind != "by":
+            messages.warn(
+                "--shuffle-windows tests on the neighbours of training windows: leakage makes the score optimistic"
+            )
+
+    def folds(self, table: FeatureTable, seed: int = 0, shuffle_windows: bool = False) -> list[Fold]:
+        """`table` has only labelled rows."""
+        everything = np.arange(len(table))
+        if self.kind == "none":
+            return [Fold(everything, everything)]
+        if self.kind == "by":
+            tests = self._by_tag(table)
+        else:
+            groups = everything if shuffle_windows else groups_of(table)
+            fold_of_group = self._assign_folds(table, groups, np.random.default_rng(seed))
+            tests = [fold_of_group[groups] == fold for fold in range(fold_of_group.max() + 1)]
+        folds = [
+            Fold(everything[~test if shuffle_windows else ~test & ~_overlapping(table, test)], everything[test])
+            for test in tests
+        ]
+        self._check(table, folds)
+        return folds
+
+    def _by_tag(self, table: FeatureTable) -> list[Bools]:
+        values = table.tag(self.tag)
+        names = natural_order(np.unique(values).tolist())
+        if len(names) < 2:
+            raise EmgError(f"--split {self} needs two or more values of {self.tag}, and there is only {names[0]}")
+        return [values == name for name in names]
+
+    def _assign_folds(self, table: FeatureTable, groups: Ints, random: np.random.Generator) -> Ints:
+        """The fold in which each group is tested, or -1. Every class is spread evenly."""
+        kinds = _class_of_groups(table, groups)
+        if len(np.unique(kinds)) == len(kinds):
+            raise EmgError(
+                "each class is one cue or trial, so none can be held out; record repetitions, or accept the "
+                "optimistic score of --shuffle-windows"
+            )
+        if self.kind == "kfold" and len(kinds) < self.number:
+            raise EmgError(f"--split {self} needs {self.number:g} cues, segments or trials; there are {len(kinds)}")
+        folds = np.full(len(kinds), -1)
+        if self.kind == "odd-even" and len(kinds) == len(table) and set(kinds[::2]) == set(kinds[1::2]):
+            folds[1::2] = 0
+            return folds
+        assigned = 0
+        for kind in np.unique(kinds):
+            members = np.flatnonzero(kinds == kind)
+            if self.kind in ("kfold", "holdout"):
+                members = random.permutation(members)
+            if self.kind == "kfold":
+                folds[members] = (assigned + np.arange(len(members))) % int(self.number)
+                assigned += len(members)
+            elif self.kind == "odd-even":
+                folds[members[1::2]] = 0
+            else:
+                tested = min(max(round(self.number * len(members)), 1), len(members) - 1)
+                folds[members[len(members) - tested :]] = 0
+        return folds
+
+    def _check(self, table: FeatureTable, folds: list[Fold]) -> None:
+        unseen: set[int] = set()
+        for fold in folds:
+            trained = set(np.unique(table.targets[fold.train]).tolist())
+            if len(trained) < 2:
+                raise EmgError(f"--split {self} leaves fewer than two classes to train on; choose another split")
+            unseen |= set(np.unique(table.targets[fold.test]).tolist()) - trained
+        if unseen:
+            names = messages.listed([table.classes[index] for index in sorted(unseen)])
+            messages.warn(f"--split {self} tests {names} with a model that has never seen that class")
+
+
+def groups_of(table: FeatureTable) -> Ints:
+    """A number for each row, shared by the rows of one cue, one segment, or one recording tagged as a trial."""
+    is_trial = np.array(["trial" in recording.tags for recording in table.recordings])[table.source]
+    # Without the samples, as in CSV, two segments with one label cannot be told from one cue; they count as two.
+    cues_known = table.header.fs is not None or not table.header.segmented
+    same_cue = (table.times[1:, 2] == table.times[:-1, 2]) & (table.labels[1:] == table.labels[:-1]) & cues_known
+    same_segment = (table.segments[1:] == table.segments[:-1]) & (table.segments[1:] > 0)
+    joined = (table.source[1:] == table.source[:-1]) & (same_cue | same_segment | is_trial[1:])
+    return np.concatenate([[0], np.cumsum(~joined)])
+
+
+def _class_of_groups(table: FeatureTable, groups: Ints) -> Ints:
+    """A trial of rest, gesture, rest counts as its gesture: the class that the fewest groups have."""
+    count = len(table.classes)
+    pairs = np.unique(groups * count + table.targets)
+    spread = np.bincount(pairs % count, minlength=count)
+    rarest = np.full(groups[-1] + 1, np.iinfo(np.int64).max)
+    np.minimum.at(rarest, pairs // count, spread[pairs % count] * count + pairs % count)
+    return rarest % count
+
+
+def _overlapping(table: FeatureTable, test: Bools) -> Bools:
+    """The rows that share samples with a test row, as windows across the edge of a cue do."""
+    shared = np.zeros(len(table), bool)
+    for first, end in runs(table.source):
+        tested = test[first:end]
+        if tested.any() and not tested.all():
+            starts, ends = table.times[first:end, 0], table.times[first:end, 1]
+            begun = np.searchsorted(np.sort(starts[tested]), ends - TIME_TOLERANCE, "left")
+            over = np.searchsorted(np.sort(ends[tested]), starts + TIME_TOLERANCE, "right")
+            shared[first:end] = begun > over
+    return shared

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from sklearn import metrics
+
+from emgcli.io.inputs import read_stream
+from emgcli.stream.types import Stream
+from emgcli.validate.metrics import evaluate
+
+from support import assert_golden, emg, refused
+
+
+def predictions(labels, predicted, window=1.0, step=1.0, **tags):
+    lines = [",".join(["recording,start,end,predicted,confidence,label", *tags])]
+    for n, (label, guess) in enumerate(zip(labels, predicted, strict=True)):
+        lines.append(
+            ",".join([f"r,{n * step},{n * step + window},{guess},0.9,{label}", *(each[n] for each in tags.values())])
+        )
+    return "\n".join([*lines, ""]).encode()
+
+
+@pytest.mark.filterwarnings("ignore:y_pred contains classes")
+def test_scores_equal_scikit_learns():
+    random = np.random.default_rng(0)
+    labels = random.choice(["a", "b", "c", "d"], 300, p=[0.6, 0.2, 0.15, 0.05])
+    predicted = np.where((random.random(300) < 0.6) & (labels != "d"), labels, random.choice(["a", "b", "e"], 300))
+    report = emg("evaluate --json", predictions(labels, predicted)).json
+    assert (report["n"], report["classes"]) == (300, list("abcde"))
+    assert report["confusion"] == metrics.confusion_matrix(labels, predicted).tolist()
+    assert report["accuracy"] == pytest.approx(metrics.accuracy_score(labels, predicted))
+    assert report["balanced_accuracy"] == pytest.approx(metrics.balanced_accuracy_score(labels, predicted))
+    ours = [[each[key] for each in report["per_class"].values()] for key in ("precision", "recall", "f1", "n")]
+    np.testing.assert_allclose(ours, metrics.precision_recall_fscore_support(labels, predicted, zero_division=0))
+
+
+def test_control_scores_worked_by_hand():
+    rows = predictions(["rest"] * 4 + ["go"] * 3, ["rest", "go", "", "rest", "go", "go", ""], 0.5, 0.5)
+    report = emg("evaluate --json", rows).json
+    assert report["accuracy"] == 4 / 7 and report["accepted_accuracy"] == 4 / 5
+    assert report["rejection_rate"] == 2 / 7 and report["false_activation_rate"] == 1 / 4
+    assert report["changes_per_minute"] == 5 * 60 / 3
+    assert emg("evaluate --json --rest idle", rows).json["false_activation_rate"] is None
+    assert emg("evaluate --json", predictions("ab", "ab", 1, 5)).json["changes_per_minute"] is None
+
+
+def test_skip(features, model):
+    report = emg("evaluate --json --skip 2", predictions("aaabbbbb", "bbaaabbb")).json
+    assert (report["n"], report["accuracy"]) == (4, 1)
+    # CSV does not say when a label changed, yet the same rows are left as `train` keeps.
+    kept = emg(f"train --skip 1.01s {features}").npz["meta"]["history"][-1]["rows"]
+    assert emg(f"predict {model} {features} | evaluate --skip 1.01s --json").json["n"] == sum(kept.values())
+
+
+@pytest.mark.parametrize("size", [1, 7])
+def test_blocks_never_change_the_scores(features, model, size):
+    emg(f"predict {model} {features} {features} --reject 0.9 -o predictions.csv")
+    whole, cut = (read_stream(["predictions.csv"], ["predictions"]) for _ in range(2))
+    pieces = (block[at : at + size] for block in cut.blocks for at in range(0, len(block), size))
+    settings = {"by": ["recording", "label"], "skip": "300ms"}
+    assert evaluate(Stream(cut.header, pieces), **settings) == evaluate(whole, **settings)
+
+
+def test_groups():
+    rows = predictions("aabbab", "abbbaa", subject="ppqqpq", classifier="xxxxyy")
+    by_subject = emg("evaluate --json --by subject", rows).json
+    assert [(g["group"], g["n"], g["accuracy"]) for g in by_subject["groups"]] == [
+        ({"subject": "p"}, 3, 2 / 3),
+        ({"subject": "q"}, 3, 2 / 3),
+    ]
+    assert [(row["classifier"], row["accuracy"]) for row in emg("evaluate --csv", rows).rows] == [
+        ("x", "0.75"),
+        ("y", "0.5"),
+    ]
+    assert [g["n"] for g in emg("evaluate --json --by label,classifier", rows).json["groups"]] == [2, 2, 1, 1]
+    assert "groups" not in emg("evaluate --json --by ''", rows).json
+
+
+def test_unlabelled_rows_are_left_out_and_counted():
+    result = emg("evaluate --json", predictions(["a", "", "b"], "abb"))
+    assert result.json["n"] == 2 and "1 row without a label" in result.stderr
+
+
+def test_labels_stay_text():
+    rows = predictions(["[red]", "'=cmd", "\x1b[2J"], ["[red]", "'=cmd", "[red]"])
+    text = emg("evaluate", rows).text
+    assert "[red]" in text and "\n=cmd" in text and "\x1b" not in text
+    assert "'=cmd" in [row["label"] for row in emg("evaluate --by label --csv", rows).rows]
+
+
+def test_bad_input(raw):
+    refused("evaluate", "no labels", stdin=b"recording,start,end,predicted,confidence\nr,0,1,a,1\n")
+    refused("evaluate --by day", "no column 'day'", stdin=predictions("ab", "ab"))
+    refused("evaluate --skip 9", "leaves no rows", stdin=predictions("ab", "ab"))
+    refused("evaluate --skip 9samples", "in seconds", stdin=predictions("ab", "ab"), status=2)
+    refused(f"evaluate {raw}", "emg predict")
+
+
+def test_golden():
+    labels, predicted = ["rest", "rest", "go", "go"] * 2, ["rest", "go", "go", "", "rest", "rest", "go", "go"]
+    rows = predictions(labels, predicted, day="11221122", who="ppppqqqq")
+    assert_golden("evaluate.txt", emg("evaluate", rows).text + "\n" + emg("evaluate --by who,day", rows).text)

@@ -1,0 +1,219 @@
+"""`send`, with the real pyserial, against a receiver on a pseudo-terminal."""
+
+import contextlib
+import signal
+import subprocess
+import time
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+from emgcli.io.codec.cells import BREAK_MARK
+from emgcli.sinks.freshness import Freshness
+
+from emulators import Dongle, Listener
+from support import DATA, assert_golden, emg, load, needs_data, pipeline, refused, wait_until
+
+HEADER = b"recording,start,end,predicted,confidence\n"
+
+
+def changes(heard):
+    return bytes(byte for byte, _ in groupby(heard))
+
+
+class Rig:
+    def __init__(self, running, receiver):
+        self.running, self.receiver, self._began = running, receiver, time.monotonic()
+
+    def write(self, data):
+        self.running.stdin.write(data)
+        self.running.stdin.flush()
+
+    def predict(self, label, until):
+        """Keep predicting `label`, in real time, until the receiver's input ends with `until`."""
+
+        def step():
+            now = time.monotonic() - self._began
+            self.write(f"live,{now},{now + 0.25},{label},0.9\n".encode())
+            return self.receiver.heard.endswith(until)
+
+        wait_until(step)
+
+    def wait_for(self, ending):
+        wait_until(lambda: self.receiver.heard.endswith(ending))
+
+
+@contextlib.contextmanager
+def sending(flags="--map fist=F,open=B --timeout 30"):
+    with Listener() as receiver, pipeline(f"emg send --serial {receiver.path} {flags}", stdin=subprocess.PIPE) as it:
+        wait_until(lambda: receiver.heard)
+        yield Rig(it, receiver)
+
+
+def test_golden_commands_heartbeat_and_stops():
+    with sending() as rig:
+        rig.wait_for(b"SSS")
+        rig.write(HEADER)
+        for label, command in [("fist", b"FFF"), ("wave", b"S"), ("open", b"B"), ("", b"S"), ("fist", b"F")]:
+            rig.predict(label, command)
+        rig.running.stdin.close()
+        assert rig.running.wait() == [0] and rig.running.stdout.read() == b""
+    assert changes(rig.receiver.heard) == b"SFSBSFS"
+    assert_golden("send.txt", changes(rig.receiver.heard).decode() + "\n")
+
+
+def test_a_stall_stops_even_in_mid_line_and_predictions_resume():
+    with sending(r"--map 'fist=go\x2c1\n' --stop 'halt\r\n'") as rig:
+        rig.write(HEADER)
+        rig.predict("fist", b"go,1\n")
+        rig.write(b"live,0,0.25,fi")
+        rig.wait_for(b"halt\r\n" * 2)
+        rig.write(b"st,0.9\n")
+        rig.predict("fist", b"go,1\n")
+        assert "no prediction for 0.5 s" in rig.running.stderr
+    assert set(rig.receiver.heard.splitlines()) == {b"halt", b"go,1"}
+
+
+def test_a_lone_prediction_is_acted_on():
+    with sending() as rig:
+        rig.write(HEADER + b"live,0,0.25,fist,0.9\n")
+        rig.wait_for(b"F")
+
+
+def test_only_the_newest_of_a_backlog_counts():
+    with sending() as rig:
+        rows = [f"live,{n / 20},{n / 20 + 0.25},{'open' if n == 99 else 'fist'},0.9\n" for n in range(100)]
+        rig.write(HEADER + "".join(rows).encode())
+        rig.wait_for(b"B")
+    assert b"F" not in rig.receiver.heard
+
+
+def test_a_file_of_predictions_is_not_played_out():
+    with Listener() as receiver:
+        result = emg(f"send --serial {receiver.path} --map fist=F", HEADER + b"a,0,0.25,fist,1\na,0.05,0.3,fist,1\n")
+    assert changes(receiver.heard) == b"S" and "--replay" in result.stderr
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"])
+def test_any_signal_stops_for_good(name):
+    with sending() as rig:
+        rig.write(HEADER)
+        rig.predict("fist", b"F")
+        rig.running.signal(getattr(signal, name))
+        rig.predict("fist", b"S")
+        if name == "SIGTERM":  # it does not wait for ever for its input to end
+            assert rig.running.wait() == [143]
+        else:
+            rig.running.stdin.close()
+            assert rig.running.wait() in ([0], [128 + getattr(signal, name)])
+    assert changes(rig.receiver.heard) == b"SFS"
+
+
+@pytest.mark.parametrize("garbage", [b"live,soon,later,fist,sure\nlive,9,9.25,fist,1\n", BREAK_MARK])
+def test_bad_input_stops_and_fails(garbage):
+    with sending() as rig:
+        rig.write(HEADER)
+        rig.predict("fist", b"F")
+        rig.write(garbage)
+        rig.running.stdin.close()
+        assert rig.running.wait() == [1] and "error" in rig.running.stderr
+    assert changes(rig.receiver.heard) == b"SFS"
+
+
+def test_input_that_is_no_predictions_sends_only_stop(raw):
+    for stdin, name in [(b"", ""), (bytes(range(256)) * 9, ""), (b"", raw)]:
+        with Listener() as receiver:
+            refused(f"send --serial {receiver.path} --map fist=F {name}", stdin=stdin)
+        assert changes(receiver.heard) == b"S"
+
+
+def test_a_pulled_cable_says_that_stop_did_not_go_out():
+    with sending() as rig:
+        rig.receiver.unplug()
+        assert rig.running.wait() == [1] and "stop the device by hand" in rig.running.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "phrase"),
+    [
+        ("--map fist", "LABEL=TEXT"),
+        ("--map =F", "LABEL=TEXT"),
+        ("--map fist=", "empty"),
+        ("--map a=F --map a=B", "twice"),
+        (r"--map 'a=\q'", "escape"),
+        ("--map a=F --stop ''", "empty"),
+        ("--map a=F --timeout 0", "more than zero"),
+        ("", "--map"),
+    ],
+)
+def test_wrong_usage(flags, phrase):
+    refused(f"send --serial ./missing {flags}", phrase, status=2)
+
+
+def verdicts(arrivals):
+    """For rows of (the clock, the window's end), whether each could be acted on when it came."""
+    freshness, fresh = Freshness(0.5), []
+    for now, end in arrivals:
+        freshness.arrive(end, end, now)
+        fresh.append(freshness.is_fresh(now))
+    return fresh
+
+
+LIVE = [(n / 20, n / 20) for n in range(40)]
+
+
+def test_a_backlog_that_trickles_out_after_a_stall_is_stale_until_it_has_caught_up():
+    backlog = [(max(5 + n / 100, 2 + n / 20), 2 + n / 20) for n in range(120)]
+    fresh = verdicts(LIVE + backlog)
+    assert all(fresh[3:40]) and fresh[-1]
+    assert all(now - end < 0.6 for (now, end), acted in zip(backlog, fresh[40:], strict=True) if acted)
+
+
+def test_the_backlog_of_a_slow_start_is_not_played_out_but_bursts_are():
+    rows = [(max(4 + n / 100, n / 20), n / 20) for n in range(140)]
+    fresh = verdicts(rows)
+    assert fresh[-1] and all(now - end < 0.2 for (now, end), acted in zip(rows, fresh, strict=True) if acted)
+    assert all(verdicts([(n // 4 / 12.5 + n % 4 / 1000, n / 50) for n in range(100)])[12:])
+
+
+def test_lost_samples_and_a_slow_clock_are_not_a_backlog():
+    assert all(verdicts(LIVE + [(5 + n / 20, 2 + n / 20) for n in range(40)])[44:])
+    assert all(verdicts([(n / 20, 0.95 * n / 20) for n in range(5000)])[3:])
+
+
+def test_a_pipeline_that_falls_ever_further_behind_is_stopped():
+    fresh = verdicts([(n / 10, n / 20) for n in range(200)])
+    assert fresh[5] and not any(fresh[60:])
+
+
+def drive(path, model, mapping, moves):
+    """Play each (label, command) through the dongle, which then dies in mid-gesture; return what was heard."""
+    pytest.importorskip("pyomyo")
+    raw = load(path)
+    labels = raw["classes"][raw["labels"]]
+    with Dongle(np.zeros((0, 8)), speed=2) as dongle, Listener() as receiver:
+        line = (
+            f"emg record --myo --port {dongle.path} --timeout 60 | emg predict {model} --vote 5 | "
+            f"emg send --serial {receiver.path} --map {mapping} --timeout 60"
+        )
+        with pipeline(line) as running:
+            wait_until(lambda: dongle.done)
+            for label, command in moves:
+                dongle.play(raw["data"][labels == label][500:700])
+                wait_until(lambda command=command: dongle.done and receiver.heard.endswith(command))
+            dongle.unplug()
+            assert running.wait() == [1, 1, 1], running.stderr
+    return changes(receiver.heard)
+
+
+def test_a_simulated_recording_drives_the_receiver_until_the_dongle_dies(raw, model):
+    assert drive(raw, model, "fist=F,open=B", [("open", b"B"), ("rest", b"S"), ("fist", b"F")]) == b"SBSFS"
+
+
+@needs_data
+def test_a_real_recording_drives_the_receiver_until_the_dongle_dies():
+    folder = DATA / "myo-readings" / "10000-1"
+    emg(f"convert --fs 200 --columns 1-8 --label-column 9 {folder}/1.txt {folder}/7.txt -o raw.npz")
+    emg("filter --hp 10 raw.npz | features | train --skip 1 -o model.npz")
+    assert drive("raw.npz", "model.npz", "1=L,7=F", [("1", b"L"), ("0", b"S"), ("7", b"F")]) == b"SLSFS"

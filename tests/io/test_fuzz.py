@@ -1,0 +1,251 @@
+"""Damaged input gives a result or a clear error, never a traceback or a hang.
+
+EMG_FUZZ=20 runs twenty times as many cases.
+"""
+
+import gzip
+import io
+import json
+import os
+import random
+import signal
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat, wavfile
+from test_text_formats import DIALECTS, VENDORS, VOLTS
+
+from emgcli.models.catalogue import CLASSIFIERS
+from emgcli.sources.serial import lines
+
+from support import emg, shell
+
+SCALE = float(os.environ.get("EMG_FUZZ", 1))
+TOKENS = [
+    *(b",", b";", b"\t", b" ", b"\n", b"\r", b'"', b":", b"-", b".", b"#", b"\0", b"\x1c", b"\xff", b"\xc2\xb2"),
+    *(b"nan", b"inf", b"1e308", b"-1e308", b"1e-320", b"9" * 30, b"0", b"12:00:00", b"\xff\xff\xff\x7f", bytes(4)),
+    *(b"time", b"label", b"segment", b"recording", b"predicted", b"fs=0\n", b"\n\n", b",,,", b" -> "),
+]
+ODD_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    2,
+    10**9,
+    10**30,
+    0.5,
+    1e300,
+    1e-300,
+    "",
+    "x",
+    "\ud800",
+    [],
+    [1],
+    [[0, 1]],
+    {},
+    {"a": 1},
+]
+FLAGS = ["", "--fs 200", "--fs 200 --skip-bad", "--skip-bad", "--skip-bad --csv"]
+RARE_FLAGS = [
+    *("--columns 2-3", "--label-column 2", "--time-column 1", "--trial-column 3", "--samples-per-row 3", "--transpose"),
+    *("--header-line 2", "--decimal ,", "--resample 150", "--from 10ms --to 0.1", "--keep-labels rest"),
+]
+
+
+class Hang(BaseException):
+    pass
+
+
+@pytest.fixture(autouse=True)
+def watchdog():
+    def on_alarm(_number, _frame):
+        raise Hang
+
+    previous = signal.signal(signal.SIGVTALRM, on_alarm)
+    yield
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+    signal.signal(signal.SIGVTALRM, previous)
+
+
+def survives(line, content):
+    Path("input").write_bytes(content)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 20)  # processor time, so a busy machine does not count
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        result = emg(line, status=None)
+    assert result.status in (0, 1, 2) and "out of memory" not in result.stderr, (line, result.stderr)
+    if result.status:
+        assert len(result.stderr.partition("error: ")[2].splitlines()) in (1, 2), result.stderr
+    elif result.stdout.startswith(b"PK"):
+        assert np.isfinite(result.npz["data"]).all()
+    return result.status
+
+
+def rounds(count, seed):
+    return (random.Random(f"{seed} {number}") for number in range(int(count * SCALE)))
+
+
+def mutated(chance, content):
+    content = bytearray(content)
+    for _ in range(chance.choice([1, 1, 2, 4, 12])):
+        # Most decisions are made on the first bytes.
+        at = chance.randrange(min(len(content), chance.choice([60, 400, 1500, 1 << 30])) + 1)
+        token, length = chance.choice(TOKENS), chance.choice([1, 3, 20, 300])
+        match chance.randrange(7):
+            case 0:
+                content[at : at + 1] = chance.randbytes(1)
+            case 1 | 2:
+                content[at : at + len(token)] = token
+            case 3:
+                content[at:at] = token
+            case 4:
+                del content[at : at + length]
+            case 5:
+                content[at:at] = content[at : at + length]
+            case 6 if chance.random() < 0.4:
+                del content[at:]
+    return bytes(content)
+
+
+def mutated_json(chance, value):
+    if not (isinstance(value, dict | list) and value) or chance.random() < 0.1:
+        return chance.choice(ODD_VALUES)
+    key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    if chance.random() < 0.1:
+        del value[key]
+    else:
+        value[key] = mutated_json(chance, value[key])
+    return value
+
+
+def mutated_array(chance, array):
+    if array.dtype.kind == "U" and array.shape == () and array.item().startswith("{"):
+        return np.array(json.dumps(mutated_json(chance, json.loads(array.item()))))
+    if array.dtype.kind in "if" and array.size and chance.random() < 0.5:
+        values = [-1, 0, 1, 2, 10**9] + [np.nan, np.inf, 1e300, 1e-300] * (array.dtype.kind == "f")
+        array = array.copy()
+        array.flat[chance.choice([chance.randrange(array.size), slice(None)])] = chance.choice(values)
+        return array
+    flat = array.ravel()
+    others = [np.zeros(array.shape, kind) for kind in ("i1", "u8", "f2", "?", "U2", "S2")]
+    return chance.choice([flat[:0], flat[1:], flat, array.T, array[None], np.tile(array, 2), np.array(1), *others])
+
+
+def mutated_archive(chance, content):
+    """With sound checksums, so that the damage reaches the code behind them."""
+    with np.load(io.BytesIO(content)) as archive:
+        arrays = dict(archive)
+    described = [key for key, array in arrays.items() if array.dtype.kind == "U" and array.shape == ()]
+    key = chance.choice(chance.choice([described, list(arrays)]))
+    if chance.random() < 0.05:
+        del arrays[key]
+    else:
+        arrays[key] = mutated_array(chance, arrays[key])
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            member = io.BytesIO()
+            np.save(member, array)
+            archive.writestr(f"{name}.npy", member.getvalue())
+    return file.getvalue()
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """A small stream of each kind in each layout."""
+    folder = tmp_path_factory.mktemp("own")
+    emg(
+        "record --sim --fast --gestures fist,open --reps 2 --hold 0.6 --rest 0.6 --tag subject=s1"
+        f" | convert --columns 1-2 | filter --hp 10 -o {folder}/signal.npz"
+    )
+    emg(f"features {folder}/signal.npz -o {folder}/features.npz")
+    piped = [shell(f"emg segment {folder}/signal.npz {folder}/signal.npz"), shell(f"emg convert {folder}/features.npz")]
+    archives = [result.stdout for result in piped]
+    archives += [emg("convert", content).stdout for content in archives]
+    texts = [emg("convert --to 1 --csv", content).stdout for content in archives[:2]]
+    texts.append(emg(f"crossval --split none {folder}/features.npz").stdout)
+    return folder, archives, texts
+
+
+def test_text(own):
+    seeds = [text.encode() if isinstance(text, str) else text for text in (*DIALECTS.values(), *VENDORS.values())]
+    statuses = set()
+    for chance in rounds(700, "text"):
+        content = mutated(chance, chance.choice(chance.choice([seeds, seeds, own[2]]))[:2500])
+        flags = f"{chance.choice(FLAGS)} {chance.choice(RARE_FLAGS) * (chance.random() < 0.4)}"
+        statuses.add(survives(f"convert input {flags}", content))
+    assert {0, 1} <= statuses
+
+
+def test_label_files(own):
+    seeds = [
+        b"time,class\n0,rest\n0.2,fist\n0.5,rest\n",
+        b"0.0\t0.2\trest\n0.2\t0.5\tfist\n",
+        b"label;sample\na;0\nb;9\n",
+    ]
+    line = f"convert {own[0]}/signal.npz --label-file input"
+    assert {survives(line, mutated(chance, chance.choice(seeds))) for chance in rounds(150, "labels")} == {0, 1}
+
+
+def test_streams(own):
+    statuses = set()
+    for chance in rounds(500, "streams"):
+        content = chance.choice([mutated, mutated_archive, mutated_archive])(chance, chance.choice(own[1]))
+        command = chance.choice(["convert", "convert --csv", "convert --skip-bad --to 2", "info --json", "features"])
+        statuses.add(survives(f"{command} input", content))
+    assert {0, 1} <= statuses
+
+
+def test_binary_formats(own):
+    arrays = {"emg": VOLTS, "restimulus": np.arange(150) // 50, "fs": 100, "names": ["a", "b", "c"]}
+    np.save("a.npy", VOLTS)
+    np.savez_compressed("a.npz", **arrays)
+    savemat("a.mat", {"trial": arrays, "cells": np.array(["x", "yy"], object)})
+    savemat("b.mat", arrays, do_compression=True)
+    wavfile.write("a.wav", 1000, (VOLTS * 64).astype("i2"))
+    for name in ("a.edf", "c.mat"):
+        emg(f"convert {own[0]}/signal.npz --to 2 -o {name}")
+    seeds = [path.read_bytes() for path in sorted(Path().glob("[abc].*"))]
+    seeds.append(gzip.compress(seeds[0], mtime=0))
+    statuses = {
+        survives(f"convert input {chance.choice(FLAGS)}", mutated(chance, chance.choice(seeds)))
+        for chance in rounds(400, "binary")
+    }
+    assert {0, 1} <= statuses
+
+
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
+def test_models(own, classifier):
+    model = emg(f"train -c {classifier} {own[0]}/features.npz").stdout
+    text = emg("convert --csv", model).stdout
+    emg(f"record --replay {own[0]}/signal.npz --fast | convert --to 1 -o signal.npz")
+    statuses = set()
+    for chance in rounds(60, classifier):
+        content = (
+            mutated_archive(chance, model) if chance.random() < 0.8 else mutated(chance, chance.choice([model, text]))
+        )
+        statuses.add(survives(chance.choice(["predict input signal.npz"] * 4 + ["info input"]), content))
+    assert 1 in statuses
+
+
+def test_serial_lines():
+    seeds = [b"512,498\r\n" * 80, b"ready\n" + b"a:1.5 b:-2e3\n" * 80, b"7\t8\t9\r" * 80]
+    samples = 0
+    for chance in rounds(300, "serial"):
+        content, opening, at = mutated(chance, chance.choice(seeds)), lines.Opening(0.0), 0
+        while at < len(content):
+            size = chance.choice([1, 7, 64])
+            opening.hear(content[at : at + size], at / 1000)
+            at += size
+        if shape := opening.steady_shape(last_chance=True):
+            assert len(set(lines.channels_of(shape))) == len(shape)
+            for heard in opening.data_lines(shape):
+                if match := lines.pattern_of(shape).fullmatch(heard.line):
+                    assert np.isfinite([float(value) for value in match.groups()]).all()
+                    samples += 1
+    assert samples
