@@ -76,6 +76,8 @@ class Header:
     labelled: bool = False
     segmented: bool = False
     tag_names: tuple[str, ...] = ()
+    # What a regression learns, such as force; one for each column of `Block.targets`.
+    target_names: tuple[str, ...] = ()
     several: bool = False
     # More archives may follow, as on a pipe, so `several` may yet prove wrong.
     open_ended: bool = False
@@ -125,6 +127,8 @@ class Block:
     times: Floats | None = None
     # Predictions: "" where rejected.
     predicted: Texts | None = None
+    # Rows x the header's target names; NaN where a value is missing. No filter touches them.
+    targets: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.data)
@@ -137,10 +141,11 @@ class Block:
             None if self.segments is None else self.segments[rows],
             None if self.times is None else self.times[rows],
             None if self.predicted is None else self.predicted[rows],
+            None if self.targets is None else self.targets[rows],
         )
 
     def with_data(self, data: Floats) -> "Block":
-        return Block(self.recording, data, self.labels, self.segments, self.times, self.predicted)
+        return Block(self.recording, data, self.labels, self.segments, self.times, self.predicted, self.targets)
 
 
 @dataclass(frozen=True)
@@ -156,12 +161,16 @@ def concatenate(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
 
-    def joined(name: str, blank: str | int) -> Any:
+    def joined(name: str, blank: str | float) -> Any:
         parts = [getattr(block, name) for block in blocks]
-        if all(part is None for part in parts):
+        known = next((part for part in parts if part is not None), None)
+        if known is None:
             return None
         return np.concatenate(
-            [np.full(len(b), blank) if part is None else part for b, part in zip(blocks, parts, strict=True)]
+            [
+                np.full((len(b), *known.shape[1:]), blank) if part is None else part
+                for b, part in zip(blocks, parts, strict=True)
+            ]
         )
 
     return Block(
@@ -171,6 +180,7 @@ def concatenate(blocks: Sequence[Block]) -> Block:
         joined("segments", 0),
         joined("times", 0),
         joined("predicted", ""),
+        joined("targets", math.nan),
     )
 
 
