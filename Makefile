@@ -74,6 +74,6 @@ clean:
 	touch $@
 
 .venv/installed-for-tests: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/pip install -q -e '.[test,myo]'
+	$(BIN)/pip install -q -e '.[test,myo,ble,lsl,brainflow,keys,lab]'
 	$(COMPILE)
 	touch $@ .venv/installed
