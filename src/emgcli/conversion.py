@@ -10,7 +10,7 @@ from emgcli.io import annotate
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.crop import crop, keep_labels
-from emgcli.stream.types import Step, Stream
+from emgcli.stream.types import Header, Step, Stream
 from emgcli.times import Time
 
 # These say how to read a table of samples, so they have no use on features, predictions or emg's own NPZ.
@@ -70,10 +70,12 @@ class Conversion:
 
             self.options = replace(self.options, label_file=read_label_file(label_file, options.encoding))
         self._any_foreign = False
+        self._first_input: Header | None = None
 
     def each(self, stream: Stream, source: ByteSource) -> Stream:
         self._any_foreign |= source.foreign
         is_signal = stream.header.kind == "signal"
+        self._first_input = self._first_input or stream.header
         if not is_signal and (self._resample or self.options.label_file):
             flag = "--resample" if self._resample else "--label-file"
             raise EmgError(f"{source.name} holds {stream.header.kind}, but {flag} needs a signal")
@@ -103,8 +105,19 @@ class Conversion:
             header = replace(header, device=header.device | {"ring": True})
         # A plain copy of emg's own NPZ keeps its bytes.
         if self._any_foreign or self.settings:
-            header = header.after({"step": "convert", **self.settings})
+            header = header.after({"step": "convert", **self.settings, **self._for_replay(header)})
         return Stream(header, stream.blocks)
+
+    def _for_replay(self, result: Header) -> Step:
+        """What a model's recipe needs to know of a change of rate or channels."""
+        before = self._first_input
+        assert before
+        changes: Step = {}
+        if result.kind == "signal" and before.fs != result.fs:
+            changes["input_fs"] = before.fs
+        if result.kind == "signal" and before.columns != result.columns:
+            changes |= {"input_channels": list(before.columns), "channels": list(result.columns)}
+        return changes
 
     def _as_if_imported(self, stream: Stream, name: str) -> Stream:
         """What the reader of a foreign signal has done already."""

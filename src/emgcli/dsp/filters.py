@@ -10,8 +10,9 @@ from emgcli import messages
 from emgcli.dsp.sums import window_sums
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
+from emgcli.stream.history import settings_of
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Floats, Stream, concatenate, in_pieces
+from emgcli.stream.types import Block, Floats, Step, Stream, concatenate, in_pieces
 from emgcli.times import TimeLike
 
 MAX_ORDER = 20
@@ -56,6 +57,11 @@ def filter_signal(
     else:
         blocks = per_recording(signal.blocks, lambda _: _Causal(sections, rectify, threshold, width))
     return Stream(signal.header.after(step), blocks)
+
+
+def replay(signal: Stream, step: Step) -> Stream:
+    """Filter as a step of a model's recipe did."""
+    return filter_signal(signal, **settings_of(step))
 
 
 def _design(fs: float, hp: float | None, lp: float | None, notches: list[float], order: int) -> Floats | None:

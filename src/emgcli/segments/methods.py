@@ -13,9 +13,10 @@ from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
 from emgcli.segments.tepe import TepeDetector
 from emgcli.stream.labels import REST_LABELS
+from emgcli.stream.history import settings_of
 from emgcli.stream.segments import aligned
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Recording, Stream
+from emgcli.stream.types import Block, Recording, Step, Stream
 from emgcli.times import Time
 
 
@@ -91,6 +92,11 @@ def segment_signal(
     return Stream(
         header.after(step, segmented=True), per_recording(aligned(signal).blocks, new_stage, holds_samples=True)
     )
+
+
+def replay(signal: Stream, step: Step) -> Stream:
+    """Segment as a step of a model's recipe did."""
+    return segment_signal(signal, **settings_of(step))
 
 
 def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:

@@ -7,11 +7,16 @@ from emgcli import messages
 from emgcli.stream.types import Header, Step
 
 # These change what the numbers mean. The others (record, convert, ...) only say where they came from.
-_PROCESSING = ("filter", "segment", "features", "select")
+_PROCESSING = ("filter", "normalize", "segment", "features", "select")
 
 
 def processing_steps(header: Header) -> list[Step]:
     return [step for step in header.history if step["step"] in _PROCESSING]
+
+
+def settings_of(step: Step) -> dict[str, Any]:
+    """The arguments that the step was given."""
+    return {key: value for key, value in step.items() if key != "step" and value is not None}
 
 
 def describe_step(step: Step) -> str:
