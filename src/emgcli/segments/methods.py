@@ -12,8 +12,8 @@ from emgcli.segments.amplitude import AmplitudeDetector
 from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
 from emgcli.segments.tepe import TepeDetector
-from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.history import settings_of
+from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.segments import aligned
 from emgcli.stream.stages import per_recording
 from emgcli.stream.types import Block, Recording, Step, Stream
