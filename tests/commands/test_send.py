@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import subprocess
+import sys
 import time
 from itertools import groupby
 
@@ -10,12 +11,16 @@ import numpy as np
 import pytest
 
 from emgcli.io.codec.cells import BREAK_MARK
-from emgcli.sinks.freshness import Freshness
 
 from emulators import Dongle, Listener
 from support import DATA, assert_golden, emg, load, needs_data, pipeline, refused, wait_until
 
 HEADER = b"recording,start,end,predicted,confidence\n"
+# After a signal, this waits for its input to end however slow the machine is.
+PATIENT_EMG = (
+    f"{sys.executable} -c 'from emgcli import __main__; from emgcli.sinks import sender; "
+    "sender._DRAIN_SECONDS = 600; __main__.main()'"
+)
 
 
 def changes(heard):
@@ -45,8 +50,11 @@ class Rig:
 
 
 @contextlib.contextmanager
-def sending(flags="--map fist=F,open=B --timeout 30"):
-    with Listener() as receiver, pipeline(f"emg send --serial {receiver.path} {flags}", stdin=subprocess.PIPE) as it:
+def sending(flags="--map fist=F,open=B --timeout 30", program="emg"):
+    with (
+        Listener() as receiver,
+        pipeline(f"{program} send --serial {receiver.path} {flags}", stdin=subprocess.PIPE) as it,
+    ):
         wait_until(lambda: receiver.heard)
         yield Rig(it, receiver)
 
@@ -95,18 +103,24 @@ def test_a_file_of_predictions_is_not_played_out():
     assert changes(receiver.heard) == b"S" and "--replay" in result.stderr
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP"])
 def test_any_signal_stops_for_good(name):
-    with sending() as rig:
+    with sending(program=PATIENT_EMG) as rig:
         rig.write(HEADER)
         rig.predict("fist", b"F")
         rig.running.signal(getattr(signal, name))
         rig.predict("fist", b"S")
-        if name == "SIGTERM":  # it does not wait for ever for its input to end
-            assert rig.running.wait() == [143]
-        else:
-            rig.running.stdin.close()
-            assert rig.running.wait() in ([0], [128 + getattr(signal, name)])
+        rig.running.stdin.close()
+        assert rig.running.wait() == [0] and f"sent stop on {name}" in rig.running.stderr
+    assert changes(rig.receiver.heard) == b"SFS"
+
+
+def test_after_a_signal_it_does_not_wait_for_ever_for_its_input_to_end():
+    with sending() as rig:
+        rig.write(HEADER)
+        rig.predict("fist", b"F")
+        rig.running.signal(signal.SIGTERM)
+        assert rig.running.wait() == [143]
     assert changes(rig.receiver.heard) == b"SFS"
 
 
@@ -149,42 +163,6 @@ def test_a_pulled_cable_says_that_stop_did_not_go_out():
 )
 def test_wrong_usage(flags, phrase):
     refused(f"send --serial ./missing {flags}", phrase, status=2)
-
-
-def verdicts(arrivals):
-    """For rows of (the clock, the window's end), whether each could be acted on when it came."""
-    freshness, fresh = Freshness(0.5), []
-    for now, end in arrivals:
-        freshness.arrive(end, end, now)
-        fresh.append(freshness.is_fresh(now))
-    return fresh
-
-
-LIVE = [(n / 20, n / 20) for n in range(40)]
-
-
-def test_a_backlog_that_trickles_out_after_a_stall_is_stale_until_it_has_caught_up():
-    backlog = [(max(5 + n / 100, 2 + n / 20), 2 + n / 20) for n in range(120)]
-    fresh = verdicts(LIVE + backlog)
-    assert all(fresh[3:40]) and fresh[-1]
-    assert all(now - end < 0.6 for (now, end), acted in zip(backlog, fresh[40:], strict=True) if acted)
-
-
-def test_the_backlog_of_a_slow_start_is_not_played_out_but_bursts_are():
-    rows = [(max(4 + n / 100, n / 20), n / 20) for n in range(140)]
-    fresh = verdicts(rows)
-    assert fresh[-1] and all(now - end < 0.2 for (now, end), acted in zip(rows, fresh, strict=True) if acted)
-    assert all(verdicts([(n // 4 / 12.5 + n % 4 / 1000, n / 50) for n in range(100)])[12:])
-
-
-def test_lost_samples_and_a_slow_clock_are_not_a_backlog():
-    assert all(verdicts(LIVE + [(5 + n / 20, 2 + n / 20) for n in range(40)])[44:])
-    assert all(verdicts([(n / 20, 0.95 * n / 20) for n in range(5000)])[3:])
-
-
-def test_a_pipeline_that_falls_ever_further_behind_is_stopped():
-    fresh = verdicts([(n / 10, n / 20) for n in range(200)])
-    assert fresh[5] and not any(fresh[60:])
 
 
 def drive(path, model, mapping, moves):

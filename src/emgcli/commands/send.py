@@ -1,5 +1,7 @@
 import os
 import re
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import click
 
@@ -8,6 +10,9 @@ from emgcli.commands import common
 from emgcli.errors import UsageError
 from emgcli.io.inputs import read_stream
 from emgcli.io.table.options import ImportOptions
+from emgcli.sinks.catalogue import SINKS
+from emgcli.sinks.sender import Sender
+from emgcli.sinks.sink import Sink
 from emgcli.times import Time
 
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
@@ -41,9 +46,38 @@ def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, 
     return commands
 
 
+def _sink_options() -> Iterator[Callable[[Any], Any]]:
+    for name, kind in SINKS.items():
+        yield click.option(f"--{name}", is_flag=kind.argument is None, metavar=kind.argument, help=kind.help)
+        for setting in kind.settings:
+            numbers = click.IntRange(1, setting.most)
+            yield click.option(
+                f"--{setting.name}", type=numbers, default=setting.default, metavar="N", help=setting.help
+            )
+
+
+def _chosen_sink(context: click.Context) -> str:
+    def given(name: str) -> bool:
+        return context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+
+    chosen = [name for name in SINKS if given(name)]
+    if len(chosen) != 1:
+        raise UsageError(f"say where the commands go, with one of {', '.join(f'--{name}' for name in SINKS)}")
+    for name, kind in SINKS.items():
+        for setting in kind.settings:
+            if given(setting.name) and name not in chosen:
+                raise UsageError(f"--{setting.name} goes with --{name}; leave it out")
+    return chosen[0]
+
+
+def _open_sink(name: str, flags: dict[str, Any]) -> Sink:
+    kind = SINKS[name]
+    arguments = [flags[name]] if kind.argument else []
+    return kind.open(*arguments, **{setting.name: flags[setting.name] for setting in kind.settings})
+
+
 @click.command("send", cls=common.Command)
-@click.option("--serial", "port", required=True, metavar="PORT", help="The serial port, or a pyserial URL.")
-@click.option("--baud", type=click.IntRange(1, 10**8), default=115200, metavar="N", help="Baud rate.")
+@common.options(*_sink_options())
 @click.option(
     "--map",
     "commands",
@@ -59,12 +93,12 @@ def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, 
 @click.pass_context
 def command(
     context: click.Context,
+    /,
     files: tuple[str, ...],
-    port: str,
-    baud: int,
     commands: dict[str, bytes],
     stop: bytes,
     timeout: Time,
+    **sink_flags: Any,
 ) -> None:
     """Turn live predictions into commands for a device on a serial port.
 
@@ -80,13 +114,11 @@ def command(
       emg record --myo | emg predict model.npz --vote 5 | emg send --serial /dev/ttyACM0 --map fist=F,open=B
       emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
     """
-    from emgcli.io.ports import Port
-    from emgcli.sinks.sender import Sender
-
+    name = _chosen_sink(context)
     if not timeout.seconds(None):
         raise UsageError("--timeout must be more than zero")
     interrupts.also_on(*_OTHER_SIGNALS)
-    sender = Sender(Port(port, baud), commands, stop, timeout.seconds(None))
+    sender = Sender(_open_sink(name, sink_flags), commands, stop, timeout.seconds(None))
     input_ended = sender.run(lambda: read_stream(files, ["predictions"], ImportOptions()))
     if stopped_by := interrupts.requested():
         messages.note(f"sent stop on {stopped_by.name}")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError
-from emgcli.io.ports import Port
 from emgcli.sinks.freshness import Freshness
+from emgcli.sinks.sink import Sink
 from emgcli.stream.types import Stream
 
 HEARTBEAT_SECONDS = 0.1
@@ -58,8 +58,8 @@ class _Input:
 
 
 class Sender:
-    def __init__(self, port: Port, commands: dict[str, bytes], stop: bytes, timeout: float) -> None:
-        self._port, self._commands, self._stop, self._timeout = port, commands, stop, timeout
+    def __init__(self, sink: Sink, commands: dict[str, bytes], stop: bytes, timeout: float) -> None:
+        self._sink, self._commands, self._stop, self._timeout = sink, commands, stop, timeout
         self._sent: bytes | None = None
         self._sent_at = 0.0
         self._acted = False
@@ -105,21 +105,18 @@ class Sender:
     def _send(self, command: bytes, now: float) -> None:
         if command == self._sent and now - self._sent_at < HEARTBEAT_SECONDS:
             return
-        # Commands that queue up in a slow port would be played out late.
-        if self._port.unsent and (command != self._stop or self._sent == self._stop):
+        if self._sink.is_busy() and (command != self._stop or self._sent == self._stop):
             return
         with interrupts.held():
-            self._port.write(command)
+            self._sink.send(command)
         self._sent, self._sent_at = command, now
-        # Whatever the board says is of no use here, but it must not pile up until the board blocks.
-        self._port.read(0)
 
     def _stop_and_close(self) -> None:
-        with interrupts.held(), contextlib.closing(self._port):
+        with interrupts.held(), contextlib.closing(self._sink):
             try:
-                self._port.write(self._stop)
+                self._sink.send(self._stop)
                 deadline = time.monotonic() + _FLUSH_SECONDS
-                while self._port.unsent and time.monotonic() < deadline:
+                while self._sink.is_busy() and time.monotonic() < deadline:
                     time.sleep(_WATCH_SECONDS)
             except EmgError as error:
                 raise EmgError(f"{error}\nthe stop command could not be sent: stop the device by hand") from error
