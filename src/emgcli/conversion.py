@@ -123,7 +123,9 @@ class Conversion:
         """What the reader of a foreign signal has done already."""
         if self._table_flags:
             raise EmgError(f"{name} is emg's own and knows its columns; leave out {self._table_flags[0]}")
-        if self.options.columns:
+        if self.options.target_column:
+            stream = annotate.with_targets(stream, self.options.target_column, self.options.columns, name)
+        elif self.options.columns:
             stream = annotate.with_columns(stream, self.options.columns, name)
         if label_file := self.options.label_file:
             stream = Stream(

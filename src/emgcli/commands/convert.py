@@ -49,6 +49,11 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     callback=_labels,
     help="Keep only the rows with these labels, after --relabel. Each unbroken run becomes a recording.",
 )
+@click.option(
+    "--target-column",
+    metavar="NAMES",
+    help="The columns or arrays of numbers that a regression is to predict, as in force or elbow,wrist.",
+)
 @click.option("--trial-column", metavar="COLUMN", help="Make each trial a recording, with the tag `trial`.")
 @common.tag_option
 @click.option("--pattern", metavar="PATTERN", help="Take the label and tags from the path: '{subject}/{label}.csv'.")

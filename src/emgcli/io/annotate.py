@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgcli import limits
+from emgcli import limits, messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.io.table.pick import pick_columns
+from emgcli.io.native.meta import stored_targets
+from emgcli.io.table.pick import pick_columns, pick_targets
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, run_values
 
 
@@ -87,7 +88,40 @@ def relabelled(stream: Stream, names: dict[str, str]) -> Stream:
 def with_columns(stream: Stream, text: str, name: str) -> Stream:
     if stream.header.kind == "predictions":
         raise EmgError(f"{name} holds predictions, whose columns are fixed; leave out --columns")
-    picked = pick_columns(text, list(stream.header.columns), name)
+    return _with_picked(stream, pick_columns(text, list(stream.header.columns), name))
+
+
+def with_targets(stream: Stream, text: str, columns: str | None, name: str) -> Stream:
+    """`text` names the result's targets, among the stream's columns and targets. `columns` picks from the rest."""
+    from emgcli.io.infer.roles import target_names
+
+    header, width = stream.header, len(stream.header.columns)
+    if header.kind == "predictions":
+        raise EmgError(f"{name} holds predictions, whose columns are fixed; leave out --target-column")
+    names = [*header.columns, *header.target_names]
+    picked = pick_targets(text, names, name)
+    moved = [names[index] for index in picked if index < width]
+    kept = (
+        pick_columns(columns, list(header.columns), name) if columns else [i for i in range(width) if i not in picked]
+    )
+    if not kept or set(kept) & set(picked):
+        raise EmgError(f"{name}: a column cannot be both a channel and a target, and one channel must remain")
+    if moved and header.kind == "signal" and any(map(header.last_step, ("filter", "normalize"))):
+        messages.warn(
+            f"{name}: {messages.listed(moved)} has been filtered or normalised as a channel; "
+            "for the values as measured, use --target-column first"
+        )
+    if dropped := [names[index] for index in range(width, len(names)) if index not in picked]:
+        messages.note(f"{name}: left out {messages.listed(dropped)} (not among the chosen targets)")
+
+    def retargeted(block: Block) -> Block:
+        return replace(block, targets=np.hstack([block.data, stored_targets(block, header)])[:, picked])
+
+    result = replace(header, target_names=target_names([names[index] for index in picked]))
+    return _with_picked(Stream(result, map(retargeted, stream.blocks)), kept)
+
+
+def _with_picked(stream: Stream, picked: list[int]) -> Stream:
     device = dict(stream.header.device)
     if picked != list(range(len(stream.header.columns))):
         device.pop("ring", None)

@@ -9,11 +9,11 @@ from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, EmgError
 from emgcli.io.infer.clock import ClockLog, Midnight
 from emgcli.io.infer.label_hint import watch_for_labels
-from emgcli.io.infer.roles import Roles, assign_roles, channel_names
+from emgcli.io.infer.roles import Roles, assign_roles, channel_names, target_names
 from emgcli.io.infer.timing import Timing
 from emgcli.io.table.arrays import as_labels, segment_numbers
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Table
+from emgcli.io.table.types import Chunk, Table, Wanted
 from emgcli.stream.types import Block, Floats, Gap, Header, Recording, Stream, default_channels, in_pieces, runs
 
 _UNITS = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "millivolts": "mV", "microvolts": "uV"}
@@ -36,6 +36,7 @@ def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
     if roles.label is None and table.first_rows and not options.columns and not options.label_file:
         blocks = watch_for_labels(blocks, table, roles)
     blocks = timing.settle(blocks)
+    trial_tag = [] if roles.trial is None else ["trial"]
     try:
         header = Header(
             "signal",
@@ -45,7 +46,8 @@ def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
             device=table.device,
             labelled=roles.label is not None or options.label_file is not None,
             segmented=roles.segment is not None,
-            tag_names=tuple(dict.fromkeys([*roles.tags, *["trial"] * (roles.trial is not None)])),
+            tag_names=tuple(dict.fromkeys([*roles.tags, *trial_tag])),
+            target_names=target_names([table.columns[index].name for index in roles.targets]),
             several=roles.recording is not None or roles.trial is not None or timing.recordings > 1,
             live=table.live,
         )
@@ -84,7 +86,9 @@ class _Cutter:
         roles = self._roles
         numbers = roles.channels if roles.time is None else [roles.time, *roles.channels]
         try:
-            for chunk in self._table.read(numbers, [*self._texts.values(), *roles.tags.values()]):
+            for chunk in self._table.read(
+                Wanted(numbers, [*self._texts.values(), *roles.tags.values()], roles.targets)
+            ):
                 self._dropped += chunk.dropped
                 self._restart |= chunk.restart
                 if len(chunk.numbers):
@@ -120,7 +124,7 @@ class _Cutter:
         tags = dict(zip(self._roles.tags, chunk.texts[len(texts) :], strict=True))
         if "trial" in texts:
             tags["trial"] = as_labels(texts["trial"], name)
-        whole = Block(Recording(""), chunk.numbers)
+        whole = Block(Recording(""), chunk.numbers, targets=chunk.targets)
         restarts: list[int] = []
         if self._roles.time is not None:
             times = np.clip(chunk.numbers[:, 0], -1e30, 1e30)

@@ -8,10 +8,11 @@ import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError, UsageError
+from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.infer import rising
 from emgcli.io.table import names
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.pick import pick_column, pick_columns
+from emgcli.io.table.pick import pick_column, pick_columns, pick_targets
 from emgcli.io.table.types import Table
 from emgcli.stream.types import RESERVED_COLUMNS, default_channels
 
@@ -24,6 +25,7 @@ class Roles:
     time: int | None = None
     label: int | None = None
     trial: int | None = None
+    targets: list[int] = field(default_factory=list)
     # From emg's own CSV.
     segment: int | None = None
     recording: int | None = None
@@ -32,7 +34,7 @@ class Roles:
     rising: int | None = None
 
     def taken(self) -> set[int | None]:
-        return {self.time, self.label, self.trial, self.segment, self.recording, *self.tags.values()}
+        return {self.time, self.label, self.trial, self.segment, self.recording, *self.tags.values(), *self.targets}
 
 
 def assign_roles(table: Table, options: ImportOptions) -> Roles:
@@ -42,8 +44,17 @@ def assign_roles(table: Table, options: ImportOptions) -> Roles:
 def channel_names(table: Table, channels: list[int]) -> tuple[str, ...]:
     """Unique, and none that means something else in a CSV header."""
     limits.check(table.name, "channels", len(channels), limits.MAX_CHANNELS)
-    given = [table.columns[index].name[: limits.MAX_LABEL_CHARS] for index in channels]
-    names = [name or default for name, default in zip(given, default_channels(len(given)), strict=True)]
+    given = [table.columns[index].name for index in channels]
+    return _unique([name or default for name, default in zip(given, default_channels(len(given)), strict=True)])
+
+
+def target_names(given: list[str]) -> tuple[str, ...]:
+    """For columns of these names. Those with none are `target1`, `target2` and so on."""
+    return _unique([name.removeprefix(TARGET_PREFIX) or f"target{number}" for number, name in enumerate(given, 1)])
+
+
+def _unique(given: list[str]) -> tuple[str, ...]:
+    names = [name[: limits.MAX_LABEL_CHARS] for name in given]
     uses = Counter(names)
     taken = {*RESERVED_COLUMNS, *(name for name in names if uses[name] == 1 and name.lower() not in RESERVED_COLUMNS)}
     for place, name in enumerate(names):
@@ -64,7 +75,7 @@ class _Casting:
         self.roles = roles = self._given_roles(options)
         clocks = self._clocks()
         self._check_chosen(clocks)
-        taken = {*roles.taken(), *clocks, *self._chosen}
+        taken = {*roles.taken(), *clocks, *self._chosen, *self._left_out}
         free = [index for index in range(len(self._columns)) if index not in taken]
         if roles.label is None:
             roles.label = self._label_column(free)
@@ -79,6 +90,7 @@ class _Casting:
             raise EmgError(f"{table.name}: no column looks like a channel; name them with `emg convert --columns`")
         if roles.time is None and clocks:
             self._choose_clock(clocks)
+        self._check_target_rates()
         if self._left_out and not self._chosen:
             self._tell_left_out()
 
@@ -91,8 +103,18 @@ class _Casting:
         flags = (options.time_column, options.label_column, options.trial_column)
         given = [None if item is None else pick_column(item, self._names, self._table.name) for item in flags]
         roles = Roles(time=given[0], label=given[1], trial=given[2])
+        if options.target_column:
+            roles.targets = pick_targets(options.target_column, self._names, self._table.name)
+            given += roles.targets
         if len(roles.taken() - {None}) < len(given) - given.count(None):
-            raise UsageError("one column cannot be two of --time-column, --label-column and --trial-column")
+            raise UsageError(
+                "one column cannot be two of --time-column, --label-column, --trial-column and --target-column"
+            )
+        if texts := [index for index in roles.targets if self._columns[index].kind in ("text", "clock")]:
+            raise EmgError(
+                f"{self._table.name}: {self._table.shown(texts[0])} holds no numbers, so it cannot be a target; "
+                "classes go with --label-column"
+            )
         if roles.time is not None and self._columns[roles.time].kind not in ("number", "clock"):
             raise EmgError(f"{self._table.name}: {self._table.shown(roles.time)} holds no times; check --time-column")
         keys = [name.lower() for name in self._names]
@@ -106,7 +128,39 @@ class _Casting:
             if roles.recording and any(self._columns[i].kind == "number" for i in others if i < roles.recording):
                 tags = (index for index in others if index > roles.recording and index in free.values())
                 roles.tags = {self._names[index]: index for index in tags}
+        if "time" in keys or any(column.about == "target" for column in self._columns):
+            self._take_marked_targets(roles)
         return roles
+
+    def _take_marked_targets(self, roles: Roles) -> None:
+        """Those that emg wrote as targets, unless --target-column names others."""
+        table, taken = self._table, {*roles.taken(), *self._chosen}
+        marked = [
+            index
+            for index, column in enumerate(self._columns)
+            if column.name.startswith(TARGET_PREFIX)
+            and column.kind in ("number", "empty")
+            and index not in taken
+            and (table.own or column.about == "target" or not names.is_label_name(column.name))
+        ]
+        if roles.targets:
+            self._left_out |= dict.fromkeys(marked, "not among the chosen targets")
+        elif marked:
+            roles.targets = marked
+            if not table.own:
+                found = messages.listed([self._names[index] for index in marked])
+                messages.note(f"{table.name}: {found} is taken as a target; `emg convert --columns` makes it a channel")
+
+    def _check_target_rates(self) -> None:
+        table, rate = self._table, self._columns[self.roles.channels[0]].rate
+        for index in self.roles.targets:
+            if rate and self._columns[index].rate not in (None, rate) and not table.aligns_targets:
+                raise self._at_another_rate(index)
+
+    def _at_another_rate(self, index: int) -> EmgError:
+        table = self._table
+        way_out = "export them at one rate" if index in self.roles.targets else "convert it apart"
+        return EmgError(f"{table.name}: {table.shown(index)} has another rate than the rest; {way_out}")
 
     def _clocks(self) -> list[int]:
         taken = self.roles.taken()
@@ -137,7 +191,8 @@ class _Casting:
         roles, taken = self.roles, self.roles.taken()
         for index in self._chosen:
             if index in clocks or index in taken:
-                what = {roles.label: "the labels", roles.trial: "the trial"}.get(index, "the time")
+                held = {roles.label: "the labels", roles.trial: "the trial"} | dict.fromkeys(roles.targets, "a target")
+                what = held.get(index, "the time")
                 raise EmgError(
                     f"{self._table.name}: --columns takes in {self._table.shown(index)}, which holds {what}; "
                     "the numbers count every column of the file, and names work too"
@@ -171,7 +226,10 @@ class _Casting:
         others = [index for index, each in columns.items() if names.is_other_sensor(each.name, each.about, each.unit)]
         if 0 < len(others) < len(columns) and self._table.own:
             found = messages.listed([self._names[index] for index in others])
-            messages.note(f"{self._table.name}: {found} may not be EMG; `emg convert --columns` picks the channels")
+            messages.note(
+                f"{self._table.name}: {found} may not be EMG; `emg convert --columns` picks the channels, "
+                "and `--target-column` what a regression is to predict"
+            )
         elif len(others) < len(columns):
             self._leave_out(dict.fromkeys(others, "not EMG"))
         if rates := {index: rate for index in self.roles.channels if (rate := columns[index].rate)}:
@@ -218,12 +276,13 @@ class _Casting:
             return
         table.ragged = True
         rows = table.first_rows(16)
-        clock_of = {index: max(clock for clock in clocks if clock < index) for index in roles.channels}
+        signals = [*roles.channels, *(index for index in roles.targets if index > clocks[0])]
+        clock_of = {index: max(clock for clock in clocks if clock < index) for index in signals}
         span = {clock: np.nan_to_num(np.ptp(rows[:, clock]), nan=1e300) for clock in set(clock_of.values())}
-        roles.time = fastest = min(span, key=lambda clock: (span[clock], clock))
-        slower = [index for index, clock in clock_of.items() if span[clock] > 1.001 * span[fastest]]
-        if slower and self._chosen:
-            raise EmgError(f"{table.name}: {table.shown(slower[0])} has another rate than the rest; convert it apart")
+        roles.time = fastest = min((clock_of[i] for i in roles.channels), key=lambda clock: (span[clock], clock))
+        slower = [index for index, clock in clock_of.items() if abs(span[clock] - span[fastest]) > 1e-3 * span[fastest]]
+        if asked_for := [index for index in slower if self._chosen or index in roles.targets]:
+            raise self._at_another_rate(asked_for[0])
         self._leave_out(dict.fromkeys(slower, "at another rate"))
 
     def _tell_left_out(self) -> None:
@@ -235,10 +294,14 @@ class _Casting:
             if "" in found or len(set(found)) < len(found):
                 found = list(map(self._table.shown, indices))
             groups.append(f"{messages.listed(found, 16)} ({why})")
-        flags = "--columns`"
-        flags += " or `--trial-column`" * any(self._names[i].lower().startswith("trial") for i in self._left_out)
-        flags += " or `--label-column`" * ("not numbers" in reasons or "not a signal" in reasons)
-        flags += " or `--time-column`" * (_RISING in reasons)
+        useful = {
+            "--columns": True,
+            "--trial-column": any(self._names[index].lower().startswith("trial") for index in self._left_out),
+            "--label-column": "not numbers" in reasons or "not a signal" in reasons,
+            "--time-column": _RISING in reasons,
+            "--target-column": "not EMG" in reasons,
+        }
+        flags = "` or `".join(flag for flag, helps in useful.items() if helps)
         messages.note(
-            f"{self._table.name}: left out {'; '.join(groups)}; to choose otherwise, use `emg convert {flags}"
+            f"{self._table.name}: left out {'; '.join(groups)}; to choose otherwise, use `emg convert {flags}`"
         )

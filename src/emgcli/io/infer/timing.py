@@ -20,7 +20,7 @@ from emgcli.stream.types import Block, Gap, Recording
 
 # So many rows of emg's own CSV give back its rate.
 _OWN_ROWS = 4
-_FIELDS = ("data", "labels", "segments", "times")
+_FIELDS = ("data", "labels", "segments", "times", "targets")
 
 
 class Timing:
@@ -72,7 +72,9 @@ class Timing:
             blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
         if options.label_file:
             blocks = options.label_file.applied(blocks, self.rate, self._seconds, self._spans if timed else None)
-        return (Block(block.recording, block.data, block.labels, block.segments) for block in blocks)
+        return (
+            Block(block.recording, block.data, block.labels, block.segments, targets=block.targets) for block in blocks
+        )
 
     def close(self, recording: Recording, span: Span, drops: list[Gap]) -> None:
         """A recording has ended: its gaps are known."""

@@ -1,17 +1,18 @@
 """Named arrays, as an NPZ or a MAT file holds them: which is the signal, and what the others say about it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
+from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.names import is_label_name, is_time_name
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.io.table.types import Chunk, Column, Table, Wanted
 from emgcli.stream.types import Array, Floats, Texts
 
 _SIGNAL_NAMES = (r"s?emg", r".*emg.*", r"data|signals?|x|raw|samples|val|values")
@@ -27,14 +28,17 @@ class _Extra:
     numbers: Array
     # If it is text, `numbers` are indices into these.
     texts: Texts | None = None
+    about: str = ""
 
 
 def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table:
+    arrays, stored_targets = _without_stored_targets(arrays)
     arrays = {
         key: np.squeeze(array) if array.ndim > 2 or array.size == max(array.shape, default=1) else array
         for key, array in arrays.items()
     }
-    keys = _signal_keys(name, arrays, options)
+    targets = _target_arrays(arrays, options)
+    keys = _signal_keys(name, {key: array for key, array in arrays.items() if key not in targets}, options)
     if len(keys) > 1:
         data, names = np.column_stack([arrays[key] for key in keys]), keys
     else:
@@ -47,19 +51,23 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
             data = data.T
         names = _channel_names(arrays, data.shape[1])
     limits.check(name, "channels", data.shape[1] // options.samples_per_row, limits.MAX_CHANNELS)
-    extras = _extras({key: array for key, array in arrays.items() if key not in keys}, len(data), options)
+    extras = _extras({key: array for key, array in arrays.items() if key not in (*keys, *targets)}, len(data), options)
+    extras += [extra for extra in stored_targets if len(extra.numbers) == len(data)]
+    for key in targets:
+        extras += _target_columns(name, key, arrays[key], len(data))
     rows = min([len(data), *(len(extra.numbers) for extra in extras)])
-    columns = [*map(Column, names), *(Column(e.name, "number" if e.texts is None else "text") for e in extras)]
+    columns = list(map(Column, names))
+    columns += [Column(e.name, "number" if e.texts is None else "text", about=e.about) for e in extras]
 
     def part(start: int, end: int) -> Floats:
         end = min(end, rows)
         with np.errstate(all="ignore"):
             return np.column_stack([data[start:end], *(extra.numbers[start:end] for extra in extras)]).astype(float)
 
-    def read(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
+    def read(wanted: Wanted) -> Iterator[Chunk]:
         names = {index: extra.texts for index, extra in enumerate(extras, data.shape[1]) if extra.texts is not None}
         pieces = (part(start, end) for start, end in in_rows(rows, len(columns)))
-        return array_chunks(pieces, numbers, texts, name, options.skip_bad, names)
+        return array_chunks(pieces, wanted, name, options.skip_bad, names)
 
     return Table(name, columns, read, lambda count: part(0, count), _rate(arrays))
 
@@ -155,6 +163,50 @@ def _extras(arrays: dict[str, Array], rows: int, options: ImportOptions) -> list
         elif array.dtype.kind in "biuf":
             extras.append(_Extra(name, array))
     return extras
+
+
+def _without_stored_targets(arrays: dict[str, Array]) -> tuple[dict[str, Array], list[_Extra]]:
+    """emg's own `targets` and `target_names`, in a file that was saved again without `meta`."""
+    targets, names = arrays.get("targets", np.empty(0)), arrays.get("target_names", np.empty(0)).ravel()
+    if not (targets.dtype.kind == "f" and names.dtype.kind == "U" and targets.shape[1:] == names.shape):
+        return arrays, []
+    extras = [
+        _Extra(TARGET_PREFIX + name, targets[:, place], about="target") for place, name in enumerate(names.tolist())
+    ]
+    return {key: array for key, array in arrays.items() if key not in ("targets", "target_names")}, extras
+
+
+def _target_arrays(arrays: dict[str, Array], options: ImportOptions) -> list[str]:
+    """Those that --target-column names, whole or by a column such as `glove_3`."""
+    items = re.split(r"\s*[,-]\s*", (options.target_column or "").lower())
+    asked = {*items, *(re.sub(r"_\d+$", "", item) for item in items)}
+    return [
+        key
+        for key, array in arrays.items()
+        if array.dtype.kind in "biuf" and array.size > 1 and key != options.variable
+        if key.lower() in asked or _last_word(key) in asked
+    ]
+
+
+def _target_columns(name: str, key: str, array: Array, rows: int) -> list[_Extra]:
+    matrix = array[:, None] if array.ndim == 1 else array
+    if matrix.ndim == 2 and abs(matrix.shape[1] - rows) < abs(len(matrix) - rows):
+        matrix = matrix.T
+    # In some NinaPro files they are a sample off.
+    if matrix.ndim != 2 or abs(len(matrix) - rows) > (1 if rows > 1000 else 0):
+        raise EmgError(
+            f"{name}: {key} has the shape {array.shape}, but a target needs a row for each of {rows} samples"
+        )
+    limits.check(name, "targets", matrix.shape[1], limits.MAX_CHANNELS)
+    if len(matrix) < rows:
+        matrix = np.vstack([matrix, np.full(matrix.shape[1], np.nan)])
+    if array.ndim == 1:
+        return [_Extra(key.rpartition(".")[2], matrix[:, 0])]
+    # A column that the flag passes over is no channel either.
+    return [
+        _Extra(f"{key.rpartition('.')[2]}_{number}", column, about="status")
+        for number, column in enumerate(matrix.T, 1)
+    ]
 
 
 def _indexes(array: Array, count: int) -> bool:

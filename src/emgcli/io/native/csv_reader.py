@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice, pairwise, takewhile
 
 import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError
-from emgcli.io.codec.cells import from_cell
+from emgcli.io.codec.cells import TARGET_PREFIX, from_cell
+from emgcli.io.native.csv_writer import CLASSIFIER_COLUMNS, PREDICTED_PREFIX
 from emgcli.io.table import values
 from emgcli.io.table.arrays import as_labels, segment_numbers
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Column
+from emgcli.io.table.types import Column, Wanted
 from emgcli.io.text.data_start import MANY_ROWS, Row
 from emgcli.io.text.decimals import decimal_mark
 from emgcli.io.text.lines import Lines
@@ -38,22 +40,22 @@ def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], na
         if kind := _kind_of(names, kinds, delimiter):
             columns = [Column(from_cell(lines.legible(each)).replace("\n", " ")) for each in names]
             layout = TextLayout(columns, delimiter, index + 1, options.decimal or "", header=line)
-            if kind == "features":
+            if "predicted" not in map(str.lower, names):
                 _look_at_values(lines, layout)
             return _Results(lines, layout, kind, name, live, options.skip_bad).stream
     return None
 
 
+def _first_rows(lines: Lines, layout: TextLayout, count: int) -> list[Row]:
+    indices = range(layout.start, layout.start + 2 * max(count, MANY_ROWS))
+    present = takewhile(lambda index: lines.peek(index) is not None, indices)
+    rows = (Row.of(index, lines.peek(index) or "", layout.delimiter) for index in present)
+    return list(islice((row for row in rows if row.numbers), count))
+
+
 def _look_at_values(lines: Lines, layout: TextLayout) -> None:
     """The first row shows which columns are text, and the decimal mark."""
-
-    def first_rows(count: int) -> list[Row]:
-        present = takewhile(
-            lambda index: lines.peek(index) is not None, range(layout.start, layout.start + 2 * MANY_ROWS)
-        )
-        rows = (Row.of(index, lines.peek(index) or "", layout.delimiter) for index in present)
-        return list(islice((row for row in rows if row.numbers), count))
-
+    first_rows = partial(_first_rows, lines, layout)
     layout.decimal = layout.decimal or decimal_mark(first_rows, lines.name, few=1)
     for row in first_rows(1):
         for column, kind in zip(layout.columns, row.kinds, strict=False):
@@ -67,6 +69,9 @@ def _kind_of(names: list[str], kinds: Sequence[Kind], delimiter: str) -> Kind | 
         return None
     if "predicted" in keys:
         return "predictions"
+    first = next((name for name in names if name and name.lower() not in RESERVED_COLUMNS), "")
+    if first.startswith(PREDICTED_PREFIX) and ({"start", "end"} <= keys or "signal" not in kinds):
+        return "predictions"
     named_as_features = any(re.fullmatch(r"[a-z][a-z0-9]*_ch\d+", key) for key in keys)
     by_hand = "signal" not in kinds and "time" not in keys and named_as_features
     return "features" if by_hand or {"recording", "start", "end"} <= keys else None
@@ -78,27 +83,44 @@ class _Results:
         at = {key: index for index, key in enumerate(map(str.lower, names)) if key in RESERVED_COLUMNS}
         # A column with no name is the index that pandas and R write.
         others = [index for index, each in enumerate(names) if each and each.lower() not in at]
-        if kind == "predictions":
-            data = [at["confidence"]] if "confidence" in at else []
+        numbers = [index for index in others if layout.columns[index].kind != "text"]
+        # The index of each target's column, or None for a truth that the file does not have.
+        self._targets: dict[str, int | None] = {}
+        if "predicted" in at:
+            data = _classifier_columns(lines, layout, at, live)
+        elif kind == "predictions":
+            leading = {names[index]: index for index in reversed(_before_tags(others, at))}
+            data = sorted(index for each, index in leading.items() if each.startswith(PREDICTED_PREFIX))
+            truths = [names[index].removeprefix(PREDICTED_PREFIX) for index in data]
+            if any(truth in leading for truth in truths):
+                self._targets = {truth: leading.get(truth) for truth in truths}
         else:
-            data = _feature_columns([index for index in others if layout.columns[index].kind != "text"], at)
-            if not data:
-                raise EmgError(f"{lines.name} has no feature columns; `emg features` makes them")
-        self._tags = {names[index]: index for index in sorted(set(others) - set(data))}
+            data = _before_tags(numbers, at)
+            marked = [
+                index for index in data if names[index].startswith(TARGET_PREFIX) and names[index] != TARGET_PREFIX
+            ]
+            self._targets = {names[index].removeprefix(TARGET_PREFIX): index for index in marked}
+            data = [index for index in data if index not in marked]
+        if not data and "predicted" not in at:
+            raise EmgError(f"{lines.name} has no feature columns; `emg features` makes them")
+        targets = [index for index in self._targets.values() if index is not None]
+        self._tags = {names[index]: index for index in sorted(set(others) - {*data, *targets})}
         self._times = [at["start"], at["end"]] if "start" in at and "end" in at else []
         self._texts = {key: at[key] for key in ("recording", "label", "predicted", "segment") if key in at}
         self._name, self._file_name = name, lines.name
         # A row that stops short of its tags is damaged, but a spreadsheet may leave out an empty last cell.
         layout.least_cells = len(names) - (layout.delimiter != ",")
         texts = [*self._texts.values(), *self._tags.values()]
-        self._reader = RowReader(lines, layout, [*self._times, *data], texts, skip_bad)
+        self._reader = RowReader(lines, layout, Wanted([*self._times, *data], texts, targets), skip_bad)
+        columns = tuple(names[index] for index in data)
         header = Header(
             kind,
-            ("confidence",) if kind == "predictions" else tuple(names[index] for index in data),
+            ("confidence", *columns[1:]) if "predicted" in at else columns,
             None,
             labelled="label" in at,
             segmented="segment" in at and kind == "features",
             tag_names=tuple(self._tags),
+            target_names=tuple(self._targets),
             several="recording" in at,
             live=live,
         )
@@ -120,11 +142,14 @@ class _Results:
                 raise EmgError(f"{self._file_name}: start and end must be seconds from the recording's start")
             data = chunk.numbers[:, len(self._times) :]
             whole = Block(Recording(""), data if data.size else np.ones((count, 1)), times=times)
+            if chunk.targets is not None:
+                whole.targets = np.full((count, len(self._targets)), np.nan)
+                whole.targets[:, [index is not None for index in self._targets.values()]] = chunk.targets
             if "label" in texts:
                 whole.labels = as_labels(texts["label"], self._file_name)
             if "predicted" in texts:
                 whole.predicted = as_labels(texts["predicted"], self._file_name)
-            elif "segment" in texts:
+            elif "segment" in texts and self.stream.header.segmented:
                 whole.segments = segment_numbers(texts["segment"], self._file_name)
             edges = sorted({start for column in (names, *tags) for start, _ in runs(column)} | {count})
             for start, end in pairwise(edges):
@@ -139,7 +164,32 @@ class _Results:
             raise EmgError(f"{self._file_name} has a header but no rows; check the command that wrote it")
 
 
-def _feature_columns(others: list[int], at: dict[str, int]) -> list[int]:
+def _classifier_columns(lines: Lines, layout: TextLayout, at: dict[str, int], live: bool) -> list[int]:
+    """`confidence`, and the optional numbers right after it. A tag may stand there too, and have such a name."""
+    if "confidence" not in at:
+        return []
+    found = [at["confidence"]]
+    for name in list(CLASSIFIER_COLUMNS)[1:]:
+        index = found[-1] + 1
+        if index < len(layout.columns) and layout.columns[index].name == name:
+            rows = [row for row in _first_rows(lines, layout, 1 if live else MANY_ROWS) if index < len(row.cells)]
+            if "label" in at or not _is_tag(rows, index, found[0], CLASSIFIER_COLUMNS[name]):
+                found.append(index)
+    return found
+
+
+def _is_tag(rows: list[Row], index: int, confidence: int, form: str) -> bool:
+    """Whether a column starts with no number, or is not in the `form` that emg gives it while the confidence is."""
+
+    def as_written(place: int, spec: str) -> bool:
+        return all(format(values.number(row.cells[place]) or 0, spec) == row.cells[place] for row in rows)
+
+    if rows and rows[0].kinds[index] != "number":
+        return True
+    return as_written(confidence, CLASSIFIER_COLUMNS["confidence"]) and not as_written(index, form)
+
+
+def _before_tags(others: list[int], at: dict[str, int]) -> list[int]:
     """Tags follow `label` or `segment`, unless those were moved in front of the features."""
     last = min((at[key] for key in ("label", "segment") if key in at), default=max(others, default=0))
     return [index for index in others if index <= last] or others

@@ -6,34 +6,48 @@ from itertools import repeat
 import numpy as np
 
 from emgcli import messages
-from emgcli.io.codec.cells import to_cell, to_line
+from emgcli.io.codec.cells import TARGET_PREFIX, to_cell, to_line
+from emgcli.io.native.meta import stored_targets
 from emgcli.stream.types import Array, Block, Floats, Header, Recording, in_pieces, run_values
+
+# Before a target's name, in a regression's predictions.
+PREDICTED_PREFIX = "predicted_"
+# The numbers in a classifier's predictions, in their order, and how each is written. All but the first are optional.
+CLASSIFIER_COLUMNS = {"confidence": ".4f", "strength": ".4f", "settled": ".0f"}
 
 
 class CsvWriter:
-    def __init__(self, write: Callable[[bytes], None], header: Header, *, terminal: bool = False) -> None:
+    def __init__(
+        self, write: Callable[[bytes], None], header: Header, *, terminal: bool = False, delimiter: str = ","
+    ) -> None:
         self._write = write
         self._header = header
         self._terminal = terminal
+        self._delimiter = delimiter
         self._recording: Recording | None = None
         self._rows = 0
         self._warned: set[str] = set()
         signal = header.kind == "signal"
+        self._targets = _target_columns(header)
         # Tags follow `recording` or `label`, which is how a reader tells them from channels and features.
         self._with_recording = signal and (header.several or bool(header.tag_names))
-        self._with_label = header.labelled or (header.kind == "features" and bool(header.tag_names))
+        self._with_label = header.labelled or _tags_need_label(header)
         self._with_segment = header.segmented and header.kind != "predictions"
         names = ["time"] if signal else ["recording", "start", "end"]
-        names += ["predicted"] * (header.kind == "predictions") + list(header.columns)
-        names += ["label"] * self._with_label + ["segment"] * self._with_segment
-        names += ["recording"] * self._with_recording + list(header.tag_names)
-        self._send(to_line(names))
+        if header.kind == "predictions" and header.columns[0] in CLASSIFIER_COLUMNS:
+            names.append("predicted")
+        names += [*header.columns, *self._targets]
+        optional = {"label": self._with_label, "segment": self._with_segment, "recording": self._with_recording}
+        names += [name for name, present in optional.items() if present]
+        if lookalikes := [name for name in header.columns if name.startswith(TARGET_PREFIX)]:
+            messages.warn(f"in CSV, {messages.listed(lookalikes)} will read back as a target unless --columns names it")
+        self._send(to_line([*names, *header.tag_names], delimiter))
 
     def write(self, block: Block) -> None:
         if block.recording is not self._recording:
             self._begin(block)
         for piece in in_pieces(block):
-            self._send("\n".join(map(",".join, zip(*self._columns(piece), strict=False))) + "\n")
+            self._send("\n".join(map(self._delimiter.join, zip(*self._columns(piece), strict=False))) + "\n")
             self._rows += len(piece)
 
     def _begin(self, block: Block) -> None:
@@ -52,7 +66,8 @@ class CsvWriter:
         self._recording, self._rows = block.recording, 0
 
     def _columns(self, block: Block) -> list[Iterable[str]]:
-        name = repeat(to_cell(block.recording.name))
+        delimiter = self._delimiter
+        name = repeat(to_cell(block.recording.name, delimiter))
         columns: list[Iterable[str]]
         if block.times is None:
             # In full, so that the rate can be read back exactly from the first rows.
@@ -61,17 +76,23 @@ class CsvWriter:
             columns = [name, map(seconds_cell, block.times[:, 0].tolist())]
             columns.append(map(seconds_cell, block.times[:, 1].tolist()))
         if block.predicted is None:
-            columns.append(_number_rows(block.data))
+            columns.append(_number_rows(block.data, delimiter))
         else:
-            columns += [_text_cells(block.predicted), (f"{value:.4f}" for value in block.data[:, 0].tolist())]
+            columns.append(_text_cells(block.predicted, delimiter))
+            for key, values in zip(self._header.columns, block.data.T.tolist(), strict=True):
+                columns.append(map(format, values, repeat(CLASSIFIER_COLUMNS[key])))
+        if self._targets:
+            targets = stored_targets(block, self._header)[:, list(self._targets.values())]
+            columns.append(_number_rows(targets, delimiter))
         if self._with_label:
-            columns.append(repeat("") if block.labels is None else _text_cells(block.labels))
+            columns.append(repeat("") if block.labels is None else _text_cells(block.labels, delimiter))
         if self._with_segment:
             numbers = [0] * len(block) if block.segments is None else block.segments.tolist()
             columns.append(str(number or "") for number in numbers)
         if self._with_recording:
             columns.append(name)
-        return columns + [repeat(to_cell(block.recording.tags.get(tag, ""))) for tag in self._header.tag_names]
+        tags = block.recording.tags
+        return columns + [repeat(to_cell(tags.get(tag, ""), delimiter)) for tag in self._header.tag_names]
 
     def _send(self, text: str) -> None:
         if self._terminal:
@@ -85,17 +106,36 @@ def seconds_cell(seconds: float) -> str:
     return text + "0" if text.endswith(".") else text
 
 
-def _text_cells(texts: Array) -> list[str]:
+def _target_columns(header: Header) -> dict[str, int]:
+    """The heading of each target, and its index. Predictions hold only the truth of what they predict."""
+    places = {name: index for index, name in enumerate(header.target_names)}
+    if header.kind == "predictions":
+        return {name: index for name, index in places.items() if PREDICTED_PREFIX + name in header.columns}
+    return {TARGET_PREFIX + name: index for name, index in places.items()}
+
+
+def _tags_need_label(header: Header) -> bool:
+    """Whether a tag would pass for one of the numbers before it."""
+    if header.kind != "predictions":
+        return header.kind == "features" and bool(header.tag_names)
+    numbers = {*CLASSIFIER_COLUMNS, *(name.removeprefix(PREDICTED_PREFIX) for name in header.columns)}
+    if header.columns[0] in CLASSIFIER_COLUMNS:
+        # Released output has no such column, and the reader knows a tag there by its value.
+        return len(header.columns) > 1 and bool(numbers.intersection(header.tag_names))
+    return any(tag in numbers or tag.startswith(PREDICTED_PREFIX) for tag in header.tag_names)
+
+
+def _text_cells(texts: Array, delimiter: str) -> list[str]:
     cells: list[str] = []
     for text, length in zip(*run_values(texts), strict=True):
-        cells += [to_cell(text)] * length
+        cells += [to_cell(text, delimiter)] * length
     return cells
 
 
-def _number_rows(data: Floats) -> list[str]:
-    """Each value in the fewest digits that read back exactly; a whole number has no decimal point."""
+def _number_rows(data: Floats, delimiter: str) -> list[str]:
+    """Each value in the fewest digits that read back exactly; a whole number has no point, and NaN is empty."""
     if np.abs(data).max() < 1e15 and (data == np.rint(data)).all():
         text = repr(data.astype(np.int64).tolist())
     else:
         text = repr((data + 0.0).tolist()).replace(".0,", ",").replace(".0]", "]")  # adding 0 clears -0.0
-    return text[2:-2].replace(" ", "").split("],[")
+    return text[2:-2].replace("nan", "").replace(", ", delimiter).split(f"]{delimiter}[")

@@ -17,6 +17,7 @@ from emgcli.io.codec.archive import Archive
 from emgcli.io.codec.source import ByteSource, Spool
 from emgcli.io.native import meta
 from emgcli.io.native.piped import sound_times
+from emgcli.io.table.arrays import missing_as_nan
 from emgcli.stream.segments import segment_numbers
 from emgcli.stream.types import (
     Array,
@@ -38,7 +39,7 @@ class FinishedWriter:
     def __init__(self, header: Header, folder: str | None = None) -> None:
         self.rows = 0
         self._header = header
-        self._data, self._labels, self._times = Spool(folder), Spool(folder), Spool(folder)
+        self._data, self._labels, self._times, self._targets = (Spool(folder) for _ in range(4))
         self._codes = {"": 0}
         self._segments: list[list[int]] = []
         self._open_segment = 0
@@ -51,6 +52,8 @@ class FinishedWriter:
         self._data.write(_bytes_of(block.data))
         if block.times is not None:
             self._times.write(_bytes_of(block.times))
+        if self._header.target_names:
+            self._targets.write(_bytes_of(meta.stored_targets(block, self._header)))
         codes = np.zeros(len(block), "<i4")
         if block.labels is not None:
             for start, end in runs(block.labels):
@@ -87,6 +90,9 @@ class FinishedWriter:
             archive.add_large("labels.npy", lambda: _after(head, self._label_indices(classes)))
         if header.kind == "features":
             add_rows("times", 3, self._times)
+        if header.target_names:
+            add("target_names", np.array(header.target_names))
+            add_rows("targets", len(header.target_names), self._targets)
         add_rows("data", len(header.columns), self._data)
         archive.close()
 
@@ -158,10 +164,14 @@ def read_finished(archive: Archive, fields: meta.Fields, *, skip_bad: bool = Fal
     ends = [entry.get("end", int) for entry in described]
     if ends != sorted(ends):
         raise fields.damaged("recordings")
+    target_names: tuple[str, ...] = ()
+    if fields.texts("target_names"):
+        target_names = meta.names_from(archive.array("target_names"), f"{name}: target_names")
     header = fields.header(
         meta.names_from(archive.array("columns"), f"{name}: columns"),
         meta.rate_from(archive.array("fs"), name),
         tag_names=tuple(dict.fromkeys(tag for recording in recordings for tag in recording.tags)),
+        target_names=target_names,
         several=len(recordings) > 1,
         open_ended=archive.may_hold_several,
     )
@@ -184,6 +194,7 @@ def _blocks(
         limits.check(name, "characters in a label", classes.dtype.itemsize // 4, limits.MAX_LABEL_CHARS)
         labels = archive.rows("labels", (total,), "iu")
     times = archive.rows("times", (total, 3), "f") if header.kind == "features" else None
+    targets = archive.rows("targets", (total, len(header.target_names)), "fiu") if header.target_names else None
     data = archive.rows("data", (total, len(header.columns)), "fiu", last=True)
 
     row = 0
@@ -204,6 +215,10 @@ def _blocks(
                 block.times = times.take(count).astype(np.float64, copy=False)
                 if len(block.times) < count or not sound_times(block.times):
                     raise EmgError(f"{name}: times is damaged near row {row}")
+            if targets:
+                block.targets = missing_as_nan(targets.take(count))
+                if len(block.targets) < count:
+                    raise EmgError(f"{name}: targets is shorter than its header says; the file is damaged")
             block = _finite_rows(block, name, row, row - first, skip_bad)
             if len(block):
                 yield block

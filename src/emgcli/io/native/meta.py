@@ -8,9 +8,10 @@ import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError
-from emgcli.stream.types import Array, Gap, Header, Kind, Recording
+from emgcli.stream.types import Array, Block, Floats, Gap, Header, Kind, Recording
 
-FORMAT_VERSION = 1
+# The newest that this release reads.
+FORMAT_VERSION = 2
 
 T = TypeVar("T")
 
@@ -19,10 +20,11 @@ def to_array(document: dict[str, Any]) -> Array:
     return np.array(json.dumps(document, allow_nan=False))
 
 
-def header_fields(header: Header) -> dict[str, Any]:
-    return {
+def header_fields(header: Header, *, version: int = 1) -> dict[str, Any]:
+    """A file takes the oldest version that holds it: 2 if it has targets, or if its other content needs `version`."""
+    fields = {
         "format": "emg",
-        "version": FORMAT_VERSION,
+        "version": max(version, 2 if header.target_names else 1),
         "kind": header.kind,
         "device": header.device,
         "units": header.units,
@@ -30,6 +32,12 @@ def header_fields(header: Header) -> dict[str, Any]:
         "labelled": header.labelled,
         "segmented": header.segmented,
     }
+    return fields | {"target_names": header.target_names} if header.target_names else fields
+
+
+def stored_targets(block: Block, header: Header) -> Floats:
+    """A recording that has none, joined to one that has, lacks every value."""
+    return np.full((len(block), len(header.target_names)), np.nan) if block.targets is None else block.targets
 
 
 def is_own(array: Array) -> bool:
@@ -100,6 +108,10 @@ class Fields:
         bounds = device.get("range", list, [0, 1])
         if len(bounds) != 2 or not all(type(end) in (int, float) and abs(end) < 1e300 for end in bounds):
             raise self.damaged("range")
+        target_names = more.pop("target_names", self.texts("target_names"))
+        if not all(target_names) or len(set(target_names)) < len(target_names):
+            raise self.damaged("target_names")
+        limits.check(self.name, "targets", len(target_names), limits.MAX_CHANNELS)
         try:
             return Header(
                 kind,
@@ -110,6 +122,7 @@ class Fields:
                 history=tuple(self.get("history", list, [])),
                 labelled=self.get("labelled", bool, False),
                 segmented=self.get("segmented", bool, False),
+                target_names=target_names,
                 **more,
             )
         except EmgError as error:
@@ -127,7 +140,7 @@ class Fields:
 
 
 def names_from(array: Array, name: str) -> tuple[str, ...]:
-    """The `columns` or `classes` of a file."""
+    """The `columns`, `classes` or `target_names` of a file."""
     if array.ndim != 1 or (array.size and array.dtype.kind != "U"):
         raise EmgError(f"{name} is not a list of names")
     limits.check(name, "characters in a name", array.dtype.itemsize // 4, 4 * limits.MAX_LABEL_CHARS)

@@ -23,6 +23,7 @@ FIRST_MEMBER = "stream.npy"
 class PipedWriter:
     def __init__(self, write: zipio.Write, header: Header) -> None:
         self._zip = zipio.ZipWriter(write)
+        self._header = header
         self._count = 0
         self._recording: Recording | None = None
         self._gaps_sent = self._edges_sent = 0
@@ -43,6 +44,8 @@ class PipedWriter:
                 parts["marks"] = meta.to_array(marks)
             if piece.times is not None:
                 parts["times"] = piece.times
+            if self._header.target_names:
+                parts["targets"] = meta.stored_targets(piece, self._header)
             parts["data"] = piece.data
             self._count += 1
             self._zip.add(*((f"{key}_{self._count:08}.npy", npy.encode(part)) for key, part in parts.items()))
@@ -132,6 +135,7 @@ class _Reader:
         self._state: dict[str, Any] = {}
         self._changes: dict[str, list[Any]] = {}
         self._times: Array | None = None
+        self._targets: Array | None = None
         self._log: SegmentLog | None = None
 
     def blocks(self, members: Iterator[zipio.Member]) -> Iterator[Block]:
@@ -152,6 +156,8 @@ class _Reader:
                 yield self._block(array)
             elif key == "times":
                 self._times = array
+            elif key == "targets":
+                self._targets = array
             elif key == "marks":
                 self._take_marks(meta.Fields.parse(array, self._source.name))
             elif key == "end.npy":
@@ -174,6 +180,8 @@ class _Reader:
                 for key, changes in self._changes.items()
                 if (kept := [c for c in changes if c[0] < len(rows)])
             }
+            if self._targets is not None and self._targets.ndim:
+                self._targets = self._targets[: len(rows)]
             if len(rows):
                 yield self._block(rows)
 
@@ -231,16 +239,18 @@ class _Reader:
                 self._changes[key] = changes
 
     def _block(self, data: Array) -> Block:
-        times, self._times = self._times, None
+        times, targets, self._times, self._targets = self._times, self._targets, None, None
         fits = data.ndim == 2 and len(data) and data.shape[1] == len(self._header.columns)
         if self._header.kind == "features":
             fits = fits and times is not None and times.shape == (len(data), 3) and sound_times(times)
+        if self._header.target_names or targets is not None:
+            fits = fits and _sound_targets(targets, (len(data), len(self._header.target_names)))
         if not (self._recording and fits and data.dtype == np.float64 and all_finite(data)):
             raise EmgError(f"{self._source.name}: the block at row {self._rows} is damaged")
         limits.check(self._source.name, "rows in a block", len(data), limits.MAX_BLOCK_ROWS)
         self._rows += len(data)
         labels, segments = self._per_row("labels", "", len(data)), self._per_row("segments", 0, len(data))
-        return Block(self._recording, data, labels, segments, times)
+        return Block(self._recording, data, labels, segments, times, targets=targets)
 
     def _per_row(self, key: str, blank: str | int, count: int) -> Array | None:
         changes = self._changes.pop(key, None)
@@ -258,6 +268,12 @@ class _Reader:
 def sound_times(times: Array) -> bool:
     """Whether each row starts and ends at a time that could be."""
     return bool(times.dtype == np.float64 and (np.abs(times[:, :2]) < 1e12).all())
+
+
+def _sound_targets(targets: Array | None, shape: tuple[int, int]) -> bool:
+    if targets is None or targets.shape != shape or targets.dtype != np.float64:
+        return False
+    return not np.isinf(targets).any()
 
 
 def _is_change(change: object, kind: type) -> bool:

@@ -5,7 +5,8 @@ import io
 import math
 import unicodedata
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.codec.zipio import Write
-from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.io.table.signals import signals_table
+from emgcli.io.table.types import Column, Table
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import Array, Block, Floats, Header, Ints, Stream, Texts, runs
 
@@ -44,8 +45,6 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             Column(s.label, "number", s.physical_dimension, s.transducer_type, s.sampling_frequency) for s in signals
         ]
         broken = file.reserved[3:5] == "+D" and not getattr(file, "is_continuous", False)
-    if not all(0 < (column.rate or 0) < math.inf for column in columns) or not columns:
-        raise EmgError(f"{name} holds no signals, or its header is damaged; export it again")
     if cut_off:
         if not options.skip_bad:
             raise EmgError(f"{name}: the file is cut off; `emg convert --skip-bad` recovers what it holds")
@@ -57,22 +56,12 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     lasting = [note for note in annotations if note.duration and note.text != _PADDING and not broken]
     end = min((note.onset for note in annotations if note.text == _PADDING), default=math.inf)
 
-    def chunks(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
-        rate = columns[numbers[0]].rate or 1.0
-        wanted = [index for index in (*numbers, *texts) if index < len(signals)]
-        if any(columns[index].rate != rate for index in wanted) or len(signals) in numbers:
-            raise EmgError(f"{name}: the chosen columns are not all signals at one rate; check --columns")
+    def samples_of(index: int) -> Array:
         with _explained(name):
-            values: dict[int, Array] = {index: signals[index].data for index in wanted}
-        rows = round(min(len(values[numbers[0]]), end * rate))
-        values[len(signals)], labels = _labels(lasting, rows, rate)
-        order = [*numbers, *texts]
-        pieces = (np.column_stack([values[i][start:stop] for i in order]) for start, stop in in_rows(rows, len(order)))
-        places = range(len(numbers), len(order))
-        names = {place: labels for place in places if order[place] == len(signals)}
-        return array_chunks(pieces, range(len(numbers)), places, name, options.skip_bad, names)
+            return np.asarray(signals[index].data)
 
-    return Table(name, columns + [Column("label", "text")] * bool(lasting), chunks)
+    labels = partial(_labels, lasting) if lasting else None
+    return signals_table(name, columns, samples_of, options.skip_bad, labels=labels, seconds=end)
 
 
 def _labels(annotations: list[Any], rows: int, rate: float) -> tuple[Ints, Texts]:
@@ -107,6 +96,9 @@ def write(stream: Stream, write: Write) -> None:
         raise EmgError("an EDF file holds one recording; convert one at a time, or write .npz or .mat")
     if np.abs(block.data).max() > _LARGEST:
         raise EmgError(f"EDF cannot hold values over {_LARGEST:,}; write .npz or .mat")
+    if header.target_names:
+        left_out = messages.listed(header.target_names)
+        messages.warn(f"EDF holds no targets, so {left_out} is left out; .npz, .csv and .mat keep it")
     per_record, seconds = _record_size(len(block), header.rate)
     # edfio compares durations as floats, which hours of some rates fail by a rounding error; one more record cures it.
     for padding in range(-len(block) % per_record, 50 * per_record, per_record):

@@ -27,6 +27,7 @@ _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 _NUMERIC_CLASSES = range(6, 16)
 _DEEPEST = 16
+_NAME_LISTS = ("columns", "classes", "target_names")
 # The sizes in a version 5 file have 32 bits, and MATLAB takes them as signed.
 _MOST_VARIABLE_BYTES = (1 << 31) - 1024
 
@@ -60,12 +61,10 @@ def write(stream: Stream, write: zipio.Write) -> None:
     writer = FinishedWriter(stream.header)
     for block in stream.blocks:
         writer.write(block)
-    if 8 * writer.rows * len(stream.header.columns) > _MOST_VARIABLE_BYTES:
+    if 8 * writer.rows * max(len(stream.header.columns), len(stream.header.target_names)) > _MOST_VARIABLE_BYTES:
         raise EmgError("a MAT file holds 2 GB at most; write NPZ, or parts of it with --from and --to")
     with np.load(writer.as_file()) as archive:
-        arrays = {
-            key: array.astype(object) if key in ("columns", "classes") else array for key, array in archive.items()
-        }
+        arrays = {key: array.astype(object) if key in _NAME_LISTS else array for key, array in archive.items()}
     file = io.BytesIO()
     savemat(file, arrays, oned_as="column")
     # SciPy puts the date here, and the same input must give the same bytes.
@@ -77,10 +76,14 @@ def _own_stream(arrays: dict[str, Array], name: str, options: ImportOptions) -> 
     """What `write` wrote, with its recordings, segments and history."""
     spool = Spool()
     writer = zipio.ZipWriter(spool.write)
-    for key in ("meta", "fs", "columns", "segments", "classes", "labels", "times", "data"):
-        if (array := arrays.get(key)) is not None:
-            shape = {"segments": (-1, 2) if not array.size else array.shape, "times": array.shape, "data": array.shape}
-            writer.add((f"{key}.npy", npy.encode(array.reshape(shape.get(key, -1)))))
+    for key in ("meta", "fs", *_NAME_LISTS, "segments", "labels", "times", "targets", "data"):
+        if (array := arrays.get(key)) is None:
+            continue
+        if key == "segments" and not array.size:
+            array = array.reshape(0, 2)
+        elif key not in ("segments", "times", "targets", "data"):
+            array = array.ravel()
+        writer.add((f"{key}.npy", npy.encode(array)))
     writer.close()
     return reread_finished(spool.rewound(), name, skip_bad=options.skip_bad)
 

@@ -1,6 +1,6 @@
 """Other people's NPY and NPZ. Nothing here can load a pickle."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from emgcli.io.codec.source import ByteSource
 from emgcli.io.infer.variables import is_sideways, table_of
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.io.table.types import Chunk, Column, Table, Wanted
 from emgcli.stream.types import Array
 
 # Enough for `roles` to tell a clock from a channel.
@@ -52,8 +52,8 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
                 message = f"{name}: the file is cut off; `emg convert --skip-bad` recovers what it holds"
                 raise BrokenStreamError(message, from_pipe=source.is_pipe)
 
-    def chunks(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
-        return array_chunks(pieces(), numbers, texts, name, options.skip_bad)
+    def chunks(wanted: Wanted) -> Iterator[Chunk]:
+        return array_chunks(pieces(), wanted, name, options.skip_bad)
 
     with np.errstate(all="ignore"):
         start = first.astype(float)

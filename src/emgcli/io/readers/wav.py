@@ -1,7 +1,7 @@
 """WAV, read as it arrives. The values stay the integers that the file holds."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, EmgError
@@ -9,7 +9,7 @@ from emgcli.io.codec.source import ByteSource
 from emgcli.io.readers.raw import SampleType, frames
 from emgcli.io.table.arrays import array_chunks
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.io.table.types import Chunk, Column, Table, Wanted
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 # A recorder that cannot go back to fill in the length leaves zero, or a number from here up.
@@ -44,9 +44,9 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             )
         return content
 
-    def chunks(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
+    def chunks(wanted: Wanted) -> Iterator[Chunk]:
         pieces = frames(read_data, sample_type, channels, lambda _: messages.warn(f"{source.name} ends mid-sample"))
-        return array_chunks(pieces, numbers, texts, source.name, options.skip_bad)
+        return array_chunks(pieces, wanted, source.name, options.skip_bad)
 
     half = 1 << (8 * size - 1)
     device = {} if code == _FLOAT else {"range": [0, 255] if size == 1 else [-half, half - 1]}

@@ -1,14 +1,14 @@
 """Arrays in memory or on their way, as the rows of a table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table import values
-from emgcli.io.table.types import Chunk
-from emgcli.stream.types import Array, Ints, Texts, rows_per_block, run_values, runs
+from emgcli.io.table.types import Chunk, Wanted
+from emgcli.stream.types import Array, Floats, Ints, Texts, rows_per_block, run_values, runs
 
 
 class DroppedRows:
@@ -34,8 +34,7 @@ class DroppedRows:
 
 def array_chunks(
     pieces: Iterable[Array],
-    numbers: Sequence[int],
-    texts: Sequence[int],
+    wanted: Wanted,
     name: str,
     skip_bad: bool,
     names: dict[int, Texts] | None = None,
@@ -48,17 +47,26 @@ def array_chunks(
     row = 0
     for piece in pieces:
         with np.errstate(all="ignore"):
-            data = piece[:, numbers].astype(np.float64, order="C")
-        labels = [_as_texts(piece[:, index], (names or {}).get(index)) for index in texts]
+            data = piece[:, list(wanted.numbers)].astype(np.float64, order="C")
+        labels = [_as_texts(piece[:, index], (names or {}).get(index)) for index in wanted.texts]
+        targets = missing_as_nan(piece[:, list(wanted.targets)]) if wanted.targets else None
         sound = np.asarray(np.isfinite(data).all(axis=1))
         for start, end in runs(sound):
             if sound[start]:
-                yield Chunk(data[start:end], [column[start:end] for column in labels])
+                chunk = Chunk(data[start:end], [column[start:end] for column in labels])
+                chunk.targets = None if targets is None else targets[start:end]
+                yield chunk
             else:
                 bad.add(f"row {row + start + 1}", "a value is NaN or infinite", end - start)
                 yield Chunk(data[:0], [column[:0] for column in labels], dropped=end - start)
         row += len(piece)
     bad.report()
+
+
+def missing_as_nan(targets: Array) -> Floats:
+    with np.errstate(all="ignore"):
+        numbers = targets.astype(np.float64)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def in_rows(rows: int, columns: int) -> Iterator[tuple[int, int]]:

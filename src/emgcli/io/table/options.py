@@ -15,6 +15,7 @@ class ImportOptions:
     time_column: str | None = None
     time_unit: str | None = None
     label_column: str | None = None
+    target_column: str | None = None
     trial_column: str | None = None
     samples_per_row: int = 1
     raw: str | None = None

@@ -4,10 +4,11 @@ import re
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
+from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.table.names import words
 
 
-def pick_columns(text: str, names: list[str], file_name: str) -> list[int]:
+def pick_columns(text: str, names: list[str], file_name: str, flag: str = "--columns") -> list[int]:
     """The indices for a list such as `1-4,7`, `2-` or `biceps,triceps`."""
     picked: list[int] = []
     for item in [text] if text in names and "," in text else filter(None, map(str.strip, text.split(","))):
@@ -19,8 +20,22 @@ def pick_columns(text: str, names: list[str], file_name: str) -> list[int]:
         last = pick_column(ends[2] or ends[4] or str(len(names)), names, file_name)
         picked += range(first, last + 1) if first <= last else range(first, last - 1, -1)
     if not picked or len(set(picked)) < len(picked):
-        raise UsageError(f"--columns {text} must name each column once, as in 1-8 or biceps,triceps")
+        raise UsageError(f"{flag} {text} must name each column once, as in 1-8 or biceps,triceps")
     return picked
+
+
+def pick_targets(text: str, names: list[str], file_name: str) -> list[int]:
+    """As `pick_columns`, but `force` also names `target_force`, or else all of `force_1`, `force_2` and so on."""
+    lower = [name.lower() for name in names]
+    items = []
+    for item in [text] if text in names else map(str.strip, text.split(",")):
+        # A field of a struct is a column of the field's name.
+        family = rf"(?:{TARGET_PREFIX})?(?:{re.escape(item.lower())}|{re.escape(item.lower().rpartition('.')[2])})"
+        for pattern in (re.escape(item.lower()), family, rf"{family}[_ ]?\d+"):
+            if found := [str(number) for number, name in enumerate(lower, 1) if re.fullmatch(pattern, name)]:
+                break
+        items += found if found and item and not item.isdecimal() and lower.count(item.lower()) < 2 else [item]
+    return pick_columns(",".join(items), names, file_name, "--target-column")
 
 
 def pick_column(item: str, names: list[str], file_name: str) -> int:

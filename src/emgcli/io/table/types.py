@@ -17,6 +17,21 @@ class Column:
     about: str = ""
     rate: float | None = None
 
+    def shown(self, index: int) -> str:
+        """For a message."""
+        return f"column {index + 1} ({self.name[:40]})" if self.name else f"column {index + 1}"
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The indices of the columns to read."""
+
+    # A row that lacks one of these is damaged.
+    numbers: Sequence[int]
+    texts: Sequence[int] = ()
+    # Numbers that may be missing.
+    targets: Sequence[int] = ()
+
 
 @dataclass
 class Chunk:
@@ -27,14 +42,15 @@ class Chunk:
     # Just before these rows: how many were dropped, and whether the file began anew.
     dropped: int = 0
     restart: bool = False
+    # If any were wanted; NaN where one is missing.
+    targets: Floats | None = None
 
 
 @dataclass
 class Table:
     name: str
     columns: list[Column]
-    # Takes the indices of the columns wanted as numbers, and of those wanted as text.
-    read: Callable[[Sequence[int], Sequence[int]], Iterator[Chunk]]
+    read: Callable[[Wanted], Iterator[Chunk]]
     # So many rows from the start, with NaN for what is not a number. None if no column can be a clock in disguise.
     first_rows: Callable[[int], Floats] | None = None
     # The sampling rate, if the file states one for all columns.
@@ -44,9 +60,10 @@ class Table:
     live: bool = False
     # Signals of different lengths stand side by side, so a row may lack all the wanted ones.
     ragged: bool = False
+    # It can bring a target that has another rate to that of the channels.
+    aligns_targets: bool = False
     device: dict[str, Any] = field(default_factory=dict)
 
     def shown(self, index: int) -> str:
         """A column, for a message."""
-        name = self.columns[index].name
-        return f"column {index + 1}" + f" ({name[:40]})" * bool(name)
+        return self.columns[index].shown(index)

@@ -79,11 +79,17 @@ def clock_seconds(cell: str) -> float | None:
     return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction}")
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds what programs write where they have no number."""
+    text = unquoted(cell).strip()
+    return not text or text.lower() in _MISSING or bool(re.fullmatch(_SPREADSHEET_ERROR, text))
+
+
 def kind_of(cell: str) -> CellKind:
     text = unquoted(cell).strip()
     if not text:
         return "empty"
-    if number(text) is not None or text.lower() in _MISSING or re.fullmatch(_SPREADSHEET_ERROR, text):
+    if number(text) is not None or is_missing(text):
         return "number"
     return "text" if clock_seconds(text) is None else "clock"
 

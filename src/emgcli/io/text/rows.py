@@ -1,7 +1,7 @@
 """Lines of cells as arrays: whole batches through NumPy while they are clean, else line by line."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
-from emgcli.io.table.arrays import DroppedRows
-from emgcli.io.table.types import Chunk, Column
+from emgcli.io.table.arrays import DroppedRows, missing_as_nan
+from emgcli.io.table.types import Chunk, Column, Wanted
 from emgcli.io.text.lines import Lines
 from emgcli.io.text.serial_log import UNREADABLE
 from emgcli.stream.types import Array, Floats, Texts, run_values
@@ -45,12 +45,14 @@ class _BadRow(Exception):
 
 
 class RowReader:
-    def __init__(
-        self, lines: Lines, layout: TextLayout, numbers: Sequence[int], texts: Sequence[int], skip_bad: bool
-    ) -> None:
+    def __init__(self, lines: Lines, layout: TextLayout, wanted: Wanted, skip_bad: bool) -> None:
+        numbers, texts = wanted.numbers, wanted.texts
         self._lines = lines
         self._layout = layout
-        self._numbers = list(numbers)
+        # The targets are parsed with the numbers, and set apart at the end.
+        self._numbers = [*numbers, *wanted.targets]
+        self._needed = len(numbers)
+        self._targets = set(wanted.targets)
         self._texts = list(texts)
         self._clocks = {index for index in numbers if layout.columns[index].kind == "clock"}
         self._width = len(layout.columns)
@@ -58,7 +60,7 @@ class RowReader:
         self._bad = DroppedRows(lines.name, skip_bad)
         self._dropped = self._empty_rows = self._empty_among_rows = 0
         self._restart = self._ended = self._rows_seen = False
-        self._all_numbers = len(set(numbers)) == self._width and not texts and not self._clocks
+        self._all_numbers = len(set(self._numbers)) == self._width and not texts and not self._clocks
         self._fields: dict[type, np.dtype[Any]] = {}
 
     def chunks(self) -> Iterator[Chunk]:
@@ -88,6 +90,8 @@ class RowReader:
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
         chunk = Chunk(numbers, texts, self._dropped, self._restart)
+        if self._targets:
+            chunk.numbers, chunk.targets = numbers[:, : self._needed], missing_as_nan(numbers[:, self._needed :])
         self._dropped, self._restart = 0, False
         return chunk
 
@@ -117,7 +121,7 @@ class RowReader:
             texts = [self._text_column(column) for column in cells]
         except (ValueError, OverflowError, _BadRow):
             return None
-        return self._chunk(numbers, texts) if whole or np.isfinite(numbers).all() else None
+        return self._chunk(numbers, texts) if whole or np.isfinite(numbers[:, : self._needed]).all() else None
 
     def _parsed(self, lines: list[str], kind: type) -> tuple[Floats, list[Array]]:
         delimiter = None if self._layout.delimiter == " " else self._layout.delimiter
@@ -159,7 +163,7 @@ class RowReader:
                 continue
             try:
                 cells = self._cells(line)
-                if layout.ragged and not any(cells[index].strip() for index in self._numbers):
+                if layout.ragged and not any(cells[index].strip() for index in self._numbers[: self._needed]):
                     continue
                 row = [self._number(cells[index], index) for index in self._numbers]
                 texts.append([self._text(cells[index]) for index in self._texts])
@@ -201,8 +205,9 @@ class RowReader:
         value = values.clock_seconds(cell) if index in self._clocks else values.number(cell, self._layout.decimal)
         if value is not None and math.isfinite(value):
             return value
-        name = self._layout.columns[index].name
-        column = f"column {index + 1}" + f" ({name[:40]})" * bool(name)
+        if index in self._targets and values.is_missing(cell):
+            return math.nan
+        column = self._layout.columns[index].shown(index)
         if not values.unquoted(cell):
             raise _BadRow(f"{column} is empty")
         raise _BadRow(f"{column} holds {_shown(cell)}, which is not a {'time' if index in self._clocks else 'number'}")

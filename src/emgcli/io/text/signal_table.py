@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table import values
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table
+from emgcli.io.table.types import Chunk, Column, Table, Wanted
 from emgcli.io.text import headings
 from emgcli.io.text.data_start import MANY_ROWS, STEADY_ROWS, DataStart, Row
 from emgcli.io.text.decimals import decimal_mark, is_one_column
@@ -48,9 +48,9 @@ def text_table(lines: Lines, options: ImportOptions, *, live: bool = False) -> T
         found = [(row.cells + [""] * width)[:width] for row in data.rows(count)]
         return np.array([[values.number(cell, decimal) for cell in cells] for cells in found], float).reshape(-1, width)
 
-    def read(numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Chunk]:
+    def read(wanted: Wanted) -> Iterator[Chunk]:
         layout.ragged = table.ragged
-        return RowReader(lines, layout, numbers, texts, options.skip_bad).chunks()
+        return RowReader(lines, layout, wanted, options.skip_bad).chunks()
 
     table = Table(lines.name, layout.columns, read, first_rows, rate, own=own, live=live)
     return _transposed(table, options) if options.transpose else table
@@ -96,7 +96,7 @@ def _transposed(table: Table, options: ImportOptions) -> Table:
 
     numbers = [index for index, column in enumerate(table.columns) if column.kind == "number"]
     parts, count = [], 0
-    for chunk in table.read(numbers, []):
+    for chunk in table.read(Wanted(numbers)):
         parts.append(chunk.numbers)
         count += len(chunk.numbers)
         limits.check(table.name, "channels", count, limits.MAX_CHANNELS)

@@ -1,0 +1,56 @@
+"""Signals that a file holds one by one, each at a rate of its own, as a table."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from emgcli.errors import EmgError
+from emgcli.io.table.arrays import array_chunks, in_rows
+from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.stream.types import Array, Ints, Texts
+
+# Given the number of rows and their rate: an index per row, and the labels that those pick.
+Labels = Callable[[int, float], tuple[Ints, Texts]]
+
+
+def signals_table(
+    name: str,
+    columns: list[Column],
+    samples_of: Callable[[int], Array],
+    skip_bad: bool,
+    *,
+    labels: Labels | None = None,
+    seconds: float = math.inf,
+) -> Table:
+    """Each column has a rate, and only the wanted ones are loaded. What lies past `seconds` is left out."""
+    if not columns or not all(0 < (column.rate or 0) < math.inf for column in columns):
+        raise EmgError(f"{name} holds no signals, or its header is damaged; export it again")
+    label_index = len(columns)
+
+    def read(wanted: Wanted) -> Iterator[Chunk]:
+        numbers, texts = wanted.numbers, wanted.texts
+        rates = {columns[index].rate for index in (*numbers, *texts) if index != label_index}
+        if len(rates) > 1 or label_index in (*numbers, *wanted.targets):
+            raise EmgError(f"{name}: the chosen columns are not all signals at one rate; check --columns")
+        rate = rates.pop() or 1.0
+        values = {index: samples_of(index) for index in (*numbers, *texts) if index != label_index}
+        rows = round(min(*map(len, values.values()), max(seconds, 0) * rate))
+        for index in wanted.targets:
+            values[index] = _held(samples_of(index), (columns[index].rate or rate) / rate, rows)
+        names = {}
+        if labels and label_index in texts:
+            place = len(values)
+            values[label_index], names[place] = labels(rows, rate)
+        order = list(values)
+        pieces = (np.column_stack([values[i][start:end] for i in order]) for start, end in in_rows(rows, len(order)))
+        places = Wanted(*([order.index(index) for index in part] for part in (numbers, texts, wanted.targets)))
+        return array_chunks(pieces, places, name, skip_bad, names)
+
+    return Table(name, [*columns, Column("label", "text")] if labels else columns, read, aligns_targets=True)
+
+
+def _held(samples: Array, ratio: float, rows: int) -> Array:
+    """For each row, the latest of the samples, which come `ratio` times as often; NaN past their end."""
+    latest = np.minimum(np.arange(rows) * ratio + 1e-6, len(samples)).astype(np.int64)
+    return np.append(samples.astype(float), np.nan)[latest]
