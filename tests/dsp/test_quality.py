@@ -35,6 +35,24 @@ def test_each_fault_is_found_alone(fault, index):
     assert [list(channel.problems) for channel in channels] == [[], [fault], []]
 
 
+@pytest.mark.parametrize(("start", "end"), [(2001, 3000), (1500, 2499), (100, 700)])
+def test_a_flat_stretch_counts_wherever_it_lies(start, end):
+    data = CLEAN[:3000].copy()
+    data[start:end] = 0.01
+    assert report(signal_of(data, RATE))[0].problems == {"dead": f"flat for {(end - start) / 3000:.0%} of the time"}
+
+
+def test_an_envelope_that_rests_on_zero_is_not_dead():
+    envelope = np.maximum(np.rint(FAULTS["envelope"][1]) - 10, 0)
+    assert list(report(signal_of(envelope, RATE))[0].problems) == ["envelope"]
+
+
+@needs_data
+def test_the_flat_last_third_of_a_real_edf():
+    channels = report(read_stream([str(DATA / "wild" / "trigno.edf")], ["signal"], ImportOptions()))
+    assert [channel.problems["dead"] for channel in channels] == ["flat for 33% of the time"] * 2
+
+
 def test_the_figures():
     data = np.column_stack([CLEAN + 1e6, np.clip(CLEAN, -100, 100), FAULTS["hum"][1], FAULTS["held"][0]])
     channels = report(signal_of(data, RATE))

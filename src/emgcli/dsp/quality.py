@@ -10,6 +10,8 @@ _MAINS_HZ = (50, 60)
 # Raw EMG has little power below this; an envelope has little above.
 _ENVELOPE_HZ = 15
 _LONGEST_HOLD = 40
+# A channel that keeps one value for this long is flat.
+_FLAT_SECONDS, _FLAT_SAMPLES = 0.5, 32
 _MOST_FRAME_VALUES = 1 << 21
 # The shares of the samples, or of the power, from which a fault is reported.
 _FLAT_SHARE = 0.1
@@ -51,6 +53,8 @@ class QualityMeter:
         # Of the steps between samples: all, those of zero, and those of the smallest size.
         self._steps = np.zeros((3, count))
         self._flat_rows = np.zeros(count)
+        # The latest value, and for how many samples it has stood.
+        self._latest, self._stood = np.full(count, np.nan), np.zeros(count, np.int64)
         # Each frame's spectrum counts alike in `_shape`, so that bursts do not hide the hum between them.
         self._shape = np.zeros((self._size // 2 + 1, count))
         self._fast_power = np.zeros(count)
@@ -60,6 +64,7 @@ class QualityMeter:
         if block.recording is not self._recording:
             self._flush()
             self._recording = block.recording
+            self._latest[:] = np.nan
         self._waiting.append(block.data)
         self._waiting_rows += len(block)
         if self._waiting_rows >= self._size:
@@ -96,6 +101,7 @@ class QualityMeter:
 
     def _measure(self, frames: Floats) -> None:
         """`frames` is frames x samples x channels."""
+        self._measure_flat(frames.reshape(-1, frames.shape[2]))
         # With the samples last, every sum runs along contiguous memory.
         frames = np.ascontiguousarray(np.clip(frames, -1e100, 1e100).transpose(0, 2, 1))
         length = frames.shape[2]
@@ -113,9 +119,18 @@ class QualityMeter:
             self._at_extremes[side] += (frames == sign * extreme[:, None]).sum(axis=(0, 2))
             self._extremes[side] = extreme
         if length >= 16:
-            self._flat_rows += length * (~moving).sum(axis=0)
             self._measure_steps(frames, moving, (frames != lows) & (frames != highs))
             self._measure_spectrum(frames)
+
+    def _measure_flat(self, data: Floats) -> None:
+        """Counts the samples of long still stretches, wherever they lie among the frames."""
+        shortest = max(round(_FLAT_SECONDS * self._header.rate), _FLAT_SAMPLES)
+        changed = np.concatenate([data[:1] != self._latest, data[1:] != data[:-1]])
+        rows = np.arange(len(data))[:, None]
+        stood = rows + 1 - np.maximum.accumulate(np.where(changed, rows, -self._stood))
+        if stood.max() >= shortest:
+            self._flat_rows += shortest * (stood == shortest).sum(axis=0) + (stood > shortest).sum(axis=0)
+        self._latest, self._stood = data[-1].copy(), stood[-1]
 
     def _measure_steps(self, frames: Floats, moving: Bools, unclipped: Bools) -> None:
         steps = np.abs(np.diff(frames))
@@ -147,22 +162,23 @@ class QualityMeter:
             return {"dead": f"constant at {low:g}"} if self._rows > 1 else {}
         steps = [step for step in self._header.history if step["step"] == "filter"]
         shaped = any(step.get(key) for step in steps for key in ("rectify", "threshold", "smooth"))
+        envelope = "" if shaped else self._envelope(index, low, high, mean, spread, skew)
+        # An envelope rests on its floor, which is then neither flat nor clipped.
+        has_floor = bool(shaped or envelope)
         problems = {}
         if spread < 0.01 * usual:
             problems["dead"] = f"{spread / usual:.2%} of the usual channel's amplitude"
-        elif (flat := self._flat_rows[index] / self._rows) >= _FLAT_SHARE and not shaped:
+        elif (flat := self._flat_rows[index] / self._rows) >= _FLAT_SHARE and not has_floor:
             problems["dead"] = f"flat for {flat:.0%} of the time"
-        envelope = "" if shaped else self._envelope(index, low, high, mean, spread, skew)
-        # An envelope rests at its floor, and a faint signal has only a few values to take.
-        clipped = self._at_extremes[1, index] + self._at_extremes[0, index] * (
-            not (shaped or envelope or "dead" in problems)
-        )
+        at_lowest, at_highest = self._at_extremes[:, index]
+        clipped = at_highest if has_floor or "dead" in problems else at_highest + at_lowest
+        # A faint signal has only a few values to take.
         if clipped >= max(_CLIPPED_SHARE * self._rows, 6) and high - low >= 24 * self._finest_step[index]:
             problems["clipped"] = f"{clipped / self._rows:.1%} of samples at the limits, {low:g} and {high:g}"
         if (
             abs(mean) > max(spread, min(2 * self._finest_step[index], 3 * spread))
             and self._rows >= 16
-            and not (shaped or envelope)
+            and not has_floor
         ):
             problems["offset"] = f"mean {mean:.4g}, {abs(mean) / spread:.1f} times the deviation"
         if hum := self._hum(index):
