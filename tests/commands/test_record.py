@@ -3,13 +3,16 @@
 import os
 import subprocess
 import time
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from emgcli.io.outputs import write_stream
-from emgcli.stream.types import Block, Gap, Header, Recording, Stream
+from emgcli.sources.cues import CuePlan
+from emgcli.sources.simulator import Simulation, simulate
+from emgcli.stream.types import Block, Gap, Header, Recording, Stream, concatenate
 
 from emulators import Listener
 from support import DATA, ENV, assert_golden, emg, load, needs_data, refused, save_signal, shell
@@ -38,6 +41,46 @@ def test_the_simulator_is_seeded_and_its_bursts_are_where_it_says():
 def test_hum_is_at_its_frequency():
     data = emg("record --sim --fast --label rest --hum 50 --duration 2").npz["data"]
     assert np.fft.rfftfreq(400, 1 / 200)[np.abs(np.fft.rfft(data[:, 0])).argmax()] == 50
+
+
+def levels(npz, label):
+    return npz["data"][np.array(labels_of(npz)) == label].std(axis=0)
+
+
+def test_electrode_shift_moves_the_channels_round_the_ring():
+    line = "record --sim --fast --gestures fist --reps 4"
+    worn = emg(line).npz
+    shifted = emg(f"{line} --rotate -2 --flip").npz
+    assert np.array_equal(shifted["data"], np.roll(worn["data"][:, ::-1], -2, axis=1))
+    assert shifted["meta"]["history"][0] == worn["meta"]["history"][0] | {"rotate": -2, "flip": True}
+    for flip in ("", "--flip"):
+        one, near_one, near_two, two = (
+            np.log(levels(emg(f"{line} {flip} --rotate {turn}").npz, "fist")) for turn in (1, 1.1, 1.9, 2)
+        )
+        assert max(np.abs(near_one - one).max(), np.abs(near_two - two).max()) < 0.25 * np.abs(two - one).max()
+
+
+def test_imperfect_transitions_briefly_look_like_another_gesture(model):
+    def wrong_rows(flag):
+        line = f"record --sim --fast --seed 5 --gestures fist,open,in --reps 2 --hold 2 --rest 2 {flag}"
+        rows = emg(f"{line} | predict {model}").rows
+        cues = [(divmod(float(row["end"]) - 2, 4), row["predicted"]) for row in rows if float(row["end"]) > 2]
+        return [since for (cue, since), name in cues if name not in ("rest", ["fist", "open", "in"][int(cue) % 3])]
+
+    wrong = wrong_rows("--transitions")
+    starting, letting_go = [each for each in wrong if each < 0.7], [each for each in wrong if 2 < each < 2.7]
+    assert min(len(starting), len(letting_go)) >= 18 > len(wrong_rows(""))
+    assert len(starting) + len(letting_go) == len(wrong)
+
+
+def test_the_target_is_the_effort_behind_the_amplitude():
+    stream = simulate(Simulation(fs=1000, target="force"), CuePlan(("fist",), 8, 2000, 1000, 1000))
+    whole = concatenate(list(islice(stream.blocks, 25)))
+    force = whole.targets[:, 0].reshape(-1, 250).mean(axis=1)
+    assert stream.header.target_names == ("force",) and not force[:4].any() and force.max() <= 100
+    held = force > 20
+    assert np.ptp(force[held]) > 40
+    assert np.corrcoef(force[held], whole.data.reshape(100, -1).std(axis=1)[held])[0, 1] > 0.95
 
 
 def test_cues_label_the_samples_and_the_history_has_the_parameters():
@@ -144,6 +187,8 @@ def test_the_last_line_names_dead_and_clipped_channels():
         ("--myo --timeout 5samples", "seconds"),
         ("--sim --label a --gestures b", "one of them"),
         ("--sim --gestures ,", "label"),
+        ("--sim --target ch1", "a short name of its own"),
+        ("--sim --rotate nan", "finite"),
         ("--sim --duration 0", "more than zero"),
         ("--sim --duration 1ms", "less than one sample"),
         ("--sim --gestures a --hold 1ms", "less than one sample"),

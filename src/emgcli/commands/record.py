@@ -6,24 +6,16 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from emgcli import interrupts, limits, messages
+from emgcli import interrupts, messages
 from emgcli.commands import common
+from emgcli.commands.source_flags import chosen_source, source_options
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.destination import Destination
 from emgcli.io.outputs import EXPORT_SUFFIXES, write_stream
-from emgcli.sources.myo import armband as myo
-from emgcli.sources.myo.motion import MotionFile
 from emgcli.sources.session import Session
 from emgcli.sources.settings import Settings
 from emgcli.views.cue import CueView, describe
 
-# The flags that belong to some sources only.
-_FLAGS_OF = {
-    "myo": ("port", "address", "mode", "imu", "timeout"),
-    "serial": ("baud", "timeout"),
-    "sim": ("fast", "seed", "channels", "hum", "reaction"),
-    "replay": ("fast",),
-}
 _CUE_FLAGS = ("reps", "hold", "rest", "lead")
 
 
@@ -35,36 +27,7 @@ def _gestures(context: click.Context, param: click.Parameter, text: str | None) 
 
 
 @click.command("record", cls=common.Command)
-@click.option("--myo", is_flag=True, help="Record from a Myo armband.")
-@click.option("--port", metavar="PORT", help="With --myo: the dongle's port, if not the first one found.")
-@click.option("--address", metavar="MAC", help="With --myo: this armband, not the first one heard.")
-@click.option(
-    "--mode",
-    type=click.Choice(list(myo.MODES), case_sensitive=False),
-    default="filtered",
-    help="With --myo: signed data at 200 Hz, filtered or raw, or the 50 Hz envelope.",
-)
-@click.option("--imu", metavar="FILE", help="With --myo: save the motion data here, as a second signal.")
-@click.option("--serial", metavar="PORT", help="Record lines of numbers from a serial port or a pyserial URL.")
-@click.option("--baud", type=click.IntRange(1, 10**8), default=115200, metavar="N", help="With --serial: baud rate.")
-@click.option(
-    "--timeout",
-    type=common.TIME,
-    help="With --myo or --serial: give up after this long without data.  [default: 10s at the start, then 3s]",
-)
-@click.option("--sim", is_flag=True, help="Simulate a forearm.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="With --sim: the random seed.")
-@click.option(
-    "--channels",
-    type=click.IntRange(1, limits.MAX_CHANNELS),
-    default=8,
-    metavar="N",
-    help="With --sim: how many channels.",
-)
-@click.option("--hum", type=common.POSITIVE, metavar="HZ", help="With --sim: add mains hum.")
-@click.option("--reaction", type=common.TIME, default="0", help="With --sim: how far the muscle lags a cue.")
-@click.option("--replay", metavar="FILE", help="Play a recording as if it were live.")
-@click.option("--fast", is_flag=True, help="With --sim or --replay: do not wait for the clock.")
+@source_options
 @click.option(
     "--fs", type=common.POSITIVE, metavar="HZ", help="Sampling rate. Without it --serial measures, and --sim takes 200."
 )
@@ -83,9 +46,7 @@ def _gestures(context: click.Context, param: click.Parameter, text: str | None) 
 @common.stream_out
 @click.option("--force", is_flag=True, help="Let -o and --imu overwrite a file.")
 @click.pass_context
-def command(
-    context: click.Context, /, imu: str | None, output: str | None, csv: bool, force: bool, **flags: Any
-) -> None:
+def command(context: click.Context, /, output: str | None, csv: bool, force: bool, **flags: Any) -> None:
     """Record a signal from a Myo, a serial board, the simulator or a file.
 
     It ends after --duration or the last cue, or on Ctrl-C, SIGTERM or SIGHUP, with a complete file and status
@@ -103,14 +64,14 @@ def command(
       emg record --sim --fast --seed 7 --gestures fist,open --reps 3 > simulated.npz
       emg record --replay raw.npz --duration 1 | emg predict model.npz
     """
-    settings = Settings(**flags)
     given = {name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    kind, own, shared = chosen_source(flags, given)
+    settings = Settings(kind, own, **shared)
     _check_flags(settings, given)
-    _check_outputs(settings.replay, output, imu, csv=csv, force=force)
+    _check_outputs(settings, output, csv=csv, force=force)
     if not given & {"gestures", "reps"}:
         settings = replace(settings, reps=None)
-    motion = MotionFile(imu, settings.name or "myo", settings.all_tags) if imu else None
-    device = settings.connect(motion.add if motion else None)
+    device = kind.connect(settings)
     # Unwound from the bottom: the device is released first, and the summary comes last.
     with contextlib.ExitStack() as stack:
         stack.callback(device.release)
@@ -123,8 +84,7 @@ def command(
             if device.real_time:
                 view = CueView(request.plan, device.header.rate, share_terminal=Destination(output).is_terminal)
                 session.on_position = stack.enter_context(view).follow
-        if motion:
-            stack.enter_context(motion.writing(step))
+        stack.enter_context(device.side_files(step))
         stack.enter_context(session)
         write_stream(session.stream(step), output, csv=csv, overwrite=force)
 
@@ -137,33 +97,31 @@ def _summarise(session: Session, failure: BaseException | None) -> None:
 
 
 def _check_flags(settings: Settings, given: set[str]) -> None:
-    sources = [source for source in _FLAGS_OF if source in given]
-    if len(sources) != 1 or not getattr(settings, sources[0]):
-        raise UsageError("choose one source: --myo, --serial PORT, --sim or --replay FILE")
-    source = sources[0]
-    for flag in sorted(given):
-        owners = [f"--{owner}" for owner, own in _FLAGS_OF.items() if flag in own]
-        if owners and f"--{source}" not in owners:
-            raise UsageError(f"--{flag} goes with {' or '.join(owners)}, not with --{source}; leave it out")
-        if flag in _CUE_FLAGS and not settings.gestures and (settings.label or not settings.sim):
+    for flag in _CUE_FLAGS:
+        if flag in given and not settings.cued:
             raise UsageError(f"--{flag} times the cues of --gestures; name the gestures, as in --gestures fist,open")
     if settings.label and settings.gestures:
         raise UsageError("--label and --gestures both label the samples; give one of them")
-    if settings.myo and settings.fs not in (None, myo.MODES[settings.mode]):
-        raise UsageError(f"a Myo sends {settings.mode} data at {myo.MODES[settings.mode]:g} Hz; leave out --fs")
-    for flag in ("duration", "hold", "timeout"):
-        if (time := getattr(settings, flag)) and not time.amount:
+    for flag, time in {
+        "duration": settings.duration,
+        "hold": settings.hold,
+        "timeout": settings.own.get("timeout"),
+    }.items():
+        if time and not time.amount:
             raise UsageError(f"--{flag} must be more than zero")
+    if settings.kind.check:
+        settings.kind.check(settings)
 
 
-def _check_outputs(replay: str | None, output: str | None, imu: str | None, *, csv: bool, force: bool) -> None:
+def _check_outputs(settings: Settings, output: str | None, *, csv: bool, force: bool) -> None:
     """Before the device is touched, and before the subject has done anything."""
-    if imu and Destination(imu).path is None:
-        raise UsageError("stdout carries the EMG; give --imu a file name")
-    in_use = [path for path in (replay, output, imu) if path and path not in ("-", os.devnull)]
-    if len({os.path.realpath(path) for path in in_use}) < len(in_use):
-        raise UsageError(f"{in_use[-1]} is named twice; --replay, -o and --imu each need a file of their own")
-    for destination in map(Destination, (output, imu)):
+    beside = settings.files("output")
+    if any(Destination(path).path is None for path in beside):
+        raise UsageError("stdout carries the EMG; give a file name for what is saved beside it")
+    in_use = [path for path in (*settings.files("input"), output, *beside) if path and path not in ("-", os.devnull)]
+    if len({os.path.normcase(os.path.realpath(path)) for path in in_use}) < len(in_use):
+        raise UsageError(f"{in_use[-1]} is named twice; each input and output needs a file of its own")
+    for destination in map(Destination, (output, *beside)):
         if destination.suffix in EXPORT_SUFFIXES:
             raise UsageError(
                 f"{destination.name}: a {destination.suffix} file cannot be saved as the data arrives; "

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emgcli import interrupts, messages
+from emgcli.dsp.quality import QualityMeter
 from emgcli.errors import EmgError
 from emgcli.sources import report
 from emgcli.sources.backlog import SLOW_CONSUMER, Backlog
@@ -42,7 +43,9 @@ class Session:
         # Told how many samples have arrived, in the reading thread. It must not wait.
         self.on_position: Callable[[int], None] | None = None
         self._device, self._request, self._patience = device, request, patience
-        self._health, self._losses = report.Health(device.header), report.Losses()
+        self._quality, self._losses = QualityMeter(device.header), report.Losses()
+        # Those that were delivered.
+        self.samples = 0
         self._position = self._cues_given = 0
         self._warned_of_rate = self._abandoned = False
         self._reader: threading.Thread | None = None
@@ -67,16 +70,12 @@ class Session:
         return Stream(header, self._deliver(arrivals if self._device.can_wait else self._in_background(arrivals)))
 
     @property
-    def samples(self) -> int:
-        return self._health.samples
-
-    @property
     def had_losses(self) -> bool:
         return bool(self._losses.gaps)
 
     def summary(self) -> str:
         unwritten = self._position - self.samples - self._losses.missing[SLOW_CONSUMER]
-        return report.summary(self._device, self._health, self._losses, unwritten)
+        return report.summary(self._device, self.samples, self._quality.report(), self._losses, unwritten)
 
     # Reading: in a thread of its own, unless the device can wait.
 
@@ -176,11 +175,13 @@ class Session:
                         recording, recordings, rows = arrival.recording, recordings + 1, 0
                         self._begin(recording, recordings)
                     rows += len(arrival)
-                    self._health.add(arrival.data)
+                    self.samples += len(arrival)
                     offered = time.monotonic()
                     yield arrival
                     if (waited := time.monotonic() - offered) > _SLOW_CONSUMER_SECONDS and not self._device.can_wait:
                         messages.note(f"the output was not read for {waited:.0f} s; the samples were queued meanwhile")
+                    # Only now, so that the next command does not wait for it.
+                    self._quality.add(arrival)
                 elif isinstance(arrival, str):
                     messages.warn(arrival)
                 elif recording:

@@ -4,20 +4,31 @@ A gesture's pattern over the channels follows from its name and the subject, nev
 trained on one seed works on another.
 """
 
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from emgcli import limits
+from emgcli.errors import UsageError
 from emgcli.sources.cues import REST, Cue, CuePlan
-from emgcli.stream.types import Block, Floats, Header, Recording, Stream, default_channels
+from emgcli.sources.kind import FAST, Flag, SourceKind
+from emgcli.sources.playback import Playback
+from emgcli.sources.settings import Settings
+from emgcli.sources.source import Source
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Floats, Header, Ints, Recording, Stream, default_channels
 
-DEFAULT_GESTURES = ("fist", "open", "in", "out")
+_GESTURES = ("fist", "open", "in", "out")
+_RATE = 200.0
 _NOISE_FLOOR = 1.5
 _WEAKEST, _STRONGEST = 4.0, 26.0
 _CROSSTALK = 0.25
 _RAMP_SECONDS = 0.06
+_TRANSITION_SECONDS = (0.22, 0.34)
+# With a target: the range of a repetition's mean effort, and how far and how fast the effort swings about that.
+_EFFORTS, _EFFORT_SWING, _EFFORT_HZ = (0.35, 0.8), 0.25, 0.4
 # The order of the random draws depends on this, so changing it changes every seeded recording.
 _VALUES_AT_ONCE = 1 << 15
 _FULL_SCALE = (-128, 127)
@@ -25,7 +36,7 @@ _FULL_SCALE = (-128, 127)
 
 @dataclass(frozen=True)
 class Simulation:
-    fs: float = 200.0
+    fs: float = _RATE
     channels: int = 8
     seed: int = 0
     subject: str = ""
@@ -33,6 +44,13 @@ class Simulation:
     hum: float | None = None
     # The mean lag of the muscle behind a cue, in seconds.
     reaction: float = 0.0
+    # Electrode shift: the channels are reversed if `flip`, and then move up by `rotate`, round the ring.
+    rotate: float = 0.0
+    flip: bool = False
+    # Another gesture's muscles act as a gesture starts, and as it lets go.
+    transitions: bool = False
+    # The name of the target that holds the effort, in percent. The effort varies only with one.
+    target: str | None = None
 
 
 def simulate(settings: Simulation, plan: CuePlan, name: str = "sim") -> Stream:
@@ -43,6 +61,7 @@ def simulate(settings: Simulation, plan: CuePlan, name: str = "sim") -> Stream:
         settings.fs,
         units="counts",
         device={"name": "sim", "ring": True, "range": list(_FULL_SCALE)},
+        target_names=(settings.target,) if settings.target else (),
     )
     return Stream(header, _blocks(settings, plan, Recording(name, notes={"bursts": []})))
 
@@ -57,45 +76,85 @@ def _blocks(settings: Simulation, plan: CuePlan, recording: Recording) -> Iterat
         white = np.concatenate([earlier, random.standard_normal((size, settings.channels))])
         earlier = white[size:]
         band = sum(tap * white[lag : lag + size] for lag, tap in enumerate(taps))
-        muscle = band * _envelope(settings, plan, start, size, recording.notes["bursts"])
+        envelope, effort = _envelope(settings, plan, start, size, recording.notes["bursts"])
+        muscle = band * envelope
         data = muscle + _CROSSTALK * (np.roll(muscle, 1, axis=1) + np.roll(muscle, -1, axis=1))
         data += _NOISE_FLOOR * random.standard_normal(data.shape)
         if settings.hum:
             seconds = np.arange(start, start + size)[:, None] / settings.fs
             data += 4 * _NOISE_FLOOR * np.sin(2 * np.pi * settings.hum * seconds + np.arange(settings.channels))
-        yield Block(recording, np.clip(np.rint(data), *_FULL_SCALE) + 0.0)
+        data = np.roll(
+            data[:, ::-1] if settings.flip else data, math.floor(settings.rotate) % settings.channels, axis=1
+        )
+        targets = np.round(100 * effort[:, None], 2) if settings.target else None
+        yield Block(recording, np.clip(np.rint(data), *_FULL_SCALE) + 0.0, targets=targets)
         start += size
 
 
-def _envelope(settings: Simulation, plan: CuePlan, start: int, size: int, bursts: list[list[int]]) -> Floats:
-    samples = np.arange(start, start + size)
-    envelope = np.zeros((size, settings.channels))
-    longest_lag = round(1.5 * settings.reaction * settings.fs)
+def _envelope(
+    settings: Simulation, plan: CuePlan, start: int, size: int, bursts: list[list[int]]
+) -> tuple[Floats, Floats]:
+    """The amplitude of each channel, and the effort that is meant."""
+    samples, fs = np.arange(start, start + size), settings.fs
+    envelope, efforts = np.zeros((size, settings.channels)), np.zeros(size)
+    longest_lag = round(1.5 * settings.reaction * fs) + math.ceil(_TRANSITION_SECONDS[1] * fs)
     for cue in plan.cues_within(start - longest_lag, start + size):
         if cue.gesture == REST:
             continue
-        onset, offset, strength, sway_phase = _repetition(settings, cue)
+        repetition = (settings.seed, settings.subject, cue.gesture, cue.number)
+        lag, phase = _generator(*repetition, "timing").random(2)
+        delay = round(settings.reaction * fs * (0.5 + lag))
+        onset, offset = cue.start + delay, cue.end + delay
+        if settings.target:
+            swing = _EFFORT_SWING * np.sin(2 * np.pi * (_EFFORT_HZ * samples / fs + phase))
+            effort = _generator(*repetition, "target").uniform(*_EFFORTS) * (1 + swing)
+        else:
+            effort = 1 + 0.1 * np.sin(2 * np.pi * 0.7 * samples / fs + 2 * np.pi * phase)
+        active = _ramped(samples, onset, offset, fs)
+        efforts += active * effort
+        own, end = active, offset
+        if settings.transitions:
+            starting, letting_go = _generator(*repetition, "transitions").uniform(*_TRANSITION_SECONDS, 2) * fs
+            end = offset + int(letting_go)
+            own = _ramped(samples, onset + int(starting), offset, fs)
+            release = _ramped(samples, onset, end, fs) - active
+            for weight, gesture in zip((active - own, release), _neighbours(plan, cue), strict=True):
+                envelope += (weight * effort)[:, None] * _strength(settings, gesture, repetition)
+        envelope += (own * effort)[:, None] * _strength(settings, cue.gesture, repetition)
         if start <= onset < start + size:
-            bursts.append([onset, offset])
-        edge = np.minimum(samples - onset + 1, offset - samples) / (_RAMP_SECONDS * settings.fs)
-        sway = 1 + 0.1 * np.sin(2 * np.pi * 0.7 * samples / settings.fs + sway_phase)
-        envelope += (np.clip(edge, 0, 1) * sway)[:, None] * strength
-    return envelope
+            bursts.append([onset, end])
+    return envelope, efforts
 
 
-def _repetition(settings: Simulation, cue: Cue) -> tuple[int, int, Floats, float]:
+def _ramped(samples: Ints, onset: int, offset: int, fs: float) -> Floats:
+    edge = np.minimum(samples - onset + 1, offset - samples) / (_RAMP_SECONDS * fs)
+    ramped: Floats = np.clip(edge, 0, 1)
+    return ramped
+
+
+def _neighbours(plan: CuePlan, cue: Cue) -> tuple[str, str]:
+    """The gestures whose muscles act as this one starts and ends: the same each time, as in a real arm."""
+    at = plan.gestures.index(cue.gesture)
+    others = [name for name in (*plan.gestures[at:], *plan.gestures[:at]) if name not in (cue.gesture, REST)]
+    others = others or [name for name in _GESTURES if name != cue.gesture]
+    return others[0], others[-1]
+
+
+def _strength(settings: Simulation, gesture: str, repetition: tuple[object, ...]) -> Floats:
     def spread(size: int, deviation: float, *key: object) -> Floats:
         return np.exp(deviation * _generator(*key).standard_normal(size))
 
-    count, repetition = settings.channels, (settings.seed, settings.subject, cue.gesture, cue.number)
+    count = settings.channels
     # Every gesture spans the same range of strengths, in an order of its own.
-    rank = _generator(cue.gesture).permutation(count) + _generator(cue.gesture, "level").random(count)
-    strength = _WEAKEST * (_STRONGEST / _WEAKEST) ** (rank / count)
-    strength *= spread(count, 0.2, settings.subject, cue.gesture) * spread(count, 0.15, settings.subject)
-    strength *= spread(count, 0.08, *repetition) * spread(1, 0.12, *repetition, "effort")
-    lag, phase = _generator(*repetition, "timing").random(2)
-    delay = round(settings.reaction * settings.fs * (0.5 + lag))
-    return cue.start + delay, cue.end + delay, strength, 2 * np.pi * phase
+    rank = _generator(gesture).permutation(count) + _generator(gesture, "level").random(count)
+    strength: Floats = _WEAKEST * (_STRONGEST / _WEAKEST) ** (rank / count)
+    strength *= spread(count, 0.2, settings.subject, gesture) * spread(count, 0.15, settings.subject)
+    unplanned_effort = 1.0 if settings.target else spread(1, 0.12, *repetition, "effort")
+    strength *= spread(count, 0.08, *repetition) * unplanned_effort
+    # Whole electrodes are rotated in the data. Between two, an electrode sees some of each one's muscles.
+    if part := settings.rotate % 1:
+        strength = strength ** (1 - part) * np.roll(strength, -1 if settings.flip else 1) ** part
+    return strength
 
 
 def _generator(*key: object) -> np.random.Generator:
@@ -109,3 +168,43 @@ def _band_pass_taps(fs: float) -> Floats:
     taps: Floats = (high * np.sinc(2 * high * lags) - low * np.sinc(2 * low * lags)) * np.hamming(len(lags))
     taps -= taps.mean()
     return taps / float(np.sqrt(np.square(taps).sum()))
+
+
+def _connect(settings: Settings) -> Source:
+    fs = settings.fs or _RATE
+    plan = CuePlan((settings.label,), None, 1 << 60, 0, 0) if settings.label else settings.plan(fs)
+    as_given = {name: settings[name] for name in ("channels", "seed", "hum", "rotate", "flip", "transitions", "target")}
+    simulation = Simulation(fs, subject=settings.subject, reaction=settings["reaction"].seconds(fs), **as_given)
+    return Playback(
+        simulate(simulation, plan),
+        fast=settings["fast"],
+        seed=simulation.seed,
+        channels=simulation.channels,
+        subject=simulation.subject or None,
+    )
+
+
+def _check(settings: Settings) -> None:
+    target = settings["target"]
+    taken = {"", *RESERVED_COLUMNS, *default_channels(settings["channels"]), *settings.all_tags}
+    if target is not None and (target.strip().lower() in taken or len(target) > limits.MAX_LABEL_CHARS):
+        raise UsageError(f"--target cannot be named '{target}'; give it a short name of its own, such as force")
+
+
+KIND = SourceKind(
+    Flag("sim", "Simulate a forearm.", "nothing"),
+    _connect,
+    (
+        Flag("seed", "the random seed.", range(1 << 128), "N", 0),
+        Flag("channels", "how many channels.", range(1, limits.MAX_CHANNELS + 1), "N", 8),
+        Flag("hum", "add mains hum.", "positive", "HZ"),
+        Flag("reaction", "how far the muscle lags a cue.", "time", default="0"),
+        Flag("rotate", "electrode shift: turn the ring by this many, whole or not.", "number", "ELECTRODES", 0.0),
+        Flag("flip", "wear the ring the other way round, which reverses the channels.", "nothing"),
+        Flag("transitions", "other muscles act for about 0.3 s as a gesture starts and ends.", "nothing"),
+        Flag("target", "vary the effort, and give it in percent as a target of this name.", metavar="NAME"),
+        FAST,
+    ),
+    _check,
+    gestures=_GESTURES,
+)

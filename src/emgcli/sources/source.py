@@ -1,11 +1,12 @@
-"""The one interface behind which `record` sees a Myo, a serial board, the simulator and a replayed file."""
+"""The one interface behind which `record` sees every device, the simulator and a replayed file."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from emgcli.errors import EmgError
 from emgcli.sources.timing import RateMeter
-from emgcli.stream.types import Block, Header
+from emgcli.stream.types import Block, Header, Step
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,10 @@ class Source(ABC):
     # Whether samples arrive at their own rate, so that there is a rate to measure and time to follow a cue.
     real_time = True
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, **parameters: object) -> None:
+        """`parameters` open the history step: what the source settled for itself, or under another name."""
         self.header = header
+        self.parameters = parameters
         self.meter = RateMeter()
         # Samples that arrived before `read` was first called.
         self.head_start = 0
@@ -55,6 +58,10 @@ class Source(ABC):
 
     def _close(self) -> list[Arrival]:
         return []
+
+    def side_files(self, step: Step) -> contextlib.AbstractContextManager[None]:
+        """Writes what is saved beside the signal, for the length of a `with` block."""
+        return contextlib.nullcontext()
 
     def buzz(self) -> None:  # noqa: B027
         """Announce a cue to the wearer, if the device can."""

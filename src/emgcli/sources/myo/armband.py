@@ -11,21 +11,16 @@ import numpy as np
 
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError, Interrupted, UsageError
-from emgcli.sources.source import Arrival, Loss, Patience, Source
-from emgcli.stream.types import Block, Floats, Header, Recording, default_channels
+from emgcli.sources.myo.motion import MotionFile
+from emgcli.sources.settings import Settings
+from emgcli.sources.source import Arrival, Loss, Source
+from emgcli.stream.types import Block, Header, Recording, Step, default_channels
 
 if TYPE_CHECKING:
     from emgcli.sources.myo.bgapi import Link
 
 # pyomyo's names for the modes, and their rates in Hz.
 MODES = {"filtered": 200.0, "raw": 200.0, "preprocessed": 50.0}
-MOTION_HEADER = Header(
-    "signal",
-    ("quat_w", "quat_x", "quat_y", "quat_z", "acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z"),
-    50.0,
-    units="1 (quat), g (acc), deg/s (gyro)",
-    device={"name": "myo", "mode": "imu", "ring": False},
-)
 
 _EMG_HANDLES = (0x2B, 0x2E, 0x31, 0x34)
 _ENVELOPE, _MOTION, _CLASSIFIER, _BATTERY = 0x27, 0x1C, 0x23, 0x11
@@ -47,14 +42,9 @@ def parse_address(text: str) -> bytes:
 
 
 class Myo(Source):
-    def __init__(
-        self,
-        port: str | None,
-        mode: str,
-        address: bytes | None,
-        patience: Patience,
-        on_motion: Callable[[Floats], None] | None = None,
-    ) -> None:
+    def __init__(self, settings: Settings) -> None:
+        port, mode, patience = settings["port"], settings["mode"], settings.patience
+        address = None if settings["address"] is None else parse_address(settings["address"])
         self._link, self._driver = _open(port, mode)
         try:
             self._connect(address, patience.at_start)
@@ -66,9 +56,12 @@ class Myo(Source):
             mode = "preprocessed"
         self._envelope = mode == "preprocessed"
         device = {"name": "myo", "mode": mode, "ring": True} | ({} if self._envelope else {"range": [-128, 127]})
-        super().__init__(Header("signal", default_channels(8), MODES[mode], units="counts", device=device))
+        header = Header("signal", default_channels(8), MODES[mode], units="counts", device=device)
+        super().__init__(header, port=port, address=settings["address"], mode=mode)
         self._recording = Recording("myo", notes={"address": _printed(self._link.address or b"")})
-        self._on_motion = on_motion
+        self._motion = (
+            MotionFile(settings["imu"], settings.name or "myo", settings.all_tags) if settings["imu"] else None
+        )
         self._turn: int | None = None
         self._odd_packets = 0
         self._takes_turns = self._battery_low = False
@@ -80,6 +73,9 @@ class Myo(Source):
                 raise self._link.lost
             self._link.receive()
         return self._decode()
+
+    def side_files(self, step: Step) -> contextlib.AbstractContextManager[None]:
+        return self._motion.writing(step) if self._motion else contextlib.nullcontext()
 
     def buzz(self) -> None:
         self._link.patient = False
@@ -159,8 +155,8 @@ class Myo(Source):
                 if self._envelope:
                     arrivals.append(self._block(np.frombuffer(value, "<u2", 8)))
             elif handle == _MOTION and len(value) == 20:
-                if self._on_motion:
-                    self._on_motion(np.frombuffer(value, "<i2")[None] / _MOTION_SCALE)
+                if self._motion:
+                    self._motion.add(np.frombuffer(value, "<i2")[None] / _MOTION_SCALE)
             elif handle == _BATTERY and len(value) == 1:
                 if value[0] <= _LOW_BATTERY_PERCENT and not self._battery_low:
                     self._battery_low = True

@@ -8,9 +8,16 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.io.outputs import write_stream
 from emgcli.sources.backlog import Backlog
-from emgcli.sources.myo.armband import MOTION_HEADER
 from emgcli.sources.source import Loss
-from emgcli.stream.types import Block, Floats, Gap, Recording, Step, Stream
+from emgcli.stream.types import Block, Floats, Gap, Header, Recording, Step, Stream
+
+_HEADER = Header(
+    "signal",
+    ("quat_w", "quat_x", "quat_y", "quat_z", "acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z"),
+    50.0,
+    units="1 (quat), g (acc), deg/s (gyro)",
+    device={"name": "myo", "mode": "imu", "ring": False},
+)
 
 
 class MotionFile:
@@ -40,7 +47,7 @@ class MotionFile:
             raise self._failure
 
     def _write(self, step: Step) -> None:
-        header = MOTION_HEADER.after(step, live=True, tag_names=tuple(self._recording.tags))
+        header = _HEADER.after(step, live=True, tag_names=tuple(self._recording.tags))
         try:
             write_stream(Stream(header, self._blocks()), self._path, overwrite=True)
         except Exception as failure:

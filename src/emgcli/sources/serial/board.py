@@ -35,7 +35,8 @@ class Board(Source):
         try:
             shape = self._start(patience.at_start, meter)
             fs = fs or self._measure(meter, patience.running)
-            super().__init__(Header("signal", channels_of(shape), fs, device={"name": "serial", "ring": False}))
+            header = Header("signal", channels_of(shape), fs, device={"name": "serial", "ring": False})
+            super().__init__(header, port=port, baud=baud, measured=not self._fs_given)
         except BaseException:
             self._port.close()
             raise
