@@ -89,6 +89,13 @@ def test_a_lone_prediction_is_acted_on():
         rig.wait_for(b"F")
 
 
+def test_a_row_per_burst_is_pointed_out_while_it_runs():
+    with sending() as rig:
+        rig.write(HEADER + b"live,2.1,4.3,fist,0.9\nlive,6,7.9,open,0.9\n")
+        wait_until(lambda: "only after the gesture has ended" in rig.running.stderr)
+        rig.wait_for(b"B")
+
+
 def test_only_the_newest_of_a_backlog_counts():
     with sending() as rig:
         rows = [f"live,{n / 20},{n / 20 + 0.25},{'open' if n == 99 else 'fist'},0.9\n" for n in range(100)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError
+from emgcli.sinks.bursts import BurstWatch
 from emgcli.sinks.freshness import Freshness
 from emgcli.sinks.sink import Sink
 from emgcli.stream.types import Stream
@@ -19,6 +20,10 @@ _WATCH_SECONDS = 0.02
 _DRAIN_SECONDS = 2.0
 _FLUSH_SECONDS = 0.5
 _MOST_LABELS_REMEMBERED = 1000
+_PER_BURST = (
+    "each row covers a whole burst, so a command goes out only after the gesture has ended, and lasts for --timeout; "
+    "for live control, train on windows: leave out `emg segment`, or use `emg features --per window`"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class _Input:
         self.failure: BaseException | None = None
         self.rows = 0
         self.labels: set[str] = set()
+        self.bursts = BurstWatch()
+        self.per_burst = False
         threading.Thread(target=self._read, args=[open_predictions], daemon=True).start()
 
     def _read(self, open_predictions: Callable[[], Stream]) -> None:
@@ -49,6 +56,8 @@ class _Input:
                 self.rows += len(block)
                 if len(self.labels) < _MOST_LABELS_REMEMBERED:
                     self.labels |= set(block.predicted.tolist())
+                self.bursts.see(block)
+                self.per_burst = self.bursts.per_burst()
                 ends = block.times[:, 1]
                 self.news.put(_News(str(block.predicted[-1]), float(ends[0]), float(ends[-1]), time.monotonic()))
         except BaseException as failure:
@@ -78,6 +87,8 @@ class Sender:
             return False
         if source.failure and not interrupts.requested():
             raise source.failure
+        if source.bursts.per_burst(ended=True) and _PER_BURST not in self._said:
+            messages.warn(_PER_BURST)
         self._explain_idleness(source)
         return True
 
@@ -97,7 +108,9 @@ class Sender:
             fresh = freshness.is_fresh(now)
             self._acted |= fresh
             self._send(self._commands.get(label or "", self._stop) if fresh else self._stop, now)
-            if label is not None and freshness.stalled(now):
+            if source.per_burst:
+                self._say_once(_PER_BURST)
+            elif label is not None and freshness.stalled(now):
                 self._say_once(f"no prediction for {self._timeout:g} s; sending stop whenever that happens")
             elif freshness.fallen_behind():
                 self._say_once("the predictions have fallen behind the signal; sending stop until they catch up")
