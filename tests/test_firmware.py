@@ -1,4 +1,4 @@
-"""The example sketches, compiled for the ATmega328P and run under simavr."""
+"""The example sketches, compiled and run under simavr."""
 
 import shutil
 import subprocess
@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sinks.rigs import HEADER, emg_after, sending
 
 from emulators import Board
 from support import ROOT, emg
 
 SKETCHES = ROOT / "examples" / "arduino"
-FILES = ("/usr/share/arduino/hardware/arduino/avr/cores/arduino/Arduino.h", "/usr/include/simavr/sim_avr.h")
+ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
+MEGA_BOOTLOADER = ARDUINO / "bootloaders" / "stk500v2" / "stk500boot_v2_mega2560.hex"
+FILES = (ARDUINO / "cores" / "arduino" / "Arduino.h", Path("/usr/include/simavr/sim_avr.h"))
 pytestmark = pytest.mark.skipif(
-    not (all(map(shutil.which, ("make", "cc", "avr-g++"))) and all(Path(file).exists() for file in FILES)),
+    not (all(map(shutil.which, ("make", "cc", "avr-g++"))) and all(file.exists() for file in FILES)),
     reason="needs arduino-core-avr, gcc-avr, avr-libc, libsimavr-dev and libelf-dev",
 )
 # Each motor's enable, forward and back pins.
@@ -23,15 +26,22 @@ MOTORS = (("pin5", "pin2", "pin3"), ("pin6", "pin4", "pin7"))
 @pytest.fixture(scope="module")
 def build(tmp_path_factory):
     folder = tmp_path_factory.mktemp("firmware")
-    subprocess.run(["make", "-s", "-C", SKETCHES, f"BUILD={folder}", "all", "bench"], check=True)
+    subprocess.run(["make", "-s", "-C", SKETCHES, f"BUILD={folder}", "all", "mega", "bench"], check=True)
     return folder
 
 
 def run(build, sketch, arguments):
     """The (milliseconds, what, value) of each thing that the sketch did."""
-    command = [build / "bench", build / f"{sketch}.elf", *arguments.split(" ")]
+    board = ["--mega", MEGA_BOOTLOADER] if sketch.startswith("mega/") else []
+    command = [build / "bench", *board, build / f"{sketch}.elf", *arguments.split(" ")]
     lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
     return [(int(time) / 1000, what, int(value)) for time, what, value in (x.split() for x in lines if x[:1].isdigit())]
+
+
+def as_arguments(log, began, afterwards):
+    """What a `Listener` heard, at its own times from `began`, and then so many milliseconds of silence."""
+    sent = [(round(1000 * (time - began)), data.decode()) for time, data in log]
+    return " ".join([str(sent[-1][0] + afterwards), *(f"{at}:{text}" for at, text in sent)])
 
 
 def printed_lines(events):
@@ -83,3 +93,28 @@ def test_the_receiver_stops_when_the_heartbeat_does(build):
     events = run(build, "motor_receiver", f"1500 {beats} 900:\n 1000:\n")
     assert {motors(events, at) for at in range(110, 1095, 35)} == {(1, 1)}
     assert {motors(events, at) for at in range(1110, 1500, 35)} == {(0, 0)}
+
+
+# The port passes for an Arduino's, and the moment at which it has been opened is kept.
+ON_USB = """import pathlib, sys, time
+from emgcli.io import ports
+def listed():
+    pathlib.Path("opened").write_text(str(time.monotonic()))
+    return [ports.PortInfo(sys.argv[sys.argv.index("--serial") + 1], (0x2341, 0x0042), "Mega 2560")]
+ports.list_ports = listed"""
+
+
+@pytest.mark.skipif(not MEGA_BOOTLOADER.exists(), reason="needs the Mega's bootloader, from arduino-core-avr")
+def test_a_mega_leaves_its_bootloader_only_because_send_lets_it_settle(build):
+    with sending("--map fist=F --timeout 30", emg_after(ON_USB), silent=True) as rig:
+        rig.write(HEADER)
+        rig.predict("fist", b"FF")
+        assert rig.finish() == 0
+    opened, log = float(Path("opened").read_text()), rig.receiver.log
+    assert log[0][0] - opened >= 2
+    events = run(build, "mega/motor_receiver", as_arguments(log, opened, 20))
+    assert [time for time, what, _ in events if what == "booted"] == [pytest.approx(833, abs=5)]
+    assert {what for _, what, level in events if what.startswith("pin") and level} >= {"pin2", "pin4"}
+
+    heartbeat = " ".join(f"{at}:S" for at in range(0, 1200, 100))
+    assert [what for _, what, _ in run(build, "mega/motor_receiver", f"1200 {heartbeat}")] == ["baud"]

@@ -1,10 +1,13 @@
-# Builds both sketches for an ATmega328P at 16 MHz. They also open in the Arduino IDE.
+# Builds the sketches for an Uno or Nano. They also open in the Arduino IDE.
 #
 #   make          build/*.hex; needs Debian's arduino-core-avr, gcc-avr and avr-libc
+#   make mega     build/mega/motor_receiver.hex, for a Mega 2560
 #   make bench    build/bench, which runs a sketch under simavr; needs gcc, libsimavr-dev and libelf-dev
 
 ARDUINO ?= /usr/share/arduino/hardware/arduino/avr
 BUILD ?= build
+MCU := atmega328p
+VARIANT := standard
 
 SKETCHES := myoware_sampler motor_receiver
 CORE := $(ARDUINO)/cores/arduino
@@ -12,17 +15,20 @@ CORE_SOURCES := hooks.c wiring.c wiring_analog.c wiring_digital.c \
 	abi.cpp HardwareSerial.cpp HardwareSerial0.cpp main.cpp Print.cpp
 CORE_OBJECTS := $(CORE_SOURCES:%=$(BUILD)/core/%.o)
 
-AVR_FLAGS := -mmcu=atmega328p -Os -ffunction-sections -fdata-sections -DF_CPU=16000000L -DARDUINO=10807 \
-	-DARDUINO_AVR_UNO -DARDUINO_ARCH_AVR -I$(CORE) -I$(ARDUINO)/variants/standard
+AVR_FLAGS := -mmcu=$(MCU) -Os -ffunction-sections -fdata-sections -DF_CPU=16000000L -DARDUINO=10807 \
+	-DARDUINO_ARCH_AVR -I$(CORE) -I$(ARDUINO)/variants/$(VARIANT)
 AVR_CXX := avr-g++ $(AVR_FLAGS) -std=gnu++11 -fno-exceptions -fno-threadsafe-statics
 
 vpath %.ino $(SKETCHES)
 
-.PHONY: all bench clean
+.PHONY: all mega bench clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
 all: $(SKETCHES:%=$(BUILD)/%.hex)
+
+mega:
+	$(MAKE) BUILD=$(BUILD)/mega MCU=atmega2560 VARIANT=mega SKETCHES=motor_receiver
 
 bench: $(BUILD)/bench
 

@@ -1,10 +1,11 @@
-/* Runs a sketch on simavr's ATmega328P, and prints what it does with the time in microseconds.
+/* Runs a sketch under simavr, and prints what it does with the time in microseconds.
  *
- *   bench FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS]... [MILLISECOND:TEXT]...
+ *   bench [--mega BOOTLOADER.hex] FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS]... [MILLISECOND:TEXT]...
  *
+ * The board is an Uno, or a Mega 2560 that has just been reset into its bootloader.
  * A0= sets an analogue input; 100:F sends F to the serial port after 100 ms. Give those in order of time.
- * Each output line is `TIME byte VALUE` from the serial port or `TIME pinN LEVEL` for pins 2 to 7. The last is
- * `TIME baud RATE`.
+ * Each output line is `TIME byte VALUE` from the serial port, `TIME pinN LEVEL` for pins 2 to 7 and 9, or
+ * `TIME booted 1` as the bootloader starts the sketch. The last is `TIME baud RATE`.
  */
 
 #include <stdint.h>
@@ -13,18 +14,32 @@
 #include <string.h>
 
 #include <simavr/avr_adc.h>
+#include <simavr/avr_extint.h>
 #include <simavr/avr_ioport.h>
 #include <simavr/avr_uart.h>
 #include <simavr/sim_avr.h>
 #include <simavr/sim_elf.h>
+#include <simavr/sim_hex.h>
 
 enum { CLOCK_HZ = 16000000, UCSR0A = 0xC0, UBRR0L = 0xC4, UBRR0H = 0xC5, DOUBLE_SPEED = 2 };
 
+/* Each pin's port and bit. */
+static const struct { char *name, *uno, *mega; } PINS[] = {
+    {"pin2", "D2", "E4"}, {"pin3", "D3", "E5"}, {"pin4", "D4", "G5"}, {"pin5", "D5", "E3"},
+    {"pin6", "D6", "H3"}, {"pin7", "D7", "H4"}, {"pin9", "B1", "H6"},
+};
+
 static avr_t *avr;
+/* Where the bootloader begins, for as long as it runs. */
+static avr_flashaddr_t bootloader;
 
 static void report(avr_irq_t *irq, uint32_t value, void *name) {
   (void)irq;
   printf("%llu %s %u\n", (unsigned long long)avr->cycle / (CLOCK_HZ / 1000000), (const char *)name, value);
+}
+
+static void skip_sleep(avr_t *sleeper, avr_cycle_count_t cycles) {
+  (void)sleeper, (void)cycles;
 }
 
 static void run_until(long milliseconds) {
@@ -34,27 +49,52 @@ static void run_until(long milliseconds) {
       fprintf(stderr, "bench: the sketch stopped\n");
       exit(1);
     }
+    if (avr->pc < bootloader) {
+      bootloader = 0;
+      report(NULL, 1, "booted");
+    }
   }
 }
 
+static void start_in_bootloader(const char *path) {
+  uint32_t size;
+  uint8_t *code = read_ihex_file(path, &size, &bootloader);
+  if (!code) exit(2);
+  avr_loadcode(avr, code, size, bootloader);
+  avr->pc = avr->reset_pc = bootloader;
+  avr->codeend = avr->flashend;
+}
+
 int main(int count, char **arguments) {
+  const char *mega = NULL;
+  if (count > 2 && !strcmp(arguments[1], "--mega")) {
+    mega = arguments[2];
+    arguments += 2, count -= 2;
+  }
   static elf_firmware_t firmware;
   if (count < 3 || elf_read_firmware(arguments[1], &firmware)) {
-    fprintf(stderr, "usage: bench FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS]... [MILLISECOND:TEXT]...\n");
+    fprintf(stderr, "usage: bench [--mega BOOTLOADER.hex] FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS]... "
+                    "[MILLISECOND:TEXT]...\n");
     return 2;
   }
-  avr = avr_make_mcu_by_name("atmega328p");
+  avr = avr_make_mcu_by_name(mega ? "atmega2560" : "atmega328p");
   avr_init(avr);
   avr_load_firmware(avr, &firmware);
+  if (mega) start_in_bootloader(mega);
   avr->frequency = CLOCK_HZ;
   avr->vcc = avr->avcc = avr->aref = 5000;
+  avr->sleep = skip_sleep;
+  /* No sketch uses the external interrupts, whose pins simavr would poll at every cycle while they are low. */
+  for (int line = 0; line < EXTINT_COUNT; line++) avr_extint_set_strict_lvl_trig(avr, line, 0);
 
   uint32_t no_echo_and_no_sleep = 0;
   avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_echo_and_no_sleep);
   avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), report, "byte");
-  static char *pins[] = {"pin2", "pin3", "pin4", "pin5", "pin6", "pin7"};
-  for (int pin = 2; pin <= 7; pin++)
-    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), pin), report, pins[pin - 2]);
+  for (size_t pin = 0; pin < sizeof PINS / sizeof *PINS; pin++) {
+    const char *place = mega ? PINS[pin].mega : PINS[pin].uno;
+    avr_irq_t *level = avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(place[0]), place[1] - '0');
+    avr_irq_register_notify(level, report, PINS[pin].name);
+  }
 
   for (int at = 3; at < count; at++) {
     unsigned input, millivolts;

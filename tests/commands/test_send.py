@@ -1,62 +1,15 @@
 """`send`, with the real pyserial, against a receiver on a pseudo-terminal."""
 
-import contextlib
 import signal
-import subprocess
-import sys
-import time
-from itertools import groupby
 
 import numpy as np
 import pytest
+from sinks.rigs import HEADER, PATIENT_EMG, changes, sending
 
 from emgcli.io.codec.cells import BREAK_MARK
 
 from emulators import Dongle, Listener
 from support import DATA, assert_golden, emg, load, needs_data, pipeline, refused, wait_until
-
-HEADER = b"recording,start,end,predicted,confidence\n"
-# After a signal, this waits for its input to end however slow the machine is.
-PATIENT_EMG = (
-    f"{sys.executable} -c 'from emgcli import __main__; from emgcli.sinks import sender; "
-    "sender._DRAIN_SECONDS = 600; __main__.main()'"
-)
-
-
-def changes(heard):
-    return bytes(byte for byte, _ in groupby(heard))
-
-
-class Rig:
-    def __init__(self, running, receiver):
-        self.running, self.receiver, self._began = running, receiver, time.monotonic()
-
-    def write(self, data):
-        self.running.stdin.write(data)
-        self.running.stdin.flush()
-
-    def predict(self, label, until):
-        """Keep predicting `label`, in real time, until the receiver's input ends with `until`."""
-
-        def step():
-            now = time.monotonic() - self._began
-            self.write(f"live,{now},{now + 0.25},{label},0.9\n".encode())
-            return self.receiver.heard.endswith(until)
-
-        wait_until(step)
-
-    def wait_for(self, ending):
-        wait_until(lambda: self.receiver.heard.endswith(ending))
-
-
-@contextlib.contextmanager
-def sending(flags="--map fist=F,open=B --timeout 30", program="emg"):
-    with (
-        Listener() as receiver,
-        pipeline(f"{program} send --serial {receiver.path} {flags}", stdin=subprocess.PIPE) as it,
-    ):
-        wait_until(lambda: receiver.heard)
-        yield Rig(it, receiver)
 
 
 def test_golden_commands_heartbeat_and_stops():
@@ -165,6 +118,7 @@ def test_a_pulled_cable_says_that_stop_did_not_go_out():
         (r"--map 'a=\q'", "escape"),
         ("--map a=F --stop ''", "empty"),
         ("--map a=F --timeout 0", "more than zero"),
+        ("--map a=F --settle 5samples", "in seconds"),
         ("", "--map"),
     ],
 )

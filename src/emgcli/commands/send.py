@@ -89,6 +89,11 @@ def _open_sink(name: str, flags: dict[str, Any]) -> Sink:
 )
 @click.option("--stop", default="S", metavar="TEXT", callback=_command_bytes, help="The command that stops the device.")
 @click.option("--timeout", type=common.TIME, default="0.5", help="Stop when no prediction has come for this long.")
+@click.option(
+    "--settle",
+    type=common.TIME,
+    help="Send nothing for this long after opening, while a board resets.  [default: 2 on USB serial, else 0]",
+)
 @common.files_argument
 @click.pass_context
 def command(
@@ -98,6 +103,7 @@ def command(
     commands: dict[str, bytes],
     stop: bytes,
     timeout: Time,
+    settle: Time | None,
     **sink_flags: Any,
 ) -> None:
     """Turn live predictions into commands for a device on a serial port.
@@ -117,9 +123,11 @@ def command(
     name = _chosen_sink(context)
     if not timeout.seconds(None):
         raise UsageError("--timeout must be more than zero")
+    settle_seconds = None if settle is None else settle.seconds(None)
     interrupts.also_on(*_OTHER_SIGNALS)
-    sender = Sender(_open_sink(name, sink_flags), commands, stop, timeout.seconds(None))
+    sender = Sender(_open_sink(name, sink_flags), commands, stop, timeout.seconds(None), settle_seconds)
     input_ended = sender.run(lambda: read_stream(files, ["predictions"], ImportOptions()))
     if stopped_by := interrupts.requested():
-        messages.note(f"sent stop on {stopped_by.name}")
+        done = "sent stop" if sender.stop_was_sent else "had sent nothing yet, and ended"
+        messages.note(f"{done} on {stopped_by.name}")
         context.exit(0 if input_ended else interrupts.exit_status())

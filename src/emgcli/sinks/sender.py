@@ -67,12 +67,17 @@ class _Input:
 
 
 class Sender:
-    def __init__(self, sink: Sink, commands: dict[str, bytes], stop: bytes, timeout: float) -> None:
+    def __init__(
+        self, sink: Sink, commands: dict[str, bytes], stop: bytes, timeout: float, settle: float | None
+    ) -> None:
         self._sink, self._commands, self._stop, self._timeout = sink, commands, stop, timeout
+        self._settle = sink.settle_seconds if settle is None else settle
+        self._silent_until = time.monotonic() + self._settle
         self._sent: bytes | None = None
         self._sent_at = 0.0
-        self._acted = False
-        self._said: set[str] = set()
+        self._had_fresh_rows = self._acted = False
+        self._said: dict[str, threading.Thread] = {}
+        self.stop_was_sent = False
 
     def run(self, open_predictions: Callable[[], Stream]) -> bool:
         """Return whether the input came to its end, which after a signal it may not."""
@@ -82,6 +87,8 @@ class Sender:
             self._follow(source)
         finally:
             self._stop_and_close()
+            for speaker in self._said.values():
+                speaker.join(_FLUSH_SECONDS)
         # The stages before this one may still be saving the recording, and need their reader.
         if not source.ended.wait(_DRAIN_SECONDS):
             return False
@@ -89,7 +96,8 @@ class Sender:
             raise source.failure
         if source.bursts.per_burst(ended=True) and _PER_BURST not in self._said:
             messages.warn(_PER_BURST)
-        self._explain_idleness(source)
+        if self.stop_was_sent:
+            self._explain_idleness(source)
         return True
 
     def _follow(self, source: _Input) -> None:
@@ -106,7 +114,8 @@ class Sender:
                 return
             now = time.monotonic()
             fresh = freshness.is_fresh(now)
-            self._acted |= fresh
+            self._had_fresh_rows |= fresh
+            self._acted |= fresh and now >= self._silent_until
             self._send(self._commands.get(label or "", self._stop) if fresh else self._stop, now)
             if source.per_burst:
                 self._say_once(_PER_BURST)
@@ -116,7 +125,9 @@ class Sender:
                 self._say_once("the predictions have fallen behind the signal; sending stop until they catch up")
 
     def _send(self, command: bytes, now: float) -> None:
-        if command == self._sent and now - self._sent_at < HEARTBEAT_SECONDS:
+        if self._sent is None:
+            command = self._stop
+        if now < self._silent_until or (command == self._sent and now - self._sent_at < HEARTBEAT_SECONDS):
             return
         if self._sink.is_busy() and (command != self._stop or self._sent == self._stop):
             return
@@ -126,8 +137,13 @@ class Sender:
 
     def _stop_and_close(self) -> None:
         with interrupts.held(), contextlib.closing(self._sink):
+            while time.monotonic() < self._silent_until:
+                if interrupts.requested():  # nothing has been sent, so there is nothing to stop
+                    return
+                time.sleep(_WATCH_SECONDS)
             try:
                 self._sink.send(self._stop)
+                self.stop_was_sent = True
                 deadline = time.monotonic() + _FLUSH_SECONDS
                 while self._sink.is_busy() and time.monotonic() < deadline:
                     time.sleep(_WATCH_SECONDS)
@@ -137,11 +153,13 @@ class Sender:
     def _say_once(self, message: str) -> None:
         """In a thread, because a terminal that hangs must not end the heartbeat."""
         if message not in self._said:
-            self._said.add(message)
-            threading.Thread(target=messages.warn, args=[message], daemon=True).start()
+            self._said[message] = threading.Thread(target=messages.warn, args=[message], daemon=True)
+            self._said[message].start()
 
     def _explain_idleness(self, source: _Input) -> None:
-        if source.rows and not self._acted:
+        if self._had_fresh_rows and not self._acted:
+            messages.warn(f"the input ended in the {self._settle:g} s of --settle, so no command was sent but stop")
+        elif source.rows and not self._acted:
             messages.warn(
                 f"{messages.counted(source.rows, 'prediction')} came all at once, so only stop was sent; "
                 "to play a recording in real time, use `emg record --replay FILE | emg predict MODEL`"
