@@ -11,22 +11,22 @@ from emgcli.errors import BrokenStreamError, EmgError, unknown_name
 
 # In pipeline order. The summaries are here so that `emg --help` imports no command.
 COMMANDS = {
-    "record": "record from a Myo, a serial board, the simulator or a file",
+    "record": "record from a Myo, a board, an amplifier, the simulator or a file",
     "convert": "read any known file and write it as NPZ, CSV, MAT or EDF",
-    "filter": "filter, rectify and smooth a signal",
+    "filter": "filter a signal, or take its envelope",
     "segment": "mark the bursts of activity in a signal",
     "features": "turn a signal into a row of features per window or segment",
     "select": "keep the features, channels or rows that matter",
-    "train": "fit a classifier to labelled features",
-    "predict": "classify a signal or features with a model",
+    "train": "fit a classifier or regressor to a labelled signal or features",
+    "predict": "apply a model to a signal or features",
     "crossval": "cross-validation: predict each row with a model that never saw it",
     "evaluate": "score predictions against their labels",
-    "calibrate": "adapt a model to a new session from a short recording",
+    "calibrate": "adapt a model to a new session",
     "info": "describe a file: content, history and signal quality",
     "plot": "draw a signal, features, predictions or a model",
     "monitor": "watch a signal or predictions live in the terminal",
-    "send": "turn predictions into commands for a serial device",
-    "devices": "list the serial ports and mark Myo dongles",
+    "send": "turn predictions into commands for a device or a program",
+    "devices": "list serial ports, armbands and LSL streams",
 }
 
 
