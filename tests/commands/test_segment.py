@@ -3,7 +3,7 @@ import pytest
 
 from emgcli.dsp.filters import filter_signal
 from emgcli.segments.listing import list_segments
-from emgcli.segments.methods import segment_signal
+from emgcli.segments.methods import replay, segment_signal
 from emgcli.stream.segments import aligned
 
 from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
@@ -186,6 +186,17 @@ def test_blocks_never_change_the_result(method, seed):
 
     assert numbers(()).any()
     np.testing.assert_array_equal(numbers(()), numbers(random_cuts(random, len(data))))
+
+
+@pytest.mark.parametrize("method", ["adaptive", "amplitude", "tepe", "labels"])
+def test_it_says_where_no_segment_was_found(method, capsys):
+    quiet = save_signal("quiet.npz", bursts([], 6), labels=["rest"] * 1200, name="quiet")
+    busy = save_signal("busy.npz", bursts([(3, 5)], 6), labels=["fist"] * 1200, name="busy")
+    (warning,) = emg(f"segment --method {method} --list {quiet} {busy} {quiet}").stderr.splitlines()
+    assert "no segment was found in quiet, quiet#2; " in warning
+    marked = emg(f"segment --method {method} {busy}")
+    collect(replay(signal_of(bursts([], 6), labels=["rest"] * 1200), marked.npz["meta"]["history"][-1]))
+    assert marked.stderr == capsys.readouterr().err == ""
 
 
 def test_bad_input(raw):

@@ -1,7 +1,7 @@
 """The table of detectors, and the stage that runs one."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,8 @@ class Method:
     detector: Callable[..., Detector]
     summary: str
     defaults: dict[str, Any]
+    # What to try when it finds nothing.
+    if_none: str
     # What its trace shows, for a plot's axis.
     level: str = ""
 
@@ -35,21 +37,30 @@ METHODS = {
         AdaptiveDetector,
         "learns each channel's resting level as it goes; causal, and needs no opening rest",
         {"on": 0.55, "off": 0.4, "min_length": Time(0.6), "hangover": Time(0.5)},
+        "it needs some rest to compare with; look with `emg plot --envelope`, and for brief bursts lower "
+        "--min-length or use --per-channel",
         "level / rest",
     ),
     "tepe": Method(
         TepeDetector,
         "Tepe and Demir: waveform length against its maximum in an opening rest",
         {"on": math.sqrt(5), "off": math.sqrt(3), "baseline": Time(2), "window": Time(0.1), "hop": Time(0.05)},
+        "the recording must open with rest; look with `emg plot --envelope`, and lower --on",
         "waveform length",
     ),
     "amplitude": Method(
         AmplitudeDetector,
         "mean absolute value above a threshold; without --threshold it sets one per recording, at its end",
         {"threshold": None, "min_length": Time(0.25), "hangover": Time(0.25)},
+        "look with `emg plot --envelope`, and lower --threshold or --min-length",
         "mean absolute value",
     ),
-    "labels": Method(LabelDetector, "one segment for each run of a label other than rest", {"rest": list(REST_LABELS)}),
+    "labels": Method(
+        LabelDetector,
+        "one segment for each run of a label other than rest",
+        {"rest": list(REST_LABELS)},
+        "every sample is rest or unlabelled; --rest '' gives rest a segment too",
+    ),
 }
 
 
@@ -66,16 +77,25 @@ def listing() -> list[tuple[str, str]]:
 
 
 def segment_signal(
-    signal: Stream, method: str = "adaptive", *, traces: dict[Recording, list[TracePoint]] | None = None, **given: Any
+    signal: Stream,
+    method: str = "adaptive",
+    *,
+    traces: dict[Recording, list[TracePoint]] | None = None,
+    advise: bool = True,
+    **given: Any,
 ) -> Stream:
-    """Mark segments in each recording's `segment_log`; the settings are those of `emg segment`."""
+    """Mark segments in each recording's `segment_log`; the settings are those of `emg segment`.
+
+    With `advise`, recordings without a segment get a warning that names the flags to try.
+    """
     header, fs = signal.header, signal.header.rate
     settings = _settings(method, given)
     if method == "labels" and not header.labelled:
         raise EmgError("--method labels needs labels; add them with `emg convert --label-column` or `--label-file`")
     if method == "amplitude" and settings["threshold"] is None and header.surely_live:
-        messages.note("without --threshold, segments are known only when the recording ends")
+        messages.note("with no threshold set, segments are known only when the recording ends")
     times = {key: max(value.samples(fs), 1) for key, value in settings.items() if isinstance(value, Time)}
+    empty: list[str] = []
 
     def new_detector() -> Detector:
         return METHODS[method].detector(fs, **(settings | times))
@@ -85,18 +105,21 @@ def segment_signal(
         recording.segment_log = detector.log
         if traces is not None:
             detector.trace = traces[recording] = []
-        return _Marker(detector)
+        return _Marker(detector, lambda: empty.append(recording.name))
+
+    def blocks() -> Iterator[Block]:
+        yield from per_recording(aligned(signal).blocks, new_stage, holds_samples=True)
+        if empty and advise:
+            messages.warn(f"no segment was found in {messages.listed(empty, 4)}; {METHODS[method].if_none}")
 
     new_detector()  # bad settings should not wait for the data
     step = {"step": "segment", "method": method} | settings | {key: f"{count}samples" for key, count in times.items()}
-    return Stream(
-        header.after(step, segmented=True), per_recording(aligned(signal).blocks, new_stage, holds_samples=True)
-    )
+    return Stream(header.after(step, segmented=True), blocks())
 
 
 def replay(signal: Stream, step: Step) -> Stream:
     """Segment as a step of a model's recipe did."""
-    return segment_signal(signal, **settings_of(step))
+    return segment_signal(signal, **settings_of(step), advise=False)
 
 
 def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -133,8 +156,8 @@ def _flag(key: str) -> str:
 
 
 class _Marker:
-    def __init__(self, detector: Detector) -> None:
-        self._detector = detector
+    def __init__(self, detector: Detector, on_empty: Callable[[], None]) -> None:
+        self._detector, self._on_empty = detector, on_empty
         self._samples = 0
 
     def push(self, block: Block) -> Iterable[Block]:
@@ -145,4 +168,6 @@ class _Marker:
     def finish(self) -> Iterable[Block]:
         self._detector.finish(self._samples)
         self._detector.log.settled = self._samples
+        if not self._detector.log.edges:
+            self._on_empty()
         return []
