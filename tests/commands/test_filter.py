@@ -1,11 +1,12 @@
+import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
-from emgcli.dsp import filters
-from emgcli.dsp.filters import filter_signal
+from emgcli.dsp.filters import filter_signal, replay
 
 from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
 
@@ -85,12 +86,51 @@ def test_blocks_never_change_the_result(seed):
     np.testing.assert_array_equal(whole, cut)
 
 
-def test_the_result_is_the_same_without_scipys_compiled_loop(monkeypatch):
-    usual = filtered("--hp 10 --notch 50")
-    monkeypatch.setitem(sys.modules, "scipy.signal._sosfilt", None)
-    monkeypatch.setattr(filters, "_section_filter", filters._section_filter.__wrapped__)
-    assert filters._section_filter().__name__ == "public"
-    np.testing.assert_array_equal(collect(filter_signal(signal_of(NOISE, cuts=[7]), hp=10, notch=50)).data, usual)
+@pytest.mark.parametrize("settings", [{"hp": 10, "envelope": 6}, {"notch": 50, "rms": "100ms"}])
+def test_blocks_never_change_an_envelope(settings):
+    whole, cut = (collect(filter_signal(signal_of(NOISE, cuts=each), **settings)) for each in ((), range(0, 600, 2)))
+    assert whole.data.tobytes() == cut.data.tobytes()
+
+
+def test_the_envelope_is_rectified_and_then_low_passed():
+    band, low = (scipy_signal.butter(2, hz, kind, fs=200, output="sos") for hz, kind in ((20, "high"), (6, "low")))
+    causal = from_steady_state(low, np.abs(from_steady_state(band, NOISE)))
+    np.testing.assert_allclose(filtered("--envelope 6 --hp 20 --order 2"), causal, atol=1e-12)
+    both_ways = scipy_signal.sosfiltfilt(low, np.abs(scipy_signal.sosfiltfilt(band, NOISE, axis=0)), axis=0)
+    np.testing.assert_allclose(filtered("--envelope 6 --hp 20 --order 2 --zero-phase"), both_ways, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("flags", "squares"),
+    [("--rms 3samples", [27, 34, 25, 160, 169]), ("--rms 3samples --zero-phase", [34, 25, 160, 169, 194])],
+)
+def test_moving_rms_worked_by_hand(flags, squares):
+    np.testing.assert_allclose(filtered(flags, [3, -4, 0, 12, -5])[:, 0], np.sqrt(np.divide(squares, 3)))
+
+
+def test_a_step_has_the_new_keys_only_when_they_are_used_and_replays_in_silence(capsys):
+    assert list(filter_signal(signal_of(NOISE), hp=10).header.history[-1])[-1] == "smooth"
+    for settings in ({"envelope": 6, "order": 2}, {"rms": 0.1, "zero_phase": True}, {"rectify": True, "lp": 6}):
+        made = filter_signal(signal_of(NOISE + 50), **settings)
+        expected = collect(made).data
+        assert "warning" in capsys.readouterr().err
+        again = replay(signal_of(NOISE + 50), made.header.history[-1])
+        np.testing.assert_array_equal(collect(again).data, expected)
+        assert again.header == made.header and capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("zero_phase", [False, True])
+def test_targets_pass_through(zero_phase):
+    signal = signal_of(NOISE, cuts=[100])
+    signal = replace(signal, blocks=(replace(block, targets=block.data[:, :1]) for block in signal.blocks))
+    result = collect(filter_signal(signal, hp=10, envelope=3, zero_phase=zero_phase))
+    np.testing.assert_array_equal(result.targets, NOISE[:, :1])
+
+
+def test_filtering_needs_no_scipy(raw):
+    script = "import sys; from emgcli import cli; sys.exit(cli.run(sys.argv[1:]) or 'scipy' in sys.modules)"
+    flags = ["--hp", "10", "--notch", "50", "--envelope", "6", "--zero-phase"]
+    subprocess.run([sys.executable, "-c", script, "filter", *flags, raw, "-o", "out.npz"], check=True)
 
 
 def test_labels_and_segments_pass_through(raw):
@@ -106,6 +146,8 @@ def test_labels_and_segments_pass_through(raw):
         ("--lp 100", "Nyquist limit of 100 Hz", 1),
         ("--notch 120", "Nyquist", 1),
         ("--hp 50 --lp 20", "swap them", 2),
+        ("--envelope 100", "--envelope 100 Hz is not below the Nyquist", 1),
+        ("--envelope 6 --rms 100ms", "one of them", 2),
         ("", "nothing to do", 2),
         ("--hp nan", "finite", 2),
         ("--hp 1e-12", "too low", 2),

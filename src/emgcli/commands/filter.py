@@ -22,23 +22,29 @@ def _frequencies(context: click.Context, param: click.Parameter, values: tuple[s
     callback=_frequencies,
     help="Remove mains hum, as in 50 or 60,120.",
 )
-@click.option("--order", type=click.IntRange(1, MAX_ORDER), default=4, help="Butterworth order of each edge.")
+@click.option(
+    "--order", type=click.IntRange(1, MAX_ORDER), default=4, help="Butterworth order of each edge, and of --envelope."
+)
 @click.option("--zero-phase", is_flag=True, help="Filter both ways, for no delay. Needs each recording whole.")
 @click.option("--rectify", is_flag=True, help="Take the absolute value.")
 @click.option("--threshold", type=common.Number(min=0), metavar="X", help="Zero what is smaller than X in size.")
 @click.option("--smooth", type=common.TIME, help="Moving average over this long, as in 50ms or 3samples.")
+@click.option("--rms", type=common.TIME, help="Envelope: the moving root mean square over this long, as in 100ms.")
+@click.option("--envelope", type=common.POSITIVE, metavar="HZ", help="Envelope: rectify, then low-pass, as in 6.")
 @common.signal_in
 @common.stream_out
 def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any) -> None:
     """Filter a signal.
 
-    The steps run in this order: Butterworth, notch, rectify, threshold, smooth. They are causal, so live
-    and offline results are equal, and they start in their steady state, so an offset makes no false burst.
+    The steps run in this order, whatever that of the flags: Butterworth, notch, rectify, threshold, smooth,
+    and last --rms or --envelope. They are causal, so live and offline results are equal, and they start in
+    their steady state, so an offset makes no false burst.
 
     \b
     Examples:
       emg filter --hp 10 raw.npz > filtered.npz
       emg filter --hp 20 --lp 90 --notch 50 --zero-phase raw.npz -o clean.npz
+      emg filter --hp 20 --envelope 6 --zero-phase raw.npz -o linear-envelope.csv
       emg filter --rectify --threshold 20 --smooth 3samples raw.npz -o envelope.csv
     """
     signal = open_stream(files, "signal", fs=fs, align=False)
