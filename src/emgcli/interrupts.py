@@ -1,4 +1,4 @@
-"""What Ctrl-C, SIGTERM and SIGHUP do to this process.
+"""What Ctrl-C, SIGTERM, SIGHUP and Windows' Ctrl-Break do to this process.
 
 The first signal is only noted: a source polls `requested` and ends its stream, and later stages drain.
 A batch job calls `stop_on_signal`, after which a signal raises `Interrupted`, as a second Ctrl-C always does.
@@ -36,7 +36,7 @@ _state = _State()
 
 def install() -> None:
     signal.signal(signal.SIGINT, _on_signal)
-    also_on("SIGTERM", "SIGHUP")
+    also_on("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def also_on(*names: str) -> None:

@@ -184,6 +184,7 @@ def test_the_last_line_names_dead_and_clipped_channels():
         ("--myo -o a.mat", "emg convert"),
         ("--myo --imu a.EDF", "emg convert"),
         ("--myo --csv -o a.npz", "name it .csv"),
+        ("--myo --imu a.xlsx", "a spreadsheet"),
         ("--myo --timeout 5samples", "seconds"),
         ("--sim --label a --gestures b", "one of them"),
         ("--sim --gestures ,", "label"),

@@ -1,6 +1,5 @@
 import contextlib
 import os
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from threading import Event
@@ -11,6 +10,7 @@ from emgcli import interrupts, messages
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
 from emgcli.errors import EmgError
+from emgcli.io import console
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.destination import Destination, explained
 from emgcli.io.native.piped import FIRST_MEMBER
@@ -44,13 +44,13 @@ def command(context: click.Context, files: tuple[str, ...], fs: float | None, ou
     """
     destination = Destination(output)
     name = files[0] if files else "-"
-    if destination.is_terminal:
+    if destination.is_terminal and not destination.path:
         _watch(_open(files, fs), 1)
     elif destination.path or len(files) > 1 or not (name == "-" or os.path.isfile(name)):
         _watch_and_save(files, fs, output)
     else:
         ByteSource.open(name).close()  # refuses a terminal
-        source = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY)
+        source = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY | getattr(os, "O_BINARY", 0))
         interrupts.drain_on_signal()
         first_bytes = os.read(source, _SNIFF_BYTES)
         # A file must end up as the plain NPZ, which the bytes on a pipe are not.
@@ -102,6 +102,8 @@ def _viewed(stream: Stream, descriptor: int, handed_over: Event | None = None) -
         return
     from emgcli.views.live import LiveView
 
+    if not console.can_redraw(descriptor):
+        messages.note("this terminal cannot redraw, so the view is shown once, at the end")
     state = LiveState(stream.header)
 
     def blocks() -> Iterator[Block]:
@@ -109,5 +111,5 @@ def _viewed(stream: Stream, descriptor: int, handed_over: Event | None = None) -
             state.add(block)
             yield block
 
-    with LiveView(state, descriptor, sys.stderr.encoding, handed_over):
+    with LiveView(state, descriptor, console.encoding_of(descriptor), handed_over):
         yield replace(stream, blocks=blocks())

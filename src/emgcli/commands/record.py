@@ -10,8 +10,9 @@ from emgcli import interrupts, messages
 from emgcli.commands import common
 from emgcli.commands.source_flags import chosen_source, source_options
 from emgcli.errors import EmgError, UsageError
-from emgcli.io.destination import Destination
-from emgcli.io.outputs import EXPORT_SUFFIXES, write_stream
+from emgcli.io.destination import Destination, stdout_reserved
+from emgcli.io.outputs import takes_csv, write_stream
+from emgcli.io.suffixes import EXPORTED
 from emgcli.sources.session import Session
 from emgcli.sources.settings import Settings
 from emgcli.views.cue import CueView, describe
@@ -71,9 +72,10 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
     _check_outputs(settings, output, csv=csv, force=force)
     if not given & {"gestures", "reps"}:
         settings = replace(settings, reps=None)
-    device = kind.connect(settings)
     # Unwound from the bottom: the device is released first, and the summary comes last.
     with contextlib.ExitStack() as stack:
+        stack.enter_context(stdout_reserved())
+        device = kind.connect(settings)
         stack.callback(device.release)
         request = settings.request(device)
         step = settings.step(device, request.plan)
@@ -122,12 +124,11 @@ def _check_outputs(settings: Settings, output: str | None, *, csv: bool, force: 
     if len({os.path.normcase(os.path.realpath(path)) for path in in_use}) < len(in_use):
         raise UsageError(f"{in_use[-1]} is named twice; each input and output needs a file of its own")
     for destination in map(Destination, (output, *beside)):
-        if destination.suffix in EXPORT_SUFFIXES:
+        if destination.suffix in EXPORTED:
             raise UsageError(
                 f"{destination.name}: a {destination.suffix} file cannot be saved as the data arrives; "
                 f"record to .npz, then run `emg convert FILE.npz -o {destination.name}`"
             )
+        takes_csv(destination, "signal", csv=csv and destination.path not in beside)
         if destination.path and destination.is_file and destination.exists and not force:
             raise EmgError(f"{destination.name} exists; choose another name, or overwrite it with --force")
-    if csv and Destination(output).suffix == ".npz":
-        raise UsageError(f"--csv gives CSV, but the output is {output}; name it .csv")

@@ -10,7 +10,13 @@ from emgcli.errors import UsageError
 from emgcli.sources.catalogue import SOURCES
 from emgcli.sources.kind import Flag, SourceKind
 
-_TYPES = {"number": common.Number(), "positive": common.POSITIVE, "time": common.TIME}
+
+class _AnyNumber(common.Number):
+    def _describe_range(self) -> str:
+        return ""
+
+
+_TYPES = {"number": _AnyNumber(), "positive": common.POSITIVE, "time": common.TIME}
 _UNBOUNDED = 1 << 64
 
 

@@ -35,11 +35,18 @@ def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwri
     beside = destination.path and destination.exists and not overwrite
     path = destination.spare_path() if beside else destination.real_path
     name = path if path and beside else destination.name
-    with explained(name), destination.descriptor(path) as descriptor:
-        journal = _Journal(descriptor, path, reread=not as_csv)
-        failure = _fill(journal, stream, as_csv)
+    with explained(name):
+        # Windows neither replaces nor deletes an open file, so it is closed before anything else is done with it.
+        with destination.descriptor(path) as descriptor:
+            journal = _Journal(descriptor, path, reread=not as_csv)
+            failure = _fill(journal, stream, destination, as_csv)
+            if isinstance(failure, Cancelled):
+                os.ftruncate(descriptor, journal.start)
+            elif as_csv and journal.error:
+                journal.drop_half_line()
         if isinstance(failure, Cancelled):
-            journal.discard()
+            if path:
+                os.unlink(path)
             raise failure
         if journal.error:
             failure = EmgError(write_failure(name, journal.error))
@@ -53,7 +60,10 @@ def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwri
         messages.note(f"the data received so far is kept in {_spoken(name)}")
         raise failure
     if path and beside and destination.real_path:
-        os.replace(path, destination.real_path)
+        try:
+            os.replace(path, destination.real_path)
+        except OSError as error:
+            raise EmgError(f"{write_failure(destination.name, error)}\nthe recording is kept in {path}") from error
 
 
 def _spoken(name: str) -> str:
@@ -90,19 +100,15 @@ class _Journal:
                 self.error = error
         self._refused += data
 
-    def content(self) -> ByteSource:
+    @contextlib.contextmanager
+    def content(self) -> Iterator[ByteSource]:
         """All that was written, the refused bytes too."""
-        file = self._copy or io.FileIO(self._readable_path)
-        file.seek(0 if self._copy else self.start)
-        return ByteSource(io.BufferedReader(_Joined(file, self._whole_size, self._refused)), "the journal")
+        with contextlib.nullcontext(self._copy) if self._copy else io.FileIO(self._readable_path) as file:
+            file.seek(0 if self._copy else self.start)
+            yield ByteSource(io.BufferedReader(_Joined(file, self._whole_size, self._refused)), "the journal")
 
     def drop_half_line(self) -> None:
         os.ftruncate(self.descriptor, self.start + self._whole_size)
-
-    def discard(self) -> None:
-        os.ftruncate(self.descriptor, self.start)
-        if self.path:
-            os.unlink(self.path)
 
     def _sync(self) -> None:
         self._synced_at = time.monotonic()
@@ -126,9 +132,10 @@ class _Joined(io.RawIOBase):
         return len(piece)
 
 
-def _fill(journal: _Journal, stream: Stream, as_csv: bool) -> BaseException | None:
+def _fill(journal: _Journal, stream: Stream, destination: Destination, as_csv: bool) -> BaseException | None:
     """Write until the stream or the disk gives out; return what the stream failed with."""
-    writer = CsvWriter(journal.write, stream.header) if as_csv else PipedWriter(journal.write, stream.header)
+    write = destination.for_table(journal.write)
+    writer = CsvWriter(write, stream.header) if as_csv else PipedWriter(write, stream.header)
     failure: BaseException | None = None
     try:
         for block in stream.blocks if as_csv else _gathered(stream.blocks, stream.header):
@@ -178,12 +185,12 @@ def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
     except OSError as error:
         if journal.error is None:
             messages.warn(
-                f"{_spoken(name)} is complete, but in the piped layout, as there was no room to rewrite it "
+                f"{_spoken(name)} is complete, but in the piped layout, as it could not be rewritten "
                 f"({error.strerror}); every emg command reads it, and `emg convert` gives the plain NPZ"
             )
             return name
     cut = f"{_spoken(name)}, which is cut off (`emg convert --skip-bad` recovers it)"
-    rescue = _temporary_path(".npz")
+    rescue = temporary_path(".npz")
     try:
         _write_finished(journal, rescue, incomplete)
     except OSError:
@@ -193,11 +200,9 @@ def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
 
 def _rescue_csv(journal: _Journal, name: str) -> str:
     """The disk refused the last rows; return the name of the file that has the most data."""
-    journal.drop_half_line()
-    rescue = _temporary_path(".csv")
+    rescue = temporary_path(".csv")
     try:
-        content = journal.content()
-        with replacing(rescue) as write:
+        with journal.content() as content, replacing(rescue) as write:
             while piece := content.read_some():
                 write(piece)
     except OSError:
@@ -206,18 +211,19 @@ def _rescue_csv(journal: _Journal, name: str) -> str:
 
 
 def _write_finished(journal: _Journal, path: str, incomplete: str) -> None:
-    stream = aligned(read_piped(journal.content()))
-    writer = FinishedWriter(stream.header, os.path.dirname(path) or ".")
-    with contextlib.suppress(BrokenStreamError):
-        for block in stream.blocks:
-            writer.write(block)
+    with journal.content() as content:
+        stream = aligned(read_piped(content))
+        writer = FinishedWriter(stream.header, os.path.dirname(path) or ".")
+        with contextlib.suppress(BrokenStreamError):
+            for block in stream.blocks:
+                writer.write(block)
     with replacing(path, durable=True) as write:
         writer.close(write, incomplete)
 
 
 def _finish_in_place(journal: _Journal, incomplete: str) -> None:
     """Stdout cannot be renamed, so a finished copy is made first and outlives a crash during the rewrite."""
-    copy = _temporary_path(".npz")
+    copy = temporary_path(".npz")
     _write_finished(journal, copy, incomplete)
     descriptor, size = journal.descriptor, os.path.getsize(copy)
     end = os.lseek(descriptor, 0, os.SEEK_END)
@@ -229,15 +235,16 @@ def _finish_in_place(journal: _Journal, incomplete: str) -> None:
         os.unlink(copy)
         raise
     try:
-        with interrupts.held(), open(copy, "rb") as finished:
-            os.ftruncate(descriptor, journal.start)
-            os.lseek(descriptor, journal.start, os.SEEK_SET)
-            while piece := finished.read(1 << 20):
-                write_all(descriptor, piece)
+        with interrupts.held():
+            with open(copy, "rb") as finished:
+                os.ftruncate(descriptor, journal.start)
+                os.lseek(descriptor, journal.start, os.SEEK_SET)
+                while piece := finished.read(1 << 20):
+                    write_all(descriptor, piece)
             os.unlink(copy)
     except OSError as error:
         raise EmgError(f"{write_failure('stdout', error)}; the recording is kept in {copy}") from error
 
 
-def _temporary_path(suffix: str) -> str:
+def temporary_path(suffix: str) -> str:
     return os.path.join(tempfile.gettempdir(), f"emg-recording-{os.urandom(6).hex()}{suffix}")

@@ -1,13 +1,13 @@
 """Writing a stream in the form that suits where it goes."""
 
 import contextlib
-import os
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 
 from emgcli import messages
-from emgcli.errors import BrokenStreamError, Cancelled, EmgError, UsageError
+from emgcli.errors import BrokenStreamError, Cancelled, EmgError
 from emgcli.io.codec.cells import BREAK_MARK
 from emgcli.io.codec.zipio import Write
 from emgcli.io.destination import Destination, explained, replacing, write_all
@@ -15,20 +15,28 @@ from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.native.finished import FinishedWriter, reread_finished
 from emgcli.io.native.model_file import ModelFile
 from emgcli.io.native.piped import PipedWriter
+from emgcli.io.suffixes import EXPORTED, TABLES, check_suffix
 from emgcli.stream.segments import aligned
-from emgcli.stream.types import Block, Stream
+from emgcli.stream.types import Block, Kind, Stream
 
-EXPORT_SUFFIXES = (".mat", ".edf")
+
+def takes_csv(destination: Destination, kind: Kind, *, csv: bool) -> bool:
+    """Whether a stream goes there as text. A name that promises a format that it cannot have is refused."""
+    if kind == "predictions" and destination.suffix in EXPORTED:
+        raise EmgError(f"predictions are always CSV, not {destination.suffix}; name the output .csv")
+    if csv or kind == "predictions":
+        check_suffix(destination.path, "--csv" if csv else kind, *TABLES)
+        return True
+    check_suffix(destination.path, "a signal" if kind == "signal" else kind, ".npz", *TABLES, *EXPORTED)
+    return destination.suffix in TABLES or destination.is_terminal
 
 
 def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, overwrite: bool = False) -> None:
     """`overwrite` lets live data replace an existing file as it arrives, not only once it has ended well."""
     destination = Destination(path)
     kind = stream.header.kind
-    if destination.suffix == ".npz" and (csv or kind == "predictions"):
-        raise UsageError(f"{'--csv' if csv else kind} gives CSV, but the output is {path}; name it .csv")
-    as_csv = csv or kind == "predictions" or destination.suffix == ".csv" or destination.is_terminal
-    exported = destination.suffix in EXPORT_SUFFIXES
+    as_csv = takes_csv(destination, kind, csv=csv)
+    exported = destination.suffix in EXPORTED
     as_it_comes = not (as_csv or exported) and (stream.header.live or not destination.is_file)
     stream = _started(stream if as_it_comes else aligned(stream))
     if exported:
@@ -50,14 +58,17 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
 
 def write_model(model: ModelFile, path: str | None = None, *, csv: bool = False) -> None:
     destination = Destination(path)
-    if destination.suffix in EXPORT_SUFFIXES:
-        raise UsageError(f"a model cannot be a {destination.suffix} file; name it .npz or .csv")
+    if csv:
+        check_suffix(path, "a model's --csv", ".csv", ".txt")
+    else:
+        check_suffix(path, "a model", ".npz", ".csv", ".txt")
     with destination.opened() as write:
-        (model.write_csv if csv or destination.suffix == ".csv" else model.write_npz)(write)
+        (model.write_csv if csv or destination.suffix in TABLES else model.write_npz)(write)
 
 
 def write_lines(path: str | None, produce: Callable[[Write], None]) -> None:
-    """Text that is written as it becomes known. If that fails, a pipe ends with the break mark."""
+    """Rows of CSV that are written as they become known. If that fails, a pipe ends with the break mark."""
+    check_suffix(path, "a table", *TABLES)
     _write_text(Destination(path), produce)
 
 
@@ -108,7 +119,7 @@ def _write_csv(stream: Stream, destination: Destination) -> None:
         stream = _read_ahead(stream)
 
     def produce(write: Write) -> None:
-        writer = CsvWriter(write, stream.header, terminal=destination.is_terminal)
+        writer = CsvWriter(write, stream.header)
         for block in stream.blocks:
             writer.write(block)
 
@@ -137,7 +148,7 @@ def _read_ahead(stream: Stream) -> Stream:
 def _write_text(destination: Destination, produce: Callable[[Write], None]) -> None:
     if destination.is_file or destination.is_terminal:
         with destination.opened() as write:
-            produce(write)
+            produce(destination.for_table(write))
         return
     with explained(destination.name), destination.descriptor() as descriptor:
         started = False
@@ -148,7 +159,7 @@ def _write_text(destination: Destination, produce: Callable[[Write], None]) -> N
             write_all(descriptor, data)
 
         try:
-            produce(write_and_note)
+            produce(destination.for_table(write_and_note))
         except (EmgError, KeyboardInterrupt):
             if started:
                 _mark_break(descriptor)
@@ -156,8 +167,12 @@ def _write_text(destination: Destination, produce: Callable[[Write], None]) -> N
 
 
 def _mark_break(descriptor: int) -> None:
-    import select
+    """A reader that has stopped reading must not keep this process; Windows cannot ask a pipe whether it has."""
 
-    with contextlib.suppress(OSError):
-        if select.select([], [descriptor], [], 1.0)[1]:
-            os.write(descriptor, BREAK_MARK)
+    def write() -> None:
+        with contextlib.suppress(OSError):
+            write_all(descriptor, BREAK_MARK)
+
+    writer = threading.Thread(target=write, daemon=True)
+    writer.start()
+    writer.join(1.0)

@@ -17,6 +17,7 @@ MYO_DONGLE = (0x2458, 0x0001)
 READ_SECONDS = 0.1
 _WRITE_SECONDS = 1.0
 _READ_BYTES = 1 << 16
+_BUFFER_BYTES = 1 << 20
 _TIOCGEXCL = 0x80045440
 
 
@@ -67,6 +68,9 @@ class Port:
             raise UsageError(f"cannot open {name}: {error}; check the port's name and --baud") from error
         except Exception as error:  # pyserial lets termios.error through
             raise _cannot_open(name, OSError(*error.args), usual_holder) from error
+        # Windows keeps 4 kB for a port, which a fast board fills in a fifth of a second.
+        if enlarge := getattr(self._serial, "set_buffer_size", None):
+            enlarge(rx_size=_BUFFER_BYTES, tx_size=4096)
         self._descriptor: int | None = None
         with contextlib.suppress(OSError, AttributeError):
             self._descriptor = self._serial.fileno()
@@ -134,12 +138,20 @@ class Port:
             return False
 
 
+def _error_number(error: OSError) -> int | None:
+    """On Windows pyserial only quotes the error, and a port that is in use is "access denied"."""
+    if error.errno is None and (quoted := re.search(r"\b(PermissionError|FileNotFoundError)\(\d+,", str(error))):
+        return errno.EBUSY if quoted[1] == "PermissionError" else errno.ENOENT
+    return error.errno
+
+
 def _cannot_open(name: str, error: OSError, usual_holder: str) -> EmgError:
-    if error.errno in (errno.EBUSY, errno.EAGAIN):
+    number = _error_number(error)
+    if number in (errno.EBUSY, errno.EAGAIN):
         return EmgError(f"{name} is busy; close the program that has it open, such as {usual_holder} or another emg")
-    if error.errno in (errno.EACCES, errno.EPERM):
+    if number in (errno.EACCES, errno.EPERM):
         return EmgError(f"no permission to open {name}; run `sudo usermod -aG dialout $USER` and log in again")
-    if error.errno in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+    if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return EmgError(f"{name}: no such port; plug the device in, and see `emg devices` for its name")
     if os.path.isfile(name) or os.path.isdir(name) or "Inappropriate ioctl" in str(error):
         return EmgError(f"{name} is not a serial port; `emg devices` lists those there are")

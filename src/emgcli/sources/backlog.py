@@ -9,6 +9,8 @@ from emgcli.stream.types import BLOCK_VALUES, Block, concatenate
 # About a quarter of an hour from a Myo.
 MOST_BYTES = 64 << 20
 _BYTES_PER_ARRIVAL = 512
+# On Windows no signal is handled during a wait for a lock.
+_SIGNAL_SECONDS = 0.2
 SLOW_CONSUMER = "slow consumer"
 
 
@@ -40,7 +42,10 @@ class Backlog:
         waiting: list[Block] = []
         values = 0
         while True:
-            item = self._queue.get()
+            try:
+                item = self._queue.get(timeout=_SIGNAL_SECONDS)
+            except queue.Empty:
+                continue
             if isinstance(item, Block):
                 waiting.append(item)
                 values += item.data.size

@@ -9,6 +9,9 @@ from emgcli.sources.source import Source
 if TYPE_CHECKING:
     from emgcli.sources.settings import Settings
 
+# A tuple is a choice of words, and a range one of whole numbers. An input or output is a file's name.
+Takes = Literal["nothing", "text", "number", "positive", "time", "input", "output"] | tuple[str, ...] | range
+
 
 @dataclass(frozen=True)
 class Flag:
@@ -16,10 +19,7 @@ class Flag:
 
     name: str
     help: str
-    # A tuple is a choice of words, and a range one of whole numbers. An input or output is a file's name.
-    takes: Literal["nothing", "text", "number", "positive", "time", "input", "output"] | tuple[str, ...] | range = (
-        "text"
-    )
+    takes: Takes = "text"
     metavar: str | None = None
     default: object = None
     # It shapes the data, so the history has it whenever it is set.

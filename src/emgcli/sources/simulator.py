@@ -83,9 +83,9 @@ def _blocks(settings: Simulation, plan: CuePlan, recording: Recording) -> Iterat
         if settings.hum:
             seconds = np.arange(start, start + size)[:, None] / settings.fs
             data += 4 * _NOISE_FLOOR * np.sin(2 * np.pi * settings.hum * seconds + np.arange(settings.channels))
-        data = np.roll(
-            data[:, ::-1] if settings.flip else data, math.floor(settings.rotate) % settings.channels, axis=1
-        )
+        if settings.flip:
+            data = data[:, ::-1]
+        data = np.roll(data, math.floor(settings.rotate) % settings.channels, axis=1)
         targets = np.round(100 * effort[:, None], 2) if settings.target else None
         yield Block(recording, np.clip(np.rint(data), *_FULL_SCALE) + 0.0, targets=targets)
         start += size

@@ -7,6 +7,7 @@ import threading
 from dataclasses import dataclass
 
 from emgcli import messages
+from emgcli.io import console
 from emgcli.sources.cues import REST, CuePlan
 
 _REDRAW_SECONDS = 0.1
@@ -47,7 +48,7 @@ class CueView:
     def __init__(self, plan: CuePlan, fs: float, *, share_terminal: bool) -> None:
         """A terminal gets one line, kept up to date; a log, or a terminal shared with the data, one per change."""
         self._plan, self._fs = plan, fs
-        self._redraw = os.isatty(2) and os.environ.get("TERM") != "dumb" and not share_terminal
+        self._redraw = console.can_redraw(2) and not share_terminal
         self._position = 0
         self._phase: Phase | None = None
         self._changed = threading.Event()
@@ -108,4 +109,4 @@ class CueView:
 
     def _draw(self, line: str) -> None:
         with contextlib.suppress(OSError):
-            os.write(2, (_CLEAR_LINE + line + "\r").encode(errors="replace"))
+            os.write(2, (_CLEAR_LINE + line + "\r").encode(console.encoding_of(2), errors="replace"))

@@ -1,0 +1,42 @@
+"""What a terminal can show. An old Windows console knows neither ANSI codes nor UTF-8."""
+
+import os
+import sys
+
+from emgcli import messages
+
+_ENABLE_VIRTUAL_TERMINAL_PROCESSING = 0x4
+
+
+def encoding_of(descriptor: int) -> str:
+    return os.device_encoding(descriptor) or "utf-8"
+
+
+def can_redraw(descriptor: int) -> bool:
+    return os.isatty(descriptor) and os.environ.get("TERM") != "dumb"
+
+
+def harmless(data: bytes | memoryview, descriptor: int) -> bytes:
+    """UTF-8 text for this terminal, with control characters spelt out so that a label cannot drive it."""
+    lines = bytes(data).decode(errors="backslashreplace").split("\n")
+    text = "\n".join("\t".join(map(messages.printable, line.split("\t"))) for line in lines)
+    return text.encode(encoding_of(descriptor), errors="backslashreplace")
+
+
+def prepare() -> None:
+    """Switch a Windows console's ANSI codes on, or else mark it as dumb, which every view heeds."""
+    if not all(_enable_codes(descriptor) for descriptor in (1, 2) if os.isatty(descriptor)):
+        os.environ["TERM"] = "dumb"
+
+
+def _enable_codes(descriptor: int) -> bool:
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))
+        # NUL passes for a terminal too, but has no mode.
+        if kernel.GetConsoleMode(handle, ctypes.byref(mode)):
+            return bool(kernel.SetConsoleMode(handle, mode.value | _ENABLE_VIRTUAL_TERMINAL_PROCESSING))
+    return True
