@@ -2,14 +2,16 @@
 
 import shutil
 import subprocess
+import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sinks.rigs import HEADER, emg_after, sending
 
-from emulators import Board
-from support import ROOT, emg
+from emulators import Board, Listener
+from support import DATA, ROOT, emg, needs_data, pipeline, wait_until
 
 SKETCHES = ROOT / "examples" / "arduino"
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
@@ -118,3 +120,84 @@ def test_a_mega_leaves_its_bootloader_only_because_send_lets_it_settle(build):
 
     heartbeat = " ".join(f"{at}:S" for at in range(0, 1200, 100))
     assert [what for _, what, _ in run(build, "mega/motor_receiver", f"1200 {heartbeat}")] == ["baud"]
+
+
+SERVO = r"--range 0,180 --format 'A{value:.0f}\n' --timeout 600"
+
+
+def angles(events):
+    """The time and the angle of each of the servo's pulses, which take from 1 to 2 ms for 0 to 180 degrees."""
+    edges = [(time, level) for time, what, level in events if what == "pin9"]
+    pulses = [(rise, fall - rise) for (rise, high), (fall, _) in pairwise(edges) if high]
+    assert np.diff([rise for rise, _ in pulses]) == pytest.approx(20, abs=0.02)
+    return [(rise, 180 * (width - 1)) for rise, width in pulses]
+
+
+def angle_at(pulses, at):
+    return [angle for time, angle in pulses if time <= at][-1]
+
+
+def test_the_servo_obeys_and_parks_on_anything_else(build):
+    wrong = ["S", "A181\n", "A\n", "A-5\n", "A9.5\n", "A0090\n", "90\n", "A4A45\n"]
+    lines = ["A180\n", "A7\r\n", "SSA45\n", *(line for each in wrong for line in ("A90\n", each))]
+    sent = " ".join(f"{50 * n}:{line}" for n, line in enumerate(lines, 1))
+    pulses = angles(run(build, "servo_receiver", f"1100 {sent}"))
+    found = [angle_at(pulses, 50 * n + 45) for n in range(len(lines) + 1)]
+    assert found == pytest.approx([0, 180, 7, 45, *[90, 0] * len(wrong)], abs=2)
+    assert all(-2 < angle < 182 for _, angle in pulses)
+
+
+def test_the_servo_parks_when_the_heartbeat_stops(build):
+    beats = " ".join(f"{at}:A120\n" for at in range(100, 900, 100))
+    pulses = angles(run(build, "servo_receiver", f"1500 {beats} 900:\n 1000:A12"))
+    assert [angle for time, angle in pulses if 125 < time < 1100] == pytest.approx([120] * 48, abs=2)
+    assert [angle for time, angle in pulses if 1125 < time < 1490] == pytest.approx([0] * 18, abs=2)
+
+
+def drive_servo(build, upstream, flags, *, low, high):
+    """Run `UPSTREAM | emg send FLAGS` until it has asked for at most `low` degrees and then at least `high`.
+
+    Then kill the source, and play what was sent to the sketch, which must follow each line and park at the last.
+    Return the exit status of `send`.
+    """
+
+    def has_moved():
+        return min(asked(), default=180) <= low and asked()[-1] >= high
+
+    def lines():
+        return receiver.heard.decode().split("\n")[:-1]
+
+    def asked():
+        return [int(line.removeprefix("A")) for line in lines() if line != "S"]
+
+    with Listener() as receiver, pipeline(f"{upstream} | emg send --serial {receiver.path} {flags} {SERVO}") as running:
+        wait_until(has_moved)
+        running.processes[0].kill()
+        status = running.wait()[-1]
+    assert lines()[0] == lines()[-1] == "S"
+    # At a pace of our own, so that the load on this machine does not matter.
+    sent = [f"{30 * number}:{line}\n" for number, line in enumerate(lines(), 1)]
+    pulses = angles(run(build, "servo_receiver", " ".join([str(30 * len(sent) + 40), *sent])))
+    found = [angle_at(pulses, 30 * number + 25) for number in range(1, len(sent) + 1)]
+    assert found == pytest.approx([0 if line == "S" else int(line[1:]) for line in lines()], abs=2)
+    return status
+
+
+def test_predictions_move_the_servo_and_it_parks_when_their_source_dies(build):
+    Path("source.py").write_text(
+        "import itertools, time\n"
+        "print('recording,start,end,predicted_force,force')\n"
+        "began = time.monotonic()\n"
+        "for n in itertools.count():\n"
+        "    now = time.monotonic() - began\n"
+        "    print(f'live,{now},{now + 0.25},{min(n % 40 * 4, 100)},0', flush=True)\n"
+        "    time.sleep(0.02)\n"
+    )
+    drive_servo(build, f"{sys.executable} source.py", "--value force --scale 0,100", low=90, high=180)
+
+
+@needs_data
+def test_a_real_myoware_moves_the_servo_with_no_training(build):
+    emg(f"convert {DATA}/myoware/ball.csv --from 1 -o ball.npz")
+    upstream = "emg record --replay ball.npz | emg filter --smooth 100ms"
+    assert drive_servo(build, upstream, "--value semg --scale 0.26,0.33", low=10, high=120) == 1

@@ -9,10 +9,10 @@ BUILD ?= build
 MCU := atmega328p
 VARIANT := standard
 
-SKETCHES := myoware_sampler motor_receiver
+SKETCHES := myoware_sampler motor_receiver servo_receiver
 CORE := $(ARDUINO)/cores/arduino
 CORE_SOURCES := hooks.c wiring.c wiring_analog.c wiring_digital.c \
-	abi.cpp HardwareSerial.cpp HardwareSerial0.cpp main.cpp Print.cpp
+	abi.cpp HardwareSerial.cpp HardwareSerial0.cpp main.cpp Print.cpp WMath.cpp
 CORE_OBJECTS := $(CORE_SOURCES:%=$(BUILD)/core/%.o)
 
 AVR_FLAGS := -mmcu=$(MCU) -Os -ffunction-sections -fdata-sections -DF_CPU=16000000L -DARDUINO=10807 \

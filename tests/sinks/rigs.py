@@ -64,3 +64,11 @@ def sending(flags="--map fist=F,open=B --timeout 30", program="emg", silent=Fals
         with pipeline(line, stdin=subprocess.PIPE) as running:
             wait_until(lambda: receiver.opened if silent else receiver.heard)
             yield Rig(running, receiver)
+
+
+@contextlib.contextmanager
+def sending_to(receiver, flags, program="emg"):
+    """To one of `receivers`."""
+    line = f"{receiver.prefix} {program} send {receiver.flags} {flags}"
+    with pipeline(line, stdin=subprocess.PIPE, stdout=receiver.stdout) as running:
+        yield Rig(running, receiver)

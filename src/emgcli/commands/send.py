@@ -1,4 +1,4 @@
-import os
+import difflib
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,42 +8,50 @@ import click
 from emgcli import interrupts, messages
 from emgcli.commands import common
 from emgcli.errors import UsageError
-from emgcli.io.inputs import read_stream
+from emgcli.io.inputs import read_any
 from emgcli.io.table.options import ImportOptions
 from emgcli.sinks.catalogue import SINKS
+from emgcli.sinks.control import DEFAULT_FORMAT, DEFAULT_STOP, Control
+from emgcli.sinks.level import Scale
 from emgcli.sinks.sender import Sender
 from emgcli.sinks.sink import Sink
+from emgcli.sinks.template import NAMES, Template
+from emgcli.stream.types import Stream
 from emgcli.times import Time
 
-_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
-_ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\"}
 # Left alone, each of these would end or suspend the process while the motors run.
 _OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
 
 
-def _command_bytes(_context: click.Context | None, param: click.Parameter, text: str) -> bytes:
-    def unescape(match: re.Match[bytes]) -> bytes:
-        if len(match[1]) == 3:
-            return bytes.fromhex(match[1][1:].decode())
-        if match[1] not in _ESCAPED:
-            raise click.BadParameter(f"'{text}' has an unknown escape; use \\n, \\r, \\t, \\\\ or \\xHH", param=param)
-        return _ESCAPED[match[1]]
-
-    if not text:
-        raise click.BadParameter("a command cannot be empty", param=param)
-    return _ESCAPE.sub(unescape, os.fsencode(text))
+def _template(_context: click.Context, param: click.Parameter, text: str | None) -> Template | None:
+    try:
+        return None if text is None else Template.parse(text)
+    except UsageError as error:
+        raise click.BadParameter(str(error), param=param) from error
 
 
-def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, bytes]:
-    commands: dict[str, bytes] = {}
+def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, Template | None]:
+    commands: dict[str, Template | None] = {}
     for pair in (pair for value in values for pair in common.comma_list(value) or [""]):
         label, equals, text = (part.strip() for part in pair.partition("="))
         if not (label and equals):
             raise click.BadParameter(f"'{pair}' is not LABEL=TEXT", param=param)
         if label in commands:
             raise click.BadParameter(f"'{label}' is mapped twice", param=param)
-        commands[label] = _command_bytes(context, param, text)
+        commands[label] = _template(context, param, text)
+        for word in re.findall(r"\{(\w+)", text):
+            if word not in NAMES and (near := difflib.get_close_matches(word.lower(), NAMES, cutoff=0.75)):
+                messages.warn(f"'{text}' is sent as it is; for the number, write {{{near[0]}}}")
     return commands
+
+
+def _two_numbers(context: click.Context, param: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    if text.count(",") != 1:
+        raise click.BadParameter(f"'{text}' is not two numbers; write it like 0,180", param=param)
+    first, second = (common.Number(-1e15, 1e15).convert(part, param, context) for part in text.split(","))
+    return first, second
 
 
 def _sink_options() -> Iterator[Callable[[Any], Any]]:
@@ -76,57 +84,111 @@ def _open_sink(name: str, flags: dict[str, Any]) -> Sink:
     return kind.open(*arguments, **{setting.name: flags[setting.name] for setting in kind.settings})
 
 
+def _stop_command(sink: str, control: Control, stop: Template | None) -> bytes:
+    if not SINKS[sink].sends_text:
+        if stop or control.carries_numbers:
+            raise UsageError(f"--{sink} takes only a plain --map: no --value, {{strength}} or --stop")
+        return b""
+    if stop and stop.names:
+        raise UsageError("--stop must not depend on the input; write its number out")
+    return stop.filled({}) if stop else control.default_stop
+
+
 @click.command("send", cls=common.Command)
 @common.options(*_sink_options())
 @click.option(
     "--map",
     "commands",
-    required=True,
     multiple=True,
     metavar="LABEL=TEXT,...",
     callback=_mapping,
-    help="The command for each label. Repeatable.",
+    help="The command for each label. It may hold {strength} or {value}. Repeatable.",
 )
-@click.option("--stop", default="S", metavar="TEXT", callback=_command_bytes, help="The command that stops the device.")
-@click.option("--timeout", type=common.TIME, default="0.5", help="Stop when no prediction has come for this long.")
+@click.option("--value", "column", metavar="COLUMN", help="Send this column's number; force finds predicted_force.")
+@click.option(
+    "--range",
+    "limits",
+    metavar="A,B",
+    callback=_two_numbers,
+    help="Clamp {value} to this range, or {strength} if there is no --value.",
+)
+@click.option(
+    "--scale",
+    "span",
+    metavar="LOW,HIGH",
+    callback=_two_numbers,
+    help="Scale it first, so that LOW gives A and HIGH gives B.",
+)
+@click.option(
+    "--format",
+    "form",
+    metavar="TEXT",
+    callback=_template,
+    help=f"The command for --value, as in 'A{{value:.0f}}\\n'.  [default: {DEFAULT_FORMAT}]",
+)
+@click.option(
+    "--stop",
+    metavar="TEXT",
+    callback=_template,
+    help=f"The command that stops the device.  [default: {DEFAULT_STOP}, as a line if numbers go as lines]",
+)
+@click.option("--timeout", type=common.TIME, default="0.5", help="Stop when no row has come for this long.")
 @click.option(
     "--settle",
     type=common.TIME,
     help="Send nothing for this long after opening, while a board resets.  [default: 2 on USB serial, else 0]",
 )
-@common.files_argument
+@common.signal_in
 @click.pass_context
 def command(
     context: click.Context,
     /,
     files: tuple[str, ...],
-    commands: dict[str, bytes],
-    stop: bytes,
+    fs: float | None,
+    commands: dict[str, Template],
+    column: str | None,
+    limits: tuple[float, float] | None,
+    span: tuple[float, float] | None,
+    form: Template | None,
+    stop: Template | None,
     timeout: Time,
     settle: Time | None,
     **sink_flags: Any,
 ) -> None:
-    """Turn live predictions into commands for a device on a serial port.
+    """Turn live predictions or an envelope into commands for a device.
 
-    The current command goes out when it changes, and ten times a second as a heartbeat. TEXT is sent as it is,
-    with no line ending; it may hold \\n, \\r, \\t and \\xHH.
+    --map gives each gesture a command. --value sends a number from predictions, features or a signal, up to 50
+    times a second. The current command goes out when it changes, and ten times a second as a heartbeat. TEXT is
+    sent as it is, with no line ending; it may hold \\n, \\r, \\t and \\xHH.
 
-    The stop command goes out at the start, for a label that is rejected or not in --map, when predictions
-    stall, at the end of the input, and on any signal or error. Of predictions that have piled up only the
-    newest counts. The device must also stop by itself when the heartbeat does. This is not a medical device.
+    The stop command goes out at the start, for a label that is rejected or not in --map, when the input stalls
+    or ends, and on any signal or error. Of rows that have piled up only the newest counts. The device must also
+    stop by itself when the heartbeat does. This is not a medical device.
 
     \b
     Examples:
       emg record --myo | emg predict model.npz --vote 5 | emg send --serial /dev/ttyACM0 --map fist=F,open=B
       emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
+      emg record --myo | emg predict model.npz --vote 5 | emg send --keys --map fist=space,in=left,out=right
+      emg record --myo | emg predict grip.npz | emg send --osc 127.0.0.1:9000 --value force --format '/grip {value}'
+      emg record --serial /dev/ttyUSB0 | emg send --serial /dev/ttyACM0 --value ch1 --scale 80,600 --range 0,180
     """
-    name = _chosen_sink(context)
+    sink = _chosen_sink(context)
+    control = Control(commands, column, form, Scale(limits, span))
+    stop_command = _stop_command(sink, control, stop)
     if not timeout.seconds(None):
         raise UsageError("--timeout must be more than zero")
     settle_seconds = None if settle is None else settle.seconds(None)
+
+    def open_input() -> Stream:
+        # No sample needs to wait for its segment.
+        stream = read_any(files, control.kinds, ImportOptions(fs=fs), align=False)
+        assert isinstance(stream, Stream)
+        return stream
+
     interrupts.also_on(*_OTHER_SIGNALS)
-    sender = Sender(_open_sink(name, sink_flags), commands, stop, timeout.seconds(None), settle_seconds)
-    input_ended = sender.run(lambda: read_stream(files, ["predictions"], ImportOptions()))
+    sender = Sender(_open_sink(sink, sink_flags), control, stop_command, timeout.seconds(None), settle_seconds)
+    input_ended = sender.run(open_input)
     if stopped_by := interrupts.requested():
         done = "sent stop" if sender.stop_was_sent else "had sent nothing yet, and ended"
         messages.note(f"{done} on {stopped_by.name}")

@@ -3,8 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from emgcli.sinks.keys import KeySink
+from emgcli.sinks.osc import DEFAULT_ADDRESS, OscSink
 from emgcli.sinks.serial_port import SerialSink
 from emgcli.sinks.sink import Sink
+from emgcli.sinks.stdout import StdoutSink
+from emgcli.sinks.udp import UdpSink
 
 
 @dataclass(frozen=True)
@@ -25,10 +29,25 @@ class SinkKind:
     argument: str | None
     help: str
     settings: tuple[Setting, ...] = ()
+    # If not, a command only names something: it can carry no number, and the stop command is the empty one.
+    sends_text: bool = True
 
 
 SINKS = {
     "serial": SinkKind(
-        SerialSink, "PORT", "The serial port, or a pyserial URL.", (Setting("baud", 115200, 10**8, "Baud rate."),)
+        SerialSink,
+        "PORT",
+        "Send to this serial port, or a pyserial URL.",
+        (Setting("baud", 115200, 10**8, "Baud rate."),),
     ),
+    "udp": SinkKind(UdpSink, "HOST:PORT", "Send a datagram per command."),
+    "osc": SinkKind(
+        OscSink,
+        "HOST:PORT",
+        f"Send OSC messages. A command is an address and arguments, as in '/hand 1'; without one, {DEFAULT_ADDRESS}.",
+    ),
+    "keys": SinkKind(
+        KeySink, None, "Hold keys down. A command is a key or several, as in w, space or ctrl+z.", sends_text=False
+    ),
+    "stdout": SinkKind(StdoutSink, None, "Print a line per command, for a script."),
 }

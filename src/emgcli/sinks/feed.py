@@ -1,0 +1,70 @@
+"""The input, read in a thread of its own, so that neither silence nor half a line can hold up the stop command."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from emgcli.sinks.control import Control
+from emgcli.stream.types import Block, Stream
+
+
+@dataclass(frozen=True)
+class News:
+    """Rows that arrived together."""
+
+    # That of the last row; None for stop.
+    command: bytes | None
+    # Where the first and the last row end, in seconds of their recording.
+    first_end: float
+    last_end: float
+    arrived: float
+
+
+class Feed:
+    """Only its thread touches `control` until `ended` is set."""
+
+    def __init__(self, open_input: Callable[[], Stream], control: Control) -> None:
+        self._news: queue.SimpleQueue[News | None] = queue.SimpleQueue()
+        self.ended = threading.Event()
+        self.failure: BaseException | None = None
+        self.rows = 0
+        self.row_name = "prediction"
+        self.warnings: list[str] = []
+        threading.Thread(target=self._read, args=[open_input, control], daemon=True).start()
+
+    def take(self, seconds: float) -> Iterator[News]:
+        """All that has arrived, as soon as anything has or the input ends; nothing if `seconds` pass first."""
+        try:
+            news = self._news.get(timeout=seconds)
+            while news:
+                yield news
+                news = self._news.get_nowait()
+        except queue.Empty:
+            return
+
+    def _read(self, open_input: Callable[[], Stream], control: Control) -> None:
+        try:
+            stream = open_input()
+            control.begin(stream.header)
+            self.row_name = {"signal": "sample", "features": "row"}.get(stream.header.kind, self.row_name)
+            for block, first_end, last_end in _timed(stream):
+                self.rows += len(block)
+                command = control.command_for(block)
+                self.warnings = list(control.warnings())
+                self._news.put(News(command, first_end, last_end, time.monotonic()))
+        except BaseException as failure:
+            self.failure = failure
+        self.ended.set()
+        self._news.put(None)
+
+
+def _timed(stream: Stream) -> Iterator[tuple[Block, float, float]]:
+    samples = 0
+    for block in stream.blocks:
+        if block.times is not None:
+            yield block, float(block.times[0, 1]), float(block.times[-1, 1])
+        else:
+            yield block, (samples + 1) / stream.header.rate, (samples + len(block)) / stream.header.rate
+            samples += len(block)

@@ -1,0 +1,108 @@
+"""A column of the input as a number for a device: found by name, scaled and clamped."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgcli import messages
+from emgcli.errors import EmgError, UsageError
+from emgcli.io.native.csv_writer import PREDICTED_PREFIX
+from emgcli.stream.types import Block, Floats, Header
+
+# An envelope moves by far less than this share of the range from one sample to the next.
+_JITTER_SHARE = 0.05
+# At a lower rate, a real contraction can make such steps.
+_LEAST_RAW_RATE_HZ = 100
+
+
+@dataclass(frozen=True)
+class Scale:
+    # The lowest and the highest number that is sent.
+    limits: tuple[float, float] | None = None
+    # The values of the column that give those two. Without them it is only clamped.
+    span: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.limits and self.limits[0] >= self.limits[1]:
+            raise UsageError("--range needs the lower number first; to reverse the direction, swap those of --scale")
+        if self.span and not self.limits:
+            raise UsageError("--scale needs --range, which it scales to")
+        if self.span and self.span[0] == self.span[1]:
+            raise UsageError("--scale needs two different numbers")
+
+    def applied(self, values: Floats) -> Floats:
+        if self.limits is None:
+            return values
+        if self.span is None:
+            return np.clip(values, *self.limits)
+        span, limits = self.span, self.limits
+        if span[0] > span[1]:
+            span, limits = span[::-1], limits[::-1]
+        return np.asarray(np.interp(values, span, limits)).clip(*self.limits)
+
+
+class Level:
+    """Follows one column, and keeps what it takes to advise on its scale."""
+
+    def __init__(self, header: Header, name: str, scale: Scale) -> None:
+        self._header, self._scale = header, scale
+        self._name, self._index, self._is_target = _find(header, name)
+        self._count = self._clamped = 0
+        self._lowest, self._highest = math.inf, -math.inf
+        # Of the second in hand.
+        self._steps, self._travel = 0, 0.0
+        self._last: Floats = np.empty(0)
+        self.looks_raw = False
+
+    def newest(self, block: Block) -> float:
+        """NaN where a target is missing."""
+        table = block.targets if self._is_target else block.data
+        if table is None:
+            return math.nan
+        values = table[:, self._index]
+        self._watch(values[~np.isnan(values)])
+        return float(self._scale.applied(values[-1:])[0])
+
+    def _watch(self, values: Floats) -> None:
+        limits = self._scale.limits
+        if limits is None or not len(values):
+            return
+        sent = self._scale.applied(values)
+        self._count += len(values)
+        self._clamped += int((sent != values).sum())
+        self._lowest, self._highest = min(self._lowest, values.min()), max(self._highest, values.max())
+        if self._header.kind != "signal" or self._header.rate < _LEAST_RAW_RATE_HZ:
+            return
+        self._travel += np.abs(np.diff(np.concatenate([self._last, sent]))).sum()
+        self._steps, self._last = self._steps + len(sent), sent[-1:]
+        if self._steps >= self._header.rate:
+            self.looks_raw |= bool(self._travel / self._steps > _JITTER_SHARE * (limits[1] - limits[0]))
+            self._steps, self._travel = 0, 0.0
+
+    def scale_advice(self) -> str | None:
+        """For numbers that were only clamped, and do not fit the range."""
+        limits = self._scale.limits
+        if limits is None or self._scale.span or self._lowest >= self._highest:
+            return None
+        if self._clamped > self._count / 4:
+            fault = f"{self._clamped / self._count:.0%} of it was clamped"
+        elif self._highest - self._lowest < (limits[1] - limits[0]) / 10:
+            fault = "it used little of the range"
+        else:
+            return None
+        low, high = f"{self._lowest:.5g}", f"{self._highest:.5g}"
+        return f"{self._name} ran from {low} to {high}, so {fault}; `--scale {low},{high}` fits that to --range"
+
+
+def _find(header: Header, name: str) -> tuple[str, int, bool]:
+    """The column's name and index, and whether it is a target. A prediction goes before the truth."""
+    for candidate in (PREDICTED_PREFIX + name, name):
+        if candidate in header.columns:
+            return candidate, header.columns.index(candidate), False
+    if name in header.target_names:
+        return name, header.target_names.index(name), True
+    if name == "strength":
+        raise EmgError("the input has no strength; add it with `emg predict --strength`")
+    columns = messages.listed(list(header.columns))
+    raise EmgError(f"the input has no column of numbers named '{name}'; give --value one of {columns}")
