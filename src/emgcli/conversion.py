@@ -10,6 +10,7 @@ from emgcli.io import annotate
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.crop import crop, keep_labels
+from emgcli.stream.gaps import fill_gaps, warn_of_dropped_time
 from emgcli.stream.types import Header, Step, Stream
 from emgcli.times import Time
 
@@ -34,6 +35,7 @@ class Conversion:
         end: Time | None = None,
         resample: float | None = None,
         ring: bool = False,
+        several_files: bool = False,
     ) -> None:
         self._label, self._relabel, self._keep, self._tags = label, relabel or {}, keep_labels, tags or {}
         self._start, self._end, self._resample, self._ring = start, end, resample, ring
@@ -68,7 +70,9 @@ class Conversion:
         if label_file:
             from emgcli.io.text.label_file import read_label_file
 
-            self.options = replace(self.options, label_file=read_label_file(label_file, options.encoding))
+            self.options = replace(
+                self.options, label_file=read_label_file(label_file, options.encoding, several_files)
+            )
         self._any_foreign = False
         self._first_input: Header | None = None
 
@@ -76,9 +80,18 @@ class Conversion:
         self._any_foreign |= source.foreign
         is_signal = stream.header.kind == "signal"
         self._first_input = self._first_input or stream.header
-        if not is_signal and (self._resample or self.options.label_file):
-            flag = "--resample" if self._resample else "--label-file"
-            raise EmgError(f"{source.name} holds {stream.header.kind}, but {flag} needs a signal")
+        options = self.options
+        for_signals = {
+            "--resample": self._resample,
+            "--label-file": options.label_file,
+            "--fill-gaps": options.fill_gaps,
+        }
+        if not is_signal and (flags := [flag for flag, value in for_signals.items() if value]):
+            raise EmgError(f"{source.name} holds {stream.header.kind}, but {flags[0]} needs a signal")
+        if options.fill_gaps:
+            stream = fill_gaps(stream, source.name)
+        elif options.skip_bad and is_signal:
+            stream = warn_of_dropped_time(stream, source.name)
         if not (source.foreign and is_signal):
             stream = self._as_if_imported(stream, source.name)
         fields = self._path_fields(source)
@@ -98,6 +111,8 @@ class Conversion:
         return stream
 
     def whole(self, stream: Stream) -> Stream:
+        if label_file := self.options.label_file:
+            stream = Stream(stream.header, label_file.checked(stream.blocks))
         if self._keep:
             stream = keep_labels(stream, self._keep)
         header = stream.header
@@ -128,8 +143,9 @@ class Conversion:
         elif self.options.columns:
             stream = annotate.with_columns(stream, self.options.columns, name)
         if label_file := self.options.label_file:
+            header = stream.header
             stream = Stream(
-                replace(stream.header, labelled=True), label_file.applied(stream.blocks, stream.header.rate)
+                replace(header, labelled=True), label_file.applied(stream.blocks, header.rate, header.several)
             )
         return stream
 

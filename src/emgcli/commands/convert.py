@@ -40,7 +40,11 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
 @click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Its unit, if the guess is wrong.")
 @click.option("--label", metavar="NAME", callback=common.checked_label, help="Give every row this label.")
 @click.option("--label-column", metavar="COLUMN", help="The column that holds the labels.")
-@click.option("--label-file", metavar="FILE", help="Lines of time,label for each change, or of start,end,label.")
+@click.option(
+    "--label-file",
+    metavar="FILE",
+    help="Lines of time,label for each change, or of start,end,label. A column `recording` says whose they are.",
+)
 @click.option("--relabel", multiple=True, metavar="OLD=NEW,...", callback=_renames, help="Rename labels, as in 0=rest.")
 @click.option(
     "--keep-labels",
@@ -62,6 +66,11 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
 @click.option("--resample", type=common.POSITIVE, metavar="HZ", help="Put the signal on an even grid at this rate.")
 @click.option("--ring", is_flag=True, help="The channels are electrodes in order round a limb, as on a Myo.")
 @click.option("--skip-bad", is_flag=True, help="Drop and count damaged rows, and recover a file that is cut off.")
+@click.option(
+    "--fill-gaps",
+    is_flag=True,
+    help="Draw a straight line over dropped and lost samples, so that later times stay true.",
+)
 @click.option("--raw", metavar="TYPE:N", help="Binary with no header and N channels, as in int16:8 or float32be:2.")
 @click.option(
     "--samples-per-row",
@@ -95,7 +104,7 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any)
     """
     label_file = flags.pop("label_file")
     reading = {name: flags.pop(name) for name in ImportOptions.__dataclass_fields__ if name in flags}
-    conversion = Conversion(ImportOptions(**reading), label_file, **flags)
+    conversion = Conversion(ImportOptions(**reading), label_file, several_files=len(files) > 1, **flags)
     content = open_any(
         files, "signal", "features", "predictions", "model", import_options=conversion.options, prepare=conversion.each
     )

@@ -17,6 +17,7 @@ _MOST_LABELS = 60
 def watch_for_labels(blocks: Iterator[Block], table: Table, roles: Roles) -> Iterator[Block]:
     """Warn if the last or first channel has no name that vouches for it, and keeps to a few whole numbers."""
     places = [place for place in (-1, 0) if not re.search(r"(?i)^ch|emg", table.columns[roles.channels[place]].name)]
+    places = [place for place in places if not table.columns[roles.channels[place]].is_emg]
     seen: list[Floats] = []
     rows = 0 if places and not table.own and len(roles.channels) > 1 else _ROWS
     for block in blocks:

@@ -9,6 +9,7 @@ import numpy as np
 
 from emgcli.errors import EmgError
 from emgcli.io.table.timebase import Span
+from emgcli.stream.gaps import as_filled
 from emgcli.stream.types import Block, Floats, Gap, Recording, concatenate, rows_per_block
 
 # A time column that would stretch a recording further than this has a wrong value in it.
@@ -29,6 +30,8 @@ def regrid(blocks: Iterator[Block], spans: dict[Recording, Span], step: float, n
 
 def _on_grid(blocks: Iterator[Block], recording: Recording, origin: float, step: float) -> Iterator[Block]:
     gaps = sorted(recording.gaps, key=lambda gap: gap.sample, reverse=True)
+    # They come back once their new places are known.
+    recording.gaps.clear()
     moved: list[Gap] = []
     last: list[Block] = []
     rows = done = 0
@@ -40,7 +43,7 @@ def _on_grid(blocks: Iterator[Block], recording: Recording, origin: float, step:
         first_row, rows = rows - len(last), rows + len(block)
         while gaps and gaps[-1].sample <= rows:
             gap = gaps.pop()
-            moved.append(replace(gap, sample=math.floor(places[max(gap.sample - 1 - first_row, 0)] + 1e-6) + 1))
+            moved.append(as_filled(gap, math.floor(places[max(gap.sample - 1 - first_row, 0)] + 1e-6) + 1))
         end, size = math.floor(places[-1]) + 1, rows_per_block(block.data.shape[1])
         for start in range(done, end, size):
             yield _sampled(joined, places, np.arange(start, min(start + size, end), dtype=float), origin, step)

@@ -70,7 +70,7 @@ class _Casting:
     def __init__(self, table: Table, options: ImportOptions) -> None:
         self._table, self._columns = table, table.columns
         self._names = [column.name for column in table.columns]
-        self._chosen = pick_columns(options.columns, self._names, table.name) if options.columns else []
+        self._chosen = self._pick(options.columns) if options.columns else []
         self._left_out: dict[int, str] = {}
         self.roles = roles = self._given_roles(options)
         clocks = self._clocks()
@@ -93,6 +93,17 @@ class _Casting:
         self._check_target_rates()
         if self._left_out and not self._chosen:
             self._tell_left_out()
+        if not (self._chosen or table.own):
+            self._tell_doubts()
+
+    def _pick(self, text: str) -> list[int]:
+        try:
+            return pick_columns(text, self._names, self._table.name)
+        except EmgError as error:
+            try:
+                return pick_columns(text, [each.heading or each.name for each in self._columns], self._table.name)
+            except EmgError:
+                raise error from None
 
     def _leave_out(self, reasons: dict[int, str]) -> None:
         self._left_out |= reasons
@@ -127,10 +138,16 @@ class _Casting:
             # Tags follow `recording`, unless that was moved in front of the channels.
             if roles.recording and any(self._columns[i].kind == "number" for i in others if i < roles.recording):
                 tags = (index for index in others if index > roles.recording and index in free.values())
-                roles.tags = {self._names[index]: index for index in tags}
+                roles.tags = {self._names[index]: index for index in tags if not self._keeps_changing(index)}
         if "time" in keys or any(column.about == "target" for column in self._columns):
             self._take_marked_targets(roles)
         return roles
+
+    def _keeps_changing(self, index: int) -> bool:
+        """A tag is constant within a recording; a channel that was added after the tags is not."""
+        if self._table.first_rows is None or self._columns[index].kind != "number":
+            return False
+        return bool((np.abs(np.diff(self._table.first_rows(4)[:, index])) > 0).sum() >= 2)
 
     def _take_marked_targets(self, roles: Roles) -> None:
         """Those that emg wrote as targets, unless --target-column names others."""
@@ -172,6 +189,8 @@ class _Casting:
         column = self._columns[index]
         if column.kind != "number":
             return column.kind == "clock"
+        if column.is_emg or (column.unit in names.CONDUCTANCE_UNITS and not names.is_time_name(column.name)):
+            return False
         if column.unit and re.fullmatch(r"[munµμ]?s(?:ec)?", column.unit.lower()):
             return True
         if not names.is_time_name(column.name):
@@ -200,7 +219,7 @@ class _Casting:
 
     def _label_column(self, free: list[int]) -> int | None:
         """By its name; or, with no names at all, the only column of text if it comes last."""
-        named = [index for index in free if names.is_label_name(self._names[index])]
+        named = [index for index in free if names.is_label_name(self._names[index]) and not self._columns[index].is_emg]
         texts = [index for index in free if self._columns[index].kind == "text" and not self._columns[index].unit]
         if named:
             index = min(named, key=lambda i: (self._names[i].lower() != "label", self._names[i].lower() == "stimulus"))
@@ -216,6 +235,8 @@ class _Casting:
         column = self._columns[index]
         if column.kind != "number":
             return "empty" if column.kind == "empty" else "not numbers"
+        if column.is_emg:
+            return ""
         if names.is_counter_name(column.name) and (len(names.words(column.name)) > 7 or self._seldom_falls(index)):
             return "counting"
         return "not a signal" if column.about == "status" or names.is_about_the_row(column.name) else ""
@@ -223,7 +244,7 @@ class _Casting:
     def _keep_emg(self) -> None:
         """Drop other sensors, unless there is nothing else."""
         columns = {index: self._columns[index] for index in self.roles.channels}
-        others = [index for index, each in columns.items() if names.is_other_sensor(each.name, each.about, each.unit)]
+        others = [i for i, c in columns.items() if not c.is_emg and names.is_other_sensor(c.name, c.about, c.unit)]
         if 0 < len(others) < len(columns) and self._table.own:
             found = messages.listed([self._names[index] for index in others])
             messages.note(
@@ -232,14 +253,40 @@ class _Casting:
             )
         elif len(others) < len(columns):
             self._leave_out(dict.fromkeys(others, "not EMG"))
+        if not self._table.own and any(map(self._is_called_emg, self.roles.channels)):
+            spare = [i for i in self.roles.channels if not columns[i].is_emg and names.is_spare_input(self._names[i])]
+            if any(self._is_called_emg(index) for index in self.roles.channels if index not in spare):
+                self._leave_out(dict.fromkeys(spare, "not named EMG"))
         if rates := {index: rate for index in self.roles.channels if (rate := columns[index].rate)}:
-            of_emg = [rate for index, rate in rates.items() if "emg" in self._names[index].lower()]
+            of_emg = [rate for index, rate in rates.items() if self._is_called_emg(index)]
             kept = max(of_emg or rates.values())
             self._leave_out({index: f"at {rate:g} Hz" for index, rate in rates.items() if rate != kept})
+
+    def _is_called_emg(self, index: int) -> bool:
+        column = self._columns[index]
+        return column.is_emg or names.is_emg_name(column.name) or names.is_emg_name(column.about)
+
+    def _tell_doubts(self) -> None:
+        """Of EMG that is left out for its rate, and of channels that stand out among those named EMG."""
+        table, channels = self._table, self.roles.channels
+        by_rate: dict[str, list[int]] = {}
+        for index, why in self._left_out.items():
+            if why.startswith("at ") and self._is_called_emg(index):
+                by_rate.setdefault(why, []).append(index)
+        for why, indices in by_rate.items():
+            numbers = ",".join(str(index + 1) for index in indices)
+            messages.warn(f"{table.name} also has EMG {why}; `emg convert --columns {numbers}` reads that")
+        odd = [self._names[index][:40] for index in channels if self._names[index] and not self._is_called_emg(index)]
+        if odd and sum(map(self._is_called_emg, channels)) > max(len(odd), 1):
+            messages.warn(
+                f"{table.name}: {messages.listed(odd)} is read as EMG, though not named so like the rest; "
+                "`emg convert --columns` picks the channels"
+            )
 
     def _find_rising(self, free: list[int], has_clock: bool) -> None:
         table, roles = self._table, self.roles
         unknown = [index for index in free if not re.search(r"emg|^ch(?:annel)? ?\d", names.words(self._names[index]))]
+        unknown = [index for index in unknown if not self._columns[index].is_emg]
         if table.first_rows is None or len(self._columns) == 1:
             return
         suspects, rows = rising.rising_columns(table.first_rows, unknown)

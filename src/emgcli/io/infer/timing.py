@@ -12,6 +12,7 @@ from emgcli.io.codec import npy
 from emgcli.io.codec.source import Spool
 from emgcli.io.infer import clock
 from emgcli.io.infer.roles import Roles
+from emgcli.io.table.label_times import Clock
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
 from emgcli.io.table.types import Table
@@ -63,7 +64,9 @@ class Timing:
         timed = self._roles.time is not None
         if timed and self._table.own and not self.rate and not options.time_unit:
             blocks = self._try_exact(blocks)
-        if timed and (not self.rate or options.label_file):
+        # Only the end shows the rate and the gaps of a clock, and how many recordings there are.
+        needs_clock = not self.rate or options.label_file or options.fill_gaps
+        if (timed and needs_clock) or (self._table.in_blocks and not self._table.live):
             blocks = _read_ahead(blocks)
         blocks = map(self._unfolded, blocks) if self.per_row > 1 else blocks
         if self._regrid and self.per_row == 1:
@@ -71,7 +74,9 @@ class Timing:
 
             blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
         if options.label_file:
-            blocks = options.label_file.applied(blocks, self.rate, self._seconds, self._spans if timed else None)
+            several = self._roles.recording is not None or self._roles.trial is not None or self.recordings > 1
+            source = Clock(self._seconds, self._spans if timed else None, options.fill_gaps)
+            blocks = options.label_file.applied(blocks, self.rate, several, source)
         return (
             Block(block.recording, block.data, block.labels, block.segments, targets=block.targets) for block in blocks
         )
@@ -113,17 +118,19 @@ class Timing:
         if not self.rate:
             if not 1e-6 <= measured <= limits.MAX_RATE_HZ:
                 raise EmgError(f"{name}: {column} gives {measured:g} Hz; use --fs, or `emg convert --time-unit`")
-            self.rate = measured
-            if measured != self._exact or measured < 10:
-                doubt = "; if the unit is wrong, use --fs or `emg convert --time-unit`" * (
-                    self._guessed or measured < 10
-                )
-                messages.note(f"{name}: {measured:g} Hz, from {column} in {self._unit}{doubt}")
+            # Times of arrival give a short recording's rate only roughly.
+            self.rate = next((rate for rate in self._table.device_rates if 0.75 < measured / rate < 1.33), measured)
+            if self.rate != measured:
+                messages.note(f"{name}: {self.rate:g} Hz, the device's rate nearest to {measured:g} Hz from {column}")
+            elif measured != self._exact or measured < 10:
+                doubtful = self._guessed or measured < 10
+                way_out = "; if the unit is wrong, use --fs or `emg convert --time-unit`" if doubtful else ""
+                messages.note(f"{name}: {measured:g} Hz, from {column} in {self._unit}{way_out}")
         elif not same_rate(self.rate, measured):
             origin = "--fs" if self._options.fs else "the file's header" if self._stated else "its first rows"
+            way_out = "" if self._options.fs else "; --fs sets another"
             messages.warn(
-                f"{name}: {column} gives {measured:g} Hz, but {self.rate:g} Hz from {origin} is used"
-                + "; --fs sets another" * (not self._options.fs)
+                f"{name}: {column} gives {measured:g} Hz, but {self.rate:g} Hz from {origin} is used{way_out}"
             )
         self._warn_of_faults(spans)
 
@@ -142,10 +149,15 @@ class Timing:
         regridded = self._regrid and self.per_row == 1 and not bursty
         if gaps := [(step, row) for span in spans for row, step in span.gaps]:
             step, row = max(gaps)
+            which = "the longest of" if len(gaps) > 1 else "of"
+            outcome = "the samples on either side are taken as neighbours, so later times come early"
+            if regridded or self._options.fill_gaps:
+                outcome = "straight lines fill in"
+            elif not bursty:
+                outcome += "; `emg convert --fill-gaps` keeps them true"
             messages.warn(
-                f"{name}: {messages.counted(len(gaps), 'gap')} in the time, {'the longest ' * (len(gaps) > 1)}"
-                f"of {step * self._seconds:.4g} s after row {row}; "
-                + ("straight lines fill in" if regridded else "the samples on either side are taken as neighbours")
+                f"{name}: {messages.counted(len(gaps), 'gap')} in the time, "
+                f"{which} {step * self._seconds:.4g} s after row {row}; {outcome}"
             )
         if backward := sum(span.backward for span in spans):
             messages.warn(
@@ -156,9 +168,8 @@ class Timing:
                 f"{name}: the times are repeated or uneven, as times of arrival are; the samples are taken as even"
             )
         elif not regridded and not all(span.even for span in spans):
-            way_out = "; `emg convert --resample HZ` puts them on an even grid" * (
-                not (self._stated or self._options.fs)
-            )
+            known = self._stated or self._options.fs
+            way_out = "" if known else "; `emg convert --resample HZ` puts them on an even grid"
             messages.warn(f"{name}: the time steps are uneven, and the samples are taken as evenly spaced{way_out}")
 
     def _try_exact(self, blocks: Iterator[Block]) -> Iterator[Block]:

@@ -1,18 +1,20 @@
 """Features and predictions from CSV: as emg wrote them, saved again by a spreadsheet, or made by hand."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice, pairwise, takewhile
 
 import numpy as np
 
-from emgcli import limits
+from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import TARGET_PREFIX, from_cell
 from emgcli.io.native.csv_writer import CLASSIFIER_COLUMNS, PREDICTED_PREFIX
 from emgcli.io.table import values
 from emgcli.io.table.arrays import as_labels, segment_numbers
+from emgcli.io.table.names import is_about_the_row, is_counter_name, is_time_name
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Column, Wanted
 from emgcli.io.text.data_start import MANY_ROWS, Row
@@ -96,6 +98,7 @@ class _Results:
                 self._targets = {truth: leading.get(truth) for truth in truths}
         else:
             data = _before_tags(numbers, at)
+            data += _added_features(lines, layout, [index for index in numbers if index not in data], at, live)
             marked = [
                 index for index in data if names[index].startswith(TARGET_PREFIX) and names[index] != TARGET_PREFIX
             ]
@@ -103,6 +106,7 @@ class _Results:
             data = [index for index in data if index not in marked]
         if not data and "predicted" not in at:
             raise EmgError(f"{lines.name} has no feature columns; `emg features` makes them")
+        self._numeric = set(numbers)
         targets = [index for index in self._targets.values() if index is not None]
         self._tags = {names[index]: index for index in sorted(set(others) - {*data, *targets})}
         self._times = [at["start"], at["end"]] if "start" in at and "end" in at else []
@@ -128,10 +132,14 @@ class _Results:
 
     def _blocks(self) -> Iterator[Block]:
         recording, key = None, None
+        # How often each tag has changed within a recording.
+        changes: Counter[str] = Counter()
+        rows = 0
         for chunk in self._reader.chunks():
             count = len(chunk.numbers)
             if not count:
                 continue
+            rows += count
             texts = dict(zip(self._texts, chunk.texts, strict=False))
             tags = chunk.texts[len(texts) :]
             names = texts.get("recording", np.full(count, self._name))
@@ -155,6 +163,10 @@ class _Results:
             for start, end in pairwise(edges):
                 found = [column[start].item() for column in (names, *tags)]
                 if recording is None or found != key or (chunk.restart and not start):
+                    if key and key[0] == found[0]:
+                        changes.update(
+                            tag for tag, old, new in zip(self._tags, key[1:], found[1:], strict=True) if old != new
+                        )
                     known = {tag: value for tag, value in zip(self._tags, found[1:], strict=True) if value}
                     recording, key = Recording(found[0] or self._name, known), found
                 block = whole[start:end]
@@ -162,6 +174,42 @@ class _Results:
                 yield block
         if recording is None:
             raise EmgError(f"{self._file_name} has a header but no rows; check the command that wrote it")
+        changing = [tag for tag, count in changes.items() if count > rows / 10 and self._tags[tag] in self._numeric]
+        if changing and self.stream.header.kind == "features":
+            messages.warn(_taken_as_tags(self._file_name, changing))
+
+
+def _added_features(lines: Lines, layout: TextLayout, late: list[int], at: dict[str, int], live: bool) -> list[int]:
+    """Of the numbers after `label`, those that change from row to row. A tag is constant within a recording."""
+    names = {index: layout.columns[index].name for index in late}
+    late = [i for i in late if not any(says(names[i]) for says in (is_about_the_row, is_counter_name, is_time_name))]
+    if not late:
+        return []
+    rows = [row.cells for row in _first_rows(lines, layout, 2 if live else MANY_ROWS) if len(row.cells) > max(late)]
+    owner = at.get("recording")
+    pairs = [(one, two) for one, two in pairwise(rows) if owner is None or one[owner] == two[owner]]
+    added, doubtful = [], []
+    for index in late:
+        cells = [row[index] for row in rows]
+        if any(values.kind_of(cell) == "text" for cell in cells):
+            continue
+        if 2 * sum(one[index] != two[index] for one, two in pairs) > len(pairs):
+            added.append(index)
+        elif not pairs and len(set(cells)) == len(cells) > 1 and not all(map(str.isdecimal, cells)):
+            doubtful.append(names[index])
+    if added:
+        found = messages.listed([names[index] for index in added])
+        messages.note(f"{lines.name}: {found} follows the label, but changes from row to row, so it is not a tag")
+    if doubtful:
+        messages.warn(_taken_as_tags(lines.name, doubtful))
+    return added
+
+
+def _taken_as_tags(file_name: str, names: list[str]) -> str:
+    return (
+        f"{file_name}: {messages.listed(names)} follows the label, so it is a tag and not a feature; "
+        "to learn from it, move it before `label`"
+    )
 
 
 def _classifier_columns(lines: Lines, layout: TextLayout, at: dict[str, int], live: bool) -> list[int]:

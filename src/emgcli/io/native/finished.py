@@ -199,7 +199,7 @@ def _blocks(
 
     row = 0
     for recording, end in zip(recordings, ends, strict=True):
-        first = row
+        first, kept = row, 0
         while row < end:
             wanted = min(rows_per_block(len(header.columns)), end - row)
             block = Block(recording, data.take(wanted).astype(np.float64, copy=False))
@@ -219,7 +219,8 @@ def _blocks(
                 block.targets = missing_as_nan(targets.take(count))
                 if len(block.targets) < count:
                     raise EmgError(f"{name}: targets is shorter than its header says; the file is damaged")
-            block = _finite_rows(block, name, row, row - first, skip_bad)
+            block = _finite_rows(block, name, row, kept, skip_bad)
+            kept += len(block)
             if len(block):
                 yield block
             if count < wanted:
@@ -245,6 +246,7 @@ def _segment_numbers(edges: Ints, recording_start: int, row: int, count: int) ->
 
 
 def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool) -> Block:
+    """The block begins at `row` of the file, and at `sample` of what is kept of its recording."""
     if np.isfinite(block.data).all():
         return block
     good = np.asarray(np.isfinite(block.data).all(axis=1))
@@ -252,5 +254,13 @@ def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool)
     if not skip_bad:
         raise EmgError(f"{name}: row {row + first} is NaN or infinite; `emg convert --skip-bad` drops such rows")
     messages.warn(f"{name}: dropped {messages.counted(dropped, 'row')} of NaN or infinity from row {row + first}")
-    block.recording.gaps.append(Gap(sample + first, dropped, "not a number"))
+    gaps = block.recording.gaps
+    for start, end in runs(good):
+        if not good[start]:
+            place, count = sample + int(good[:start].sum()), end - start
+            gaps[:] = [
+                replace(gap, sample=max(gap.sample - count, place)) if gap.sample > place else gap for gap in gaps
+            ]
+            gaps.append(Gap(place, count, "not a number"))
+    gaps.sort(key=lambda gap: gap.sample)
     return block[good]

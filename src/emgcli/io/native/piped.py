@@ -137,6 +137,8 @@ class _Reader:
         self._times: Array | None = None
         self._targets: Array | None = None
         self._log: SegmentLog | None = None
+        # Where each damaged block of this recording was, and its rows.
+        self._dropped: list[tuple[int, int]] = []
 
     def blocks(self, members: Iterator[zipio.Member]) -> Iterator[Block]:
         ending: meta.Fields | None = None
@@ -150,7 +152,7 @@ class _Reader:
             except zipio.ChecksumError:
                 if not (self._skip_bad and key == "data" and self._recording):
                     raise
-                self._skip_damaged_block(self._recording)
+                self._skip_damaged_block(self._recording, member.size)
                 continue
             if key == "data":
                 yield self._block(array)
@@ -199,9 +201,17 @@ class _Reader:
                 f"{source.name}: an earlier command failed: {reason}{way_out}", from_pipe=source.is_pipe
             )
 
-    def _skip_damaged_block(self, recording: Recording) -> None:
+    def _skip_damaged_block(self, recording: Recording, size: int) -> None:
+        width = len(self._header.columns)
+        rows, rest = divmod(size - len(npy.head("<f8", (1, width))), 8 * width)
+        missing = rows if rows > 0 and not rest else None
         messages.warn(f"{self._source.name}: dropped a damaged block at row {self._rows} of {recording.name}")
-        recording.gaps.append(Gap(self._rows, None, "damaged block"))
+        recording.gaps.append(Gap(self._rows, missing, "damaged block"))
+        # The writer counted the dropped rows in its edges.
+        self._dropped.append((self._rows, missing or 0))
+        if self._log:
+            self._log.edges[:] = [_after_drops(edge, self._dropped[-1:]) for edge in self._log.edges]
+            self._log.settled = _after_drops(self._log.settled, self._dropped[-1:])
         self._state |= {key: changes[-1][1] for key, changes in self._changes.items()}
         self._changes = {}
 
@@ -217,17 +227,20 @@ class _Reader:
             return
         if self._log is None:
             self._log = recording.segment_log = SegmentLog()
-        edges = [*self._log.edges[-1:], *marks.get("edges", list)]
-        if not all(type(edge) is int and 0 <= edge < 1 << 62 for edge in edges) or edges != sorted(edges):
+        edges = marks.get("edges", list)
+        if not all(type(edge) is int and 0 <= edge < 1 << 62 for edge in edges):
             raise marks.damaged("edges")
-        self._log.edges += marks.get("edges", list)
-        self._log.settled = marks.get("settled", int)
+        edges = [_after_drops(edge, self._dropped) for edge in edges]
+        if (latest := [*self._log.edges[-1:], *edges]) != sorted(latest):
+            raise marks.damaged("edges")
+        self._log.edges += edges
+        self._log.settled = _after_drops(marks.get("settled", int), self._dropped)
 
     def _take_marks(self, marks: meta.Fields) -> None:
         if "recording" in marks.values:
             self._close_recording(marks)
             self._recording = meta.Fields(marks.values["recording"], marks.name).recording()
-            self._rows, self._state, self._log = 0, {}, None
+            self._rows, self._state, self._log, self._dropped = 0, {}, None, []
         if self._recording is None:
             raise marks.damaged("recording")
         self._recording.gaps += [gap.gap() for gap in marks.objects("gaps")]
@@ -263,6 +276,12 @@ class _Reader:
             raise EmgError(f"{self._source.name}: the {key} at row {self._rows} are damaged")
         self._state[key] = values[-1]
         return np.repeat(values, lengths)
+
+
+def _after_drops(sample: int, dropped: list[tuple[int, int]]) -> int:
+    for place, count in dropped:
+        sample = max(sample - count, place) if sample > place else sample
+    return sample
 
 
 def sound_times(times: Array) -> bool:

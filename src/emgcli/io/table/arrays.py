@@ -1,6 +1,6 @@
 """Arrays in memory or on their way, as the rows of a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,20 +16,37 @@ class DroppedRows:
 
     def __init__(self, name: str, skip_bad: bool) -> None:
         self._name = name
-        self._skip_bad = skip_bad
+        self.skip_bad = skip_bad
         self._count = 0
         self._first = ""
 
     def add(self, where: str, problem: str, count: int = 1) -> None:
-        if not self._skip_bad:
+        if not self.skip_bad:
             raise EmgError(f"{self._name}, {where}: {problem}; `emg convert --skip-bad` drops such rows")
         self._first = self._first or f"{where}: {problem}"
         self._count += count
 
-    def report(self) -> None:
-        if self._count:
-            rows = messages.counted(self._count, "bad row")
-            messages.warn(f"{self._name}: dropped {rows} ({'first at ' * (self._count > 1)}{self._first})")
+    def report(self, kept: int) -> None:
+        if not self._count:
+            return
+        first = f"first at {self._first}" if self._count > 1 else self._first
+        messages.warn(f"{self._name}: dropped {messages.counted(self._count, 'bad row')} ({first})")
+        if kept and self._count > max(kept / 4, 8):
+            messages.warn(
+                f"{self._name}: that is {self._count / (self._count + kept):.0%} of the rows, so the rest may not be "
+                "the signal that was recorded; if columns differ in rate or length, pick with --columns instead"
+            )
+
+
+def advice_for_many(sound_columns: list[int]) -> str:
+    """The end of the error for a bad row that most others are like."""
+    if not sound_columns:
+        return "and most rows after it are bad too; split the file there, or check --columns and --header-line"
+    numbers = ",".join(str(index + 1) for index in sound_columns)
+    return (
+        "and most rows after it are bad too, as when columns differ in rate or length; "
+        f"pick those that go on with `emg convert --columns {numbers}`"
+    )
 
 
 def array_chunks(
@@ -38,13 +55,15 @@ def array_chunks(
     name: str,
     skip_bad: bool,
     names: dict[int, Texts] | None = None,
+    in_file: Sequence[int] = (),
 ) -> Iterator[Chunk]:
     """Some columns of consecutive 2-D pieces, without the rows that hold NaN or infinity.
 
-    A column that has `names` holds indices into them.
+    A column that has `names` holds indices into them. `in_file` says where the wanted numbers stand in the file, if
+    the pieces are laid out otherwise.
     """
     bad = DroppedRows(name, skip_bad)
-    row = 0
+    row = kept = 0
     for piece in pieces:
         with np.errstate(all="ignore"):
             data = piece[:, list(wanted.numbers)].astype(np.float64, order="C")
@@ -57,10 +76,20 @@ def array_chunks(
                 chunk.targets = None if targets is None else targets[start:end]
                 yield chunk
             else:
+                if not skip_bad:
+                    _refuse_if_usual(data[start:], row + start, name, in_file or wanted.numbers)
                 bad.add(f"row {row + start + 1}", "a value is NaN or infinite", end - start)
                 yield Chunk(data[:0], [column[:0] for column in labels], dropped=end - start)
-        row += len(piece)
-    bad.report()
+        row, kept = row + len(piece), kept + int(sound.sum())
+    bad.report(kept)
+
+
+def _refuse_if_usual(rest: Floats, row: int, name: str, columns: Sequence[int]) -> None:
+    """Where some columns lack most values, dropping those rows would give a wrong signal."""
+    lacking = np.mean(~np.isfinite(rest), axis=0) >= 0.5
+    if len(rest) >= max(min(row / 50, 200), 8) and lacking.any() and not lacking.all():
+        sound = [index for index, lacks in zip(columns, lacking, strict=True) if not lacks]
+        raise EmgError(f"{name}, row {row + 1}: a value is NaN or infinite, {advice_for_many(sound)}")
 
 
 def missing_as_nan(targets: Array) -> Floats:

@@ -1,14 +1,92 @@
 """The times at which a label changes, and putting them on a signal."""
 
 import math
+import os
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
 from emgcli import messages
+from emgcli.errors import EmgError
 from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
-from emgcli.stream.types import Block, Floats, Recording, Texts
+from emgcli.stream.gaps import is_filled
+from emgcli.stream.types import Block, Floats, Ints, Recording, Texts
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a table's reader knows of the time. With `spans`, the blocks' `times` hold the file's own clock."""
+
+    # The seconds in one of its ticks.
+    unit: float
+    spans: dict[Recording, Span] | None
+    # The gaps will be filled, so they count toward the time from the start.
+    fills_gaps: bool
+
+
+@dataclass(eq=False)
+class LabelFile:
+    name: str
+    # By the name of a recording; under "" if the file names none, and so holds for each.
+    times: "dict[str, LabelTimes]"
+    several_files: bool = False
+    _seen: Counter[str] = field(default_factory=Counter)
+    _used: set[str] = field(default_factory=set)
+    _unlabelled: list[str] = field(default_factory=list)
+
+    def applied(
+        self, blocks: Iterator[Block], rate: float, several: bool, clock: Clock | None = None
+    ) -> Iterator[Block]:
+        """`several` says whether these blocks are of more than one recording."""
+        for recording, parts in groupby(blocks, key=lambda block: block.recording):
+            key = self._key_for(recording.name, alone=not (several or self.several_files))
+            if key is None:
+                yield from (replace(block, labels=np.full(len(block), "")) for block in parts)
+            else:
+                yield from self.times[key].applied(parts, recording, rate, clock, from_start=bool(key))
+
+    def checked(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """All the blocks of all inputs; after them, what did not match is told."""
+        yield from blocks
+        unused = messages.listed([name for name in self.times if name not in self._used])
+        if self._unlabelled and not self._used:
+            raise EmgError(
+                f"{self.name} has labels for {unused}, but the recordings are {messages.listed(self._unlabelled)}; "
+                "put these names in its column `recording`, or remove that column to label each alike"
+            )
+        if self._unlabelled:
+            messages.warn(f"{self.name} has no line for {messages.listed(self._unlabelled)}, which has no labels now")
+        if unused and self._used:
+            messages.note(f"{self.name}: its lines for {unused} match no recording")
+
+    def _key_for(self, name: str, *, alone: bool) -> str | None:
+        # When the inputs are joined, a name that comes again gets a number.
+        self._seen[name] += 1
+        name = name if self._seen[name] == 1 else f"{name}#{self._seen[name]}"
+        keys = [key for key in (name, "") if key in self.times] or [key for key in self.times if _same_file(key, name)]
+        if not keys and alone and len(self.times) == 1:
+            keys = list(self.times)
+            messages.warn(f"{self.name} is for {keys[0]}, and is put on {name}, the only recording")
+        if len(keys) > 1:
+            raise EmgError(f"{self.name}: both {keys[0]} and {keys[1]} could be {name}; give the file's whole path")
+        if not keys:
+            self._unlabelled.append(name)
+            return None
+        if keys[0] in self._used and keys[0]:
+            raise EmgError(f"{self.name}: {keys[0]} fits {name} and an earlier recording too; give it with its folder")
+        self._used.add(keys[0])
+        return keys[0]
+
+
+def _same_file(given: str, name: str) -> bool:
+    """Whether one path is the end of the other, with or without a suffix."""
+    ours = "/" + os.path.normpath(name).replace("\\", "/").lstrip("/")
+    path = "/" + os.path.normpath(given).replace("\\", "/").lstrip("/")
+    forms = (path, os.path.splitext(path.removesuffix(".gz"))[0])
+    return any(ours.endswith(form) or form.endswith(ours) for form in forms)
 
 
 @dataclass(frozen=True)
@@ -21,21 +99,32 @@ class LabelTimes:
     unit: str | None
 
     def applied(
-        self, blocks: Iterator[Block], rate: float, clock_unit: float = 1.0, spans: dict[Recording, Span] | None = None
+        self, blocks: Iterator[Block], recording: Recording, rate: float, clock: Clock | None, *, from_start: bool
     ) -> Iterator[Block]:
-        """With `spans`, the blocks' `times` hold the file's own clock, which ticks in `clock_unit` seconds."""
-        recording, row, latest = None, 0, -math.inf
-        changes = self.times
+        """`from_start` counts the time in samples, as `emg segment --list` does, and not by a time column."""
+        span = clock.spans[recording] if clock and clock.spans else None
+        tick = clock.unit if clock and span else 1.0
+        changes = self._in_seconds(None, 1.0)
+        # Times past the signal's end can only be on its clock.
+        if span and (not from_start or changes[-1] > 1.01 * max(span.rows / rate, span.duration * tick) + 1):
+            changes = self._in_seconds(span, tick)
+        else:
+            if span and abs(span.first * tick) > 1 / rate and self.unit != "samples":
+                messages.note(
+                    f"{self.name}: its times count from the start of {recording.name}, not by its time column"
+                )
+            span = None
+        counts_gaps = clock is not None and (clock.fills_gaps or not from_start)
+        row, latest = 0, -math.inf
         labels = np.array(["", *self.labels.tolist()])
         for block in blocks:
-            if block.recording is not recording:
-                recording, row = block.recording, 0
-                changes = self._in_seconds(spans[recording], clock_unit) if spans else self._in_seconds(None, 1.0)
             indices = np.arange(row, row + len(block))
+            if counts_gaps and recording.gaps:
+                indices = _before_dropping(indices, recording, time_gaps=from_start)
             if self.unit == "samples":
                 now = indices + 1e-3
             else:
-                now = indices / rate if block.times is None else block.times * clock_unit
+                now = block.times * tick if span and block.times is not None else indices / rate
                 # A change at a sample's very time counts, however the two were rounded.
                 now = now + 1e-6 / rate + 4 * np.spacing(np.abs(now))
             row, latest = row + len(block), max(latest, now[-1])
@@ -43,7 +132,7 @@ class LabelTimes:
         late = int(((changes > latest + (1 if self.unit == "samples" else 1 / rate)) & (self.labels != "")).sum())
         if late:
             messages.warn(
-                f"{self.name}: {late} of its {len(changes)} times lie after the end of the signal; "
+                f"{self.name}: {late} of its {len(changes)} times lie after the end of {recording.name}; "
                 "they are taken as seconds unless the header says otherwise, as time_ms or sample does"
             )
 
@@ -62,3 +151,10 @@ class LabelTimes:
         seconds = self.times * unit
         # Times that all lie before the clock starts are counted from its start.
         return seconds + start if seconds[-1] < start else seconds
+
+
+def _before_dropping(indices: Ints, recording: Recording, *, time_gaps: bool) -> Ints:
+    """The index that each row would have if none were missing."""
+    gaps = [gap for gap in recording.gaps if not is_filled(gap) and (time_gaps or gap.reason != "time gap")]
+    missing = np.cumsum([0, *(gap.missing or 0 for gap in gaps)])
+    return np.asarray(indices + missing[np.searchsorted([gap.sample for gap in gaps], indices, side="right")])

@@ -17,14 +17,24 @@ _COUNTER = (
 _ABOUT_THE_ROW = (
     r"(?:trial|subject|participant|session|day|rep|(?:re)?repetition|exercise|block|run|segment|recording|activity"
     r"|date|comment|note)s?(?: ?(?:id|no|number|name))?"
-    r"|(?:.* )?(?:marker|trigger|event|sync|status|annotation|battery)s?\d*(?: .*)?"
+    r"|(?:.* )?(?:marker|trigger|event|sync|status|annotation|v?batt?|v?battery|rssi|checksum|crc|ttl)s?\d*(?: .*)?"
 )
 _OTHER_SENSOR = (
     r"(?:.* )?(?:acc|accel\w*|gyro?|gyroscope|mag|magnet\w*|quat\w*|orientation|euler|roll|pitch|yaw|imu|xyz|force"
     r"|moment|cop|torque|angle|gonio\w*|temperature|pressure|ecg|eeg|eog|eda|gsr|ppg|respiration|lux"
-    r"|(?:digital|analog) channel|not used)[xyzw]?\d*(?: .*)?|[agmq][xyzw]|other|temp c"
+    r"|ekg|bvp|spo2|co2|rsp|resp|skt|pulse|heart ?rate|skin conductance|load ?cell|foot ?switch|fsr|dynamometer"
+    r"|potentiometer|encoder|velocity|[fm]\d?[xyz]|digital (?:in|out)(?:put)?|stp input"
+    # The endings of Biopac's amplifiers and of BITalino's sensors, as in ECG100C and EDABIT.
+    r"|(?:digital|analog) channel|not used)[xyzw]?\d*(?:(?<=00)[a-d]|bit\w*)?(?: .*)?"
+    r"|[agmq][xyzw]|other|temp c|digital ?\d*"
 )
-_OTHER_UNIT = r"g|n|n.?m+|[mc]m|kg|deg.*|°.*|rad.*|.*/s.*|kpa|dps"
+_OTHER_UNIT = r"g|n|n.?m+|[mc]m|kgf?|lbf?s?|deg.*|°.*|rad.*|.*/(?:s|min).*|kpa|dps|br?pm|mmhg|cmh2o|.*siemens?|.*mho"
+# What a recorder calls an input that nobody has named.
+_SPARE_INPUT = (
+    r"(?:.* )?(?:analog(?: in(?:put)?)?|voltage|aux|ch ?\d+ input) ?\d+(?: m?v)?|ch ?\d+ input|analog input|aux"
+)
+# Microsiemens, which only the capital tells from microseconds.
+CONDUCTANCE_UNITS = ("uS", "µS", "μS")
 
 
 @lru_cache(maxsize=1024)
@@ -59,8 +69,16 @@ def is_about_the_row(name: str) -> bool:
     return _says(_ABOUT_THE_ROW, name) or is_label_name(name)
 
 
+def is_emg_name(name: str) -> bool:
+    return "emg" in name[:200].lower()
+
+
+def is_spare_input(name: str) -> bool:
+    return _says(_SPARE_INPUT, name) and not is_emg_name(name)
+
+
 def is_other_sensor(name: str, about: str, unit: str) -> bool:
-    if unit and re.fullmatch(_OTHER_UNIT, unit.lower()):
+    if unit and (unit in CONDUCTANCE_UNITS or re.fullmatch(_OTHER_UNIT, unit.lower())):
         return True
     for text in (name, about):
         # In `Trigno IMU: EMG 1` and `EMG sensor 1: ACC X`, the last word that tells decides.

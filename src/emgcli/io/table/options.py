@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from emgcli.io.table.label_times import LabelTimes
+from emgcli.io.table.label_times import LabelFile
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,7 @@ class ImportOptions:
 
     fs: float | None = None
     skip_bad: bool = False
+    fill_gaps: bool = False
     columns: str | None = None
     time_column: str | None = None
     time_unit: str | None = None
@@ -20,10 +21,11 @@ class ImportOptions:
     samples_per_row: int = 1
     raw: str | None = None
     variable: str | None = None
+    sheet: str | None = None
     transpose: bool | None = None
     header_line: int | None = None
     decimal: str | None = None
     encoding: str | None = None
     # These two need the file's own clock, which only its reader sees.
-    label_file: LabelTimes | None = None
+    label_file: LabelFile | None = None
     even_grid: bool = False

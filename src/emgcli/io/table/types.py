@@ -16,6 +16,10 @@ class Column:
     # What else the file says of it, such as the sensor's type.
     about: str = ""
     rate: float | None = None
+    # The file says that it is EMG, whatever the name suggests.
+    is_emg: bool = False
+    # Its heading in the file, where the name was made from something else.
+    heading: str = ""
 
     def shown(self, index: int) -> str:
         """For a message."""
@@ -60,6 +64,10 @@ class Table:
     live: bool = False
     # Signals of different lengths stand side by side, so a row may lack all the wanted ones.
     ragged: bool = False
+    # It may hold several recordings, one after the other.
+    in_blocks: bool = False
+    # The rates that its device can have, of which the time column shows the one in use.
+    device_rates: tuple[float, ...] = ()
     # It can bring a target that has another rate to that of the channels.
     aligns_targets: bool = False
     device: dict[str, Any] = field(default_factory=dict)

@@ -23,6 +23,8 @@ STEADY_ROWS = 4
 # So many are looked at where the first few leave a doubt.
 MANY_ROWS = 100
 _MOST_NOISE = 100
+# How a row begins that gives a setting for each column.
+_DETAIL = r"(?i)rate|freq|^fs\b|^(?:range|gain|scale|offset|resolution|sensitivity)s?\b"
 
 
 @dataclass
@@ -85,7 +87,7 @@ class DataStart:
     def __init__(self, lines: Lines, options: ImportOptions) -> None:
         self._lines = lines
         self._decimal = options.decimal
-        self._top = options.header_line or 0
+        self._top = options.header_line or _labview_header_line(lines)
         # The names on each line of a sample, where the data is `name:value` pairs.
         self.pair_names: list[tuple[str, ...]] = []
         steady = self._steady_rows()
@@ -176,7 +178,7 @@ class DataStart:
             )
         raise EmgError(
             f"{self._lines.name} has no rows of numbers; emg reads text with one sample to a line, "
-            "and NPZ, NPY, MAT, WAV, EDF and BDF"
+            "and the formats that `emg convert --help` lists"
         )
 
     def _ends_soon(self, first: Row) -> bool:
@@ -201,6 +203,13 @@ class DataStart:
         self.index = self.rows(1)[0].index + 1
 
 
+def _labview_header_line(lines: Lines) -> int:
+    """The number of the line that names an LVM file's columns, or 0. Its settings look like rows of data."""
+    if not (lines.peek(0) or "").startswith("LabVIEW Measurement"):
+        return 0
+    return next((index + 1 for index in range(MANY_ROWS) if (lines.peek(index) or "").startswith("X_Value")), 0)
+
+
 def _are_settings(run: list[Row]) -> bool:
     """Lines such as `Gain,24`: each begins with another word."""
     words = {row.cells[0] for row in run if row.kinds[0] == "text"}
@@ -219,7 +228,7 @@ def _is_damaged_row(row: Row, first: Row, above: list[Row]) -> bool:
     under_header = bool(above) and above[-1].texts == above[-1].filled == first.filled
     if not row.numbers or (row.is_numbered_header() and (is_time_name(row.cells[0]) or not under_header)):
         return False
-    if (row.kinds[0] == "clock" != first.kinds[0]) or re.search(r"(?i)rate|freq|^fs\b", row.cells[0]):
+    if (row.kinds[0] == "clock" != first.kinds[0]) or re.search(_DETAIL, row.cells[0]):
         return False
     if row.kinds[0] in ("number", "clock"):
         # A line of prose may begin with a number, as in `3 channels`.

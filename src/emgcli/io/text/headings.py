@@ -16,6 +16,7 @@ _UNIT = (
     r"|local_flux|kpa|ohms?|dps|hh:mm:ss\S*|yyyy\S+ \S+"
 )
 _ROWS_ABOVE_DATA = 6
+_LINKING_WORDS = {"the", "is", "are", "was", "were", "of", "and", "for", "with", "this", "from", "by"}
 
 
 def is_unit(text: str) -> bool:
@@ -104,7 +105,8 @@ def _cells(line: str, delimiter: str, width: int) -> list[str]:
     if len(cells) != width:
         # Names may hold spaces where the numbers are set apart by them, or have a separator of their own.
         others = [re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())]
-        others = others * (delimiter in " \t") + [values.split(line, mark) for mark in ",;\t" if width > 1]
+        others = others if delimiter in " \t" else []
+        others += [values.split(line, mark) for mark in ",;\t" if width > 1]
         cells = next((other for other in others if len(other) == width), cells)
     cells = [values.unquoted(cell).strip() for cell in cells]
     while cells and not cells[-1]:
@@ -119,12 +121,21 @@ def _take_details(columns: list[Column], cells: list[str]) -> bool:
         for column, cell in zip(columns, cells, strict=False):
             column.unit = column.unit or cell.strip("()[] ")
         return True
-    if all(re.fullmatch(r"[\d.,]+ ?Hz", cell) for cell in filled):
+    if all(re.fullmatch(r"-?[\d.,]+ ?Hz", cell) for cell in filled):
         for column, cell in zip(columns, cells, strict=False):
-            column.rate = values.number(cell[:-2])
+            # Delsys gives -1 Hz for a device that reports whenever it has a value.
+            rate = values.number(cell[:-2]) or 0
+            column.rate = rate if rate > 0 else None
+            column.about = "status" if cell and rate <= 0 else column.about
         return True
     # Delsys goes on, in the same row, with the header of a table of markers.
-    return bool(re.fullmatch(r"[\d.,]+(?:[Ee]-\d+)? ?s|\d+ samples", filled[0]))
+    return bool(re.fullmatch(r"-?[\d.,]+(?:[Ee]-\d+)? ?s|\d+ samples", filled[0]))
+
+
+def _is_sentence(line: str) -> bool:
+    words = re.findall(r"[a-z]+", line[:1000].lower())
+    linking = sum(word in _LINKING_WORDS for word in words)
+    return linking >= 2 or (len(words) > 3 and bool(re.search(r"[a-z]{4}[.!]$", line.rstrip())))
 
 
 def _is_prose(row: Row, cells: list[str], width: int) -> bool:
@@ -132,6 +143,10 @@ def _is_prose(row: Row, cells: list[str], width: int) -> bool:
     if row.line.startswith(("=~=~", "# {")) or cells[0].endswith((":", "=")) or cells[0].lower().startswith("sep="):
         return True
     if (row.numbers and not row.is_numbered_header()) or any(re.fullmatch(r"[\d.]+ ?k?Hz", cell) for cell in cells):
+        return True
+    # Prose has commas too, but no tabs or semicolons.
+    loosely_split = row.delimiter == " " or row.delimiter not in row.line.strip()
+    if (loosely_split or (row.delimiter == "," and values.is_comment(row.line))) and _is_sentence(row.line):
         return True
     if width == 1 or row.delimiter == " ":
         text = " ".join(cells)

@@ -10,16 +10,17 @@ from emgcli.io.codec.cells import from_cell
 from emgcli.io.codec.gzipped import open_unpacked
 from emgcli.io.infer import clock
 from emgcli.io.table import values
-from emgcli.io.table.label_times import LabelTimes
+from emgcli.io.table.label_times import LabelFile, LabelTimes
 from emgcli.io.table.names import is_label_name, is_time_name
 from emgcli.io.table.types import Column
 from emgcli.io.text import headings
 from emgcli.io.text.lines import Lines
 
 _SHAPE = "each line needs a time and a label, or a start, an end and a label"
+_RECORDING_HEADINGS = ("recording", "file", "filename", "file name", "file_name")
 
 
-def read_label_file(path: str, encoding: str | None = None) -> LabelTimes:
+def read_label_file(path: str, encoding: str | None = None, several_files: bool = False) -> LabelFile:
     source = open_unpacked(path)
     lines = Lines(source, encoding)
     rows = [(first + offset, line) for first, batch in lines.batches(0) for offset, line in enumerate(batch)]
@@ -27,7 +28,10 @@ def read_label_file(path: str, encoding: str | None = None) -> LabelTimes:
     rows = [
         (number, lines.legible(line)) for number, line in rows if line.strip(' \t,;"') and not values.is_comment(line)
     ]
-    return _Parser(source.name, rows).parsed()
+    times = _Parser(source.name, rows).parsed()
+    if not any(label for each in times.values() for label in each.labels):
+        messages.warn(f"{source.name}: every label in it is empty, so the signal gets none")
+    return LabelFile(source.name, times, several_files)
 
 
 def _is_heading(cell: str) -> bool:
@@ -55,9 +59,12 @@ class _Parser:
             mark for mark in "\t;," if 2 * sum(len(values.split(line, mark)) > 1 for line in lines) > len(lines) - 1
         )
         self._delimiter = next(marks, " ")
+        # Where spaces set the cells apart, a longer line is a title.
+        self._most_words = 4 if rows[0][1].lower().startswith(_RECORDING_HEADINGS) else 3
         self._rows = [(number, self._cells(line)) for number, line in rows]
 
-    def parsed(self) -> LabelTimes:
+    def parsed(self) -> dict[str, LabelTimes]:
+        """By the name of the recording, which is "" if the file has no such column."""
         first = next((place for place, (_, cells) in enumerate(self._rows) if self._has_time(cells)), None)
         if first is None:
             raise EmgError(f"{self._name} holds no labels; {_SHAPE}")
@@ -70,8 +77,10 @@ class _Parser:
             first = named[-1] + 1 + (len(above) > named[-1] + 1 and headings.is_unit(above[named[-1] + 1][0]))
         elif above and not header and len(above[-1]) == len(sound):
             first -= 1
-        start, end, label = self._places([cell.lower() for cell in header], sound)
-        entries = []
+        keys = [cell.lower() for cell in header]
+        start, end, label = self._places(keys, sound)
+        recording = next((keys.index(key) for key in _RECORDING_HEADINGS if key in keys), None)
+        entries: dict[str, list[_Entry]] = {}
         for number, cells in self._rows[first:]:
             if cells == header:
                 continue
@@ -80,13 +89,20 @@ class _Parser:
             text = values.label_text(from_cell(cells[label])) if label < len(cells) else ""
             limits.check(f"{self._name}, line {number}", "characters in a label", len(text), limits.MAX_LABEL_CHARS)
             until = None if end is None else self._time(cells[end], number)
-            entries.append(_Entry(self._time(cells[start], number), until, text, number))
-        changes = self._changes(entries) if end is None else self._intervals(entries)
-        times, labels = zip(*changes, strict=True)
+            whose = from_cell(cells[recording]) if recording is not None and recording < len(cells) else ""
+            if recording is not None and not whose:
+                raise EmgError(f"{self._name}, line {number}: its recording is empty; name one on every line")
+            entries.setdefault(whose, []).append(_Entry(self._time(cells[start], number), until, text, number))
         heading = header[start] if start < len(header) else ""
         unit = clock.stated_unit(Column(heading, unit=headings.unit_in(heading)))
         counted = heading.lower().startswith(("sample", "index", "frame"))
-        return LabelTimes(self._name, np.array(times), np.array(labels, str), "samples" if counted else unit)
+        found = {}
+        for whose, own in entries.items():
+            times, labels = zip(*(self._changes(own) if end is None else self._intervals(own)), strict=True)
+            found[whose] = LabelTimes(
+                self._name, np.array(times), np.array(labels, str), "samples" if counted else unit
+            )
+        return found
 
     def _changes(self, entries: list[_Entry]) -> list[tuple[float, str]]:
         """A time just before the one above it cancels that line; anything more unordered is sorted."""
@@ -117,7 +133,7 @@ class _Parser:
 
     def _has_time(self, cells: list[str]) -> bool:
         kinds = [values.kind_of(cell) in ("number", "clock") for cell in cells]
-        return len(cells) > 1 and (kinds[0] or kinds[1]) and (self._delimiter != " " or len(cells) <= 3)
+        return len(cells) > 1 and any(kinds[:3]) and (self._delimiter != " " or len(cells) <= self._most_words)
 
     def _places(self, header: list[str], first: list[str]) -> tuple[int, int | None, int]:
         """The columns of the time, of the end if there is one, and of the label."""
@@ -129,11 +145,14 @@ class _Parser:
         label = named("label", "class", "gesture")
         if start is None:
             start = int(values.kind_of(first[0]) == "text" or label == 0)
-        if end is None and label is None and len(first) > 2 and not named("duration"):
+        no_labels = [place for place, name in enumerate(header) if name in (*_RECORDING_HEADINGS, "channel")]
+        if end is None and label is None and len(first) - len(no_labels) > 2 and not named("duration"):
             end = start + 1
-        others = [place for place in range(max(len(header), len(first))) if place not in (start, end)]
-        if named("duration") or not others:
+        others = [place for place in range(max(len(header), len(first))) if place not in (start, end, *no_labels)]
+        if named("duration"):
             raise EmgError(f"{self._name}: {_SHAPE}")
+        if not others:
+            raise EmgError(f"{self._name} has no label column; {_SHAPE}")
         return start, end, others[-1] if label is None else label
 
     def _time(self, cell: str, number: int) -> float:

@@ -18,6 +18,7 @@ _BOM = "\ufeff"
 class Lines:
     def __init__(self, source: ByteSource, encoding: str | None = None) -> None:
         self.name = source.name
+        self.is_pipe = source.is_pipe
         self._source = source
         encoding = _marked_encoding(source) or encoding or "utf-8"
         # Bytes that are not UTF-8 are kept for `legible`, since most are in text that nobody needs.

@@ -3,21 +3,28 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from emgcli import limits, messages
+from emgcli.errors import EmgError
 from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
-from emgcli.io.table.arrays import DroppedRows, missing_as_nan
+from emgcli.io.table.arrays import DroppedRows, advice_for_many, missing_as_nan
+from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Chunk, Column, Wanted
+from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.lines import Lines
 from emgcli.io.text.serial_log import UNREADABLE
+from emgcli.io.text.totals import Totals
 from emgcli.stream.types import Array, Floats, Texts, run_values
 
 # NumPy's parser takes longer to set up than so few lines take in Python.
 _FEW_CELLS = 24
+# So many lines after a bad one show whether it is damage, or the way the file is.
+_LINES_AFTER = 200
 
 
 @dataclass
@@ -38,6 +45,7 @@ class TextLayout:
     ends_at_blank: bool = False
     # Columns of different lengths stand side by side.
     ragged: bool = False
+    blocks: BlockHeaders | None = None
 
 
 class _BadRow(Exception):
@@ -61,27 +69,44 @@ class RowReader:
         self._dropped = self._empty_rows = self._empty_among_rows = 0
         self._restart = self._ended = self._rows_seen = False
         self._all_numbers = len(set(self._numbers)) == self._width and not texts and not self._clocks
+        self._batches = lines.batches(layout.start)
+        # The rows so far; and the first and the count of the latest lines on which every wanted column was empty.
+        self._rows = self._absent_from = self._absent = 0
+        self._pieces = 1
+        labels = [index for index in texts if layout.columns[index].name.lower() in ("label", "predicted")]
+        self._totals = Totals(lines.name, layout.delimiter, labels)
         self._fields: dict[type, np.dtype[Any]] = {}
 
     def chunks(self) -> Iterator[Chunk]:
-        for first, lines in self._lines.batches(self._layout.start):
+        for first, lines in self._batches:
             if self._ended:
                 continue
             if self._layout.rewrite:
                 lines = list(map(self._layout.rewrite, lines))
-            chunk = self._at_once(lines) if len(lines) * self._width > _FEW_CELLS else None
-            if chunk:
+            plain = len(lines) * self._width > _FEW_CELLS and not (self._absent or self._totals.may_end(lines))
+            if plain and (chunk := self._at_once(lines)):
                 self._saw_row()
+                self._totals.previous = next(filter(None, reversed(lines)))
                 yield chunk
             else:
                 yield from self._line_by_line(first, lines)
         if self._dropped:
             yield from self._gathered([], [], even_if_empty=True)
-        self._bad.report()
+        self._report()
+
+    def _report(self) -> None:
+        name = self._lines.name
+        self._bad.report(self._rows)
+        self._totals.report()
+        if self._absent and self._rows and not self._layout.ragged:
+            messages.note(f"{name}: the chosen columns end at line {self._absent_from - 1}, before the others")
+        if self._pieces > 1:
+            messages.note(f"{name}: its {self._pieces} segments are joined end to end")
         # To a spreadsheet these are blank rows, but to pandas missing samples.
         if self._empty_among_rows:
+            rows = messages.counted(self._empty_among_rows, "row")
             messages.note(
-                f"{self._lines.name}: skipped {messages.counted(self._empty_among_rows, 'row')} of empty cells"
+                f"{name}: skipped {rows} of empty cells; if samples are missing there, later times come early"
             )
 
     def _saw_row(self) -> None:
@@ -90,6 +115,9 @@ class RowReader:
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
         chunk = Chunk(numbers, texts, self._dropped, self._restart)
+        self._rows += len(numbers)
+        if not self._lines.is_pipe:
+            self._totals.add(numbers[:, : self._needed])
         if self._targets:
             chunk.numbers, chunk.targets = numbers[:, : self._needed], missing_as_nan(numbers[:, self._needed :])
         self._dropped, self._restart = 0, False
@@ -148,34 +176,94 @@ class RowReader:
         layout = self._layout
         numbers: list[list[float]] = []
         texts: list[list[str]] = []
-        for line_number, line in enumerate(lines, first):
+        numbered = (passed for entry in enumerate(lines, first) for passed in self._totals.passed(*entry))
+        for line_number, line in numbered:
             # In a file of one column, pandas writes a missing value as "".
             if not line.strip(layout.delimiter + ' \t"\0') and not (self._width == 1 and line == '""'):
-                self._empty_rows += layout.delimiter in line.strip() and self._rows_seen
+                self._empty_rows += self._rows_seen and layout.delimiter != " " and layout.delimiter in line
                 if layout.ends_at_blank:
                     messages.note(f"{self._lines.name}: only the table that ends at line {line_number - 1} is read")
                     self._ended = True
                     break
                 continue
-            if line == layout.header:
+            in_header = layout.blocks and layout.blocks.includes(line, f"{self._lines.name}, line {line_number}")
+            if in_header and layout.blocks and not layout.blocks.restarts:
+                self._pieces += line.startswith("Channels")
+                self._empty_rows = self._empty_among_rows
+                continue
+            if in_header or line == layout.header:
                 yield from self._gathered(numbers, texts)
-                self._restart = True
+                self._restart, self._absent = True, 0
                 continue
             try:
                 cells = self._cells(line)
-                if layout.ragged and not any(cells[index].strip() for index in self._numbers[: self._needed]):
+                if self._have_ended(cells):
+                    self._absent_from = self._absent_from if self._absent else line_number
+                    self._absent += 1
                     continue
                 row = [self._number(cells[index], index) for index in self._numbers]
-                texts.append([self._text(cells[index]) for index in self._texts])
-                numbers.append(row)
-                self._saw_row()
+                words = [self._text(cells[index]) for index in self._texts]
             except _BadRow as problem:
-                if values.is_comment(line):
-                    continue
+                if not values.is_comment(line):
+                    yield from self._gathered(numbers, texts)
+                    self._drop_absent(lines, first)
+                    self._drop(line_number, str(problem), lines, first)
+                continue
+            if self._absent:
                 yield from self._gathered(numbers, texts)
-                self._bad.add(f"line {line_number}", str(problem))
-                self._dropped += 1
+                self._drop_absent(lines, first)
+            numbers.append(row)
+            texts.append(words)
+            self._saw_row()
         yield from self._gathered(numbers, texts)
+
+    def _have_ended(self, cells: list[str]) -> bool:
+        """Whether only other columns go on. In a file of one column, that is a missing value."""
+        needed = self._numbers[: self._needed]
+        return self._width > 1 and bool(needed) and not any(cells[index].strip() for index in needed)
+
+    def _drop_absent(self, lines: list[str], first: int) -> None:
+        """The wanted columns had not ended after all. A clock of their own shows such a gap by itself."""
+        count, self._absent = self._absent, 0
+        if count and not (self._layout.ragged and is_time_name(self._layout.columns[self._numbers[0]].name)):
+            empty = self._layout.columns[self._numbers[0]].shown(self._numbers[0])
+            self._drop(self._absent_from, f"{empty} is empty", lines, first, count)
+
+    def _drop(self, number: int, problem: str, lines: list[str], first: int, count: int = 1) -> None:
+        """`lines`, numbered from `first`, are the batch at hand."""
+        if not self._bad.skip_bad:
+            more = [] if self._lines.is_pipe else chain.from_iterable(batch for _, batch in self._batches)
+            following = filter(str.strip, chain(lines[max(number - first, 0) :], more))
+            self._refuse_if_usual(number, problem, list(islice(following, _LINES_AFTER)))
+        self._bad.add(f"line {number}", problem, count)
+        self._dropped += count
+
+    def _refuse_if_usual(self, number: int, problem: str, lines: list[str]) -> None:
+        """Where most rows are bad, dropping them would give a wrong signal, so that is not the advice."""
+        needed, bad_rows = self._numbers[: self._needed], 0
+        failing: set[int] = set()
+        for line in lines:
+            try:
+                cells = self._cells(line)
+            except _BadRow:
+                cells = values.split(line, self._layout.delimiter)
+                if len(cells) > self._width or line.startswith(UNREADABLE):
+                    cells = []
+            cells += [""] * (self._width - len(cells))
+            faults = {
+                index for index in needed if values.is_missing(cells[index]) or values.kind_of(cells[index]) == "text"
+            }
+            bad_rows += bool(faults)
+            failing |= faults
+        at_the_very_end = len(lines) < min(_LINES_AFTER, self._rows / 50)
+        if len(lines) < 8 or 2 * bad_rows < len(lines) or at_the_very_end:
+            return
+        columns = self._layout.columns
+        sound = [index for index in needed if index not in failing]
+        channels = [index for index in sound if index not in self._clocks and not is_time_name(columns[index].name)]
+        # If the time alone goes on, it stays true for the rows that are kept.
+        if channels or not sound:
+            raise EmgError(f"{self._lines.name}, line {number}: {problem}, {advice_for_many(channels)}")
 
     def _gathered(
         self, numbers: list[list[float]], texts: list[list[str]], *, even_if_empty: bool = False

@@ -13,6 +13,7 @@ from emgcli.io.table import values
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Chunk, Column, Table, Wanted
 from emgcli.io.text import headings
+from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.data_start import MANY_ROWS, STEADY_ROWS, DataStart, Row
 from emgcli.io.text.decimals import decimal_mark, is_one_column
 from emgcli.io.text.lines import Lines
@@ -53,6 +54,10 @@ def text_table(lines: Lines, options: ImportOptions, *, live: bool = False) -> T
         return RowReader(lines, layout, wanted, options.skip_bad).chunks()
 
     table = Table(lines.name, layout.columns, read, first_rows, rate, own=own, live=live)
+    table.in_blocks = bool(layout.blocks and layout.blocks.restarts)
+    table.ragged = len({column.rate for column in layout.columns} - {None}) > 1
+    if rows and width >= 4 and (numbered or not above) and not any(column.name for column in layout.columns):
+        table.device_rates = _if_brainflow(rows[0], layout.columns)
     return _transposed(table, options) if options.transpose else table
 
 
@@ -81,13 +86,24 @@ def _take_headings(
         columns.pop()
     rate = None
     if any(line != layout.header for _, line in above):
-        from emgcli.io.text import preamble
+        from emgcli.io.text import vendors
 
-        rate = preamble.describe([line for _, line in above], layout.header, columns, data.delimiter)
-        layout.ends_at_blank = preamble.is_vicon(columns)
+        preamble = [line for _, line in above]
+        rate = vendors.describe(preamble, layout.header, columns, data.delimiter)
+        layout.ends_at_blank = vendors.is_vicon(columns)
+        layout.blocks = BlockHeaders.of(preamble, data.delimiter)
     for column in columns:
         column.name, column.unit = lines.legible(column.name), lines.legible(column.unit)
     return rate
+
+
+def _if_brainflow(row: Row, columns: list[Column]) -> tuple[float, ...]:
+    cells = row.cells[: row.filled]
+    if len(cells) < 4 or all((values.number(cell) or 0) < 1e9 for cell in cells[-2:]):
+        return ()
+    from emgcli.io.text.vendors import describe_brainflow
+
+    return describe_brainflow(cells, columns)
 
 
 def _transposed(table: Table, options: ImportOptions) -> Table:
@@ -147,6 +163,10 @@ def _skip_numeric_heading(data: DataStart, options: ImportOptions, name: str) ->
             )
             data.skip_row()
             return True
+    elif above[0][1].startswith("%OpenBCI"):
+        # Version 5.0 begins with a row of zeros, even for the time.
+        if all(values.number(cell) == 0 for cell in first):
+            data.skip_row()
     elif any("sec/sample" in line for _, line in above[:8]):
         # Biopac puts the length of each channel under its name.
         counts = {cell for cell in first if cell}
