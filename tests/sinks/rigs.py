@@ -8,7 +8,7 @@ import time
 from itertools import groupby
 
 from emulators import Listener
-from support import pipeline, wait_until
+from support import ROOT, pipeline, wait_until
 
 HEADER = b"recording,start,end,predicted,confidence\n"
 
@@ -20,6 +20,7 @@ def emg_after(code):
 
 # After a signal, this waits for its input to end however slow the machine is.
 PATIENT_EMG = emg_after("from emgcli.sinks import sender; sender._DRAIN_SECONDS = 600")
+EMG_ON_WINDOWS = shlex.join([sys.executable, str(ROOT / "tests" / "emulators" / "windows.py")])
 
 
 def changes(heard):

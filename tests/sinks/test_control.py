@@ -134,9 +134,10 @@ def test_raw_emg_is_pointed_out_and_the_advice_helps(raw):
 
 
 @needs_data
-def test_a_real_myoware_envelope_is_not_taken_for_raw():
-    line = f"convert {DATA}/myoware/ball.csv | send --stdout --value semg --scale 0.25,0.6 --range 0,180"
-    assert "jumps" not in emg(line).stderr
+def test_the_noise_on_a_real_myoware_envelope_is_pointed_out_and_the_advice_helps():
+    ball, send = DATA / "myoware" / "ball.csv", "send --stdout --value semg --scale 0.26,0.33 --range 0,180"
+    assert "emg filter --smooth 100ms" in emg(f"{send} {ball}").stderr
+    assert "jumps" not in emg(f"filter --smooth 100ms {ball} | {send}").stderr
 
 
 def test_a_misspelt_name_is_pointed_out():

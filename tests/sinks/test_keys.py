@@ -42,7 +42,10 @@ def test_keys_come_up_when_send_is_frozen_or_killed(desktop):
         wait_until(lambda: not desktop.any_key_is_down())
 
 
-@pytest.mark.parametrize(("key", "phrase"), [("spacebar", "unknown key 'spacebar'"), ("ж", "no key of its own")])
+@pytest.mark.parametrize(
+    ("key", "phrase"),
+    [("spacebar", "unknown key 'spacebar'"), ("ж", "no key of its own"), ("shift+f20", "no key of its own")],
+)
 def test_a_key_that_cannot_be_pressed_is_refused_at_the_start(desktop, key, phrase):
     assert phrase in shell(f"{desktop.prefix} emg send --keys --map a=w,b={key}", status=2).stderr
     assert desktop.commands() == ["S"]

@@ -1,20 +1,18 @@
-"""Which ports reset their board, the silence that they get, and a port as Windows has it."""
+"""Which ports reset their board, and the silence that they get."""
 
-import io
 import os
 import signal
 import socket
 import time
 
 import pytest
-import serial
-from sinks.rigs import HEADER, changes, sending
+from sinks.rigs import HEADER, PATIENT_EMG, changes, sending
 
 from emgcli.io import ports
 from emgcli.sinks.serial_port import resets_its_board
 
 from emulators import Listener
-from support import emg, refused
+from support import emg
 
 LISTED = [
     ports.PortInfo("COM3", (0x2341, 0x0042), "Arduino Mega 2560"),
@@ -47,7 +45,7 @@ def test_settle_holds_on_any_port_and_stop_still_goes_out():
 
 
 def test_input_is_read_while_it_settles_and_a_signal_sends_nothing():
-    with sending("--map fist=F --settle 1h", silent=True) as rig:
+    with sending("--map fist=F --settle 1h", PATIENT_EMG, silent=True) as rig:
         # Several times what a pipe holds: this would block if nothing were read.
         rig.write(HEADER + "".join(f"live,{n / 20},{n / 20 + 0.25},fist,0.9\n" for n in range(10_000)).encode())
         rig.running.stdin.close()
@@ -69,20 +67,3 @@ def test_a_socket_url_gets_its_commands():
         emg(f"send --serial socket://127.0.0.1:{server.getsockname()[1]} --map a=F", HEADER + b"a,0,0.25,b,1\n")
         with server.accept()[0] as link:
             assert changes(link.makefile("rb").read()) == b"S"
-
-
-def test_a_port_with_no_descriptor_and_errors_with_no_number_as_on_windows(monkeypatch):
-    def no_descriptor(_port):
-        raise io.UnsupportedOperation("fileno")
-
-    def unplugged(*_arguments):
-        raise serial.SerialException("ClearCommError failed (PermissionError(13, 'Access is denied.', None, 5))")
-
-    monkeypatch.setattr(serial.Serial, "fileno", no_descriptor)
-    rows = HEADER + b"a,0,0.25,b,1\n"
-    with Listener() as receiver:
-        emg(f"send --serial {receiver.path} --map a=F", rows)
-    assert changes(receiver.heard) == b"S"
-    monkeypatch.setattr(serial.Serial, "write", unplugged)
-    with Listener() as receiver:
-        refused(f"send --serial {receiver.path} --map a=F", "disconnected", "stop the device by hand", stdin=rows)

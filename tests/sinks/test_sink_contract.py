@@ -4,7 +4,7 @@ import signal
 
 import pytest
 from sinks.receivers import RECEIVERS
-from sinks.rigs import HEADER, PATIENT_EMG, sending_to
+from sinks.rigs import EMG_ON_WINDOWS, HEADER, PATIENT_EMG, sending_to
 
 from emgcli.io.codec.cells import BREAK_MARK
 from emgcli.sinks.catalogue import SINKS
@@ -69,8 +69,9 @@ def test_a_signal_stops_for_good(receiver):
 
 
 @pytest.mark.parametrize("sink", TEXT_SINKS)
-def test_a_number_is_clamped_and_stop_is_no_number(receiver):
-    with sending_to(receiver, r"--value force --range 0,180 --format '{value:.0f}\n' --timeout 600") as rig:
+def test_a_number_is_clamped_and_stop_is_no_number_also_under_windows_rules(receiver):
+    flags = r"--value force --range 0,180 --format '{value:.0f}\n' --timeout 600 --settle 0.1"
+    with sending_to(receiver, flags, EMG_ON_WINDOWS) as rig:
         rig.write(b"recording,start,end,predicted_force,force\n")
         for cells, command in [("41.7,5", "42"), ("900,5", "180"), ("-3,5", "0")]:
             play(rig, cells, command)

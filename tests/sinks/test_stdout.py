@@ -1,18 +1,18 @@
 """--stdout, and readers that are slow, stuck or gone."""
 
 import contextlib
-import errno
 import os
+import subprocess
 import sys
 
 import pytest
-from sinks.rigs import HEADER
+from sinks.rigs import EMG_ON_WINDOWS, HEADER
 
 from emgcli.errors import EmgError
 from emgcli.sinks import stdout
 from emgcli.sinks.stdout import StdoutSink
 
-from support import emg
+from support import emg, pipeline
 
 
 @contextlib.contextmanager
@@ -60,10 +60,8 @@ def test_a_reader_that_is_stuck_is_an_error_and_no_hang(monkeypatch):
         sink._writer.join()
 
 
-def test_a_closed_pipe_as_windows_reports_it(monkeypatch):
-    def write(*_arguments):
-        raise OSError(errno.EINVAL, "Invalid argument")
-
-    monkeypatch.setattr(stdout, "write_all", write)
-    with on_a_pipe() as (sink, _), pytest.raises(BrokenPipeError):
-        sink.send(b"F")
+def test_a_closed_pipe_ends_it_quietly_also_under_windows_rules():
+    with pipeline(f"{EMG_ON_WINDOWS} send --stdout --map a=F", stdin=subprocess.PIPE) as running:
+        assert running.stdout.readline() == b"S\n"
+        running.stdout.close()
+        assert running.wait() == [0] and running.stderr == ""

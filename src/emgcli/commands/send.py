@@ -20,7 +20,7 @@ from emgcli.stream.types import Stream
 from emgcli.times import Time
 
 # Left alone, each of these would end or suspend the process while the motors run.
-_OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
+_OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
 
 
 def _template(_context: click.Context, param: click.Parameter, text: str | None) -> Template | None:

@@ -18,9 +18,9 @@ _PER_BURST = (
     "each row covers a whole burst, so a command goes out only after the gesture has ended, and lasts for --timeout; "
     "for live control, train on windows: leave out `emg segment`, or use `emg features --per window`"
 )
-_RAW_SIGNAL = (
-    "the number jumps from sample to sample, as raw EMG does, and will make a servo shake; "
-    "put `emg filter --hp 10 --envelope 3` before `emg send`, or for an envelope `emg filter --smooth 100ms`"
+_JITTER = (
+    "the number jumps from sample to sample, which will make a servo shake; pipe a sensor's envelope through "
+    "`emg filter --smooth 100ms`, and raw EMG through `emg filter --hp 10 --envelope 3`"
 )
 
 
@@ -91,8 +91,8 @@ class Control:
         """About the rows so far."""
         if self._bursts.per_burst(ended=ended):
             yield _PER_BURST
-        if any(level.looks_raw for level in self._levels.values()):
-            yield _RAW_SIGNAL
+        if any(level.jitters for level in self._levels.values()):
+            yield _JITTER
         elif ended:
             yield from filter(None, (level.scale_advice() for level in self._levels.values()))
         if ended and self._commands and self._labels and not self._labels & self._commands.keys():

@@ -46,24 +46,28 @@ class Keyboard:
 
     def let_go_of(self, chord: str) -> None:
         """Of keys that another process has pressed."""
-        self._held = self.keys_of(chord)
-        self.hold("")
+        for key in reversed(self.keys_of(chord)):
+            with contextlib.suppress(Exception):  # one that fails must not keep the others down
+                self._controller.release(key)
 
     def _keys_named(self, name: str) -> list[Any]:
         special = self._pynput.Key.__members__
-        if name in special:
-            return [special[name]]
-        if len(name) != 1 or not name.isprintable():
+        if name not in special and (len(name) != 1 or not name.isprintable()):
             raise UsageError(f"unknown key '{name}'; give one character, or one of {', '.join(special)}")
-        if not hasattr(self._controller, "keyboard_mapping"):
-            return [name]
+        if not hasattr(self._controller, "keyboard_mapping"):  # Windows and macOS
+            return [special.get(name, name)]
         # Under X, pynput only posts a character to the window in focus, and many programs ignore that.
-        # A keysym goes through XTEST and is really held. That of a Latin-1 character is its code.
-        _, modifiers = self._controller.keyboard_mapping.get(ord(name), (None, None))
-        if ord(name) > 0xFF or modifiers not in (0, _X_SHIFT):
+        # A keysym goes through XTEST and is really held.
+        keysym = special[name].value.vk if name in special else _latin_keysym(name)
+        _, modifiers = self._controller.keyboard_mapping.get(keysym, (None, None))
+        if modifiers not in (0, _X_SHIFT):
             raise UsageError(f"'{name}' has no key of its own on this keyboard; choose another")
-        key = self._pynput.KeyCode.from_vk(ord(name))
+        key = special[name] if name in special else self._pynput.KeyCode.from_vk(keysym)
         return [special["shift"], key] if modifiers else [key]
+
+
+def _latin_keysym(character: str) -> int | None:
+    return ord(character) if ord(character) <= 0xFF else None
 
 
 def guard() -> None:

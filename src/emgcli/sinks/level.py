@@ -10,10 +10,10 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.io.native.csv_writer import PREDICTED_PREFIX
 from emgcli.stream.types import Block, Floats, Header
 
-# An envelope moves by far less than this share of the range from one sample to the next.
+# A smooth envelope moves by far less than this share of the range from one sample to the next.
 _JITTER_SHARE = 0.05
 # At a lower rate, a real contraction can make such steps.
-_LEAST_RAW_RATE_HZ = 100
+_LEAST_JITTER_RATE_HZ = 100
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,8 @@ class Level:
         self._name, self._index, self._is_target = _find(header, name)
         self._count = self._clamped = 0
         self._lowest, self._highest = math.inf, -math.inf
-        # Of the second in hand.
-        self._steps, self._travel = 0, 0.0
-        self._last: Floats = np.empty(0)
-        self.looks_raw = False
+        self._unjudged: Floats = np.empty(0)
+        self.jitters = False
 
     def newest(self, block: Block) -> float:
         """NaN where a target is missing."""
@@ -72,13 +70,17 @@ class Level:
         self._count += len(values)
         self._clamped += int((sent != values).sum())
         self._lowest, self._highest = min(self._lowest, values.min()), max(self._highest, values.max())
-        if self._header.kind != "signal" or self._header.rate < _LEAST_RAW_RATE_HZ:
-            return
-        self._travel += np.abs(np.diff(np.concatenate([self._last, sent]))).sum()
-        self._steps, self._last = self._steps + len(sent), sent[-1:]
-        if self._steps >= self._header.rate:
-            self.looks_raw |= bool(self._travel / self._steps > _JITTER_SHARE * (limits[1] - limits[0]))
-            self._steps, self._travel = 0, 0.0
+        if self._header.kind == "signal" and self._header.rate >= _LEAST_JITTER_RATE_HZ:
+            self._judge_seconds(sent, limits[1] - limits[0])
+
+    def _judge_seconds(self, sent: Floats, size_of_range: float) -> None:
+        """Each by itself, since a long rest would hide the jitter of a contraction."""
+        second, sent = round(self._header.rate), np.concatenate([self._unjudged, sent])
+        whole = len(sent) - len(sent) % second
+        if whole:
+            mean_steps = np.abs(np.diff(sent[:whole].reshape(-1, second))).mean(axis=1)
+            self.jitters |= bool(mean_steps.max() > _JITTER_SHARE * size_of_range)
+        self._unjudged = sent[whole:]
 
     def scale_advice(self) -> str | None:
         """For numbers that were only clamped, and do not fit the range."""

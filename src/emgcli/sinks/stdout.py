@@ -1,13 +1,12 @@
 """A line per command on standard output, for a script."""
 
-import errno
 import os
 import stat
 import sys
 import threading
 
 from emgcli.errors import EmgError
-from emgcli.io.destination import write_all, write_failure
+from emgcli.io.destination import explained, write_all
 from emgcli.sinks.sink import Sink
 
 _WRITE_SECONDS = 1.0
@@ -37,11 +36,9 @@ class StdoutSink(Sink):
             self._writer.join(_WRITE_SECONDS)
         if self._writer.is_alive():
             raise EmgError("stdout takes no more data; check that the next command reads its input")
-        for error in failures:
-            # EINVAL is a closed pipe on Windows.
-            if error.errno == errno.EPIPE or (error.errno == errno.EINVAL and self._is_pipe):
-                raise BrokenPipeError from error
-            raise EmgError(write_failure("stdout", error)) from error
+        if failures:
+            with explained("stdout"):
+                raise failures[0]
         self._unread_after_write = self._unread()
 
     def is_busy(self) -> bool:
