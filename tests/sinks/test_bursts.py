@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from emgcli.sinks.bursts import BurstWatch
+from emgcli.sinks.mapping.bursts import BurstWatch
 from emgcli.stream.types import Block, Recording
 
 from emulators import Listener

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from emgcli.io.inputs import read_stream
-from emgcli.sinks.control import Control
-from emgcli.sinks.level import Scale
+from emgcli.sinks.mapping.control import Control
+from emgcli.sinks.mapping.level import Scale
+from emgcli.sinks.mapping.template import Template
 from emgcli.sinks.sender import NUMBER_SECONDS, Sender
 from emgcli.sinks.sink import Sink
-from emgcli.sinks.template import Template
 from emgcli.stream.types import Stream
 
 from support import DATA, emg, needs_data, refused, save_signal, signal_of

@@ -3,7 +3,7 @@
 import pytest
 
 from emgcli.errors import UsageError
-from emgcli.sinks.template import Template
+from emgcli.sinks.mapping.template import Template
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from emgcli.errors import UsageError
 from emgcli.io.inputs import read_any
 from emgcli.io.table.options import ImportOptions
 from emgcli.sinks.catalogue import SINKS
-from emgcli.sinks.control import DEFAULT_FORMAT, DEFAULT_STOP, Control
-from emgcli.sinks.level import Scale
+from emgcli.sinks.mapping.control import DEFAULT_FORMAT, DEFAULT_STOP, Control
+from emgcli.sinks.mapping.level import Scale
+from emgcli.sinks.mapping.template import NAMES, Template
 from emgcli.sinks.sender import Sender
 from emgcli.sinks.sink import Sink
-from emgcli.sinks.template import NAMES, Template
 from emgcli.stream.types import Stream
 from emgcli.times import Time
 

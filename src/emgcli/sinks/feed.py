@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from emgcli.sinks.control import Control
+from emgcli.sinks.mapping.control import Control
 from emgcli.stream.types import Block, Stream
 
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError
-from emgcli.sinks.control import Control
 from emgcli.sinks.feed import Feed
 from emgcli.sinks.freshness import Freshness
+from emgcli.sinks.mapping.control import Control
 from emgcli.sinks.sink import Sink
 from emgcli.stream.types import Stream
 

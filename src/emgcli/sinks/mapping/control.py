@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.sinks.bursts import BurstWatch
-from emgcli.sinks.level import Level, Scale
-from emgcli.sinks.template import Template
+from emgcli.sinks.mapping.bursts import BurstWatch
+from emgcli.sinks.mapping.level import Level, Scale
+from emgcli.sinks.mapping.template import Template
 from emgcli.stream.types import Block, Header, Kind
 
 DEFAULT_FORMAT = "{value}\\n"
