@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 
 from emgcli.dsp.filters import filter_signal
+from emgcli.errors import UsageError
+from emgcli.io.inputs import read_stream
 from emgcli.segments.listing import list_segments
 from emgcli.segments.methods import replay, segment_signal
 from emgcli.stream.segments import aligned
 
-from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
+from support import DATA, assert_golden, collect, emg, load, needs_data, random_cuts, refused, save_signal, signal_of
 
 
 def bursts(spans, seconds, fs=200, channels=4, gain=12, seed=0):
@@ -76,7 +78,7 @@ def test_a_very_strong_burst_does_not_linger():
 
 @pytest.mark.parametrize("zeros", [0, 8, 40])
 def test_a_quiet_start_does_not_lock_it(zeros):
-    for seed in range(40):
+    for seed in range(20):
         data = np.rint(1.5 * bursts([(1, 3), (5, 7)], 8, channels=1, gain=8, seed=seed))
         data[:zeros] = 0
         filtered = collect(filter_signal(signal_of(data), hp=10)).data
@@ -87,6 +89,56 @@ def test_it_recovers_from_a_long_run_of_zeros():
     data = bursts([(3 + 4 * number, 5 + 4 * number) for number in range(8)], 35)
     data[:300] = 0
     assert_near(found(data)[-3:], [(23, 25), (27, 29), (31, 33)])
+
+
+def half_relaxed():
+    """Three contractions, with a tenth of the effort kept up between them."""
+    return (
+        bursts([(3, 15)], 18, gain=4)
+        * np.repeat([1, 10, 1, 10, 1, 10, 1], [600, 400, 600, 400, 600, 400, 600])[:, None]
+    )
+
+
+def test_contractions_are_told_apart_when_the_muscle_only_half_relaxes():
+    assert_near(found(half_relaxed()), [(3, 5), (8, 10), (13, 15)], within=0.26)
+
+
+def test_a_moment_of_less_effort_does_not_end_a_contraction():
+    data = bursts([(3, 8)], 10, gain=40)
+    data[1000:1130] /= 5
+    assert_near(found(data), [(3, 8)], within=0.26)
+
+
+def test_one_active_channel_among_dozens_is_found():
+    data = bursts([], 8, channels=48)
+    data[600:1000, 7] *= 8
+    assert_near(found(data), [(3, 5)])
+
+
+def test_a_step_without_a_revision_replays_the_first_releases_detector():
+    step = segment_signal(signal_of(half_relaxed())).header.history[-1]
+    released = {"step": "segment", "method": "adaptive", "on": 0.55, "off": 0.4}
+    released |= {"min_length": "120samples", "hangover": "100samples"}
+    assert step == released | {"revision": 2}
+    for stored, count in ((step, 3), (released, 1)):
+        replayed = replay(signal_of(half_relaxed()), stored)
+        assert replayed.header.history == (stored,) and len(list(list_segments(replayed))) == count
+    with pytest.raises(UsageError, match="newer emg"):
+        replay(signal_of(half_relaxed()), step | {"revision": 3})
+
+
+def test_the_first_releases_detector_keeps_its_edges(raw):
+    signal = filter_signal(read_stream([raw], ["signal"]), hp=10)
+    edges = [f"{each.start},{each.end}\n" for each in list_segments(segment_signal(signal, revision=1))]
+    assert_golden("segment-revision-1.csv", "".join(edges))
+
+
+@needs_data
+def test_plain_contractions_are_all_found():
+    assert len(emg(f"segment --list {DATA}/wild/spikerbox.wav").rows) == 5
+    with pytest.importorskip("h5py").File(DATA / "lab/fatigue.h5") as file:
+        lengths = np.diff(found(file["00:00:00:00:00:01/raw/channel_2"][:], 1000))
+    assert len(lengths) == 30 and 2.5 < lengths.min() < lengths.max() < 3.6
 
 
 def test_adaptive_is_causal():

@@ -13,7 +13,7 @@ from emgcli.errors import EmgError
 from emgcli.plots import canvas
 from emgcli.plots.overview import Overview, Span
 from emgcli.segments.detector import TracePoint
-from emgcli.segments.methods import METHODS, segment_signal
+from emgcli.segments.methods import METHODS, replay, segment_signal
 from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.types import Header, Recording, Stream, natural_order
 
@@ -58,11 +58,12 @@ def draw_signal(signal: Stream, envelope: bool = False) -> Figure:
 
 def _with_detector(signal: Stream, traces: dict[Recording, list[TracePoint]]) -> Stream:
     """Run the detector that the history names again, or the default one."""
-    step = signal.header.last_step("segment") or {"method": "adaptive"}
+    step = signal.header.last_step("segment")
+    if step is None:
+        return segment_signal(signal, traces=traces, advise=False)
     if step.get("method") == "labels":
         raise EmgError("these segments come from labels, so there is no envelope; leave out --envelope")
-    settings = {key: value for key, value in step.items() if key != "step"}
-    return segment_signal(signal, traces=traces, **settings)
+    return replay(signal, step, traces)
 
 
 def _trace(panel: Axes, overview: Overview, channel: int, per_unit: float, offset: float = 0) -> None:

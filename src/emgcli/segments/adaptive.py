@@ -1,11 +1,13 @@
 """The default detector. It learns each channel's resting level, and how far activity rises, from the last minute.
 
-The level is the root mean square over the channels of envelope / resting level, so no unit enters. The
-thresholds lie a share of the way, on a log scale, from the level at rest to that of typical activity.
+The level pools each channel's envelope / resting level, so no unit enters. The thresholds lie a share of the
+way, on a log scale, from the level at rest to that of typical activity.
 """
 
 import math
 from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +23,7 @@ _HALF_MEDIAN = 0.15
 _DIPS_AT_ONSET = 0.25
 # Some devices send zeros at first, which would make all that follows look like a burst.
 _WARM_UP = 0.75
-_LEARN_EVERY = 0.25
+_REMEMBER_EVERY = 0.25
 _MEMORY = 60.0
 # A recording may open in a burst this long. Its start is settled only then, or at the first burst.
 _OPENING = 15.0
@@ -33,11 +35,44 @@ _REST_QUANTILE, _ACTIVE_QUANTILE = 0.15, 0.75
 _LEAST_RISE, _MOST_RISE = 1.7, 4.0
 # So far above rest, a level is no accident of a poorly known rest.
 _CLEAR_RISE = 3.0
-_QUIET, _BETWEEN, _LOUD = 0, 1, 2
+_QUIET, _RISING, _LOUD = 0, 1, 2
+
+
+def _root_mean_square(rises: Floats) -> Floats:
+    return np.asarray(0.5 * np.log((rises * rises).sum(axis=1) / rises.shape[1]))
+
+
+def _mean_or_strongest(rises: Floats) -> Floats:
+    """One restless channel hardly moves the mean, but one that is clearly active counts however many others rest."""
+    return np.asarray(np.log(np.maximum(rises.sum(axis=1) / rises.shape[1], rises.max(axis=1) / _CLEAR_RISE)))
+
+
+@dataclass(frozen=True)
+class _Revision:
+    # The level, from each channel's envelope / resting level.
+    pooled: Callable[[Floats], Floats]
+    # The scale is learnt again once this share of its memory is new.
+    renewal: float
+    # A muscle may relax only in part. So a fall to 1 / `fall` of a burst's mean level also ends it,
+    fall: float
+    # and until rest is reached, the next must rise to `rebound` times the lowest level since.
+    rebound: float
+    # A burst that is under way at the start must be this many times the least length: a brief one is mostly
+    # the hand leaving the keyboard.
+    opening_length: int
+    # A start is dated back to where the level left rest, as far as the recent frames show that.
+    dates_back: bool
+
+
+# A stored model replays the revision that it was trained with.
+REVISIONS = {
+    1: _Revision(_root_mean_square, renewal=0, fall=math.inf, rebound=1, opening_length=0, dates_back=False),
+    2: _Revision(_mean_or_strongest, renewal=1 / 16, fall=2.75, rebound=2, opening_length=2, dates_back=True),
+}
 
 
 class AdaptiveDetector(Detector):
-    def __init__(self, fs: float, on: float, off: float, min_length: int, hangover: int) -> None:
+    def __init__(self, fs: float, on: float, off: float, min_length: int, hangover: int, revision: int) -> None:
         super().__init__()
         if not 0 < off <= on <= 1:
             raise UsageError(f"for --method adaptive, --off ({off:g}) is at most --on ({on:g}), and that at most 1")
@@ -48,14 +83,19 @@ class AdaptiveDetector(Detector):
 
         self._envelope = Envelope(self._frame, frames(_MEAN), frames(_HALF_MEDIAN))
         self._timing = frames(min_length / fs), frames(min_length / fs + _DIPS_AT_ONSET), frames(hangover / fs)
-        self._trigger = _Trigger(*self._timing)
-        self._learn_every, self._longest = frames(_LEARN_EVERY), frames(_LONGEST_BURST)
+        self._revision = REVISIONS[revision]
+        self._remember_every, self._longest = frames(_REMEMBER_EVERY), frames(_LONGEST_BURST)
         # Fewer samples in a frame make a noisier envelope.
         least_rise = math.log(_LEAST_RISE) * math.sqrt(max(200 / fs, 1))
-        self._scale = _Scale(on, off, least_rise, max(frames(_MEMORY) // self._learn_every, 2))
+        memory = max(frames(_MEMORY) // self._remember_every, 2)
+        self._scale = _Scale(on, off, least_rise, memory, self._revision.pooled)
+        self._trigger = self._new_trigger()
         self._opening_frames, self._warm_up = frames(_OPENING), frames(_WARM_UP)
         self._peak = -math.inf
         self._opening: list[Floats] | None = []
+        # The frame at which the scale is learnt next, and the frames since it last was.
+        self._next_lesson = 0
+        self._unlearnt: list[Floats] = []
 
     def push(self, block: Block) -> None:
         self._judge(self._envelope.push(block.data))
@@ -66,53 +106,64 @@ class AdaptiveDetector(Detector):
         trigger = self._trigger
         super().finish(samples if trigger.end == trigger.frames else trigger.end * self._frame)
 
+    def _new_trigger(self) -> "_Trigger":
+        return _Trigger(self._scale, self._revision, *self._timing)
+
     def _judge(self, envelope: Floats) -> None:
-        trigger, scale = self._trigger, self._scale
+        trigger = self._trigger
         while len(envelope):
-            into_period = trigger.frames % self._learn_every
-            if not into_period:
-                warming_up = trigger.frames < self._warm_up and not envelope[0].any()
-                if not (warming_up or self._would_crowd_out_rest(envelope[:1])):
-                    scale.learn(envelope[:1])
-                if self._opening and trigger.start is None:
-                    self._find_opening_burst(np.concatenate(self._opening))
-            frames, envelope = envelope[: self._learn_every - into_period], envelope[self._learn_every - into_period :]
-            for level in scale.levels(frames).tolist():
+            if trigger.frames == self._next_lesson:
+                self._learn(envelope[:1])
+            count = self._next_lesson - trigger.frames
+            frames, envelope = envelope[:count], envelope[count:]
+            self._unlearnt.append(frames)
+            for level in self._scale.levels(frames).tolist():
                 if self.trace is not None:
                     middle = trigger.frames * self._frame + self._frame // 2
-                    self.trace.append((middle, math.exp(level), math.exp(scale.on), math.exp(scale.off)))
-                if (edge := trigger.step(scale.grade(level))) is not None:
+                    on, off = trigger.thresholds
+                    self.trace.append((middle, math.exp(level), math.exp(on), math.exp(off)))
+                if (edge := trigger.step(level)) is not None:
                     self.log.edges.append(edge * self._frame)
-                if trigger.start is not None or trigger.frames >= self._opening_frames:
                     self._opening = None
+            if trigger.frames >= self._opening_frames:
+                self._opening = None
             if self._opening is not None:
                 self._opening.append(frames)
 
-    def _would_crowd_out_rest(self, frame: Floats) -> bool:
-        """A long burst must not push the rest out of memory.
+    def _learn(self, frame: Floats) -> None:
+        trigger, scale, every = self._trigger, self._scale, self._remember_every
+        # The first of those frames went into the last lesson.
+        sample = np.concatenate([*self._unlearnt, frame])[every if self._unlearnt else 0 :: every]
+        self._unlearnt = []
+        if trigger.frames >= self._warm_up or frame.any():
+            scale.learn(self._sparing_rest(sample))
+        self._next_lesson += every * max(int(self._revision.renewal * scale.remembered), 1)
+        if self._opening and trigger.start is None:
+            self._find_opening_burst(np.concatenate(self._opening))
+
+    def _sparing_rest(self, frames: Floats) -> Floats:
+        """Without those of a long burst, which must not push the rest out of memory.
 
         But the rest that was learnt may have been too quiet, so any frame that could be the true one gets in.
         """
         trigger, scale = self._trigger, self._scale
         if trigger.start is None:
             self._peak = -math.inf
-            return False
+            return frames
         if not scale.rest_is_scarce or trigger.frames - trigger.start > self._longest:
-            return False
-        level = float(scale.levels(frame)[0])
-        self._peak = max(self._peak, level)
-        return level > max(scale.rest + math.log(_CLEAR_RISE), self._peak - math.log(_MOST_RISE))
+            return frames
+        levels = scale.levels(frames)
+        self._peak = max(self._peak, float(levels.max()))
+        return frames[levels <= max(scale.rest + math.log(_CLEAR_RISE), self._peak - math.log(_MOST_RISE))]
 
     def _find_opening_burst(self, envelope: Floats) -> None:
         """A recording that began in a burst shows it only once rest arrives, so judge its first frames again."""
         scale, (loud_frames, span, _) = self._scale, self._timing
         if (scale.levels(envelope[:span]) > max(scale.on, scale.rest + math.log(_CLEAR_RISE))).sum() < loud_frames:
             return
-        trigger = _Trigger(*self._timing)
-        steps = (trigger.step(scale.grade(level)) for level in scale.levels(envelope).tolist())
-        edges = [edge * self._frame for edge in steps if edge is not None]
-        if len(edges) >= 2:
-            self.log.edges += edges[:2]
+        edges = [edge for edge in map(self._new_trigger().step, scale.levels(envelope).tolist()) if edge is not None]
+        if len(edges) >= 2 and edges[1] - edges[0] >= self._revision.opening_length * loud_frames:
+            self.log.edges += [edge * self._frame for edge in edges[:2]]
             self._opening = None
             self._trigger.forget()
 
@@ -120,7 +171,10 @@ class AdaptiveDetector(Detector):
 class _Scale:
     """The resting levels and the thresholds, from a sample of the recent envelope. Levels are logarithms."""
 
-    def __init__(self, on_share: float, off_share: float, least_rise: float, memory: int) -> None:
+    def __init__(
+        self, on_share: float, off_share: float, least_rise: float, memory: int, pooled: Callable[[Floats], Floats]
+    ) -> None:
+        self._pooled = pooled
         self._on_share, self._off_share, self._least_rise, self._memory = on_share, off_share, least_rise, memory
         self._history: Floats | None = None
         self._floor = np.ones(1)
@@ -129,14 +183,16 @@ class _Scale:
 
     def levels(self, envelope: Floats) -> Floats:
         """A dead channel counts as resting. The upper bound is for a signal after nothing but zeros."""
-        rises = np.minimum(np.maximum(envelope, self._floor), 1e100 * self._floor) / self._floor
-        return np.asarray(0.5 * np.log((rises * rises).sum(axis=1) / envelope.shape[1]))
+        return self._pooled(np.minimum(np.maximum(envelope, self._floor), 1e100 * self._floor) / self._floor)
 
-    def grade(self, level: float) -> int:
-        return _LOUD if level > self.on else _BETWEEN if level > self.off else _QUIET
+    @property
+    def remembered(self) -> int:
+        return 0 if self._history is None else len(self._history)
 
-    def learn(self, frame: Floats) -> None:
-        history = frame if self._history is None else np.concatenate([self._history[1 - self._memory :], frame])
+    def learn(self, frames: Floats) -> None:
+        if not len(frames):
+            return
+        history = frames if self._history is None else np.concatenate([self._history, frames])[-self._memory :]
         self._history = history
         # Flat while another channel is not: dead just then, which says nothing about its resting level.
         alive = history >= 1e-6 * history.max(axis=1, keepdims=True)
@@ -152,38 +208,63 @@ class _Scale:
 
 
 class _Trigger:
-    """Opens when `loud_frames` of the last `span` are loud, and closes after `gap` quiet ones."""
+    """Opens when `loud_frames` of the last `span` are above `on`, and closes after `gap` that are not above `off`."""
 
-    def __init__(self, loud_frames: int, span: int, gap: int) -> None:
-        self._loud_frames, self._gap = loud_frames, gap
+    def __init__(self, scale: _Scale, revision: _Revision, loud_frames: int, span: int, gap: int) -> None:
+        self._scale, self._loud_frames, self._gap = scale, loud_frames, gap
+        self._fall, self._rebound = math.log(revision.fall), math.log(revision.rebound)
         self._recent: deque[int] = deque(maxlen=span)
+        self._dates_back = revision.dates_back
         self.frames = 0
-        # Of the burst in hand, so far.
+        # Of the burst in hand, so far. Its tail lies below the burst's own threshold, but above rest.
         self.start: int | None = None
-        self.end = 0
+        self.end = self._tail_end = 0
+        self._total, self._counted = 0.0, 0
+        # What the last burst, or the one in hand, asks of the thresholds.
+        self._least_on = self._least_off = -math.inf
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        return max(self._scale.on, self._least_on), max(self._scale.off, self._least_off)
 
     @property
     def settled(self) -> int:
         """The earliest frame at which an edge may yet be placed."""
         if self.start is not None:
             return self.end
-        return self.frames - len(self._recent) + self._recent.index(_LOUD) if _LOUD in self._recent else self.frames
+        first = self._recent.index(_LOUD) if _LOUD in self._recent else len(self._recent)
+        while self._dates_back and first and self._recent[first - 1] == _RISING:
+            first -= 1
+        return self.frames - len(self._recent) + first
 
     def forget(self) -> None:
         self._recent.clear()
 
-    def step(self, grade: int) -> int | None:
+    def step(self, level: float) -> int | None:
         """The frame of an edge, when one becomes certain."""
         self.frames += 1
+        at_rest = level <= self._scale.off
         if self.start is None:
-            self._recent.append(grade)
-            if grade == _LOUD and self._recent.count(_LOUD) >= self._loud_frames:
+            self._least_on = -math.inf if at_rest else min(self._least_on, level + self._rebound)
+            loud = level > self._scale.on and level > self._least_on
+            self._recent.append(_LOUD if loud else _QUIET if at_rest or level <= self._least_on else _RISING)
+            if loud and self._recent.count(_LOUD) >= self._loud_frames:
                 self.start, self.end = self.settled, self.frames
+                self._tail_end = self.end
                 self.forget()
                 return self.start
-        elif grade != _QUIET:
-            self.end = self.frames
-        elif self.frames - self.end >= self._gap:
-            self.start = None
-            return self.end
-        return None
+            return None
+        if not at_rest and level > self._least_off:
+            self.end = self._tail_end = self.frames
+            self._total += math.exp(level)
+            self._counted += 1
+            self._least_off = math.log(self._total / self._counted) - self._fall
+            return None
+        if not at_rest:
+            self._tail_end = self.frames
+        # Well above rest, a pause is less sure: the effort may only be easing for a moment.
+        if self.frames - self.end < (2 * self._gap if level > self._scale.on else self._gap):
+            return None
+        self.start, self._total, self._counted = None, 0.0, 0
+        self._least_on, self._least_off = -math.inf if at_rest else level + self._rebound, -math.inf
+        return self._tail_end if at_rest else self.end

@@ -51,7 +51,8 @@ class AmplitudeDetector(Detector):
                 if not self.is_open and self._end - self._start >= self._min_length:
                     self.log.edges.append(self._start)
             elif self._start is not None and self._judged - self._end >= self._hangover:
-                self.log.edges += [self._end] * self.is_open
+                if self.is_open:
+                    self.log.edges.append(self._end)
                 self._start = None
         self._waiting = []
         self.log.settled = self._judged if self._start is None else self._end if self.is_open else self._start

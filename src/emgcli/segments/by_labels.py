@@ -17,5 +17,8 @@ class LabelDetector(Detector):
         for start, label in label_runs(block):
             if label != self._label:
                 self._label = label
-                self.log.edges += [self.log.settled + start] * (self.is_open + (label not in self._no_gesture))
+                if self.is_open:
+                    self.log.edges.append(self.log.settled + start)
+                if label not in self._no_gesture:
+                    self.log.edges.append(self.log.settled + start)
         self.log.settled += len(block)

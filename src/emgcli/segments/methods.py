@@ -7,7 +7,7 @@ from typing import Any
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError, unknown_name
-from emgcli.segments.adaptive import AdaptiveDetector
+from emgcli.segments.adaptive import REVISIONS, AdaptiveDetector
 from emgcli.segments.amplitude import AmplitudeDetector
 from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
@@ -82,6 +82,7 @@ def segment_signal(
     *,
     traces: dict[Recording, list[TracePoint]] | None = None,
     advise: bool = True,
+    revision: int = max(REVISIONS),
     **given: Any,
 ) -> Stream:
     """Mark segments in each recording's `segment_log`; the settings are those of `emg segment`.
@@ -95,10 +96,13 @@ def segment_signal(
     if method == "amplitude" and settings["threshold"] is None and header.surely_live:
         messages.note("with no threshold set, segments are known only when the recording ends")
     times = {key: max(value.samples(fs), 1) for key, value in settings.items() if isinstance(value, Time)}
+    if revision not in REVISIONS:
+        raise UsageError(f"there is no revision {revision!r} of the detector; is this from a newer emg?")
+    variant = {"revision": revision} if method == "adaptive" else {}
     empty: list[str] = []
 
     def new_detector() -> Detector:
-        return METHODS[method].detector(fs, **(settings | times))
+        return METHODS[method].detector(fs, **(settings | times | variant))
 
     def new_stage(recording: Recording) -> _Marker:
         detector = new_detector()
@@ -114,12 +118,15 @@ def segment_signal(
 
     new_detector()  # bad settings should not wait for the data
     step = {"step": "segment", "method": method} | settings | {key: f"{count}samples" for key, count in times.items()}
+    if revision > 1:
+        step |= variant
     return Stream(header.after(step, segmented=True), blocks())
 
 
-def replay(signal: Stream, step: Step) -> Stream:
-    """Segment as a step of a model's recipe did."""
-    return segment_signal(signal, **settings_of(step), advise=False)
+def replay(signal: Stream, step: Step, traces: dict[Recording, list[TracePoint]] | None = None) -> Stream:
+    """Segment as a step of a model's recipe did. The first release named no revision."""
+    settings: dict[str, Any] = {"revision": 1} | settings_of(step)
+    return segment_signal(signal, traces=traces, advise=False, **settings)
 
 
 def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:

@@ -31,7 +31,8 @@ class TepeDetector(Detector):
             lengths = window_sums(np.abs(np.diff(samples, axis=0)), window - 1, hop, count).sum(axis=1)
             for index, level in enumerate(lengths.tolist(), first):
                 self._step(index * hop, level)
-        self.log.settled = (self._windower.count - self._crossed) * hop
+        undecided = 1 if self._crossed else 0
+        self.log.settled = (self._windower.count - undecided) * hop
 
     def finish(self, samples: int) -> None:
         if samples <= self._baseline:
