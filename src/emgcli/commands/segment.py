@@ -1,14 +1,17 @@
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import click
 
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
+from emgcli.errors import UsageError
 from emgcli.io.codec.cells import to_line
 from emgcli.io.codec.zipio import Write
 from emgcli.io.native.csv_writer import seconds_cell
 from emgcli.io.outputs import write_lines, write_stream
-from emgcli.segments.listing import list_segments
+from emgcli.segments.listing import Segment, list_segments
 from emgcli.segments.methods import METHODS, listing, segment_signal
 from emgcli.stream.types import Stream
 
@@ -17,6 +20,12 @@ from emgcli.stream.types import Stream
 @click.option("--method", type=click.Choice(list(METHODS)), default="adaptive", help="The detector.")
 @click.option("--list", "show_list", is_flag=True, help="Print recording,start,end,label in place of the signal.")
 @click.option(
+    "--per-channel",
+    is_flag=True,
+    help="With --list: each channel's own onsets and offsets, to the sample, as recording,channel,start,end,label. "
+    "For raw EMG; needs each recording whole. Defaults: --min-length 50ms --hangover 100ms.",
+)
+@click.option(
     "--on",
     type=common.POSITIVE,
     metavar="X",
@@ -24,8 +33,8 @@ from emgcli.stream.types import Stream
     "tepe: a multiple of the baseline.",
 )
 @click.option("--off", type=common.POSITIVE, metavar="X", help="Where a segment ends, as for --on.")
-@click.option("--min-length", type=common.TIME, help="adaptive, amplitude: ignore shorter bursts.")
-@click.option("--hangover", type=common.TIME, help="adaptive, amplitude: bridge shorter pauses.")
+@click.option("--min-length", type=common.TIME, help="adaptive, amplitude, --per-channel: ignore shorter bursts.")
+@click.option("--hangover", type=common.TIME, help="adaptive, amplitude, --per-channel: bridge shorter pauses.")
 @click.option("--threshold", type=common.Number(min=0), metavar="X", help="amplitude: in the signal's own unit.")
 @click.option("--baseline", type=common.TIME, help="tepe: the length of the opening rest.")
 @click.option("--window", type=common.TIME_WITH_UNIT, help="tepe: window length.")
@@ -34,7 +43,13 @@ from emgcli.stream.types import Stream
 @common.signal_in
 @common.stream_out
 def command(
-    files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, show_list: bool, **settings: Any
+    files: tuple[str, ...],
+    fs: float | None,
+    output: str | None,
+    csv: bool,
+    show_list: bool,
+    per_channel: bool,
+    **settings: Any,
 ) -> None:
     """Mark the bursts of activity in a signal.
 
@@ -45,17 +60,41 @@ def command(
     Examples:
       emg filter --hp 10 raw.npz | emg segment > trial.npz
       emg segment --method tepe --list filtered.npz
+      emg segment --per-channel --list raw.npz
       emg segment --method labels filtered.npz | emg features -f wl --csv
     """
-    signal = segment_signal(open_stream(files, "signal", fs=fs), **settings)
-    if show_list:
-        write_lines(output, lambda write: _write_list(signal, write))
+    if per_channel:
+        _check_per_channel(show_list, settings)
+    signal = open_stream(files, "signal", fs=fs)
+    if per_channel:
+        from emgcli.segments.per_channel import list_per_channel
+
+        bursts = list_per_channel(signal, settings["min_length"], settings["hangover"])
+        rows = ([each.recording.name, channel, *_cells(each, signal)] for channel, each in bursts)
+        _write_table(output, ["recording", "channel", "start", "end", "label"], rows)
+    elif show_list:
+        segments = list_segments(segment_signal(signal, **settings))
+        rows = ([each.recording.name, *_cells(each, signal)] for each in segments)
+        _write_table(output, ["recording", "start", "end", "label"], rows)
     else:
-        write_stream(signal, output, csv=csv)
+        write_stream(segment_signal(signal, **settings), output, csv=csv)
 
 
-def _write_list(signal: Stream, write: Write) -> None:
-    write(b"recording,start,end,label\n")
-    for segment in list_segments(signal):
-        start, end = (seconds_cell(sample / signal.header.rate) for sample in (segment.start, segment.end))
-        write(to_line([segment.recording.name, start, end, segment.label]).encode(errors="backslashreplace"))
+def _check_per_channel(show_list: bool, settings: dict[str, Any]) -> None:
+    if not show_list:
+        raise UsageError("--per-channel needs --list, since a signal has one set of segments for all its channels")
+    for name, value in settings.items():
+        if name not in ("min_length", "hangover") and value not in (None, "adaptive"):
+            raise UsageError(f"--{name} is not for --per-channel, which takes --min-length and --hangover")
+
+
+def _cells(segment: Segment, signal: Stream) -> list[str]:
+    return [*(seconds_cell(sample / signal.header.rate) for sample in (segment.start, segment.end)), segment.label]
+
+
+def _write_table(output: str | None, heading: list[str], rows: Iterable[list[str]]) -> None:
+    def lines(write: Write) -> None:
+        for row in chain([heading], rows):
+            write(to_line(row).encode(errors="backslashreplace"))
+
+    write_lines(output, lines)

@@ -26,9 +26,8 @@ def advised(signal: Stream, step: Step) -> Iterator[Block]:
         if (seconds := _seconds(step, key, header)) >= _LONGEST_LIKELY_WINDOW_SECONDS:
             messages.warn(f"--{key} spans {seconds:g} s; a number alone is seconds, so write ms if you meant those")
     earlier = [each for each in header.history if each["step"] == "filter"]
-    cuts_an_envelope = (step["hp"] or 0) > _ENVELOPE_BELOW_HZ
-    if any(map(rectifies, earlier)):
-        if cuts_an_envelope:
+    if was_rectified(header):
+        if cuts_envelope(step):
             messages.warn(
                 f"the input has been rectified, and --hp {step['hp']:g} removes its envelope; "
                 "put the high-pass before the rectifying"
@@ -36,15 +35,15 @@ def advised(signal: Stream, step: Step) -> Iterator[Block]:
         return signal.blocks
     if rectifies(step):
         _warn_if_smoothed_first(step, earlier, header)
-    if cuts_an_envelope:
-        return _watched(
+    if cuts_envelope(step):
+        return watched(
             signal,
             Opening.is_envelope,
             f"looks like an envelope already, as a MyoWare gives, and --hp {step['hp']:g} removes most of that; "
             "leave the high-pass out, or use --hp 1 to remove only the resting level",
         )
     if rectifies(step) and not any(each.get("hp") for each in [*earlier, step]):
-        return _watched(
+        return watched(
             signal, Opening.is_raw_with_offset, "has an offset, which hides the activity once rectified; add --hp 20"
         )
     return signal.blocks
@@ -52,6 +51,14 @@ def advised(signal: Stream, step: Step) -> Iterator[Block]:
 
 def rectifies(step: Step) -> bool:
     return any(step.get(key) for key in ("rectify", "rms", "envelope"))
+
+
+def cuts_envelope(step: Step) -> bool:
+    return bool((step.get("hp") or 0) > _ENVELOPE_BELOW_HZ)
+
+
+def was_rectified(header: Header) -> bool:
+    return any(rectifies(step) for step in header.history if step["step"] == "filter")
 
 
 def envelope_flags(step: Step) -> str:
@@ -109,20 +116,27 @@ class Opening:
         slow = self.means.var(axis=0) > self.variances.mean(axis=0)
         return self._in_most_channels((self.lowest.min(axis=0) >= 0) & lifts & slow)
 
+    def is_raw(self) -> bool:
+        return self._in_most_channels(self._raw())
+
     def is_raw_with_offset(self) -> bool:
-        """An envelope sensor at rest looks the same, so this waits for a burst."""
-        fast = self.variances.mean(axis=0)
-        offset = (self.means.mean(axis=0) ** 2 > fast) & (fast > 4 * self.means.var(axis=0))
+        return self._in_most_channels(self._raw() & (self.means.mean(axis=0) ** 2 > self.variances.mean(axis=0)))
+
+    def _raw(self) -> Bools:
+        """An envelope sensor at rest is as restless, so this waits for a burst."""
+        fast = self.variances.mean(axis=0) > 4 * self.means.var(axis=0)
         bursts = self.variances.max(axis=0) > 16 * np.sort(self.variances, axis=0)[len(self.variances) // 4]
-        return self._in_most_channels(offset & (bursts | self.final))
+        return np.asarray(fast & (bursts | self.final))
 
     def _in_most_channels(self, holds: Bools) -> bool:
         alive = (self.variances.max(axis=0) > 0) | (np.ptp(self.means, axis=0) > 0)
         return bool(2 * (holds & alive).sum() > alive.sum())
 
 
-def _watched(signal: Stream, is_wrong: Callable[[Opening], bool], complaint: str) -> Iterator[Block]:
-    """Warns once, of the first recording that `is_wrong`."""
+def watched(
+    signal: Stream, is_wrong: Callable[[Opening], bool], complaint: str, tell: Callable[[str], None] = messages.warn
+) -> Iterator[Block]:
+    """The signal's blocks. Tells once, of the first recording that `is_wrong`."""
     frame = max(round(_FRAME_SECONDS * signal.header.rate), 1)
     warned = False
     for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
@@ -130,11 +144,11 @@ def _watched(signal: Stream, is_wrong: Callable[[Opening], bool], complaint: str
         for block in blocks:
             if not warned and watch.finds_fault(block.data):
                 warned = True
-                messages.warn(f"{recording.name} {complaint}")
+                tell(f"{recording.name} {complaint}")
             yield block
         if not warned and watch.finds_fault_at_end():
             warned = True
-            messages.warn(f"{recording.name} {complaint}")
+            tell(f"{recording.name} {complaint}")
 
 
 class _Watch:

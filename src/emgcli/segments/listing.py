@@ -30,14 +30,14 @@ def list_segments(signal: Stream) -> Iterator[Segment]:
             for row, _ in runs(numbers):
                 if numbers[row] != number:
                     if number:
-                        yield _segment(recording, labels, start, position + row)
+                        yield labelled(recording, labels, start, position + row)
                     number, start = numbers[row], position + row
             position += len(block)
             labels.forget_before(start if number else position)
         if number:
-            yield _segment(recording, labels, start, position)
+            yield labelled(recording, labels, start, position)
 
 
-def _segment(recording: Recording, labels: LabelRuns, start: int, end: int) -> Segment:
+def labelled(recording: Recording, labels: LabelRuns, start: int, end: int) -> Segment:
     names, _ = labels.majority(np.array([start]), np.array([end]))
     return Segment(recording, start, end, names[0].item())
