@@ -14,6 +14,7 @@ COMMANDS = {
     "record": "record from a Myo, a board, an amplifier, the simulator or a file",
     "convert": "read any known file and write it as NPZ, CSV, MAT or EDF",
     "filter": "filter a signal, or take its envelope",
+    "normalize": "express a signal in percent of a maximum contraction, its peak or its mean",
     "segment": "mark the bursts of activity in a signal",
     "features": "turn a signal into a row of features per window or segment",
     "select": "keep the features, channels or rows that matter",

@@ -1,0 +1,50 @@
+import click
+
+from emgcli.commands import common
+from emgcli.commands.opening import open_stream
+from emgcli.dsp.normalize import check_choice, normalize_signal
+from emgcli.io.inputs import read_stream
+from emgcli.io.outputs import write_stream
+from emgcli.io.table.options import ImportOptions
+from emgcli.times import Time
+
+
+@click.command("normalize", cls=common.Command)
+@click.option(
+    "--mvc",
+    multiple=True,
+    type=click.Path(readable=False),
+    metavar="FILE",
+    help="100% is the maximum in this recording of a maximum voluntary contraction. Repeatable.",
+)
+@click.option("--peak", is_flag=True, help="100% is each recording's own maximum. Needs each recording whole.")
+@click.option("--mean", is_flag=True, help="100% is each recording's own mean. Needs each recording whole.")
+@click.option("--window", type=common.TIME_WITH_UNIT, help="Take the highest mean over this long, as in 500ms.")
+@common.signal_in
+@common.stream_out
+def command(
+    files: tuple[str, ...],
+    fs: float | None,
+    output: str | None,
+    csv: bool,
+    mvc: tuple[str, ...],
+    peak: bool,
+    mean: bool,
+    window: Time | None,
+) -> None:
+    """Express each channel in percent, so that muscles, days and people compare.
+
+    Give it an envelope, and give --mvc the raw recordings: they are filtered and resampled as the input was.
+    Channels are matched by name. A channel's maximum is its highest absolute value in any file that has it,
+    or with --window its highest mean. --mvc works live, and a model keeps the maxima in its recipe.
+
+    \b
+    Examples:
+      emg record --sim --fast --gestures fist,open,in --reps 1 > mvc.npz
+      emg filter --hp 20 --envelope 6 raw.npz | emg normalize --mvc mvc.npz -o percent.csv
+      emg filter --hp 20 --rms 100ms raw.npz | emg normalize --peak --window 500ms > percent.npz
+    """
+    check_choice(bool(mvc), peak, mean, window)
+    references = [(name, read_stream([name], ["signal"], ImportOptions(fs=fs))) for name in mvc]
+    signal = open_stream(files, "signal", fs=fs, align=False)
+    write_stream(normalize_signal(signal, mvc=references, peak=peak, mean=mean, window=window), output, csv=csv)

@@ -1,0 +1,251 @@
+"""A signal in percent of a reference level, channel by channel, so that muscles, days and people compare."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from emgcli import messages
+from emgcli.dsp import advice, filters
+from emgcli.dsp.sums import window_sums
+from emgcli.dsp.windows import length_in_samples
+from emgcli.errors import EmgError, UsageError
+from emgcli.stream.history import describe_steps
+from emgcli.stream.join import same_rate
+from emgcli.stream.stages import per_recording, whole_recordings
+from emgcli.stream.types import Block, Floats, Header, Step, Stream, concatenate, in_pieces
+from emgcli.times import TimeLike
+
+# Fast movements can pass a maximum voluntary contraction, but not by this much.
+_MOST_LIKELY_PERCENT = 500
+
+# The name of a file, and its signal.
+Reference = tuple[str, Stream]
+
+
+def normalize_signal(
+    signal: Stream,
+    *,
+    mvc: Sequence[Reference] = (),
+    peak: bool = False,
+    mean: bool = False,
+    window: TimeLike | None = None,
+) -> Stream:
+    """Divide each channel by its reference level; the arguments are those of `emg normalize`."""
+    header = signal.header
+    check_choice(bool(mvc), peak, mean, window)
+    width = None if window is None else length_in_samples("--window", window, header.rate)
+    step: Step = {
+        "step": "normalize",
+        "to": "mvc" if mvc else "peak" if peak else "mean",
+        "window": None if width is None else f"{width}samples",
+        "units": header.units,
+    }
+    raw_references = False
+    if mvc:
+        step["divisors"], raw_references = _maxima(mvc, header, width or 1)
+        _state_maxima(step, header)
+    result = replay(replace(signal, blocks=_checked(signal, step, raw_references)), step)
+    return replace(result, blocks=_warned_if_far_above(result)) if mvc else result
+
+
+def check_choice(mvc: bool, peak: bool, mean: bool, window: TimeLike | None) -> None:
+    if [mvc, peak, mean].count(True) != 1:
+        raise UsageError("say what 100% is with one of --mvc FILE, --peak or --mean")
+    if mean and window is not None:
+        raise UsageError("--window is for the maximum of --mvc or --peak; leave it out")
+
+
+def replay(signal: Stream, step: Step) -> Stream:
+    """Normalize as a step of a model's recipe did: by its stored maxima, or by each recording's own level."""
+    header = signal.header
+    if step["to"] == "mvc":
+        divisors = _stored_divisors(step, header)
+        blocks: Iterator[Block] = (block.with_data(block.data / divisors * 100) for block in signal.blocks)
+    elif step["to"] in ("peak", "mean"):
+        if header.surely_live:
+            messages.note(f"a recording's {step['to']} is known only at its end, so nothing comes out until then")
+        width = length_in_samples("--window", step["window"] or "1samples", header.rate)
+        stage = _OwnLevel(header.columns, width if step["to"] == "peak" else None)
+        blocks = per_recording(signal.blocks, lambda _: stage, holds_samples=True)
+    else:
+        raise UsageError(f"cannot normalize to {step['to']!r}")
+    device = {key: value for key, value in header.device.items() if key != "range"}
+    return Stream(header.after(step, units="%", device=device), blocks)
+
+
+def _stored_divisors(step: Step, header: Header) -> Floats:
+    if step["units"] and header.units and step["units"] != header.units:
+        raise EmgError(f"the stored maxima are in {step['units']}, but the input is in {header.units}")
+    if lacking := [name for name in header.columns if name not in step["divisors"]]:
+        raise EmgError(
+            f"there is no stored maximum for {messages.listed(lacking)}, only for "
+            f"{messages.listed(list(step['divisors']))}; pick those with `emg convert --columns`"
+        )
+    divisors = np.array([step["divisors"][name] for name in header.columns], float)
+    if not all(0 < divisor < math.inf for divisor in divisors):
+        raise UsageError("a stored maximum is not a positive number")
+    return divisors
+
+
+def _highest(whole: Block, width: int) -> Floats:
+    """Each channel's highest absolute value, as a mean over `width` samples."""
+    if len(whole) < width:
+        raise EmgError(f"{whole.recording.name} is shorter than the window of {width} samples; shorten --window")
+    return np.asarray(window_sums(np.abs(whole.data), width, 1, len(whole) - width + 1).max(axis=0) / width)
+
+
+class _OwnLevel:
+    """Divides a recording by its peak over `width` samples, or without a width by its mean."""
+
+    def __init__(self, channels: Sequence[str], width: int | None) -> None:
+        self._channels, self._width = channels, width
+        self._held: list[Block] = []
+
+    def push(self, block: Block) -> Iterable[Block]:
+        self._held.append(block)
+        return []
+
+    def finish(self) -> Iterable[Block]:
+        whole, self._held = concatenate(self._held), []
+        # NumPy's order of adding depends on the layout.
+        whole = whole.with_data(np.ascontiguousarray(whole.data))
+        levels = np.abs(whole.data).mean(axis=0) if self._width is None else _highest(whole, self._width)
+        divisors = dict(zip(self._channels, levels.tolist(), strict=True))
+        whole.recording.notes["divisors"] = divisors
+        if flat := [name for name, divisor in divisors.items() if not divisor]:
+            messages.warn(f"{whole.recording.name} has nothing but zeros in {messages.listed(flat)}, which stay 0")
+        return in_pieces(whole.with_data(whole.data / np.where(levels > 0, levels, 1) * 100))
+
+
+def _maxima(references: Sequence[Reference], header: Header, width: int) -> tuple[dict[str, float], bool]:
+    """Each channel's maximum over all references that have it, and whether one of those is raw EMG in the end."""
+    offered = dict.fromkeys(name for _, reference in references for name in reference.header.columns)
+    if lacking := [name for name in header.columns if name not in offered]:
+        raise EmgError(
+            f"no --mvc file has a channel named {messages.listed(lacking)}, only {messages.listed(list(offered))}; "
+            "add a file that does, or pick channels with `emg convert --columns`"
+        )
+    maxima = dict.fromkeys(header.columns, 0.0)
+    raw: list[str] = []
+    for name, reference in references:
+        reference = _processed_alike(name, _with_channels_of(name, reference, header), header)
+        blocks = reference.blocks
+        if not advice.was_rectified(reference.header):
+            blocks = advice.watched(reference, advice.Opening.is_raw, "", raw.append)
+        for whole in whole_recordings(blocks):
+            for channel, level in zip(reference.header.columns, _highest(whole, width).tolist(), strict=True):
+                maxima[channel] = max(maxima[channel], level)
+    # A filter leaves a trace of rounding on a channel that is stuck.
+    if flat := [name for name, level in maxima.items() if level <= 1e-12 * max(maxima.values())]:
+        raise EmgError(
+            f"the --mvc files have no signal in {messages.listed(flat)}; record that maximum again, "
+            "or pick the other channels with `emg convert --columns`"
+        )
+    return maxima, bool(raw)
+
+
+def _with_channels_of(name: str, reference: Stream, header: Header) -> Stream:
+    shared = tuple(channel for channel in reference.header.columns if channel in header.columns)
+    if not shared:
+        raise EmgError(f"{name} has none of the input's channels ({messages.listed(header.columns)}); leave it out")
+    picks = [reference.header.columns.index(channel) for channel in shared]
+    blocks = (block.with_data(block.data[:, picks]) for block in reference.blocks)
+    return Stream(replace(reference.header, columns=shared), blocks)
+
+
+def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
+    """The reference after the filters that the input has had and it has not, each at the same rate."""
+    if header.last_step("normalize") or reference.header.last_step("normalize"):
+        which = "the input" if header.last_step("normalize") else name
+        raise EmgError(f"{which} is in percent already; give the signal as it was before `emg normalize`")
+    if header.units and reference.header.units and header.units != reference.header.units:
+        raise EmgError(
+            f"{name} is in {reference.header.units}, but the input is in {header.units}; export both in one unit"
+        )
+    needed, done = _filter_steps(header), _filter_steps(reference.header)
+    if len(done) > len(needed) or not all(
+        step == other and same_rate(fs, other_fs) for (step, fs), (other, other_fs) in zip(done, needed, strict=False)
+    ):
+        had, wanted = (describe_steps([step for step, _ in steps]) for steps in (done, needed))
+        raise EmgError(
+            f"{name} has had {had}, but the input {wanted if had != wanted else 'the same at another rate'}; "
+            "give the raw recording to --mvc, and it is processed as the input was"
+        )
+    missing = needed[len(done) :]
+    if any(advice.cuts_envelope(step) for step, _ in missing) and not done:
+        complaint = f"of {name} looks like an envelope, so it cannot be filtered as the input was; give the raw one"
+        reference = replace(reference, blocks=advice.watched(reference, advice.Opening.is_envelope, complaint, _refuse))
+    for step, fs in missing:
+        reference = filters.replay(_at_rate(name, reference, fs, header), step)
+    return _at_rate(name, reference, header.rate, header)
+
+
+def _filter_steps(header: Header) -> list[tuple[Step, float]]:
+    """Each with the rate that it ran at."""
+    steps, fs = [], header.rate
+    for step in reversed(header.history):
+        if step["step"] == "filter":
+            steps.append((step, fs))
+        fs = step.get("input_fs") or fs
+    return steps[::-1]
+
+
+def _at_rate(name: str, reference: Stream, fs: float, header: Header) -> Stream:
+    if any(step.get("resample") == fs for step in header.history):
+        from emgcli.dsp.resample import resample
+
+        return resample(reference, fs)
+    if not same_rate(fs, reference.header.rate):
+        raise EmgError(
+            f"{name} is at {reference.header.rate:g} Hz, but the input was recorded at {fs:g} Hz; "
+            f"bring it to that with `emg convert --resample {fs:g}`"
+        )
+    return reference
+
+
+def _refuse(complaint: str) -> NoReturn:
+    raise EmgError(complaint)
+
+
+def _state_maxima(step: Step, header: Header) -> None:
+    seconds = step["window"] and length_in_samples("--window", step["window"], header.rate) / header.rate
+    how = f"highest mean over {seconds:g} s" if seconds else "highest value"
+    levels = messages.listed([f"{name} {level:.4g}" for name, level in step["divisors"].items()])
+    unit = f" (in {header.units})" if header.units else ""
+    messages.note(f"100% is the {how} in the --mvc files, processed as the input was{unit}: {levels}")
+
+
+def _checked(signal: Stream, step: Step, raw_references: bool) -> Iterator[Block]:
+    """Where the history does not say that the input is an envelope, its samples may show what it is."""
+    if advice.was_rectified(signal.header):
+        return signal.blocks
+    if raw_references:
+        # A CSV keeps no history.
+        complaint = (
+            "looks like an envelope, but how it was made is unknown and the --mvc files are raw; "
+            "pipe it straight from `emg filter`, or keep it as NPZ"
+        )
+        signal = replace(signal, blocks=advice.watched(signal, advice.Opening.is_envelope, complaint, _refuse))
+    first = "put `emg filter --hp 20 --envelope 6` first"
+    if step["window"] or step["to"] == "mean":
+        return advice.watched(
+            signal, advice.Opening.is_raw_with_offset, f"has an offset, which counts in 100%; {first}"
+        )
+    return advice.watched(signal, advice.Opening.is_raw, f"is raw EMG, so 100% is a single sample; {first}")
+
+
+def _warned_if_far_above(result: Stream) -> Iterator[Block]:
+    # The peaks of raw EMG lie well above its mean.
+    likely: float = _MOST_LIKELY_PERCENT if advice.was_rectified(result.header) else 4 * _MOST_LIKELY_PERCENT
+    for block in result.blocks:
+        if block.data.max() > likely:
+            channel = result.header.columns[int(np.argwhere(block.data > likely)[0, 1])]
+            messages.warn(
+                f"{channel} of {block.recording.name} passes {likely}% of its maximum; "
+                "check that the --mvc files hold that muscle's full effort, in the same unit"
+            )
+            likely = math.inf
+        yield block

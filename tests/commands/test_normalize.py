@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from emgcli.dsp.normalize import normalize_signal, replay
+from emgcli.errors import EmgError, UsageError
+from emgcli.io.outputs import write_stream
+
+from support import collect, emg, load, random_cuts, refused, signal_of
+
+EFFORT = np.repeat([1, 20, 1], 2000)[:, None]
+MVC = np.random.default_rng(0).normal(size=(6000, 2)) * EFFORT * [1, 3]
+ENVELOPE = "filter --hp 20 --envelope 6"
+
+
+def saved(name, data, columns=("sol", "ta"), fs=1000, units=""):
+    signal = signal_of(data, fs, columns=columns, name=name)
+    write_stream(replace(signal, header=replace(signal.header, units=units)), f"{name}.npz")
+    return f"{name}.npz"
+
+
+@pytest.mark.parametrize(
+    ("flags", "levels"), [("--peak", [8, 6]), ("--mean", [3, 2]), ("--peak --window 2samples", [5, 4])]
+)
+def test_a_recordings_own_level_worked_by_hand(flags, levels):
+    data = np.array([[1, 0], [2, -6], [8, 2], [1, 0]])
+    result = emg(f"normalize {flags} {saved('a', data)} {saved('b', 7 * data)}").npz
+    np.testing.assert_allclose(result["data"], np.vstack([100 * data / levels] * 2))
+    assert result["meta"]["units"] == "%"
+    assert result["meta"]["recordings"][0]["notes"]["divisors"] == dict(zip(["sol", "ta"], levels, strict=True))
+
+
+def test_channels_are_matched_by_name_and_the_highest_of_all_files_counts():
+    first, second = saved("m1", [[4, 9, 1], [2, 9, 5]], ["ta", "other", "sol"]), saved("m2", [[8], [2]], ["ta"])
+    result = emg(f"normalize --mvc {first} --mvc {second} {saved('trial', [[1, 2]], units='mV')}")
+    assert result.npz["data"].tolist() == [[20, 25]]
+    step = result.npz["meta"]["history"][-1]
+    assert (step["step"], step["divisors"], step["units"]) == ("normalize", {"sol": 5, "ta": 8}, "mV")
+    assert "highest value" in result.stderr and "(in mV): sol 5, ta 8" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "processing",
+    [
+        f"{ENVELOPE} IN",
+        "filter --hp 20 IN | segment | filter --rms 100ms --zero-phase",
+        "filter --hp 20 --rectify IN | convert --resample 100 | filter --smooth 200ms | convert --resample 50",
+        "convert --resample 500 --columns 2 IN | filter --hp 20 --rms 50ms",
+    ],
+)
+def test_the_reference_is_processed_as_the_input_was(processing):
+    saved("mvc", MVC)
+    emg(f"{processing.replace('IN', 'mvc.npz')} -o done.npz")
+    emg(f"{processing.replace('IN', saved('trial', 0.4 * MVC))} -o in.npz")
+    for reference in ("mvc.npz", "done.npz"):
+        result = emg(f"normalize --mvc {reference} in.npz")
+        np.testing.assert_allclose(result.npz["data"].max(axis=0), 40)
+        assert "warning" not in result.stderr
+
+
+def test_a_reference_that_cannot_be_compared_is_refused():
+    emg(f"{ENVELOPE} {saved('mvc', MVC, units='V')} -o in.npz")
+    emg("filter --hp 30 mvc.npz -o other.npz")
+    emg("convert in.npz -o envelope.csv")
+    emg("normalize --peak in.npz -o percent.npz")
+    for reference, phrase in [
+        ("other.npz", "give the raw recording"),
+        ("envelope.csv", "looks like an envelope"),
+        ("percent.npz", "percent already"),
+        (saved("names", MVC, ["sol", "gas"]), "channel named ta"),
+        (saved("slow", MVC, fs=500), "--resample 1000"),
+        (saved("milli", MVC, units="mV"), "in mV"),
+        (saved("stuck", MVC * [1, 0] + 3), "no signal in ta"),
+        (f"mvc.npz --mvc {saved('unrelated', MVC, ['a', 'b'])}", "unrelated.npz has none"),
+        ("mvc.npz --window 10s", "shorten --window"),
+        ("missing.npz", "No such file"),
+    ]:
+        refused(f"normalize --mvc {reference} in.npz", phrase)
+    refused("normalize --mvc in.npz mvc.npz", "but the input no processing")
+    refused("normalize --mvc mvc.npz envelope.csv -o out.npz", "how it was made is unknown")
+    np.testing.assert_allclose(emg("normalize --mvc envelope.csv envelope.csv").npz["data"].max(axis=0), 100)
+
+
+@pytest.mark.parametrize("flags", ["", "--peak --mean", "--mvc a --peak", "--mean --window 1s"])
+def test_wrong_usage(flags):
+    refused(f"normalize {flags}", "--peak", status=2)
+
+
+def test_doubtful_results_get_a_warning():
+    assert "100% is a single sample" in emg(f"normalize --peak {saved('raw', MVC)}").stderr
+    assert "has an offset" in emg(f"normalize --mean {saved('offset', MVC + 512)}").stderr
+    assert (
+        "ta of strong passes 500%"
+        in emg(f"{ENVELOPE} {saved('strong', MVC * [1, 9])} | normalize --mvc raw.npz").stderr
+    )
+    dead = emg(f"{ENVELOPE} {saved('dead', MVC * [1, 0])} | normalize --peak")
+    assert "nothing but zeros in ta" in dead.stderr and not dead.npz["data"][:, 1].any()
+
+
+@pytest.mark.parametrize("choice", ["mvc", "peak", "mean"])
+def test_a_step_replays_in_silence_whatever_the_blocks_and_spares_the_targets(choice, capsys):
+    settings = {"mvc": [("m", signal_of(2 * MVC))]} if choice == "mvc" else {choice: True}
+    made = normalize_signal(signal_of(MVC), **settings)
+    expected = collect(made).data
+    capsys.readouterr()
+    signal = signal_of(MVC, cuts=random_cuts(np.random.default_rng(1), len(MVC)))
+    signal = replace(signal, blocks=(replace(block, targets=block.data[:, :1]) for block in signal.blocks))
+    again = collect(replay(signal, made.header.history[-1]))
+    assert again.data.tobytes() == expected.tobytes() and capsys.readouterr().err == ""
+    np.testing.assert_array_equal(again.targets, MVC[:, :1])
+
+
+def test_with_a_reference_no_sample_waits():
+    live = signal_of(MVC, cuts=range(0, 6000, 2))
+    first = next(normalize_signal(live, mvc=[("m", signal_of(MVC))]).blocks)
+    assert len(first) == 2 and len(collect(live)) == 5998
+
+
+def test_a_stored_step_is_checked():
+    step = {"step": "normalize", "to": "mvc", "window": None, "units": "V", "divisors": {"ch1": 2.0}}
+    signal = signal_of([1.0])
+    with pytest.raises(EmgError, match="no stored maximum for ch2"):
+        replay(signal_of(MVC), step)
+    with pytest.raises(EmgError, match="in V, but the input is in mV"):
+        replay(replace(signal, header=replace(signal.header, units="mV")), step)
+    with pytest.raises(UsageError, match="not a positive number"):
+        replay(signal, step | {"divisors": {"ch1": 0}})
+
+
+def test_labels_and_segments_pass_through(raw):
+    emg(f"segment {raw} -o marked.npz")
+    before, after = load("marked.npz"), emg(f"{ENVELOPE} marked.npz | normalize --mean").npz
+    for key in ("labels", "classes", "segments"):
+        np.testing.assert_array_equal(before[key], after[key])
