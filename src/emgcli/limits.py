@@ -20,6 +20,8 @@ MAX_BLOCK_BYTES = 256 << 20
 MAX_BLOCK_ROWS = 1 << 17
 # For what has to be in memory whole. emg's own recordings and text files stream, so they have no limit.
 MAX_UNPACKED_BYTES = 4 << 30
+# Parsed, it takes some twenty times as much.
+MAX_JSON_BYTES = 256 << 20
 # Real recordings shrink far less. Small files may pack as tightly as they like.
 MAX_PACKING_RATIO = 200
 _SMALL_UNPACKED_BYTES = 32 << 20
@@ -28,6 +30,11 @@ _SMALL_UNPACKED_BYTES = 32 << 20
 def check(name: str, what: str, size: int, limit: int) -> None:
     if size > limit:
         raise EmgError(f"{name}: {size:,} {what} is past the limit of {limit:,}; is the file damaged?")
+
+
+def most_unpacked(packed: int) -> int:
+    """What a file of this size may unpack to."""
+    return min(max(MAX_PACKING_RATIO * packed, _SMALL_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
 
 
 def check_packing(name: str, packed: int, unpacked: int, most: int | None = MAX_UNPACKED_BYTES) -> None:

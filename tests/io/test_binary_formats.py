@@ -218,10 +218,8 @@ def zipped(members, method=zipfile.ZIP_DEFLATED):
 @pytest.mark.parametrize(
     ("content", "phrases"),
     [
-        (b"\x02\x50" + bytes(600), ["C3D", "CSV"]),
-        (b"\x89HDF\r\n\x1a\n" + bytes(600), ["HDF5", "export"]),
-        (b"MATLAB 7.3 MAT-file".ljust(600), ["7.3", "-v7"]),
-        (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), ["XLSX", "CSV"]),
+        (b"PAR1" + bytes(600), ["Parquet", "CSV"]),
+        (b'<?xml version="1.0"?>\n<a>\n1 2\n3 4\n</a>', ["XML", "CSV"]),
         (zipped({"a.csv": "1,2"}), ["ZIP", "unpack"]),
         (bytes(5000), ["binary", "--raw"]),
     ],

@@ -114,7 +114,7 @@ def test_brainflow(sep, form, marker):
 
 @pytest.mark.parametrize(
     "title",
-    ["# The left arm is first, then the right, then the neck.\n# Gain: 24", "Recorded with this", "# One, of the, two."],
+    ["# The arm is first, then the leg, then the neck.\n# Gain: 24", "Recorded with this", "# One, of the, two."],
 )
 def test_a_sentence_names_no_columns(title):
     found = convert(f"{title}\n" + table(sep=" "), "--fs 100").npz

@@ -9,21 +9,43 @@ from support import DATA, emg, needs_data, refused
 
 pytestmark = needs_data
 
-WILD = DATA / "wild"
-EXPECTED = (
-    list(csv.DictReader((WILD / "expected.tsv").read_text("utf-8").splitlines(), delimiter="\t"))
-    if WILD.is_dir()
-    else []
-)
+WILD, REPORTS, LAB = DATA / "wild", DATA / "reports", DATA / "lab"
+EXPECTED = [
+    pytest.param(folder, row, id=row["file"])
+    for folder in (WILD, REPORTS)
+    if folder.is_dir()
+    for row in csv.DictReader((folder / "expected.tsv").read_text("utf-8").splitlines(), delimiter="\t")
+]
 
 
-@pytest.mark.parametrize("row", EXPECTED, ids=[row["file"] for row in EXPECTED])
-def test_rows_channels_and_rate(row):
-    found = emg(f"convert {WILD / row['file']} {row['options']}").npz
+@pytest.mark.parametrize(("folder", "row"), EXPECTED)
+def test_rows_channels_and_rate(folder, row, monkeypatch):
+    monkeypatch.chdir(folder)
+    if row["rows"] == "-":
+        return refused(f"convert {row['file']} {row['options']}", "no label column")
+    found = emg(f"convert {row['file']} {row['options']}").npz
     assert found["data"].shape == (int(row["rows"]), int(row["channels"]))
-    assert found["fs"] == pytest.approx(float(row["fs"]), rel=0.01)
-    from_stdin = emg(f"convert {row['options']}", (WILD / row["file"]).read_bytes()).npz
-    assert np.array_equal(from_stdin["data"], found["data"]) and from_stdin["fs"] == found["fs"]
+    assert np.isnan(found["fs"]) if row["fs"] == "-" else found["fs"] == pytest.approx(float(row["fs"]), rel=0.01)
+    if folder == WILD:
+        from_stdin = emg(f"convert {row['options']}", (WILD / row["file"]).read_bytes()).npz
+        assert np.array_equal(from_stdin["data"], found["data"]) and from_stdin["fs"] == found["fs"]
+
+
+@pytest.mark.parametrize(
+    ("file", "library", "shape", "rate", "first"),
+    [
+        ("analogs.xlsx", "python_calamine", (994, 2), 2000, "A"),
+        ("biopac.acq", "bioread", (7901, 1), 1000, "EMG (30 - 500 Hz)"),
+        ("fatigue.h5", "h5py", (126900, 1), 1000, "CH2"),
+        ("shoulder.c3d", "ezc3d", (11600, 32), 2000, "Delt_ant.EMG1"),
+        ("walking.anc", "numpy", (4780, 10), 2000, "SOL"),
+        ("walking.sto", "numpy", (4780, 10), 2000, "soleus"),
+    ],
+)
+def test_laboratory_files(file, library, shape, rate, first):
+    pytest.importorskip(library)
+    found = emg("convert", (LAB / file).read_bytes()).npz
+    assert (found["data"].shape, found["fs"], found["columns"][0]) == (shape, rate, first)
 
 
 def test_what_is_said():

@@ -11,6 +11,7 @@ from emgcli.conversion import Conversion
 from emgcli.errors import EmgError
 from emgcli.io.native.model_file import ModelFile
 from emgcli.io.outputs import write_model, write_stream
+from emgcli.io.readers.catalogue import listing
 from emgcli.io.table.options import ImportOptions
 
 
@@ -33,7 +34,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
         raise click.BadParameter(f"'{name}' is no known encoding; try cp1251, cp1250 or gbk", param=param) from None
 
 
-@click.command("convert", cls=common.Command)
+@click.command("convert", cls=common.Command, listing=("Formats", listing))
 @common.signal_in
 @click.option("--columns", metavar="LIST", help="The channels: numbers from 1 or names, as in 2-9 or biceps,triceps.")
 @click.option("--time-column", metavar="COLUMN", help="The column that holds the time.")
@@ -79,7 +80,10 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     metavar="N",
     help="Each row holds N consecutive samples of all channels.",
 )
-@click.option("--variable", metavar="NAME", help="The array to read from a MAT or NPZ file that has several.")
+@click.option(
+    "--variable", metavar="NAME", help="The array, the vectors or the group to read from a file that has several."
+)
+@click.option("--sheet", metavar="NAME", help="The sheet to read from a workbook, by name or by number from 1.")
 @click.option("--transpose/--no-transpose", default=None, help="Whether the file has a row for each channel.")
 @click.option("--header-line", type=click.IntRange(min=0), metavar="N", help="The line of column names; 0 for none.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 could be either.")
@@ -88,9 +92,9 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
 def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any) -> None:
     """Read any known file and write it as NPZ, CSV, MAT or EDF.
 
-    It reads text as spreadsheets, serial monitors and vendors' programs save it, gzipped or not; NPY, NPZ, MATLAB,
-    WAV, EDF and BDF; and raw binary. It finds the time, label and counter columns and the sampling rate, and says on
-    stderr what it inferred. A COLUMN is a name, or a number that counts all the file's columns from 1.
+    It reads the formats listed below, gzipped or not. It finds the time, label and counter columns, other sensors and
+    the sampling rate, and says on stderr what it inferred. A COLUMN is a name, or a number that counts all the file's
+    columns from 1.
 
     Several files become one stream with a recording for each. The suffix of -o picks the format: .npz, .csv, .mat
     or .edf. Features, predictions and models convert too.

@@ -132,7 +132,7 @@ def _open_npz(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind])
             from emgcli.io.detect import read_foreign_archive
 
             source.finished = True
-            return read_foreign_archive(archive, source, options)
+            return read_foreign_archive(archive, source, options, kinds)
         if fields.get("kind", str) == "model":
             return ModelFile.from_archive(archive)
         stream = read_finished(archive, fields, skip_bad=options.skip_bad)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Protocol
+from typing import IO, Protocol
 
 import numpy as np
 
@@ -49,7 +49,9 @@ class Archive:
         self.name = source.name
         self.may_hold_several = zipio.may_hold_several(source)
         in_order = zipio.first_member_name(source) == "meta.npy"
-        self._members: _Members = _InOrder(source) if in_order else _ByDirectory(source)
+        # The whole archive, unless it is read as it comes.
+        self.file = None if in_order else source.as_file()
+        self._members: _Members = _InOrder(source) if self.file is None else _ByDirectory(self.file, source.name)
 
     def keys(self) -> list[str]:
         return self._members.keys()
@@ -127,16 +129,15 @@ class _InOrder:
 class _ByDirectory:
     """Any other NPZ, such as one saved again with `numpy.savez_compressed`."""
 
-    def __init__(self, source: ByteSource) -> None:
+    def __init__(self, file: IO[bytes], name: str) -> None:
         import zipfile
         import zlib
 
-        self._name = source.name
+        self._name = name
         self._faults = (
             *(zipfile.BadZipFile, zlib.error),
             *(EOFError, OSError, OverflowError, RuntimeError, ValueError),
         )
-        file = source.as_file()
         try:
             self._zip = zipfile.ZipFile(file)
         except self._faults as error:
@@ -146,10 +147,10 @@ class _ByDirectory:
         self._entries = {entry.filename.removesuffix(".npy"): entry for entry in self._zip.infolist()}
         compressed = [entry for entry in self._entries.values() if entry.compress_type]
         unpacked = sum(entry.file_size for entry in compressed)
-        limits.check_packing(source.name, file.tell(), unpacked)
+        limits.check_packing(name, file.tell(), unpacked)
         # bzip2 and LZMA unpack with no bound, whatever size the directory states.
         if any(entry.compress_type != zipfile.ZIP_DEFLATED for entry in compressed):
-            raise EmgError(f"{source.name} is packed in a way that NumPy does not write; unpack it first")
+            raise EmgError(f"{name} is packed in a way that NumPy and spreadsheets do not write; unpack it first")
         self._file = file
 
     def open(self, key: str, last: bool) -> npy.Read | None:
@@ -175,4 +176,4 @@ class _ByDirectory:
         self._file.seek(0, 2)
 
     def _damaged(self, error: Exception) -> EmgError:
-        return EmgError(f"{self._name}: the NPZ is damaged or cut off ({error})")
+        return EmgError(f"{self._name}: the ZIP archive is damaged or cut off ({str(error)[:80]}); copy it again")

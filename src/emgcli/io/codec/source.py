@@ -56,6 +56,17 @@ class ByteSource:
         """Byte by byte, so that a short first line on a pipe is not kept waiting."""
         return all(self.peek(size) == magic[:size] for size in range(1, len(magic) + 1))
 
+    def peek_lines(self, count: int, most: int = 1 << 16) -> list[bytes]:
+        """The next `count` lines, left in place; fewer or shorter at the end, or past `most` bytes."""
+        size = 0
+        while True:
+            size = min(max(len(self._buffer) - self._position, size + 1), most)
+            start = self.peek(size)
+            lines = start.splitlines()
+            whole = len(lines) > count or (len(lines) == count and start.endswith((b"\n", b"\r")))
+            if whole or len(start) < size or size == most:
+                return lines[:count] or [b""]
+
     def read_some(self, most: int = _READ_BYTES) -> bytes:
         """Whatever has arrived; empty only at the end."""
         if self._position == len(self._buffer):

@@ -1,4 +1,4 @@
-"""Named arrays, as an NPZ or a MAT file holds them: which is the signal, and what the others say about it."""
+"""Named arrays, as NPZ, MAT, HDF5 and JSON hold them: which is the signal, and what the others say about it."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +9,8 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import TARGET_PREFIX
+from emgcli.io.infer import attributes
+from emgcli.io.infer.attributes import last_word
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.names import is_label_name, is_time_name
 from emgcli.io.table.options import ImportOptions
@@ -16,8 +18,6 @@ from emgcli.io.table.types import Chunk, Column, Table, Wanted
 from emgcli.stream.types import Array, Floats, Texts
 
 _SIGNAL_NAMES = (r"s?emg", r".*emg.*", r"data|signals?|x|raw|samples|val|values")
-_RATE_NAME = r"f_?s|sr|s_?rate|sfreq|fsamp|freq|frequency|rate|(?:emg_?)?sampl\w*?_?(?:rate|freq\w*)|fs_?emg|emg_?fs"
-_CHANNELS_NAME = r"columns|channels|ch(?:an(?:nel)?)?_?(?:names|labels)|names|labels|muscles"
 
 
 @dataclass
@@ -49,14 +49,18 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
         lengths = {len(array) for array in arrays.values() if array.ndim == 1 and array.dtype.kind == "U"}
         if is_sideways(name, data.shape, options, known_columns=lengths if "columns" in arrays else set()):
             data = data.T
-        names = _channel_names(arrays, data.shape[1])
+        names = attributes.channel_names(arrays, keys[0], data.shape[1])
     limits.check(name, "channels", data.shape[1] // options.samples_per_row, limits.MAX_CHANNELS)
-    extras = _extras({key: array for key, array in arrays.items() if key not in (*keys, *targets)}, len(data), options)
+    order = {key: place for place, key in enumerate(arrays)}
+    # Of two devices' clocks, the one named like the signal comes first.
+    beside = sorted(arrays.keys() - {*keys, *targets}, key=lambda key: (-_likeness(key, keys[0]), order[key]))
+    extras = _extras({key: arrays[key] for key in beside}, len(data), options)
     extras += [extra for extra in stored_targets if len(extra.numbers) == len(data)]
     for key in targets:
         extras += _target_columns(name, key, arrays[key], len(data))
     rows = min([len(data), *(len(extra.numbers) for extra in extras)])
-    columns = list(map(Column, names))
+    units = attributes.channel_units(arrays, keys[0], len(names))
+    columns = [Column(each, unit=unit) for each, unit in zip(names, units, strict=True)]
     columns += [Column(e.name, "number" if e.texts is None else "text", about=e.about) for e in extras]
 
     def part(start: int, end: int) -> Floats:
@@ -69,7 +73,7 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
         pieces = (part(start, end) for start, end in in_rows(rows, len(columns)))
         return array_chunks(pieces, wanted, name, options.skip_bad, names)
 
-    return Table(name, columns, read, lambda count: part(0, count), _rate(arrays))
+    return Table(name, columns, read, lambda count: part(0, count), attributes.stated_rate(arrays, keys[0]))
 
 
 def is_sideways(name: str, shape: tuple[int, ...], options: ImportOptions, known_columns: set[int]) -> bool:
@@ -90,12 +94,19 @@ def is_sideways(name: str, shape: tuple[int, ...], options: ImportOptions, known
     return sideways
 
 
+def _likeness(key: str, signal: str) -> int:
+    """For a clock, how many words of its name begin the signal's too."""
+    if not _is_time(key):
+        return 0
+    return attributes.shared_start(re.split(r"[._]", key), re.split(r"[._]", signal))
+
+
+def _is_time(key: str) -> bool:
+    return is_time_name(key.rpartition(".")[2]) or is_time_name(last_word(key))
+
+
 def _not_a_matrix(name: str, shape: tuple[int, ...]) -> EmgError:
     return EmgError(f"{name} has the shape {shape}; save samples x channels, with one trial to a file")
-
-
-def _last_word(key: str) -> str:
-    return key.rpartition(".")[2].lower()
 
 
 def _signal_keys(name: str, arrays: dict[str, Array], options: ImportOptions) -> list[str]:
@@ -105,38 +116,38 @@ def _signal_keys(name: str, arrays: dict[str, Array], options: ImportOptions) ->
     if not numeric:
         raise EmgError(f"{name} holds no array of numbers; save the samples as a plain matrix")
     if options.variable:
-        if options.variable not in numeric:
-            raise EmgError(f"{name} has no array of numbers named '{options.variable}'; it has {listing}")
-        return [options.variable]
+        if options.variable in numeric:
+            return [options.variable]
+        asked = [item.strip("/ ").replace("/", ".") for item in options.variable.split(",")]
+        if all(key in numeric for key in asked) and (len(asked) == 1 or _are_alike(asked, numeric)):
+            return asked
+        numeric = {key: array for key, array in numeric.items() if key.startswith(f"{asked[0]}.") and len(asked) == 1}
+        if not numeric:
+            what = "vectors of one length" if len(asked) > 1 else "array of numbers"
+            raise EmgError(f"{name} has no {what} named '{options.variable}'; it has {listing}")
     largest = max(max(array.shape) for array in numeric.values())
     flagged = (options.time_column, options.label_column, options.trial_column)
     long = [key for key, array in numeric.items() if 16 * max(array.shape) > largest and key not in flagged]
-    keys = (
-        [key for key in long if not (is_label_name(_last_word(key)) or is_time_name(_last_word(key)))]
-        or long
-        or [*numeric]
-    )
+    keys = [key for key in long if not (is_label_name(last_word(key)) or _is_time(key))] or long or [*numeric]
     for pattern in _SIGNAL_NAMES:
         if named := [
-            key for key in keys if re.fullmatch(pattern, key.lower()) or re.fullmatch(pattern, _last_word(key))
+            key for key in keys if re.fullmatch(pattern, key.lower()) or re.fullmatch(pattern, last_word(key))
         ]:
             break
     chosen = named or keys
-    if len(chosen) > 1 and not (len({numeric[key].shape for key in chosen}) == 1 and numeric[chosen[0]].ndim == 1):
+    if len(chosen) > 1 and not _are_alike(chosen, numeric):
         raise EmgError(f"{name} holds several arrays: {listing}; choose one with `emg convert --variable NAME`")
     if others := [key for key in keys if key not in chosen and key != "y"]:
         messages.note(
             f"{name}: read {messages.listed(chosen)}, not {messages.listed(others)}; "
-            "`emg convert --variable` picks another"
+            "`emg convert --variable` picks another, and `--target-column` adds one as a target"
         )
     return chosen
 
 
-def _channel_names(arrays: dict[str, Array], count: int) -> list[str]:
-    for key, array in arrays.items():
-        if array.dtype.kind == "U" and array.shape == (count,) and re.fullmatch(_CHANNELS_NAME, _last_word(key)):
-            return [text.strip() for text in array.tolist()]
-    return [""] * count
+def _are_alike(keys: list[str], arrays: dict[str, Array]) -> bool:
+    """Whether they can be the channels of one signal."""
+    return len({arrays[key].shape for key in keys}) == 1 and arrays[keys[0]].ndim == 1
 
 
 def _extras(arrays: dict[str, Array], rows: int, options: ImportOptions) -> list[_Extra]:
@@ -146,14 +157,16 @@ def _extras(arrays: dict[str, Array], rows: int, options: ImportOptions) -> list
     vectors = {
         key: array for key, array in arrays.items() if array.ndim == 1 and rows - (rows > 1000) <= len(array) <= rows
     }
-    labels = [key for key in vectors if is_label_name(_last_word(key)) or key == "y"]
-    labels = [] if options.label_column else sorted(labels, key=lambda key: _last_word(key) == "stimulus")[:1]
+    labels = [key for key in vectors if is_label_name(last_word(key)) or key == "y"]
+    labels = [] if options.label_column else sorted(labels, key=lambda key: last_word(key) == "stimulus")[:1]
     extras = []
     for key, array in vectors.items():
-        word = _last_word(key)
-        if not (key.lower() in flagged or word in flagged or key in labels or is_time_name(word)):
+        word = last_word(key)
+        if not (key.lower() in flagged or word in flagged or key in labels or _is_time(key)):
             continue
         name = key if key.lower() in flagged else "label" if key == "y" else word
+        if _is_time(key) and not is_time_name(name):  # its capitals set the words apart
+            name = key.rpartition(".")[2]
         classes = arrays.get("classes")
         if array.dtype.kind == "U":
             texts, indices = np.unique(np.char.strip(array), return_inverse=True)
@@ -184,7 +197,7 @@ def _target_arrays(arrays: dict[str, Array], options: ImportOptions) -> list[str
         key
         for key, array in arrays.items()
         if array.dtype.kind in "biuf" and array.size > 1 and key != options.variable
-        if key.lower() in asked or _last_word(key) in asked
+        if key.lower() in asked or last_word(key) in asked
     ]
 
 
@@ -211,10 +224,3 @@ def _target_columns(name: str, key: str, array: Array, rows: int) -> list[_Extra
 
 def _indexes(array: Array, count: int) -> bool:
     return array.dtype.kind in "iu" and array.min() >= -1 and array.max() < count
-
-
-def _rate(arrays: dict[str, Array]) -> float | None:
-    scalars = {key: array for key, array in arrays.items() if array.size == 1 and array.dtype.kind in "iuf"}
-    named = {key: float(array.item()) for key, array in scalars.items() if re.fullmatch(_RATE_NAME, _last_word(key))}
-    rates = {rate for key, rate in named.items() if "emg" in key.lower()} or set(named.values())
-    return rates.pop() if len(rates) == 1 and 0 < min(rates) < np.inf else None

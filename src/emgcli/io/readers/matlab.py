@@ -17,6 +17,7 @@ from emgcli.io.codec.source import ByteSource, Spool
 from emgcli.io.infer.variables import table_of
 from emgcli.io.native import meta
 from emgcli.io.native.finished import FinishedWriter, reread_finished
+from emgcli.io.readers import labchart
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Table
 from emgcli.stream.types import Array, Stream
@@ -49,9 +50,20 @@ def read(source: ByteSource, options: ImportOptions) -> Table | Stream:
             f"{source.name}: the MAT file is damaged or cut off ({str(error)[:80]}); save it again"
         ) from error
     arrays = dict(found for key, value in variables.items() if key[:2] != "__" for found in _plain_arrays(key, value))
+    return content_of(source.name, arrays, options)
+
+
+def content_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table | Stream:
+    """What the variables of a MAT file of any version hold."""
     if "meta" in arrays and meta.is_own(arrays["meta"]):
-        return _own_stream(arrays, source.name, options)
-    return table_of(source.name, arrays, options)
+        return _own_stream(arrays, name, options)
+    if arrays.keys() >= labchart.VARIABLES and options.variable in (None, "data"):
+        return labchart.table_of(name, arrays, options)
+    return table_of(name, arrays, options)
+
+
+def is_one_text(cell: Any) -> bool:
+    return isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size < 2
 
 
 def write(stream: Stream, write: zipio.Write) -> None:
@@ -94,11 +106,12 @@ def _plain_arrays(key: str, value: Any) -> Iterator[tuple[str, Array]]:
         return
     if value.dtype.names:
         for number, entry in enumerate(value.flat, 1):
+            owner = f"{key}({number})" if value.size > 1 else key
             for field in value.dtype.names:
-                yield from _plain_arrays(f"{key}{f'({number})' * (value.size > 1)}.{field}", entry[field])
+                yield from _plain_arrays(f"{owner}.{field}", entry[field])
     elif value.dtype.kind != "O":
         yield key, value
-    elif all(isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size < 2 for cell in value.flat):
+    elif all(map(is_one_text, value.flat)):
         yield key, np.array([cell.item()[: limits.MAX_NAME_CHARS] if cell.size else "" for cell in value.flat], str)
     else:
         for number, cell in enumerate(value.flat, 1):

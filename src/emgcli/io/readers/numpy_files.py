@@ -17,11 +17,6 @@ from emgcli.stream.types import Array
 
 # Enough for `roles` to tell a clock from a channel.
 _FIRST_ROWS = 128
-# What a ZIP archive is, by the name of a member.
-_OTHER_ARCHIVES = {
-    "xl/workbook.xml": "an Excel workbook (XLSX), which emg does not read; save the sheet as CSV",
-    "content.xml": "an OpenDocument file (ODS), which emg does not read; save the sheet as CSV",
-}
 
 
 def read(source: ByteSource, options: ImportOptions) -> Table:
@@ -61,10 +56,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
 
 
 def read_archive(archive: Archive, options: ImportOptions) -> Table:
-    keys = archive.keys()
-    if known := next((what for member, what in _OTHER_ARCHIVES.items() if member in keys), None):
-        raise EmgError(f"{archive.name} is {known}")
-    keys = [key for key in keys if archive.open(key)(len(npy.MAGIC)) == npy.MAGIC]
+    keys = [key for key in archive.keys() if archive.open(key)(len(npy.MAGIC)) == npy.MAGIC]  # noqa: SIM118
     if not keys:
         raise EmgError(f"{archive.name} is a ZIP archive but not an NPZ; unpack it, and name the files in it")
     arrays: dict[str, Array] = {}

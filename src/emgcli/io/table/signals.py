@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.types import Chunk, Column, Table, Wanted
@@ -26,6 +27,7 @@ def signals_table(
     """Each column has a rate, and only the wanted ones are loaded. What lies past `seconds` is left out."""
     if not columns or not all(0 < (column.rate or 0) < math.inf for column in columns):
         raise EmgError(f"{name} holds no signals, or its header is damaged; export it again")
+    limits.check(name, "channels", len(columns), limits.MAX_CHANNELS)
     label_index = len(columns)
 
     def read(wanted: Wanted) -> Iterator[Chunk]:
@@ -36,6 +38,10 @@ def signals_table(
         rate = rates.pop() or 1.0
         values = {index: samples_of(index) for index in (*numbers, *texts) if index != label_index}
         rows = round(min(*map(len, values.values()), max(seconds, 0) * rate))
+        if (longest := min(max(map(len, values.values())), seconds * rate)) > rows + 1:
+            messages.warn(
+                f"{name}: the channels differ in length, so the last {longest - rows:.0f} samples are left out"
+            )
         for index in wanted.targets:
             values[index] = _held(samples_of(index), (columns[index].rate or rate) / rate, rows)
         names = {}
@@ -45,7 +51,7 @@ def signals_table(
         order = list(values)
         pieces = (np.column_stack([values[i][start:end] for i in order]) for start, end in in_rows(rows, len(order)))
         places = Wanted(*([order.index(index) for index in part] for part in (numbers, texts, wanted.targets)))
-        return array_chunks(pieces, places, name, skip_bad, names)
+        return array_chunks(pieces, places, name, skip_bad, names, numbers)
 
     return Table(name, [*columns, Column("label", "text")] if labels else columns, read, aligns_targets=True)
 

@@ -1,0 +1,78 @@
+"""LabChart's export to MATLAB: one vector, with each channel of each block after the other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from emgcli import limits, messages
+from emgcli.errors import EmgError
+from emgcli.io.table.options import ImportOptions
+from emgcli.io.table.signals import signals_table
+from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.stream.types import Array, Floats
+
+VARIABLES = {"data", "datastart", "dataend", "samplerate"}
+
+
+def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table:
+    """Each block is a recording."""
+    damaged = EmgError(f"{name}: LabChart's datastart, dataend and samplerate do not fit its data; export it again")
+    shape = arrays["datastart"].shape
+    if len(shape) != 2 or not all(shape) or arrays["data"].dtype.kind not in "iuf":
+        raise damaged
+    limits.check(name, "channels", shape[0], limits.MAX_CHANNELS)
+
+    def per_block(key: str, default: float) -> Floats:
+        """Channels x blocks."""
+        array = arrays.get(key, np.array(default))
+        if (
+            array.dtype.kind not in "iuf"
+            or not (array.shape == shape or array.size == 1)
+            or not np.isfinite(array).all()
+        ):
+            raise damaged
+        return np.broadcast_to(array.astype(float), shape)
+
+    data, starts, ends = arrays["data"].ravel(), per_block("datastart", 0), per_block("dataend", 0)
+    # A channel that was off starts at -1. An export in 16 bits has a scale.
+    rates = np.where(starts > 0, per_block("samplerate", 0), 0)
+    scales, offsets, unit_numbers = per_block("scaleunits", 1), per_block("scaleoffset", 0), per_block("unittextmap", 0)
+    if not rates.any() or ((rates > 0) & ((ends > len(data)) | (ends < starts - 1))).any():
+        raise damaged
+    titles, units = (dict(enumerate(_texts(arrays, key), 1)) for key in ("titles", "unittext"))
+    columns = []
+    for index, block in enumerate((rates > 0).argmax(axis=1).tolist()):
+        rate = float(rates[index, block])
+        unit = units.get(int(unit_numbers[index, block]), "")
+        columns.append(
+            Column(titles.get(index + 1, ""), "number" if rate else "empty", unit, rate=rate or float(rates.max()))
+        )
+
+    def table_of_block(block: int) -> Table:
+        def samples_of(index: int) -> Array:
+            stored = data[int(starts[index, block]) - 1 : int(ends[index, block])] if rates[index, block] else data[:0]
+            with np.errstate(all="ignore"):
+                return np.asarray((stored + offsets[index, block]) * scales[index, block])
+
+        return signals_table(name, columns, samples_of, options.skip_bad)
+
+    def read(wanted: Wanted) -> Iterator[Chunk]:
+        for block in range(shape[1]):
+            alike = [rates[index, block] == columns[index].rate for index in (*wanted.numbers, *wanted.texts)]
+            alike += [rates[index, block] in (0, columns[index].rate) for index in wanted.targets]
+            if not all(alike):
+                messages.warn(
+                    f"{name}: left out block {block + 1}, where a chosen channel is off or at another rate; "
+                    "pick others with `emg convert --columns`, or export that block by itself"
+                )
+                continue
+            for number, chunk in enumerate(table_of_block(block).read(wanted)):
+                chunk.restart = number == 0
+                yield chunk
+
+    return Table(name, columns, read, in_blocks=shape[1] > 1, aligns_targets=True)
+
+
+def _texts(arrays: dict[str, Array], key: str) -> list[str]:
+    array = arrays.get(key, np.empty(0))
+    return [text.strip() for text in array.ravel().tolist()] if array.dtype.kind == "U" else []
