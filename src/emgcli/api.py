@@ -15,8 +15,9 @@ from emgcli.io.inputs import read_model_file, read_stream
 from emgcli.io.native.finished import FinishedWriter
 from emgcli.io.outputs import write_model, write_stream
 from emgcli.io.table.options import ImportOptions
-from emgcli.learn import calibration, prediction, training
+from emgcli.learn import prediction, training
 from emgcli.learn.model import Model
+from emgcli.learn.shift import calibration
 from emgcli.models.catalogue import DEFAULT_CLASSIFIER
 from emgcli.segments import methods
 from emgcli.stream.segments import aligned

@@ -16,10 +16,11 @@ from sklearn.svm import SVC
 from emgcli.errors import EmgError
 from emgcli.io.inputs import read_model_file
 from emgcli.learn.confidence import probabilities
+from emgcli.learn.fitting import fit_model, fit_with_confidence
 from emgcli.learn.model import Model
-from emgcli.learn.training import fit_model
-from emgcli.models.catalogue import CLASSIFIERS
-from emgcli.stream.types import Header
+from emgcli.learn.table import FeatureTable
+from emgcli.models.catalogue import CLASSIFIERS, methods_for
+from emgcli.stream.types import Block, Header, Recording, Stream
 
 from support import assert_golden, emg, load, refused, save_signal, shell
 
@@ -37,9 +38,16 @@ def overlapping_classes(classes, rows=240, seed=0):
     ], targets
 
 
-def fitted(name, params, rows, targets, **settings):
+def fitted(name, params, rows, targets, with_confidence=True):
     header = Header("features", tuple(f"x{number}" for number in range(rows.shape[1])), None)
-    model = fit_model(header, list("abcdefgh"[: targets.max() + 1]), rows, targets, name, params, 7, **settings)
+    classes, (method,) = list("abcdefgh"[: targets.max() + 1]), methods_for([name], params, 7)
+    with warnings.catch_warnings(action="ignore"):
+        if with_confidence:
+            times = np.arange(len(rows))[:, None] + [0.0, 1, 0]
+            block = Block(Recording("rows"), rows, np.array(classes)[targets], times=times)
+            model, _ = fit_with_confidence(FeatureTable.read(Stream(header, iter([block]))), method)
+        else:
+            model = fit_model(header, classes, rows, targets, method)
     return Model.from_file(model.to_file())
 
 

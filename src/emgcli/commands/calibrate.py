@@ -4,7 +4,7 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.learn.calibration import calibrate
+from emgcli.learn.shift.calibration import calibrate
 
 
 @click.command("calibrate", cls=common.Command)

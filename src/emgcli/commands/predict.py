@@ -3,7 +3,8 @@ import click
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.io.outputs import write_stream
-from emgcli.learn.prediction import MOST_VOTES, predict
+from emgcli.learn.control.vote import MOST_VOTES
+from emgcli.learn.prediction import predict
 
 
 @click.command("predict", cls=common.Command)

@@ -1,5 +1,4 @@
 import sys
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,35 +10,15 @@ from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.io.destination import Destination, write_text
 from emgcli.io.outputs import write_stream
-from emgcli.learn.table import FeatureTable
 from emgcli.times import Time
 from emgcli.validate.crossval import Validation
-from emgcli.validate.selection.activation import activation
-from emgcli.validate.selection.forward import forward
-from emgcli.validate.selection.side import one_side
-from emgcli.validate.selection.ttest import ttest
+from emgcli.validate.selection.methods import METHODS, SPLITTING, Selection, select
 from emgcli.views import tables
 from emgcli.views.progress import with_progress
 
-_SPLITTING = ("split", "within", "shuffle_windows", "seed")
-# Each method, and the options that are its own.
-_METHODS = {
-    "forward": (
-        "Tepe and Demir: add whole features or channels while the cross-validated accuracy rises",
-        ("by", "keep", "classifier", "params", *_SPLITTING),
-    ),
-    "ttest": ("Arief et al.: rank by the summed p-values of t-tests between all classes; keeps 1", ("by", "keep")),
-    "activation": (
-        "Falih et al.: map the active channels per pose and tag `subject`, and drop a subject's pose that lacks "
-        "a channel which more than half use",
-        ("threshold",),
-    ),
-    "split": ("keep one side of --split, to choose on the training rows alone", ("side", *_SPLITTING)),
-}
 
-
-@click.command("select", cls=common.Command, listing=("Methods", lambda: [(k, v[0]) for k, v in _METHODS.items()]))
-@click.option("--method", type=click.Choice(list(_METHODS)), default="forward", help="How to choose.")
+@click.command("select", cls=common.Command, listing=("Methods", lambda: [(k, v[0]) for k, v in METHODS.items()]))
+@click.option("--method", type=click.Choice(list(METHODS)), default="forward", help="How to choose.")
 @click.option(
     "--by", type=click.Choice(["feature", "channel"]), default="feature", help="What is kept or dropped whole."
 )
@@ -78,27 +57,16 @@ def command(
       emg select --by channel --keep 3 -c lda features.npz > three.npz
       emg segment --method labels filtered.npz | emg features -f mav,var0,wl | emg select --method ttest > best.npz
     """
-    settings = {name: given[name] for name in _METHODS[method][1]}
-    _refuse_unused(method, [name for name in given if name not in settings])
+    _refuse_unused(method, [name for name in given if name not in METHODS[method][1]])
     if report and Destination(report).path is None and Destination(output).path is None:
         raise UsageError("the features go to stdout, so --report needs a file name")
-    table = FeatureTable.read(open_stream(files, "features"))
-    how = Validation(jobs=jobs, progress=with_progress, **{name: given[name] for name in _SPLITTING})
-    if method == "forward":
-        choice = forward(table, given["by"], given["keep"], skip, given["classifier"], given["params"], how)
-    elif method == "ttest":
-        choice = ttest(table, given["by"], given["keep"], skip)
-    elif method == "activation":
-        choice = activation(table, skip, given["threshold"])
-    else:
-        choice = one_side(table, given["side"], skip, how)
+    how = Validation(jobs=jobs, progress=with_progress, **{name: given.pop(name) for name in SPLITTING})
+    kept, choice = select(open_stream(files, "features"), Selection(method, skip=skip, **given), how)
     sys.stderr.write(tables.table(choice.report, left=choice.name_columns, decimals=4))
     messages.note(choice.conclusion)
     if report:
         write_text(report, tables.csv_table(choice.report))
-    kept = choice.kept.stream()
-    step = {"step": "select", "method": method, **settings, "skip": skip and str(skip), "columns": kept.header.columns}
-    write_stream(replace(kept, header=kept.header.after(step)), output, csv=csv)
+    write_stream(kept, output, csv=csv)
 
 
 def _refuse_unused(method: str, names: list[str]) -> None:

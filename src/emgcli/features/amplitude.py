@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgcli.features.batch import TINY, Windows, centred, ratio
+from emgcli.features.batch import TINY, Windows, centred, is_flat_mark, ratio
 from emgcli.stream.types import Array, Floats
 
 # A channel this much weaker than the mean of all is dead, and its logarithm would be mere noise.
@@ -82,6 +82,15 @@ def skew(w: Windows) -> Array:
 
 def kurt(w: Windows) -> Array:
     return w.each(lambda frames: _standard_moment(frames, 4))
+
+
+def narrow_floored_log(rows: Floats, _channels: int, kept: list[int]) -> Floats:
+    levels = np.exp(rows)
+    # What stood at the floor of all channels was less, and most likely nothing.
+    floored = (levels == levels.min(axis=1, keepdims=True)) & (
+        levels <= _DEAD_SHARE * levels.mean(axis=1, keepdims=True)
+    )
+    return _floored_log(np.where(floored | is_flat_mark(rows), 0, levels)[:, kept])
 
 
 def _floored_log(levels: Floats) -> Floats:

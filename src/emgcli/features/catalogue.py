@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emgcli.features import amplitude, counts, spectral, structure
-from emgcli.stream.types import Array
+from emgcli.stream.types import Array, Floats
 
 Params = dict[str, Any]
 
@@ -23,6 +23,11 @@ class Feature:
     pairs: Callable[[int], list[tuple[int, int]]] | None = None
     # A channel's value depends on the other channels too.
     joint: bool = False
+    # For a joint feature: takes rows of it, the number of channels and those to keep; gives the rows for those alone.
+    narrow: Callable[[Floats, int, list[int]], Floats] | None = None
+    # For a measure of amplitude: the power of the amplitude that it grows with, and whether it is a natural logarithm.
+    power: float = 0
+    logarithmic: bool = False
     # For a plot's axis; {} stands for the signal's unit.
     unit: str = ""
 
@@ -32,20 +37,38 @@ def _three(_: Params) -> int:
 
 
 FEATURES = {
-    "mav": Feature(amplitude.mav, "mean absolute value", unit="{}"),
-    "iav": Feature(amplitude.iav, "sum of absolute values", unit="{}"),
-    "rms": Feature(amplitude.rms, "root mean square", unit="{}"),
-    "ssi": Feature(amplitude.ssi, "sum of squares", unit="{}²"),
-    "var": Feature(amplitude.var, "variance about the window's mean, over N", unit="{}²"),
-    "var0": Feature(amplitude.var0, "sum of squares over N - 1", unit="{}²"),
-    "wl": Feature(amplitude.wl, "waveform length: sum of the absolute steps", unit="{}"),
-    "dasdv": Feature(amplitude.dasdv, "root mean square of the steps", unit="{}"),
+    "mav": Feature(amplitude.mav, "mean absolute value", unit="{}", power=1),
+    "iav": Feature(amplitude.iav, "sum of absolute values", unit="{}", power=1),
+    "rms": Feature(amplitude.rms, "root mean square", unit="{}", power=1),
+    "ssi": Feature(amplitude.ssi, "sum of squares", unit="{}²", power=2),
+    "var": Feature(amplitude.var, "variance about the window's mean, over N", unit="{}²", power=2),
+    "var0": Feature(amplitude.var0, "sum of squares over N - 1", unit="{}²", power=2),
+    "wl": Feature(amplitude.wl, "waveform length: sum of the absolute steps", unit="{}", power=1),
+    "dasdv": Feature(amplitude.dasdv, "root mean square of the steps", unit="{}", power=1),
     "mfl": Feature(amplitude.mfl, "maximum fractal length: log10 of the root of the summed squared steps"),
-    "msr": Feature(amplitude.msr, "mean square root of the absolute values"),
-    "ld": Feature(amplitude.ld, "log detector: geometric mean of the absolute values that are not 0", unit="{}"),
-    "ls": Feature(amplitude.ls, "L-scale: half the mean distance between two samples", unit="{}"),
-    "logmav": Feature(amplitude.logmav, "natural logarithm of mav", joint=True, unit="ln {}"),
-    "logwl": Feature(amplitude.logwl, "natural logarithm of wl", joint=True, unit="ln {}"),
+    "msr": Feature(amplitude.msr, "mean square root of the absolute values", power=0.5),
+    "ld": Feature(
+        amplitude.ld, "log detector: geometric mean of the absolute values that are not 0", unit="{}", power=1
+    ),
+    "ls": Feature(amplitude.ls, "L-scale: half the mean distance between two samples", unit="{}", power=1),
+    "logmav": Feature(
+        amplitude.logmav,
+        "natural logarithm of mav",
+        joint=True,
+        narrow=amplitude.narrow_floored_log,
+        power=1,
+        logarithmic=True,
+        unit="ln {}",
+    ),
+    "logwl": Feature(
+        amplitude.logwl,
+        "natural logarithm of wl",
+        joint=True,
+        narrow=amplitude.narrow_floored_log,
+        power=1,
+        logarithmic=True,
+        unit="ln {}",
+    ),
     "skew": Feature(amplitude.skew, "skewness"),
     "kurt": Feature(amplitude.kurt, "kurtosis, 3 for Gaussian noise"),
     "zc": Feature(
@@ -65,11 +88,11 @@ FEATURES = {
         counts.wamp, "Willison amplitude: steps larger than threshold", {"threshold": 0.002}, unit="per window"
     ),
     "peaks": Feature(counts.peaks, "samples above both neighbours", least_samples=_three, unit="per window"),
-    "fftmean": Feature(spectral.fftmean, "mean of the one-sided FFT magnitudes", unit="{}"),
+    "fftmean": Feature(spectral.fftmean, "mean of the one-sided FFT magnitudes", unit="{}", power=1),
     "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes", unit="{}"),
     "mnf": Feature(spectral.mnf, "mean frequency in Hz", unit="Hz"),
     "mdf": Feature(spectral.mdf, "median frequency in Hz", unit="Hz"),
-    "activity": Feature(amplitude.var, "Hjorth's activity, the same as var", unit="{}²"),
+    "activity": Feature(amplitude.var, "Hjorth's activity, the same as var", unit="{}²", power=2),
     "mobility": Feature(spectral.mobility, "Hjorth's mobility, per sample"),
     "complexity": Feature(spectral.complexity, "Hjorth's complexity", least_samples=_three),
     "tdpsd": Feature(spectral.tdpsd, "six time-domain descriptors of the power spectrum", {}, _three, lambda _: 6),
@@ -94,7 +117,11 @@ FEATURES = {
         least_samples=lambda params: params["dimension"] + 2,
     ),
     "logcov": Feature(
-        structure.logcov, "matrix logarithm of the channels' covariance", pairs=structure.near_pairs, joint=True
+        structure.logcov,
+        "matrix logarithm of the channels' covariance",
+        pairs=structure.near_pairs,
+        joint=True,
+        narrow=structure.narrow_logcov,
     ),
 }
 

@@ -1,6 +1,7 @@
 """How predictable a channel is from its own past, and how channels move together."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -56,7 +57,16 @@ def near_pairs(channels: int) -> list[tuple[int, int]]:
 
 def logcov(w: Windows) -> Array:
     groups = _groups(w.samples.shape[1])
-    return w.each(lambda frames: np.hstack([_log_covariance(frames[:, group.start : group.stop]) for group in groups]))
+    return w.each(lambda frames: np.hstack([_log_covariance(_covariance(frames[:, group])) for group in groups]))
+
+
+def narrow_logcov(rows: Floats, channels: int, kept: list[int]) -> Floats:
+    ridged = _exponential(rows, channels)
+    power = np.einsum("nii->n", ridged) / channels / (1 + _RIDGE)
+    covariance = (ridged - _RIDGE * power[:, None, None] * np.eye(channels))[:, kept][:, :, kept]
+    # Rounding leaves a flat channel nearly, but not quite, without variance.
+    alive = np.einsum("nii->ni", covariance) > 1e-12 * power[:, None]
+    return _log_covariance(covariance * (alive[:, :, None] & alive[:, None, :] & (power > 2 * TINY)[:, None, None]))
 
 
 def _groups(channels: int) -> list[range]:
@@ -69,21 +79,34 @@ def _upper_triangle(size: int) -> tuple[Array, ...]:
     return np.triu_indices(size)
 
 
-def _log_covariance(frames: Floats) -> Array:
-    _, channels, length = frames.shape
-    rows, columns = _upper_triangle(channels)
+def _covariance(frames: Floats) -> Floats:
     frames = centred(frames)
-    covariance = frames @ frames.swapaxes(1, 2) / length
+    return np.asarray(frames @ frames.swapaxes(1, 2) / frames.shape[2])
+
+
+def _of_eigenvalues(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * function(values)[:, None]) @ vectors.swapaxes(1, 2))
+
+
+def _exponential(triangles: Floats, channels: int) -> Floats:
+    rows, columns = _upper_triangle(channels)
+    matrices = np.empty((len(triangles), channels, channels))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
+    return _of_eigenvalues(np.exp, matrices)
+
+
+def _log_covariance(covariance: Floats) -> Floats:
+    channels = covariance.shape[1]
+    rows, columns = _upper_triangle(channels)
     if not np.isfinite(covariance).all():
         return np.asarray(covariance[:, rows, columns])  # an overflow, which the caller reports
     variances = np.einsum("nii->ni", covariance).copy()
     power = variances.mean(axis=1, keepdims=True)
     flat = power < TINY
     power[flat] = TINY
-    values, vectors = np.linalg.eigh(
-        covariance / power[:, :, None] + np.where(flat, 1, _RIDGE)[:, :, None] * np.eye(channels)
-    )
-    logarithm = ((vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2))[:, rows, columns]
+    ridged = covariance / power[:, :, None] + np.where(flat, 1, _RIDGE)[:, :, None] * np.eye(channels)
+    logarithm = _of_eigenvalues(np.log, ridged)[:, rows, columns]
     # A dead channel's pairs are exactly 0, which tells a model to leave it out. After a filter it is only nearly flat.
     alive = variances > 1e-12 * power
     pairs = logarithm * (alive[:, rows] & alive[:, columns]) + 0.0

@@ -1,7 +1,6 @@
 """A trained classifier with its recipe, and its way to and from a file."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from emgcli.features.batch import without_flat_marks
 from emgcli.io.native import meta
 from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.confidence import probabilities
+from emgcli.learn.recipe.steps import needs_version_2
+from emgcli.models.base import Method
 from emgcli.models.catalogue import CLASSIFIERS
 from emgcli.models.shapes import Arrays, InconsistentError, Shapes
 from emgcli.stream.types import Array, Floats, Header, Ints, all_finite
@@ -25,9 +26,7 @@ class Model:
     # Its columns are the features it takes, and its history is the recipe for them.
     header: Header
     classes: tuple[str, ...]
-    classifier: str
-    params: dict[str, Any]
-    seed: int
+    method: Method
     fitted: Arrays
     # Per column, what stands in for the logarithm of a flat window.
     floor: Floats
@@ -37,13 +36,17 @@ class Model:
     sample_rows: Floats
     sample_targets: Ints
 
+    def prepared(self, rows: Floats) -> Floats:
+        """As the classifier takes them, and as the sample rows are."""
+        return without_flat_marks(rows, self.floor)
+
     def scores(self, rows: Floats) -> tuple[Floats, Ints]:
         """Each row's score for each class, and the class that wins."""
-        rows = without_flat_marks(rows, self.floor)
+        rows = self.prepared(rows)
         widest = max(len(self.fitted.get(key, ())) for key in ("rows", "vectors", "roots"))
         per_row = max(widest, len(self.classes) * max(rows.shape[1], len(self.classes), 128))
         batch = max(_BATCH_VALUES // per_row, 1)
-        decide = CLASSIFIERS[self.classifier].decide
+        decide = self.method.classifier.decide
         with np.errstate(all="ignore"):
             parts = [decide(self.fitted, rows[start : start + batch]) for start in range(0, len(rows), batch)]
         scores = np.concatenate([scores for scores, _ in parts])
@@ -57,9 +60,10 @@ class Model:
         return probabilities(scores, *self.temperature_scaling), winners
 
     def to_file(self) -> ModelFile:
-        described = {"classifier": self.classifier, "params": self.params, "seed": self.seed}
+        described = {"classifier": self.method.name, "params": self.method.params, "seed": self.method.seed}
+        version = 2 if needs_version_2(self.header) else 1
         arrays = {
-            "meta": meta.to_array(meta.header_fields(self.header) | described),
+            "meta": meta.to_array(meta.header_fields(self.header, version=version) | described),
             "fs": np.array(self.header.fs or np.nan, float),
             "columns": np.array(self.header.columns),
             "classes": np.array(self.classes),
@@ -103,9 +107,7 @@ class Model:
         return cls(
             header,
             classes,
-            classifier,
-            fields.get("params", dict),
-            fields.get("seed", int),
+            Method(classifier, CLASSIFIERS[classifier], fields.get("params", dict), fields.get("seed", int)),
             fitted,
             shapes.floats("floor", "d"),
             (power, temperature),

@@ -1,5 +1,6 @@
 """All rows of a features stream in memory, as the learning commands need them."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,9 @@ from emgcli.times import Time, TimeLike
 
 # Times have been through text, and no sample is this short.
 TIME_TOLERANCE = 2e-8
+# NinaPro, the largest set in common use, has 53 classes.
+_FEW_CLASSES, _MANY_CLASSES = 10, 60
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -84,8 +88,21 @@ class FeatureTable:
             if lost := before - set(self.labels[keep].tolist()):
                 messages.warn(f"--skip leaves no rows of {messages.listed(natural_order(lost))}")
         table = self if keep.all() else self[keep]
+        table._refuse_measurements()
         limits.check("the input", "different labels", len(table.classes), limits.MAX_CLASSES)
         return table
+
+    def _refuse_measurements(self) -> None:
+        """Labels that are numbers and hardly ever hold still are a force or an angle."""
+        if len(self.classes) <= _FEW_CLASSES or not all(map(_NUMBER.fullmatch, self.classes)):
+            return
+        problem = f"the labels are {len(self.classes)} different numbers ({messages.listed(self.classes, 3)})"
+        way_out = "to learn a quantity such as force, import it with `emg convert --target-column`"
+        overlap = np.mean(self.times[1:, 0] < self.times[:-1, 1]) > 0.5 and len(self.recordings) < len(self) / 5
+        if (overlap and len(runs(self.labels)) > len(self) / 4) or len(self.classes) > len(self) / 2:
+            raise EmgError(f"{problem} that keep changing, and each would become a class; {way_out}")
+        if len(self.classes) > _MANY_CLASSES or not all(name.lstrip("-").isdecimal() for name in self.classes):
+            messages.warn(f"{problem}, and each becomes a class; {way_out}")
 
     def need_two_classes(self) -> "FeatureTable":
         if len(self.classes) < 2:

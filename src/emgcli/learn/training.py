@@ -1,22 +1,20 @@
-"""Fitting a model to labelled rows."""
+"""Training a model, and telling the user what could make it a poor one."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from emgcli.errors import EmgError
-from emgcli.features.batch import is_flat_mark, without_flat_marks
-from emgcli.learn.confidence import fit_temperature
-from emgcli.learn.model import Model, widened
-from emgcli.learn.table import FeatureTable, columns_of
+from emgcli import messages
+from emgcli.learn.activity import rest_of
+from emgcli.learn.fitting import fit_with_confidence
+from emgcli.learn.model import Model
+from emgcli.learn.recipe.steps import cuts_by_labels, history_is_unknown
+from emgcli.learn.table import FeatureTable
 from emgcli.models.base import Params
-from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER, params_by_classifier
-from emgcli.models.shapes import InconsistentError, Shapes
-from emgcli.stream.types import Bools, Floats, Header, Ints, Stream
+from emgcli.models.catalogue import DEFAULT_CLASSIFIER, methods_for
+from emgcli.models.scikit import warnings_relayed
+from emgcli.stream.types import Header, Stream
 from emgcli.times import Time, TimeLike
-
-_SAMPLE_ROWS_PER_CLASS = 200
-_CONFIDENCE_ROWS = 4000
 
 
 def train(
@@ -28,65 +26,47 @@ def train(
     seed: int = 0,
 ) -> Model:
     """The arguments are those of `emg train`."""
-    params = params_by_classifier([classifier], params or {})[classifier]
+    (method,) = methods_for([classifier], params or {}, seed)
     table = FeatureTable.read(features).labelled(skip).need_two_classes()
     step = {
         "step": "train",
-        "classifier": classifier,
-        "params": params,
+        "classifier": method.name,
+        "params": method.params,
         "skip": None if skip is None else str(Time.parse(skip)),
         "seed": seed,
         "rows": dict(zip(table.classes, np.bincount(table.targets).tolist(), strict=True)),
     }
-    return fit_model(table.header.after(step), table.classes, table.data, table.targets, classifier, params, seed)
-
-
-def fit_model(
-    header: Header,
-    classes: list[str],
-    rows: Floats,
-    targets: Ints,
-    classifier: str,
-    params: Params,
-    seed: int,
-    *,
-    with_confidence: bool = True,
-) -> Model:
-    """Every class has a row. Fitting the confidence costs three smaller fits."""
-    real = np.where(is_flat_mark(rows), np.inf, rows).min(axis=0)
-    floor = np.where(np.isfinite(real), real, 0.0)
-    rows = without_flat_marks(rows, floor)
-    if not np.ptp(rows, axis=0).any():
-        raise EmgError("every feature is constant, so the classes cannot be told apart; check the signal and -f")
-    if np.abs(rows).max() > 1e100:
-        raise EmgError(f"the features reach {np.abs(rows).max():.3g}, too large to learn from; is the input damaged?")
-    kind = CLASSIFIERS[classifier]
-    fitted = {key: widened(array) for key, array in kind.fit(rows, targets, columns_of(header), params, seed).items()}
-    try:
-        kind.check(Shapes(fitted, d=rows.shape[1], k=len(classes)))
-    except InconsistentError as error:
-        raise EmgError(f"{classifier} found no usable '{error}' in these rows; add rows, or try another -c") from None
-    kept = even_sample(targets, _SAMPLE_ROWS_PER_CLASS)
-    header = Header("model", header.columns, header.fs, header.units, header.device, header.history)
-    model = Model(
-        header, tuple(classes), classifier, params, seed, fitted, floor, (1.0, 1.0), rows[kept], targets[kept]
-    )
-    if not with_confidence:
-        return model
-    some = even_sample(targets, max(_CONFIDENCE_ROWS // len(classes), 30))
-
-    def held_out_scores(held: Bools) -> Floats:
-        others = some[~held]
-        smaller = fit_model(
-            header, classes, rows[others], targets[others], classifier, params, seed, with_confidence=False
+    with warnings_relayed():
+        model, held_out = fit_with_confidence(replace(table, header=table.header.after(step)), method)
+    if held_out and held_out.unrepeated == table.classes:
+        messages.warn("each class is one cue or trial, so the confidence will be optimistic; record repetitions")
+    if history_is_unknown(table.header) and table.header.last_step("features"):
+        messages.note(
+            "the signal's earlier history is unknown, as a CSV keeps none; if it was filtered before, the model "
+            "needs its input filtered alike, which NPZ between the steps would spare you"
         )
-        return smaller.scores(rows[some[held]])[0]
+    _warn_if_no_rest(model, table.header)
+    return model
 
-    return replace(model, temperature_scaling=fit_temperature(targets[some], held_out_scores))
 
-
-def even_sample(targets: Ints, most: int) -> Ints:
-    """Up to `most` rows of each class, evenly spaced and in their order."""
-    members = (np.flatnonzero(targets == target) for target in np.unique(targets))
-    picks = [rows[np.arange(min(most, len(rows))) * len(rows) // min(most, len(rows))] for rows in members]
-    return np.sort(np.concatenate(picks))
+def _warn_if_no_rest(model: Model, features: Header) -> None:
+    """Only a detector in the recipe keeps rest away from a model."""
+    rest = rest_of(model)
+    if rest and rest.named:
+        return
+    if any(map(cuts_by_labels, features.history)):
+        messages.warn(
+            "the model has no rest class, so it will predict only within the bursts that a detector finds, and late; "
+            "for live control, leave out `emg segment`"
+        )
+    elif rest and not features.segmented:
+        name = model.classes[rest.target]
+        messages.warn(
+            f"no class is named rest; if {name}, the quietest, is rest, name it so with `emg convert --relabel "
+            f"{name}=rest`; if not, record some, or the model will name a gesture while the muscles rest"
+        )
+    elif not features.segmented:
+        messages.warn(
+            "the model seems to have no rest class, so it will name a gesture while the muscles rest; "
+            "for live control, record some with the label rest"
+        )

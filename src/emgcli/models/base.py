@@ -31,6 +31,16 @@ class Classifier:
     when_calibrated: Params = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Method:
+    """A classifier as the user chose it."""
+
+    name: str
+    classifier: Classifier
+    params: Params
+    seed: int
+
+
 def mahalanobis(deviations: Floats, whiteners: Floats) -> Floats:
     """From classes x rows x columns of deviations, each row's squared distance from each class."""
     whitened = deviations @ whiteners

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from emgcli.errors import UsageError, unknown_name
 from emgcli.models import forest, knn, lda, mlp, naive_bayes, qda, rda, scikit, svm
-from emgcli.models.base import Classifier, Params
+from emgcli.models.base import Classifier, Method, Params
 
 CLASSIFIERS = {
     "rda": Classifier(
@@ -31,7 +31,7 @@ def listing() -> list[tuple[str, str]]:
     return [(name, classifier.summary) for name, classifier in CLASSIFIERS.items()]
 
 
-def params_by_classifier(names: Sequence[str], params: Params) -> dict[str, Params]:
+def methods_for(names: Sequence[str], params: Params, seed: int) -> list[Method]:
     """Give each classifier those of the user's parameters that it takes."""
     for name in names:
         if name not in CLASSIFIERS:
@@ -41,4 +41,7 @@ def params_by_classifier(names: Sequence[str], params: Params) -> dict[str, Para
     for key in params:
         if key not in known:
             raise UsageError(f"{' or '.join(names)} has no parameter '{key}'; choose from {', '.join(known)}")
-    return {name: {key: value for key, value in params.items() if key in taken[name]} for name in names}
+    return [
+        Method(name, CLASSIFIERS[name], {key: value for key, value in params.items() if key in own}, seed)
+        for name, own in taken.items()
+    ]

@@ -1,11 +1,13 @@
 """Fitting with scikit-learn, and keeping what was learnt as plain arrays."""
 
+import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
+from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.columns import FeatureColumn
 from emgcli.models.base import Classifier, Decision, Params
@@ -65,9 +67,7 @@ def fit_estimator(estimator: Any, params: Params, seed: int, rows: Floats, targe
     if "random_state" in estimator.get_params():
         estimator.set_params(random_state=seed)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return estimator.set_params(**params).fit(rows, targets)
+        return estimator.set_params(**params).fit(rows, targets)
     except (ValueError, TypeError, NotImplementedError) as error:
         reason = " ".join(str(error).split())
         if type(error).__name__ == "InvalidParameterError":
@@ -75,3 +75,19 @@ def fit_estimator(estimator: Any, params: Params, seed: int, rows: Floats, targe
         way_out = "check --param" if params else "give it more rows per class"
         name = type(estimator).__name__
         raise EmgError(f"{name} cannot be fitted: {reason.rstrip('.')}; {way_out}, or try another -c") from error
+
+
+@contextlib.contextmanager
+def warnings_relayed() -> Iterator[None]:
+    """Say each kind of warning that fitting raises once, as emg's own. Those meant for programmers are left out."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    last_of_kind = {
+        each.category: " ".join(str(each.message).split())
+        for each in caught
+        if not issubclass(each.category, DeprecationWarning | PendingDeprecationWarning | ResourceWarning)
+    }
+    for category, text in last_of_kind.items():
+        way_out = "; raise --param max_iter" if category.__name__ == "ConvergenceWarning" else ""
+        messages.warn(f"scikit-learn: {text.rstrip('.')}{way_out}")

@@ -11,7 +11,14 @@ _PROCESSING = ("filter", "normalize", "segment", "features", "select")
 
 
 def processing_steps(header: Header) -> list[Step]:
-    return [step for step in header.history if step["step"] in _PROCESSING]
+    """Resampling counts once something has been done at the old rate."""
+    steps: list[Step] = []
+    for step in header.history:
+        if step["step"] in _PROCESSING:
+            steps.append(step)
+        elif steps and step["step"] == "convert" and "resample" in step:
+            steps.append({"step": "convert", "resample": step["resample"]})
+    return steps
 
 
 def settings_of(step: Step) -> dict[str, Any]:

@@ -8,6 +8,12 @@ from emgcli.stream.types import Block, Ints, Texts, runs
 
 # What counts as no gesture, unless the user says otherwise.
 REST_LABELS = ("rest", "0")
+_REST_WORDS = ("rest", "relax", "relaxed", "neutral", "idle", "none", "nomotion", "nomovement", "nogesture", "0")
+
+
+def is_rest_name(label: str) -> bool:
+    """Whether people commonly call rest so."""
+    return "".join(filter(str.isalnum, label.lower())) in _REST_WORDS
 
 
 def label_runs(block: Block) -> list[tuple[int, str]]:

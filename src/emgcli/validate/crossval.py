@@ -1,34 +1,37 @@
 """Out-of-fold predictions: each row is classified by a model that was fitted without it."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
+from emgcli.learn.fitting import fit_model, fit_with_confidence
 from emgcli.learn.prediction import predictions_header
-from emgcli.learn.table import FeatureTable
-from emgcli.learn.training import fit_model
-from emgcli.models.base import Params
-from emgcli.models.catalogue import DEFAULT_CLASSIFIER, params_by_classifier
-from emgcli.stream.types import Block, Floats, Header, Ints, Recording, Stream, natural_order
+from emgcli.learn.table import FeatureTable, indices_in
+from emgcli.models.base import Method, Params
+from emgcli.models.catalogue import DEFAULT_CLASSIFIER, methods_for
+from emgcli.models.scikit import warnings_relayed
+from emgcli.stream.types import Block, Floats, Header, Ints, Recording, Stream, Texts, natural_order
 from emgcli.times import TimeLike
 from emgcli.validate.splits import Fold, Split
 
 Verdicts = tuple[Ints, Floats]
 # Passes results on as they come, and may show how far the given total is reached.
-Progress = Callable[[Iterable[Verdicts], int], Iterable[Verdicts]]
+Progress = Callable[[Iterable[Any], int], Iterable[Any]]
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """One thing to score: a classifier on some of the columns."""
+    """One thing to score: a classifier on the rows, with some of their columns."""
 
-    classifier: str
-    params: Params
-    columns: list[int]
+    method: Method
+    table: FeatureTable
     tags: dict[str, str] = field(default_factory=dict)
 
 
@@ -58,25 +61,25 @@ class Validation:
         return folds
 
     def run(
-        self, table: FeatureTable, folds: list[Fold], candidates: Sequence[Candidate], *, with_confidence: bool = True
+        self, folds: list[Fold], candidates: Sequence[Candidate], *, with_confidence: bool = True
     ) -> list[Verdicts]:
         """For each candidate and row, the class predicted (-1 if it was never tested) and the confidence."""
         from joblib import Parallel, delayed
 
-        def tasks() -> Iterator[object]:
-            for candidate in candidates:
-                part = table.with_columns(candidate.columns)
-                for fold in folds:
-                    arrays = part.data[fold.train], table.targets[fold.train], part.data[fold.test]
-                    yield delayed(_test_fold)(part.header, *arrays, candidate, self.seed, with_confidence)
-
-        results = Parallel(self.jobs, return_as="generator")(tasks())
+        tasks = (
+            delayed(_test_fold)(each.table[fold.train], each.table.data[fold.test], each.method, with_confidence)
+            for each in candidates
+            for fold in folds
+        )
+        results = Parallel(self.jobs, return_as="generator")(tasks)
         results = iter(self.progress(results, len(candidates) * len(folds)) if self.progress else results)
         verdicts = []
-        for _ in candidates:
+        for table in (candidate.table for candidate in candidates):
             predicted, confidence = np.full(len(table), -1), np.zeros(len(table))
-            for fold, result in zip(folds, islice(results, len(folds)), strict=True):
-                predicted[fold.test], confidence[fold.test] = result
+            for fold, (names, sure, raised) in zip(folds, islice(results, len(folds)), strict=True):
+                predicted[fold.test], confidence[fold.test] = indices_in(table.classes, names), sure
+                for warning in raised:
+                    warnings.warn(warning, stacklevel=1)
             verdicts.append((predicted, confidence))
         next(results, None)  # lets the pool and the progress bar close
         return verdicts
@@ -92,16 +95,19 @@ def crossval(
     each_feature: bool = False,
 ) -> Stream:
     validation = validation or Validation()
-    settings = params_by_classifier(classifiers, params or {})
+    methods = methods_for(classifiers, params or {}, validation.seed)
+    _warn_of_selection(features.header)
     table = FeatureTable.read(features).labelled(skip).need_two_classes()
     subsets = grouped_by_feature(table.columns) if each_feature else {"": list(range(len(table.header.columns)))}
-    compared = ["classifier", "feature"] if each_feature else ["classifier"] if len(settings) > 1 else []
+    compared = ["classifier", "feature"] if each_feature else ["classifier"] if len(methods) > 1 else []
+    parts = {feature: table.with_columns(columns) if each_feature else table for feature, columns in subsets.items()}
     candidates = [
-        Candidate(name, settings[name], columns, dict(zip(compared, (name, feature), strict=False)))
-        for name in settings
-        for feature, columns in subsets.items()
+        Candidate(method, part, dict(zip(compared, (method.name, feature), strict=False)))
+        for method in methods
+        for feature, part in parts.items()
     ]
-    verdicts = validation.run(table, validation.folds(table), candidates)
+    with warnings_relayed():
+        verdicts = validation.run(validation.folds(table), candidates)
 
     def blocks() -> Iterator[Block]:
         names = np.array(table.classes)
@@ -117,13 +123,24 @@ def crossval(
     return Stream(header, blocks())
 
 
+def _warn_of_selection(header: Header) -> None:
+    if any(step["step"] == "select" and step.get("method") != "split" for step in header.history):
+        messages.warn(
+            "`emg select` has seen the labels of these rows, and that data leakage makes the score optimistic; "
+            "select on `emg select --method split --side train`, and test its model on `--side test`"
+        )
+
+
 def _test_fold(
-    header: Header, rows: Floats, targets: Ints, unseen: Floats, candidate: Candidate, seed: int, with_confidence: bool
-) -> Verdicts:
-    present, dense = np.unique(targets, return_inverse=True)
-    names = [str(target) for target in present]
-    model = fit_model(
-        header, names, rows, dense, candidate.classifier, candidate.params, seed, with_confidence=with_confidence
-    )
+    train: FeatureTable, unseen: Floats, method: Method, with_confidence: bool
+) -> tuple[Texts, Floats, list[Warning | str]]:
+    """The class and confidence of each row, and the warnings, which another process could not give."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if with_confidence:
+            model, _ = fit_with_confidence(train, method)
+        else:
+            model = fit_model(train.header, train.classes, train.data, train.targets, method)
     probabilities, winners = model.classify(unseen)
-    return present[winners], probabilities[np.arange(len(winners)), winners]
+    confidence = probabilities[np.arange(len(winners)), winners]
+    return np.array(model.classes)[winners], confidence, [each.message for each in caught]

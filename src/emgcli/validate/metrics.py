@@ -13,11 +13,10 @@ from emgcli.learn.table import TIME_TOLERANCE, settled_rows, times_with_onsets
 from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.types import Block, Stream, concatenate, natural_order
 from emgcli.times import Time, TimeLike
+from emgcli.validate.grouping import COMPARED, SOURCE, Sources, means_by_method, parts_by
 
 # The keys of `emg evaluate --json`.
 Report = dict[str, Any]
-# Rows of different classifiers or features must not be pooled unasked.
-_COMPARED = ("classifier", "feature")
 
 
 @dataclass
@@ -28,6 +27,11 @@ class _Tally:
     nanoseconds: int = 0
     changes: int = 0
     last_row: Block | None = None
+
+    def merge(self, other: "_Tally") -> None:
+        self.pairs += other.pairs
+        self.nanoseconds += other.nanoseconds
+        self.changes += other.changes
 
     def add(self, rows: Block) -> None:
         assert rows.labels is not None and rows.predicted is not None
@@ -49,24 +53,27 @@ def evaluate(
 ) -> Report:
     """Score predictions; the arguments and the result are those of `emg evaluate --json`."""
     header = predictions.header
-    by = [name for name in _COMPARED if name in header.tag_names] if by is None else list(dict.fromkeys(by))
+    compared = [name for name in COMPARED if name in header.tag_names]
+    pooled_on_purpose = by is not None and not by
+    by = compared if by is None else list(dict.fromkeys(by))
     known = ["recording", "label", "predicted", *header.tag_names]
     for name in by:
         if name not in known:
             raise EmgError(f"the predictions have no column '{name}' to group by; choose from {', '.join(known)}")
     skipped = 0.0 if skip is None else Time.parse(skip).seconds(header.fs)
-    overall = _Tally()
+    overall, sources = _Tally(), Sources()
     groups: dict[tuple[str, ...], _Tally] = {}
     unlabelled = labelled = 0
     for rows in _with_onsets(predictions.blocks):
+        source = sources.of(rows)
         has_label = np.zeros(len(rows), bool) if rows.labels is None else rows.labels != ""
         labelled, unlabelled = labelled + int(has_label.sum()), unlabelled + int((~has_label).sum())
         assert rows.times is not None
         rows = rows[has_label & settled_rows(rows.times, skipped)]
         if len(rows):
             overall.add(rows)
-            for key, part in _parts(rows, by) if by else ():
-                groups.setdefault(key, _Tally()).add(part)
+            for key, part in parts_by(rows, by):
+                groups.setdefault((source, *key), _Tally()).add(part)
     if not labelled:
         raise EmgError("the predictions have no labels to compare with; predict on a labelled recording")
     if not overall.pairs:
@@ -77,12 +84,27 @@ def evaluate(
     limits.check("the predictions", "different labels", len(classes), limits.MAX_CLASSES)
     rest = REST_LABELS if rest is None else rest
     report = _report(overall, classes, rest)
+    if sources.compete and not pooled_on_purpose:
+        messages.note("the inputs predict the same rows, so each is scored by itself; --by '' pools them")
+        by = [SOURCE, *by]
+    else:
+        groups = _without_sources(groups)
+    if pooled := [name for name in compared if name not in by and not pooled_on_purpose]:
+        messages.warn(f"each score pools every {pooled[0]}; to keep them apart, give --by {','.join([*pooled, *by])}")
     if by:
         report["by"] = by
         report["groups"] = [
             {"group": dict(zip(by, key, strict=True))} | _report(tally, classes, rest) for key, tally in groups.items()
         ]
+        report["means"] = means_by_method(report["groups"], by, ("accuracy", "balanced_accuracy"))
     return report
+
+
+def _without_sources(groups: dict[tuple[str, ...], _Tally]) -> dict[tuple[str, ...], _Tally]:
+    merged: dict[tuple[str, ...], _Tally] = {}
+    for key, tally in groups.items():
+        merged.setdefault(key[1:], _Tally()).merge(tally)
+    return merged
 
 
 def _after(last_row: Block | None, rows: Block) -> Block:
@@ -95,18 +117,6 @@ def _with_onsets(blocks: Iterator[Block]) -> Iterator[Block]:
         block = replace(block, times=times_with_onsets(_after(last_row, block))[-len(block) :])
         last_row = block[-1:]
         yield block
-
-
-def _parts(rows: Block, by: list[str]) -> list[tuple[tuple[str, ...], Block]]:
-    fixed = rows.recording.tags | {"recording": rows.recording.name}
-    varying = {name: values for name, values in (("label", rows.labels), ("predicted", rows.predicted)) if name in by}
-    if not varying:
-        return [(tuple(fixed.get(name, "") for name in by), rows)]
-    members: dict[tuple[str, ...], list[int]] = {}
-    columns = [[fixed.get(name, "")] * len(rows) if (own := varying.get(name)) is None else own.tolist() for name in by]
-    for row, key in enumerate(zip(*columns, strict=True)):
-        members.setdefault(key, []).append(row)
-    return [(key, rows[np.array(indices)]) for key, indices in members.items()]
 
 
 def _report(tally: _Tally, classes: list[str], rest: Collection[str]) -> Report:

@@ -7,8 +7,9 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.learn.table import TIME_TOLERANCE, FeatureTable
-from emgcli.stream.types import Bools, Ints, natural_order, runs
+from emgcli.learn.groups import class_of_groups, groups_of, overlapping
+from emgcli.learn.table import FeatureTable
+from emgcli.stream.types import Bools, Ints, natural_order
 
 SPELLINGS = "kfold:K, odd-even, holdout:F, last:F, by:TAG or none"
 
@@ -78,7 +79,7 @@ class Split:
             fold_of_group = self._assign_folds(table, groups, np.random.default_rng(seed))
             tests = [fold_of_group[groups] == fold for fold in range(fold_of_group.max() + 1)]
         folds = [
-            Fold(everything[~test if shuffle_windows else ~test & ~_overlapping(table, test)], everything[test])
+            Fold(everything[~test if shuffle_windows else ~test & ~overlapping(table, test)], everything[test])
             for test in tests
         ]
         self._check(table, folds)
@@ -93,7 +94,7 @@ class Split:
 
     def _assign_folds(self, table: FeatureTable, groups: Ints, random: np.random.Generator) -> Ints:
         """The fold in which each group is tested, or -1. Every class is spread evenly."""
-        kinds = _class_of_groups(table, groups)
+        kinds = class_of_groups(table, groups)
         if len(np.unique(kinds)) == len(kinds):
             raise EmgError(
                 "each class is one cue or trial, so none can be held out; record repetitions, or accept the "
@@ -130,37 +131,3 @@ class Split:
         if unseen:
             names = messages.listed([table.classes[index] for index in sorted(unseen)])
             messages.warn(f"--split {self} tests {names} with a model that has never seen that class")
-
-
-def groups_of(table: FeatureTable) -> Ints:
-    """A number for each row, shared by the rows of one cue, one segment, or one recording tagged as a trial."""
-    is_trial = np.array(["trial" in recording.tags for recording in table.recordings])[table.source]
-    # Without the samples, as in CSV, two segments with one label cannot be told from one cue; they count as two.
-    cues_known = table.header.fs is not None or not table.header.segmented
-    same_cue = (table.times[1:, 2] == table.times[:-1, 2]) & (table.labels[1:] == table.labels[:-1]) & cues_known
-    same_segment = (table.segments[1:] == table.segments[:-1]) & (table.segments[1:] > 0)
-    joined = (table.source[1:] == table.source[:-1]) & (same_cue | same_segment | is_trial[1:])
-    return np.concatenate([[0], np.cumsum(~joined)])
-
-
-def _class_of_groups(table: FeatureTable, groups: Ints) -> Ints:
-    """A trial of rest, gesture, rest counts as its gesture: the class that the fewest groups have."""
-    count = len(table.classes)
-    pairs = np.unique(groups * count + table.targets)
-    spread = np.bincount(pairs % count, minlength=count)
-    rarest = np.full(groups[-1] + 1, np.iinfo(np.int64).max)
-    np.minimum.at(rarest, pairs // count, spread[pairs % count] * count + pairs % count)
-    return rarest % count
-
-
-def _overlapping(table: FeatureTable, test: Bools) -> Bools:
-    """The rows that share samples with a test row, as windows across the edge of a cue do."""
-    shared = np.zeros(len(table), bool)
-    for first, end in runs(table.source):
-        tested = test[first:end]
-        if tested.any() and not tested.all():
-            starts, ends = table.times[first:end, 0], table.times[first:end, 1]
-            begun = np.searchsorted(np.sort(starts[tested]), ends - TIME_TOLERANCE, "left")
-            over = np.searchsorted(np.sort(ends[tested]), starts + TIME_TOLERANCE, "right")
-            shared[first:end] = begun > over
-    return shared

@@ -29,7 +29,7 @@ def describe(content: Stream | Model) -> Description:
 
 
 def _of_model(model: Model) -> Description:
-    return {"classifier": model.classifier, "params": model.params, "classes": list(model.classes)}
+    return {"classifier": model.method.name, "params": model.method.params, "classes": list(model.classes)}
 
 
 def _of_stream(stream: Stream) -> Description:

@@ -1,7 +1,5 @@
 """The result of `evaluate` as text and as CSV."""
 
-from statistics import fmean
-
 from emgcli.validate.metrics import Report
 from emgcli.views.tables import Cell, csv_table, percent, table
 
@@ -71,8 +69,12 @@ def _groups(report: Report) -> str:
         [*group["group"].values(), group["n"], *(percent(group[key]) for key in keys), *_f1_scores(group)]
         for group in groups
     ]
-    means = [percent(fmean(group[key] for group in groups)) for key in keys]
-    rows.append(["mean", *[""] * len(by), *means, *[""] * len(report["classes"])])
+    for method in report["means"]:
+        across = next(column for column in by if column not in method["group"])
+        for statistic, name in (("mean", "mean"), ("sd", "SD")):
+            names = [method["group"].get(column, name if column == across else "") for column in by]
+            figures = [percent(method[statistic][key]) for key in keys]
+            rows.append([*names, "", *figures, *[""] * len(report["classes"])])
     heading = [*by, "rows", "accuracy", "balanced", *(f"F1 {name}" for name in report["classes"])]
     return table([heading, *rows], left=len(by))
 

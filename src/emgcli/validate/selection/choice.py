@@ -1,11 +1,15 @@
 """What a selection method gives back, and the units in which columns are chosen."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn, channels_of, grouped_by_feature
+from emgcli.features.narrowing import Narrowing
 from emgcli.learn.table import FeatureTable
+
+_NOT_NARROWED = "{} was computed from all channels, and cannot be worked out for fewer from these rows"
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,25 @@ def units_of(columns: Sequence[FeatureColumn], by: str) -> list[str]:
     return units
 
 
-def columns_within(columns: Sequence[FeatureColumn], by: str, units: Collection[str]) -> list[int]:
-    """A column about two channels needs both."""
+def narrowed(table: FeatureTable, by: str, units: Collection[str]) -> FeatureTable:
+    """With only these features, or with what these channels alone would have given."""
     if by == "feature":
-        return [index for index, column in enumerate(columns) if column.feature in units]
-    return [index for index, column in enumerate(columns) if column.channels and set(column.channels) <= set(units)]
+        return table.with_columns([index for index, column in enumerate(table.columns) if column.feature in units])
+    narrowing = Narrowing(table.header, table.columns, units)
+    if not narrowing.names:
+        raise EmgError(f"{_NOT_NARROWED.format(messages.listed(narrowing.dropped))}; add a feature such as logmav")
+    return replace(table, header=replace(table.header, columns=narrowing.names), data=narrowing.apply(table.data))
+
+
+def chosen(table: FeatureTable, by: str, units: Collection[str]) -> FeatureTable:
+    """As `narrowed`, for the final choice: it says what the model will lack, or still need."""
+    if by == "channel" and len(units) < len(channels_of(table.columns)):
+        way_out = f"pick the channels first, with `emg convert --columns {','.join(units)}`"
+        if dropped := Narrowing(table.header, table.columns, units).dropped:
+            messages.warn(f"{_NOT_NARROWED.format(messages.listed(dropped))}, and is left out; to keep it, {way_out}")
+        if any(step["step"] == "segment" and step.get("method") != "labels" for step in table.header.history):
+            messages.warn(f"the segments were found on all channels, so a model will still need them all; {way_out}")
+    return narrowed(table, by, units)
 
 
 def check_keep(keep: int | None, units: Sequence[str], by: str) -> None:

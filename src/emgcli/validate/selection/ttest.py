@@ -6,7 +6,7 @@ from emgcli.errors import EmgError
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.types import Floats
 from emgcli.times import TimeLike
-from emgcli.validate.selection.choice import Choice, check_keep, columns_within, units_of
+from emgcli.validate.selection.choice import Choice, check_keep, chosen, units_of
 
 
 def ttest(table: FeatureTable, by: str, keep: int | None, skip: TimeLike | None) -> Choice:
@@ -31,7 +31,7 @@ def ttest(table: FeatureTable, by: str, keep: int | None, skip: TimeLike | None)
     report += [["total", *totals.tolist()], ["rank", *(order.argsort() + 1).tolist()]]
     kept = ranked[: keep or 1]
     conclusion = f"best first: {', '.join(ranked)}; kept {', '.join(kept)}"
-    return Choice(table.with_columns(columns_within(columns, by, kept)), report, conclusion)
+    return Choice(chosen(table, by, kept), report, conclusion)
 
 
 def summed_p_values(table: FeatureTable) -> Floats:

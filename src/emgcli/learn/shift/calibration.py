@@ -13,13 +13,14 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.batch import without_flat_marks
 from emgcli.features.columns import channels_of
+from emgcli.learn.fitting import fit_model
 from emgcli.learn.model import Model
-from emgcli.learn.recipe import features_for
-from emgcli.learn.ring import Ring, Rotation
+from emgcli.learn.recipe.replay import features_for
+from emgcli.learn.shift.ring import Ring, Rotation
 from emgcli.learn.table import FeatureTable, columns_of, indices_in, source_channels
-from emgcli.learn.training import fit_model
-from emgcli.models.catalogue import CLASSIFIERS, params_by_classifier
+from emgcli.models.catalogue import CLASSIFIERS, methods_for
 from emgcli.models.rda import feature_scale
+from emgcli.models.scikit import warnings_relayed
 from emgcli.stream.join import same_rate
 from emgcli.stream.types import Floats, Header, Ints, Stream
 from emgcli.times import Time, TimeLike
@@ -32,6 +33,7 @@ _OFFSET_SHARE = 0.5
 _MYO_CHANNELS, _MYO_RATE = 8, 200.0
 
 
+@warnings_relayed()
 def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None) -> Model:
     """A new model from a labelled signal or features; the arguments are those of `emg calibrate`."""
     table = FeatureTable.read(features_for(model.header, stream, use_labels=True)).labelled(skip)
@@ -59,16 +61,15 @@ def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, rin
     mixed = [_mixed(old[old_targets == target], new[targets == target]) for target in range(len(model.classes))]
     counts = {model.classes[target]: int((targets == target).sum()) for target in shown}
     step = {"step": "calibrate", "skip": skip and str(Time.parse(skip)), "rows": counts, "turn": turn and asdict(turn)}
-    params = params_by_classifier([model.classifier], model.params)[model.classifier]
+    method = model.method
+    if method.name in CLASSIFIERS:
+        methods_for([method.name], method.params, method.seed)  # a stored model's parameters are not yet checked
     adapted = fit_model(
         model.header.after(step),
         list(model.classes),
         np.concatenate(mixed),
         np.arange(len(model.classes)).repeat(_MIXED_ROWS_PER_CLASS),
-        model.classifier,
-        CLASSIFIERS[model.classifier].when_calibrated | params,
-        model.seed % 2**32,
-        with_confidence=False,
+        replace(method, params=method.classifier.when_calibrated | method.params, seed=method.seed % 2**32),
     )
     messages.note(f"calibrated on {len(shown)} of {len(model.classes)} classes: {messages.listed(list(counts))}")
     # The mixture repeats rows, so none of it can be held out to fit the confidence again.

@@ -1,0 +1,1 @@
+"""From a class per window to a command for a device."""

@@ -1,0 +1,58 @@
+"""Which rows must stay on one side of a split, against data leakage."""
+
+import numpy as np
+
+from emgcli.learn.table import TIME_TOLERANCE, FeatureTable
+from emgcli.stream.types import Bools, Ints, runs
+
+
+def groups_of(table: FeatureTable) -> Ints:
+    """A number for each row, shared by the rows of one cue, one segment, or one recording tagged as a trial."""
+    is_trial = np.array(["trial" in recording.tags for recording in table.recordings])[table.source]
+    # Without the samples, as in CSV, two segments with one label cannot be told from one cue; they count as two.
+    cues_known = table.header.fs is not None or not table.header.segmented
+    same_cue = (table.times[1:, 2] == table.times[:-1, 2]) & (table.labels[1:] == table.labels[:-1]) & cues_known
+    same_segment = (table.segments[1:] == table.segments[:-1]) & (table.segments[1:] > 0)
+    joined = (table.source[1:] == table.source[:-1]) & (same_cue | same_segment | is_trial[1:])
+    return np.concatenate([[0], np.cumsum(~joined)])
+
+
+def class_of_groups(table: FeatureTable, groups: Ints) -> Ints:
+    """A trial of rest, gesture, rest counts as its gesture: the class that the fewest groups have."""
+    count = len(table.classes)
+    pairs = np.unique(groups * count + table.targets)
+    spread = np.bincount(pairs % count, minlength=count)
+    rarest = np.full(groups[-1] + 1, np.iinfo(np.int64).max)
+    np.minimum.at(rarest, pairs // count, spread[pairs % count] * count + pairs % count)
+    return rarest % count
+
+
+def overlapping(table: FeatureTable, test: Bools) -> Bools:
+    """The rows that share samples with a test row, as windows across the edge of a cue do."""
+    shared = np.zeros(len(table), bool)
+    for first, end in runs(table.source):
+        tested = test[first:end]
+        if tested.any() and not tested.all():
+            starts, ends = table.times[first:end, 0], table.times[first:end, 1]
+            begun = np.searchsorted(np.sort(starts[tested]), ends - TIME_TOLERANCE, "left")
+            over = np.searchsorted(np.sort(ends[tested]), starts + TIME_TOLERANCE, "right")
+            shared[first:end] = begun > over
+    return shared
+
+
+def folds_in_turn(table: FeatureTable, count: int) -> tuple[Ints, list[str]]:
+    """Each row's fold, with each class's groups taking turns; and the classes that lie in one group alone.
+
+    Those cannot be held out whole, so they are cut into stretches of time.
+    """
+    groups = groups_of(table)
+    kinds = class_of_groups(table, groups)
+    fold_of_group = np.empty(len(kinds), np.int64)
+    fold_of_group[np.argsort(kinds, kind="stable")] = np.arange(len(kinds)) % count
+    folds, unrepeated = fold_of_group[groups], []
+    for target, name in enumerate(table.classes):
+        own = np.flatnonzero(table.targets == target)
+        if not np.ptp(folds[own]):
+            folds[own] = np.arange(len(own)) * count // len(own)
+            unrepeated.append(name)
+    return folds, unrepeated

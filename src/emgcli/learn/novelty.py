@@ -1,0 +1,74 @@
+"""Noticing input that is unlike all that a model was trained on, as after another filter or in another unit."""
+
+import math
+
+import numpy as np
+
+from emgcli import messages
+from emgcli.learn.recipe.steps import history_is_unknown
+from emgcli.stream.types import Floats, Header, Ints
+
+_MOST_COLUMNS = 48
+_ROWS_AT_ONCE = 40
+_RIDGE = 0.01
+# A row is far at so many times the squared distance within which 95% of the training rows lie, and such a share of
+# far rows is reported. Where the recipe cannot vouch for the filters, less will do.
+_FAR, _FAR_WITH_UNKNOWN_HISTORY = (2.0, 0.33), (1.0, 0.45)
+
+
+class Novelty:
+    """Warns once, when many rows lie far from every class."""
+
+    def __init__(self, header: Header, sample_rows: Floats, sample_targets: Ints, way_out: str) -> None:
+        self._way_out = way_out
+        factor, self._most_far = _FAR_WITH_UNKNOWN_HISTORY if history_is_unknown(header) else _FAR
+        self._waiting: list[Floats] = []
+        self._far = self._judged = 0
+        varying = np.flatnonzero(np.ptp(sample_rows, axis=0))
+        # Few rows show the spread of few columns.
+        most = min(_MOST_COLUMNS, len(sample_rows) // 4)
+        self._done = not (most and len(varying))
+        if self._done:
+            return
+        self._columns = varying[:: math.ceil(len(varying) / most)]
+        rows = sample_rows[:, self._columns]
+        means = np.array([rows[sample_targets == target].mean(axis=0) for target in range(sample_targets.max() + 1)])
+        scale = 1 / np.maximum(rows.std(axis=0), 1e-300)
+        deviations = (rows - means[sample_targets]) * scale
+        covariance = deviations.T @ deviations / len(rows) + _RIDGE * np.eye(len(scale))
+        self._centre = rows.mean(axis=0)
+        self._whitener = scale[:, None] * np.linalg.inv(np.linalg.cholesky(covariance)).T
+        self._means = (means - self._centre) @ self._whitener
+        self._limit = factor * np.sort(self._distances(sample_rows))[int(0.95 * len(rows))]
+
+    def add(self, rows: Floats) -> None:
+        if self._done:
+            return
+        self._waiting.append(rows)
+        if sum(map(len, self._waiting)) >= _ROWS_AT_ONCE:
+            rows = np.concatenate(self._waiting)
+            whole = len(rows) - len(rows) % _ROWS_AT_ONCE
+            self._waiting = [rows[whole:]]
+            for far in (self._distances(rows[:whole]) > self._limit).reshape(-1, _ROWS_AT_ONCE):
+                self._count(int(far.sum()), len(far), least=10 * _ROWS_AT_ONCE)
+
+    def finish(self) -> None:
+        if not self._done:
+            rows = np.concatenate(self._waiting or [np.empty((0, self._columns[-1] + 1))])
+            self._count(int((self._distances(rows) > self._limit).sum()), len(rows), least=5)
+
+    def _count(self, far: int, rows: int, least: int) -> None:
+        self._far, self._judged = self._far + far, self._judged + rows
+        wholly_far = self._far == self._judged >= 2 * _ROWS_AT_ONCE
+        if not self._done and (wholly_far or (self._judged >= least and self._far > self._most_far * self._judged)):
+            self._done = True
+            messages.warn(
+                f"{self._far / self._judged:.0%} of the rows so far lie far outside what the model was trained on, so "
+                f"its answers may be wrong; check that the filters and the unit are the same{self._way_out}"
+            )
+
+    def _distances(self, rows: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            whitened = (rows[:, self._columns] - self._centre) @ self._whitener
+            nearest = (np.square(self._means).sum(axis=1) - 2 * whitened @ self._means.T).min(axis=1)
+            return np.asarray(np.square(whitened).sum(axis=1) + nearest)

@@ -1,0 +1,1 @@
+"""Following a sensor into a new session: electrode shift, calibration and adaptation."""
