@@ -5,8 +5,11 @@ import click
 from emgcli.commands import common
 from emgcli.commands.opening import open_any
 from emgcli.errors import UsageError
+from emgcli.io.codec.cells import to_line
 from emgcli.io.destination import Destination
 from emgcli.io.native.model_file import ModelFile
+from emgcli.io.outputs import write_lines
+from emgcli.io.suffixes import TABLES, check_suffix
 from emgcli.learn.model import Model
 from emgcli.plots.kinds import FORMATS, KINDS
 
@@ -23,13 +26,16 @@ def _size(context: click.Context, param: click.Parameter, text: str | None) -> t
 @click.command("plot", cls=common.Command, listing=("Kinds", lambda: [(k, v[1]) for k, v in KINDS.items()]))
 @click.option("--kind", type=click.Choice(list(KINDS)), metavar="KIND", help="The picture, if not the default.")
 @click.option("--envelope", is_flag=True, help="Add the segment detector's envelope and thresholds.")
+@click.option("--onsets", is_flag=True, help="Shade each channel's own bursts, as `segment --per-channel` finds them.")
+@click.option("--own-scale", is_flag=True, help="Give each channel a scale of its own, not one for all.")
+@click.option("--report", metavar="FILE", help="With --kind trend: save the slopes as CSV.")
 @common.by_option
 @common.skip_option
 @click.option("--title", help="A title above the picture.")
 @click.option("--size", metavar="WxH", callback=_size, help="In inches, as in 7x4.")
 @common.signal_in
 @common.output_option
-def command(files: tuple[str, ...], fs: float | None, output: str | None, **settings: Any) -> None:
+def command(files: tuple[str, ...], fs: float | None, output: str | None, report: str | None, **settings: Any) -> None:
     """Draw a signal, features, predictions or a model as PNG, SVG or PDF.
 
     The name after -o gives the format; stdout gets PNG. A long signal is drawn by the lowest and highest sample
@@ -39,16 +45,29 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, **sett
     Examples:
       emg segment filtered.npz | emg plot --envelope -o trial.png
       emg convert --to 10s --columns 1-4 raw.npz | emg plot --kind spectrum -o spectrum.svg
+      emg features -f mdf,rms trial.npz | emg plot --kind trend --report slopes.csv -o trend.pdf
       emg plot predictions.csv -o confusion.pdf
     """
     destination = Destination(output)
     form = destination.suffix.removeprefix(".") or "png"
     if form not in FORMATS or destination.is_terminal:
         raise UsageError("name the picture, as in -o plot.png; it can be .png, .svg or .pdf")
+    if report:
+        _check_report(report, destination, settings["kind"])
     content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
 
     from emgcli.plots.choose import picture
 
-    drawn = picture(Model.from_file(content) if isinstance(content, ModelFile) else content, form, **settings)
+    drawn, slopes = picture(Model.from_file(content) if isinstance(content, ModelFile) else content, form, **settings)
     with destination.opened() as write:
         write(drawn)
+    if report:
+        write_lines(report, lambda write: write("".join(map(to_line, slopes)).encode(errors="backslashreplace")))
+
+
+def _check_report(report: str, picture: Destination, kind: str | None) -> None:
+    if kind != "trend":
+        raise UsageError("--report saves the slopes of --kind trend; add that, or leave it out")
+    check_suffix(report, "a table", *TABLES)
+    if Destination(report).path is None and picture.path is None:
+        raise UsageError("the picture goes to stdout, so --report needs a file name; or name the picture with -o")

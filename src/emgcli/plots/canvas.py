@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,7 +15,10 @@ from emgcli import messages
 INK = "#1a1a1a"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#c7b800", "#666666")
+TARGET_COLOUR = "#0072b2"
 _LONGEST_NAME = 28
+_MOST_DIVIDERS = 60
+_MICROVOLTS = {"V": 1e6, "volt": 1e6, "volts": 1e6, "Volts": 1e6, "mV": 1e3, "uV": 1.0, "µV": 1.0, "μV": 1.0}
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -58,6 +62,14 @@ def shown(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :]
 
 
+def readable_unit(units: str, largest: float) -> tuple[str, float]:
+    """For voltages up to `largest`, the unit that needs no leading zeros, and the factor that gives it."""
+    if units not in _MICROVOLTS or not largest > 0:
+        return shown(units), 1.0
+    name = next((name for name in ("V", "mV") if largest * _MICROVOLTS[units] >= _MICROVOLTS[name]), "µV")
+    return name, _MICROVOLTS[units] / _MICROVOLTS[name]
+
+
 def colours(count: int) -> list[Any]:
     if count <= len(_PALETTE):
         return list(_PALETTE[:count])
@@ -70,7 +82,7 @@ def legend_beside(figure: Figure, handles: Sequence[Any], names: Sequence[str], 
     most = 3 * per_column
     if handles:
         title = f"first {most} of {len(handles)}" if len(handles) > most else title
-        columns = -(-min(len(handles), most) // per_column)
+        columns = math.ceil(min(len(handles), most) / per_column)
         texts = [shown(name) for name in names[:most]]
         # Blank at first, since a legend drops a name that starts with an underscore.
         legend = figure.legend(
@@ -80,9 +92,17 @@ def legend_beside(figure: Figure, handles: Sequence[Any], names: Sequence[str], 
             entry.set_text(text)
 
 
+def divide_recordings(panels: Sequence[Any], starts: Sequence[float]) -> Any:
+    """Mark where each recording but the first starts, unless they are too many. Gives a line for the legend."""
+    if not 1 < len(starts) <= _MOST_DIVIDERS:
+        return None
+    lines = [panel.axvline(start, color="#888888", lw=0.6, ls=":") for panel in panels for start in starts[1:]]
+    return lines[0]
+
+
 def name_ticks(axis: Any, names: Sequence[str], inches: float) -> None:
     """Name the positions 0, 1, ... along `inches` of an axis, slanted or thinned where they would collide."""
-    stride = max(-(-len(names) // max(int(inches * 5.5), 1)), 1)
+    stride = max(math.ceil(len(names) / max(int(inches * 5.5), 1)), 1)
     texts = [shown(name) for name in names[::stride]]
     crowded = axis.axis_name == "x" and 0.08 * (max(map(len, texts)) + 1) * len(texts) > inches
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from emgcli import messages
 from emgcli.errors import EmgError
+from emgcli.io.native.meta import stored_targets
 from emgcli.learn.model import Model
-from emgcli.learn.table import FeatureTable, columns_of
-from emgcli.plots import canvas, scores
-from emgcli.plots.features import draw_features
+from emgcli.learn.table import columns_of
+from emgcli.plots import canvas, scores, timeline, trend
+from emgcli.plots.features import draw_features, draw_features_by_target
 from emgcli.plots.kinds import KINDS
 from emgcli.plots.signal import draw_signal
 from emgcli.plots.spectrum import draw_spectrum
-from emgcli.stream.types import Stream
+from emgcli.stream.stages import whole_recordings
+from emgcli.stream.types import Block, Stream, concatenate
 from emgcli.times import TimeLike
 from emgcli.validate.metrics import evaluate
 
@@ -24,43 +27,81 @@ def picture(
     *,
     kind: str | None = None,
     envelope: bool = False,
+    onsets: bool = False,
+    own_scale: bool = False,
     by: Sequence[str] | None = None,
     skip: TimeLike | None = None,
     title: str | None = None,
     size: tuple[float, float] | None = None,
-) -> bytes:
-    """The arguments are those of `emg plot`."""
-    holds = content.header.kind
-    fitting = [name for name, (inputs, _) in KINDS.items() if holds in inputs]
+) -> tuple[bytes, list[list[str]]]:
+    """The picture, and for a trend the table of its slopes. The arguments are those of `emg plot`."""
+    header = content.header
+    fitting = [name for name, (inputs, _) in KINDS.items() if header.kind in inputs]
+    is_regression = header.kind == "predictions" and timeline.is_regression(header)
+    if is_regression:
+        fitting = ["timeline"]
     if kind is not None and kind not in fitting:
+        holds = "a regression" if is_regression else header.kind
         raise EmgError(f"--kind {kind} does not draw {holds}; choose from {', '.join(fitting)}")
-    if envelope and (kind or fitting[0]) != "signal":
-        raise EmgError("--envelope is for a signal over time; leave it out")
-    if (by or skip) and (holds != "predictions" or kind == "timeline"):
-        raise EmgError("--by and --skip are for the scores of predictions; leave them out")
+    for flag, given in (("--envelope", envelope), ("--onsets", onsets), ("--own-scale", own_scale)):
+        if given and (kind or fitting[0]) != "signal":
+            raise EmgError(f"{flag} is for a signal over time; leave it out")
+    if (by or skip) and (header.kind != "predictions" or (kind or fitting[0]) == "timeline"):
+        raise EmgError("--by and --skip are for the scores of a classifier's predictions; leave them out")
+    slopes: list[list[str]] = []
     with canvas.styled():
-        figure = _draw(content, kind, envelope, by, skip)
+        if isinstance(content, Model):
+            figure = _draw_model(content)
+        elif kind == "spectrum":
+            figure = draw_spectrum(content)
+        elif header.kind == "signal":
+            figure = draw_signal(content, envelope, onsets=onsets, own_scale=own_scale)
+        elif kind == "trend":
+            figure, slopes = trend.draw_trend(header, columns_of(header), _recordings(content))
+        elif header.kind == "features":
+            figure = _draw_features(content)
+        else:
+            figure = _draw_predictions(content, kind, by, skip)
         if title:
             figure.suptitle(title)
         if size:
             figure.set_size_inches(size)
-        return canvas.rendered(figure, form)
+        return canvas.rendered(figure, form), slopes
 
 
-def _draw(
-    content: Stream | Model, kind: str | None, envelope: bool, by: Sequence[str] | None, skip: TimeLike | None
-) -> Figure:
-    header = content.header
-    if isinstance(content, Model):
-        labels = np.array(content.classes)[content.sample_targets]
-        return draw_features(columns_of(header), content.sample_rows, labels, header.units)
-    if header.kind == "signal":
-        return draw_spectrum(content) if kind == "spectrum" else draw_signal(content, envelope)
-    if header.kind == "features":
-        table = FeatureTable.read(content)
-        return draw_features(table.columns, table.data, table.labels, header.units)
+def _recordings(stream: Stream) -> list[Block]:
+    if stream.header.surely_live:
+        messages.note("this needs all its input, so nothing comes out until the recording ends")
+    recordings = list(whole_recordings(stream.blocks))
+    if not recordings:
+        raise EmgError("the input has no rows to draw")
+    return recordings
+
+
+def _draw_model(model: Model) -> Figure:
+    labels = np.array(model.classes)[model.sample_targets]
+    return draw_features(columns_of(model.header), model.sample_rows, labels, model.header.units)
+
+
+def _draw_features(features: Stream) -> Figure:
+    header, rows = features.header, concatenate(_recordings(features))
+    labels = np.full(len(rows), "") if rows.labels is None else rows.labels
+    if len(np.unique(labels)) > 1 or not header.target_names:
+        return draw_features(columns_of(header), rows.data, labels, header.units)
+    name, *others = header.target_names
+    if others:
+        messages.note(f"the rows are grouped by {name}, the first of {len(others) + 1} targets")
+    return draw_features_by_target(
+        columns_of(header), rows.data, stored_targets(rows, header)[:, 0], name, header.units
+    )
+
+
+def _draw_predictions(predictions: Stream, kind: str | None, by: Sequence[str] | None, skip: TimeLike | None) -> Figure:
+    header = predictions.header
+    if timeline.is_regression(header):
+        return timeline.draw_regression(header, _recordings(predictions))
     if kind == "timeline" or not (kind or header.labelled):
-        return scores.draw_timeline(content)
-    report = evaluate(content, by=by, skip=skip)
+        return timeline.draw_decisions(header, _recordings(predictions))
+    report = evaluate(predictions, by=by, skip=skip)
     kind = kind or ("accuracy" if len(report.get("groups", ())) > 1 else "confusion")
     return {"confusion": scores.draw_confusion, "accuracy": scores.draw_accuracy, "f1": scores.draw_f1}[kind](report)

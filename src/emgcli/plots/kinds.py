@@ -4,11 +4,18 @@ FORMATS = ("png", "svg", "pdf")
 
 # What each draws from, and what it shows.
 KINDS = {
-    "signal": (("signal",), "channels over time, with labels shaded and segments marked; the default for a signal"),
+    "signal": (("signal",), "channels and targets over time, with labels and segments; the default for a signal"),
     "spectrum": (("signal",), "each channel's power spectrum"),
-    "features": (("features", "model"), "each feature by channel and class; for a model, of its sample of rows"),
+    "features": (
+        ("features", "model"),
+        "each feature by channel and class, or range of the target; for a model, of its sample of rows",
+    ),
+    "trend": (("features",), "each feature over time with a fitted line, as for fatigue; the slopes go to stderr"),
     "confusion": (("predictions",), "the confusion matrix; the default for labelled predictions"),
     "accuracy": (("predictions",), "bars of accuracy; the default for a comparison or with --by"),
     "f1": (("predictions",), "bars of F1 per class"),
-    "timeline": (("predictions",), "decisions and confidence over time; the default without labels"),
+    "timeline": (
+        ("predictions",),
+        "decisions and confidence over time, the default without labels; for a regression, truth and prediction",
+    ),
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from emgcli.errors import EmgError
+from emgcli.io.native.meta import stored_targets
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Array, Floats, Recording, Stream, runs
 
@@ -16,7 +17,10 @@ Span = tuple[int, int]
 
 @dataclass
 class Overview:
-    """Each bin keeps its lowest and highest sample, so no peak is hidden. Recordings lie end to end."""
+    """Each bin keeps its lowest and highest sample, so no peak is hidden. Recordings lie end to end.
+
+    The columns are the channels and then the targets, which are NaN where they are missing.
+    """
 
     low: Floats
     high: Floats
@@ -28,7 +32,8 @@ class Overview:
 
     @classmethod
     def of(cls, signal: Stream) -> "Overview":
-        empty = np.empty((0, len(signal.header.columns)))
+        header = signal.header
+        empty = np.empty((0, len(header.columns) + len(header.target_names)))
         overview = cls(empty, empty)
         last_segment: tuple[Recording, int] | None = None
         for block in aligned(signal).blocks:
@@ -38,7 +43,7 @@ class Overview:
             for number, span in overview._spans(block.segments):
                 _extend(overview.segments, span, joins=last_segment == (block.recording, number))
                 last_segment = block.recording, number
-            overview._add(block.data)
+            overview._add(np.hstack([block.data, stored_targets(block, header)]) if header.target_names else block.data)
         if not overview.samples:
             raise EmgError("the signal has no samples to draw")
         return overview
@@ -51,14 +56,14 @@ class Overview:
     def _add(self, data: Floats) -> None:
         bins = np.arange(self.samples, self.samples + len(data)) // self.bin_samples
         firsts = np.flatnonzero(np.diff(bins, prepend=-1))
-        low, high = np.minimum.reduceat(data, firsts), np.maximum.reduceat(data, firsts)
+        low, high = np.fmin.reduceat(data, firsts), np.fmax.reduceat(data, firsts)
         if self.samples % self.bin_samples:
-            low[0], high[0] = np.minimum(low[0], self.low[-1]), np.maximum(high[0], self.high[-1])
+            low[0], high[0] = np.fmin(low[0], self.low[-1]), np.fmax(high[0], self.high[-1])
         self.low, self.high = np.concatenate([self.low[: bins[0]], low]), np.concatenate([self.high[: bins[0]], high])
         self.samples += len(data)
         while len(self.low) > _MOST_BINS:
             pairs = np.arange(0, len(self.low), 2)
-            self.low, self.high = np.minimum.reduceat(self.low, pairs), np.maximum.reduceat(self.high, pairs)
+            self.low, self.high = np.fmin.reduceat(self.low, pairs), np.fmax.reduceat(self.high, pairs)
             self.bin_samples *= 2
 
 

@@ -1,4 +1,4 @@
-"""Predictions: the confusion matrix, bars of accuracy and F1, and decisions over time."""
+"""A classifier's scores: the confusion matrix, and bars of accuracy and F1."""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +10,6 @@ from matplotlib.patches import Patch
 
 from emgcli.errors import EmgError
 from emgcli.plots import canvas
-from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Stream, concatenate, natural_order
 from emgcli.validate.metrics import Report
 
 _MOST_MATRICES = 16
@@ -30,14 +28,14 @@ def draw_confusion(report: Report) -> Figure:
     figure, panels = _grid(len(groups), side + 0.2, side, extra_width=0.9)
     for panel, group in zip(panels, groups, strict=True):
         counts = np.column_stack([group["confusion"], [each["rejected"] for each in group["per_class"].values()]])
-        counts = counts[:, : len(classes) + rejects]
+        counts = counts if rejects else counts[:, :-1]
         shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         image = panel.imshow(shares, cmap="Blues", vmin=0, vmax=100, interpolation="nearest")
         for row, column in np.argwhere(counts) if len(classes) <= _MOST_NUMBERED_CLASSES else ():
             colour = "white" if shares[row, column] > 55 else canvas.INK
             size = 8 if counts.max() < 1e5 else 6
             panel.text(column, row, str(counts[row, column]), ha="center", va="center", color=colour, size=size)
-        canvas.name_ticks(panel.xaxis, classes + ["(rejected)"] * rejects, side - 1.1)
+        canvas.name_ticks(panel.xaxis, [*classes, "(rejected)"] if rejects else classes, side - 1.1)
         canvas.name_ticks(panel.yaxis, classes, side - 1.1)
         score = f"{100 * group['accuracy']:.1f}% of {group['n']} rows"
         panel.set(xlabel="predicted", ylabel="true class", title="\n".join(filter(None, [_title(group), score])))
@@ -69,38 +67,6 @@ def draw_f1(report: Report) -> Figure:
     return _bar_figure(panels, "class", "F1", report.get("by", [""])[0], 1)
 
 
-def draw_timeline(predictions: Stream) -> Figure:
-    """Recordings lie end to end."""
-    recordings = list(whole_recordings(predictions.blocks))
-    if not recordings:
-        raise EmgError("there are no predictions to draw")
-    rows = concatenate(recordings)
-    assert rows.times is not None and rows.predicted is not None
-    lengths = [0.0] + [float(each.times[:, 1].max()) for each in recordings[:-1] if each.times is not None]
-    times = rows.times[:, 1] + np.repeat(np.cumsum(lengths), [len(each) for each in recordings])
-    predicted = np.where(rows.predicted == "", "(rejected)", rows.predicted)
-    names = natural_order({*predicted.tolist(), *([] if rows.labels is None else rows.labels.tolist())} - {""})
-    level = {name: index for index, name in enumerate(names)}
-    height = min(0.28 * len(names) + 0.8, 8)
-    figure = canvas.new_figure(9, height + 1.9)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[height, 1.2])
-    for values, colour, size, name in ((rows.labels, "#f0c060", 14, "label"), (predicted, canvas.INK, 5, "predicted")):
-        if values is not None:
-            heights = [level.get(value, np.nan) for value in values.tolist()]
-            top.plot(times, heights, "|", color=colour, ms=size, mew=0.8, label=name, rasterized=True)
-    canvas.name_ticks(top.yaxis, names, height)
-    top.set(ylim=(len(names) - 0.5, -0.5), ylabel="class")
-    bottom.plot(times, rows.data[:, 0], color="#0072b2", lw=0.7)
-    bottom.set(xlabel="time (s)", ylabel="confidence", ylim=(0, 1.03))
-    figure.align_ylabels()
-    canvas.legend_beside(
-        figure,
-        [Patch(color=line.get_color(), lw=0) for line in top.lines],
-        [str(line.get_label()) for line in top.lines],
-    )
-    return figure
-
-
 def _title(group: Report) -> str:
     return canvas.shown(", ".join(group.get("group", {}).values()))
 
@@ -116,7 +82,7 @@ def _bar_figure(panels: dict[str, Bars], across: str, measure: str, legend_title
     series = list(dict.fromkeys(name for bars in panels.values() for name in bars))
     positions = list(dict.fromkeys(name for bars in panels.values() for heights in bars.values() for name in heights))
     width = float(np.clip(0.3 * len(series) * len(positions) + 1.4, 4, 9 if len(panels) == 1 else 5.5))
-    figure, axes = _grid(len(panels), width, 3.2, extra_width=1.1 * (len(series) > 1))
+    figure, axes = _grid(len(panels), width, 3.2, extra_width=1.1 if len(series) > 1 else 0)
     colours = dict(zip(series, canvas.colours(len(series)), strict=True))
     for panel, (title, bars) in zip(axes, panels.items(), strict=True):
         _draw_bars(panel, bars, positions, colours, width - 0.8, full)

@@ -1,4 +1,4 @@
-"""Channels over time, with labels, segments and the detector's view."""
+"""Channels and targets over time, with labels, segments and the detector's view."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,51 +9,71 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from emgcli.dsp.advice import was_rectified
 from emgcli.errors import EmgError
 from emgcli.plots import canvas
 from emgcli.plots.overview import Overview, Span
 from emgcli.segments.detector import TracePoint
+from emgcli.segments.listing import Segment
 from emgcli.segments.methods import METHODS, replay, segment_signal
+from emgcli.segments.per_channel import list_per_channel
 from emgcli.stream.labels import REST_LABELS
-from emgcli.stream.types import Header, Recording, Stream, natural_order
+from emgcli.stream.segments import aligned
+from emgcli.stream.types import Floats, Header, Recording, Stream, natural_order
 
-# More channels share one panel.
-_MOST_PANELS = 12
-_MOST_DIVIDERS = 60
-_SEGMENT_COLOUR = "#444444"
+# More channels, or targets, share one panel.
+_MOST_PANELS, _MOST_TARGET_PANELS = 12, 4
+_SEGMENT_COLOUR, _BURST_COLOUR = "#444444", "#d55e00"
 
 Legend = list[tuple[Any, str]]
 
 
-def draw_signal(signal: Stream, envelope: bool = False) -> Figure:
+def draw_signal(signal: Stream, envelope: bool = False, *, onsets: bool = False, own_scale: bool = False) -> Figure:
     traces: dict[Recording, list[TracePoint]] = {}
     if envelope:
         signal = _with_detector(signal, traces)
+    bursts: list[tuple[str, Segment]] = []
+    if onsets:
+        blocks = list(aligned(signal).blocks)
+        bursts = list(list_per_channel(replace(signal, blocks=iter(blocks))))
+        signal = replace(signal, blocks=iter(blocks))
     header, overview = signal.header, Overview.of(signal)
     count = len(header.columns)
     unit, per_unit = ("min", 60 * header.rate) if overview.samples > 600 * header.rate else ("s", header.rate)
-    heights = [max(0.62, 2.2 / count)] * count if count <= _MOST_PANELS else [min(0.2 * count + 2, 11)]
-    heights = [0.16] * header.segmented + heights + [1.5] * envelope
-    figure = canvas.new_figure(9, sum(heights) + 0.9)
-    panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-    channel_panels = panels[header.segmented : len(panels) - envelope]
+    heights = {
+        "segments": [0.16] if header.segmented else [],
+        "channels": [max(0.62, 2.2 / count)] * count if count <= _MOST_PANELS else [min(0.2 * count + 2, 11)],
+        "targets": [0.9] * len(header.target_names) if len(header.target_names) <= _MOST_TARGET_PANELS else [2.0],
+        "envelope": [1.5] if envelope else [],
+    }
+    figure, parts = _stacked_panels(heights)
+    panels = list(figure.axes)
+    data_panels = panels[len(parts["segments"]) :]
 
-    (_draw_panels if count <= _MOST_PANELS else _draw_stacked)(figure, channel_panels, header, overview, per_unit)
-    legend = _shade_labels(panels[header.segmented :], overview, per_unit)
+    draw_channels = _draw_panels if count <= _MOST_PANELS else _draw_stacked
+    draw_channels(figure, parts["channels"], header, overview, per_unit, own_scale)
+    _draw_targets(parts["targets"], header, overview, per_unit)
+    legend = _shade_labels(data_panels, overview, per_unit)
     if header.segmented:
-        legend += _mark_segments(panels, overview, per_unit, shade=not legend)
+        legend += _mark_segments(panels, overview, per_unit, shade=not legend and not onsets)
+    if onsets:
+        legend += _mark_bursts(parts["channels"], header, overview, bursts, per_unit)
     if envelope:
         legend += _draw_envelope(panels[-1], header, overview, traces, per_unit)
-    if 1 < len(overview.starts) <= _MOST_DIVIDERS:
-        for panel in panels:
-            lines = [
-                panel.axvline(start / per_unit, color="#888888", lw=0.6, ls=":") for start in overview.starts.values()
-            ]
-        legend.append((lines[0], "next recording"))
+    if divider := canvas.divide_recordings(panels, [start / per_unit for start in overview.starts.values()]):
+        legend.append((divider, "next recording"))
     panels[-1].set(xlabel=f"time ({unit})", xlim=(0, overview.samples / per_unit))
     figure.align_ylabels()
     canvas.legend_beside(figure, [handle for handle, _ in legend], [name for _, name in legend])
     return figure
+
+
+def _stacked_panels(heights: dict[str, list[float]]) -> tuple[Figure, dict[str, list[Axes]]]:
+    """Panels of so many inches on one time axis, by the part that they belong to."""
+    inches = [height for part in heights.values() for height in part]
+    figure = canvas.new_figure(9, sum(inches) + 0.9)
+    panels = iter(figure.subplots(len(inches), sharex=True, squeeze=False, height_ratios=inches)[:, 0])
+    return figure, {name: [next(panels) for _ in part] for name, part in heights.items()}
 
 
 def _with_detector(signal: Stream, traces: dict[Recording, list[TracePoint]]) -> Stream:
@@ -66,48 +86,87 @@ def _with_detector(signal: Stream, traces: dict[Recording, list[TracePoint]]) ->
     return replay(signal, step, traces)
 
 
-def _trace(panel: Axes, overview: Overview, channel: int, per_unit: float, offset: float = 0) -> None:
-    low, high = overview.low[:, channel] + offset, overview.high[:, channel] + offset
+def _trace(
+    panel: Axes,
+    low: Floats,
+    high: Floats,
+    overview: Overview,
+    per_unit: float,
+    colour: Any = canvas.INK,
+    *,
+    smooth: bool = False,
+) -> None:
+    """A `smooth` curve gets a bolder line than raw EMG, whose line would run together."""
     times = np.arange(len(low)) * overview.bin_samples / per_unit
     if overview.bin_samples <= 2:
-        panel.plot(times.repeat(2), np.column_stack([low, high]).ravel(), color=canvas.INK, lw=0.45)
+        panel.plot(times.repeat(2), np.column_stack([low, high]).ravel(), color=colour, lw=0.9 if smooth else 0.45)
     else:
-        panel.fill_between(times, low, high, color=canvas.INK, lw=0.3, zorder=2)
+        panel.fill_between(times, low, high, color=colour, lw=0.9 if smooth else 0.3, zorder=2)
 
 
-def _amplitude(header: Header) -> str:
-    return f"amplitude ({canvas.shown(header.units) or 'as recorded'})"
+def _channel_ranges(header: Header, overview: Overview) -> tuple[Floats, Floats, str]:
+    """The bins of the channels, in a unit that is easy to read, and the axis label that names it."""
+    low, high = overview.low[:, : len(header.columns)], overview.high[:, : len(header.columns)]
+    unit, factor = canvas.readable_unit(header.units, max(-low.min(), high.max()))
+    step = header.last_step("normalize")
+    if step:
+        unit = "% MVC" if step["to"] == "mvc" else f"% of {step['to']}"
+    return factor * low, factor * high, f"amplitude ({unit or 'as recorded'})"
 
 
-def _draw_panels(figure: Figure, panels: list[Axes], header: Header, overview: Overview, per_unit: float) -> None:
+def _name_panel(panel: Axes, name: str) -> None:
+    panel.set_ylabel(canvas.shown(name), rotation=0, ha="right", va="center")
+    panel.locator_params(axis="y", nbins=3)
+    panel.yaxis.set_major_formatter(StrMethodFormatter("{x:.6g}"))
+    panel.tick_params(axis="y", labelsize=7)
+
+
+def _draw_panels(
+    figure: Figure, panels: list[Axes], header: Header, overview: Overview, per_unit: float, own_scale: bool
+) -> None:
+    low, high, label = _channel_ranges(header, overview)
+    lows, highs = low.min(axis=0), high.max(axis=0)
+    is_envelope = was_rectified(header)
+    if is_envelope:
+        lows = np.minimum(lows, 0)
     # One scale for all, so that channels compare, but each about its own middle, in case of an offset.
-    lows, highs = overview.low.min(axis=0), overview.high.max(axis=0)
-    about_zero = (lows <= 0).all() and (highs >= 0).all()
-    if about_zero:
+    if not own_scale and (lows <= 0).all() and (highs >= 0).all():
         lows, highs = np.full(len(lows), lows.min()), np.full(len(highs), highs.max())
-    reach = 0.54 * (highs - lows).max() or 1
     for channel, panel in enumerate(panels):
-        _trace(panel, overview, channel, per_unit)
+        _trace(panel, low[:, channel], high[:, channel], overview, per_unit, smooth=is_envelope)
         middle = (lows[channel] + highs[channel]) / 2
+        reach = 0.54 * (highs[channel] - lows[channel] if own_scale else (highs - lows).max()) or 1
         panel.set_ylim(middle - reach, middle + reach)
-        panel.set_ylabel(canvas.shown(header.columns[channel]), rotation=0, ha="right", va="center")
-        panel.locator_params(axis="y", nbins=3)
-        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:.6g}"))
-        panel.tick_params(axis="y", labelsize=7)
-    figure.supylabel(_amplitude(header), fontsize=9)
+        _name_panel(panel, header.columns[channel])
+    figure.supylabel(label, fontsize=9)
 
 
-def _draw_stacked(figure: Figure, panels: list[Axes], header: Header, overview: Overview, per_unit: float) -> None:
+def _draw_stacked(
+    figure: Figure, panels: list[Axes], header: Header, overview: Overview, per_unit: float, own_scale: bool
+) -> None:
     (panel,) = panels
-    lows, highs = overview.low.min(axis=0), overview.high.max(axis=0)
-    spacing = (highs - lows).max() or 1
-    middles = (lows + highs) / 2
-    scaled = replace(overview, low=(middles - overview.low) / spacing, high=(middles - overview.high) / spacing)
-    for channel in range(len(header.columns)):
-        _trace(panel, scaled, channel, per_unit, channel)
+    low, high, label = _channel_ranges(header, overview)
+    lows, highs = low.min(axis=0), high.max(axis=0)
+    widest = (highs - lows).max() or 1
+    for channel, (lowest, highest) in enumerate(zip(lows, highs, strict=True)):
+        middle, spacing = (lowest + highest) / 2, (highest - lowest or 1) if own_scale else widest
+        # The axis runs downwards.
+        bottom, top = (channel + (middle - each[:, channel]) / spacing for each in (low, high))
+        _trace(panel, bottom, top, overview, per_unit)
     panel.set_ylim(len(header.columns) - 0.4, -0.6)
     canvas.name_ticks(panel.yaxis, header.columns, figure.get_figheight() - 3)
-    panel.set_ylabel(f"{_amplitude(header)}, {spacing:.3g} between channels")
+    panel.set_ylabel("each channel on its own scale" if own_scale else f"{label}, {widest:.3g} between channels")
+
+
+def _draw_targets(panels: list[Axes], header: Header, overview: Overview, per_unit: float) -> None:
+    names = header.target_names
+    shared = len(panels) < len(names)
+    colours = canvas.colours(len(names)) if shared else [canvas.TARGET_COLOUR] * len(names)
+    for number, (name, colour) in enumerate(zip(names, colours, strict=True)):
+        panel, column = panels[0 if shared else number], len(header.columns) + number
+        _trace(panel, overview.low[:, column], overview.high[:, column], overview, per_unit, colour, smooth=True)
+        _name_panel(panel, f"{len(names)} targets" if shared else name)
+        panel.yaxis.label.set_color(canvas.TARGET_COLOUR)
 
 
 def _shade(panel: Axes, spans: list[Span], per_unit: float, lw: float = 0, **style: Any) -> None:
@@ -134,6 +193,24 @@ def _mark_segments(panels: list[Axes], overview: Overview, per_unit: float, *, s
     for panel in others if shade else ():
         _shade(panel, overview.segments, per_unit, color=_SEGMENT_COLOUR, alpha=0.15)
     return [(Patch(color=_SEGMENT_COLOUR, lw=0), "segment")]
+
+
+def _mark_bursts(
+    panels: list[Axes], header: Header, overview: Overview, bursts: list[tuple[str, Segment]], per_unit: float
+) -> Legend:
+    """Behind each channel's trace; or as a bar beneath it, where labels colour the background."""
+    share, alpha = (0.1, 1.0) if overview.labels.keys() - set(REST_LABELS) else (1.0, 0.25)
+    for channel, name in enumerate(header.columns):
+        bars = [
+            ((overview.starts[each.recording] + each.start) / per_unit, (each.end - each.start) / per_unit)
+            for owner, each in bursts
+            if owner == name
+        ]
+        stacked = len(panels) < len(header.columns)
+        panel = panels[0 if stacked else channel]
+        bottom, top = (channel + 0.45, channel - 0.45) if stacked else panel.get_ylim()
+        panel.broken_barh(bars, (bottom, share * (top - bottom)), color=_BURST_COLOUR, alpha=alpha, lw=0, zorder=1)
+    return [(Patch(color=_BURST_COLOUR, alpha=alpha, lw=0), "active")]
 
 
 def _draw_envelope(

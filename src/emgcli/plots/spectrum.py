@@ -1,5 +1,6 @@
 """Each channel's power spectrum, by Welch's method."""
 
+import math
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -44,6 +45,8 @@ def _stretches(signal: Stream, length: int) -> Iterator[Floats]:
 def draw_spectrum(signal: Stream) -> Figure:
     header = signal.header
     frequencies, density = power_spectrum(signal)
+    unit, factor = canvas.readable_unit(header.units, math.sqrt(density.sum(axis=0).max() * frequencies[1]))
+    density = density * factor**2
     decibels = 10 * np.log10(np.maximum(density, (density.max() or 1) * 10 ** (-_SHOWN_DECIBELS / 10)))
     figure = canvas.new_figure(7, 4)
     panel = figure.subplots()
@@ -51,10 +54,10 @@ def draw_spectrum(signal: Stream) -> Figure:
     lines = panel.plot(frequencies, decibels, lw=1)
     panel.set(
         xlabel="frequency (Hz)",
-        ylabel=f"power density (dB re 1 {canvas.shown(header.units) or 'unit'}²/Hz)",
+        ylabel=f"power density (dB re 1 {unit or 'unit'}²/Hz)",
         xlim=(0, header.rate / 2),
     )
     panel.grid()
-    stride = -(-len(lines) // 16)
+    stride = math.ceil(len(lines) / 16)
     canvas.legend_beside(figure, lines[::stride], header.columns[::stride], "channel")
     return figure

@@ -1,0 +1,118 @@
+"""Predictions over time: a classifier's decisions, or a regression beside the truth. Recordings lie end to end."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from emgcli import messages
+from emgcli.io.native.csv_writer import PREDICTED_PREFIX
+from emgcli.io.native.meta import stored_targets
+from emgcli.plots import canvas
+from emgcli.stream.types import Block, Floats, Header, concatenate, natural_order
+
+_MOST_TARGETS = 12
+# The tags by which `crossval` tells apart the methods that it compares on the same rows.
+_METHOD_TAGS = ("classifier", "regressor", "feature")
+
+
+def is_regression(predictions: Header) -> bool:
+    return predictions.columns[0].startswith(PREDICTED_PREFIX)
+
+
+def draw_decisions(header: Header, recordings: list[Block]) -> Figure:
+    rows = concatenate(recordings)
+    assert rows.predicted is not None
+    times = np.concatenate([start + _ends(each) for start, each in zip(_starts(recordings), recordings, strict=True)])
+    predicted = np.where(rows.predicted == "", "(rejected)", rows.predicted)
+    names = natural_order({*predicted.tolist(), *([] if rows.labels is None else rows.labels.tolist())} - {""})
+    level = {name: index for index, name in enumerate(names)}
+    height = min(0.28 * len(names) + 0.8, 8)
+    curves = [name for name in ("confidence", "strength") if name in header.columns]
+    figure = canvas.new_figure(9, height + 1.2 * len(curves) + 0.7)
+    top, *below = figure.subplots(1 + len(curves), sharex=True, height_ratios=[height] + [1.2] * len(curves))
+    for values, colour, size, name in ((rows.labels, "#f0c060", 14, "label"), (predicted, canvas.INK, 5, "predicted")):
+        if values is not None:
+            heights = [level.get(value, np.nan) for value in values.tolist()]
+            top.plot(times, heights, "|", color=colour, ms=size, mew=0.8, label=name, rasterized=True)
+    canvas.name_ticks(top.yaxis, names, height)
+    top.set(ylim=(len(names) - 0.5, -0.5), ylabel="class")
+    for panel, name in zip(below, curves, strict=True):
+        curve = rows.data[:, header.columns.index(name)]
+        panel.plot(times, curve, color="#0072b2", lw=0.7)
+        panel.set(ylabel=name, ylim=(0, 1.03 * max(curve.max(), 1)))
+    below[-1].set_xlabel("time (s)")
+    figure.align_ylabels()
+    canvas.legend_beside(
+        figure,
+        [Patch(color=line.get_color(), lw=0) for line in top.lines],
+        [str(line.get_label()) for line in top.lines],
+    )
+    return figure
+
+
+def draw_regression(header: Header, recordings: list[Block]) -> Figure:
+    """A panel for each target, with a line for the truth and one for each method."""
+    names = [column.removeprefix(PREDICTED_PREFIX) for column in header.columns]
+    if len(names) > _MOST_TARGETS:
+        messages.warn(f"only the first {_MOST_TARGETS} of {len(names)} targets are drawn")
+        del names[_MOST_TARGETS:]
+    methods: dict[str, list[Block]] = {}
+    for each in recordings:
+        method = ", ".join(each.recording.tags[tag] for tag in _METHOD_TAGS if tag in each.recording.tags)
+        methods.setdefault(method or "predicted", []).append(each)
+    figure = canvas.new_figure(9, max(1.3 * len(names), 2.4) + 0.6)
+    panels = list(figure.subplots(len(names), sharex=True, squeeze=False)[:, 0])
+    legend: dict[str, Any] = {}
+    first = next(iter(methods.values()))
+    times, truth = _joined(first, [stored_targets(each, header) for each in first])
+    for panel, name in zip(panels, names, strict=True):
+        panel.set_ylabel(canvas.shown(name))
+        if name in header.target_names and not np.isnan(known := truth[:, header.target_names.index(name)]).all():
+            (legend["true"],) = panel.plot(times, known, color=canvas.INK, zorder=3, **_style(first, 0.9))
+    for (method, own), colour in zip(methods.items(), canvas.colours(len(methods)), strict=True):
+        times, predicted = _joined(own, [each.data for each in own])
+        for number, panel in enumerate(panels):
+            (legend[method],) = panel.plot(times, predicted[:, number], color=colour, **_style(own, 0.9))
+    if dividers := canvas.divide_recordings(panels, _starts(first)):
+        legend["next recording"] = dividers
+    panels[-1].set_xlabel("time (s)")
+    figure.align_ylabels()
+    canvas.legend_beside(figure, list(legend.values()), list(legend))
+    return figure
+
+
+def _ends(rows: Block) -> Floats:
+    assert rows.times is not None
+    return rows.times[:, 1]
+
+
+def _starts(recordings: Sequence[Block]) -> list[float]:
+    return list(accumulate((float(_ends(each).max()) for each in recordings[:-1]), initial=0.0))
+
+
+def _breaks(rows: Block) -> list[int]:
+    """The rows before which time has passed that no row covers, and more of it than between most."""
+    assert rows.times is not None
+    steps = np.diff(_ends(rows))
+    uncovered = rows.times[1:, 0] > _ends(rows)[:-1] + 1e-6
+    return list(np.flatnonzero(uncovered & (steps > 3 * np.median(steps))) + 1) if len(steps) else []
+
+
+def _joined(recordings: Sequence[Block], values: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """The time of each row and its values, with NaN where a line must break."""
+    parts = []
+    for start, rows, own in zip(_starts(recordings), recordings, values, strict=True):
+        table = np.column_stack([start + _ends(rows), own])
+        parts.append(np.insert(table, [*_breaks(rows), len(table)], np.nan, axis=0))
+    joined = np.concatenate(parts)
+    return joined[:, 0], joined[:, 1:]
+
+
+def _style(recordings: Sequence[Block], width: float) -> dict[str, Any]:
+    """A lone row makes no line, so few rows get dots too."""
+    few = sum(map(len, recordings)) < max(100, 2 * len(recordings))
+    return {"lw": width, "marker": "." if few else ""}
