@@ -5,7 +5,10 @@ import re
 import shutil
 from pathlib import Path
 
-from support import DATA, ROOT, load, needs_data, shell
+import numpy as np
+import pytest
+
+from support import DATA, ROOT, emg, load, needs_data, shell
 
 OUT = Path("build/simulated")
 
@@ -42,10 +45,10 @@ def test_tepe():
 def test_kundu():
     made("kundu", 7)
     for split in ("windows", "trials", "later"):
-        heading, *table = (line.split() for line in (OUT / f"{split}.txt").read_text().splitlines()[-5:])
+        heading, *scores = (line.split() for line in (OUT / f"{split}.txt").read_text().splitlines()[-5:])
         assert heading == ["accuracy", "mav", "rms", "var", "ssi"]
-        assert [row[0] for row in table] == ["svm", "nb", "knn", "rf"]
-        assert all(float(cell.rstrip("%")) > 60 for row in table for cell in row[1:])
+        assert [row[0] for row in scores] == ["svm", "nb", "knn", "rf"]
+        assert all(float(cell.rstrip("%")) > 60 for row in scores for cell in row[1:])
 
 
 def test_arief():
@@ -70,6 +73,42 @@ def test_alvarado():
     made("alvarado", 5)
     assert len(load(OUT / "features.npz")["data"]) == 10 * 3664
     assert accuracy("windows.txt") > accuracy("trials.txt") + 10 > 50
+
+
+def table(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def test_gait():
+    emg("record --sim --fast --fs 2000 --channels 4 --gestures stance,swing --reps 2 --hold 1 --rest 1 -o mvc.npz")
+    made("gait", 2, "MVC=mvc.npz")
+    durations = [float(row["duration (ms)"]) for row in table(OUT / "timing.csv")]
+    assert len(durations) >= 6 and 250 < np.median(durations) < 450
+    assert load(OUT / "percent.npz")["meta"]["history"][-1]["to"] == "mvc"
+
+
+@needs_data
+def test_opensims_envelopes_are_reproduced():
+    ours = emg(f"filter --hp 50 --lp 500 --envelope 7.5 --zero-phase {DATA}/lab/walking.anc | normalize --peak").npz
+    theirs = np.loadtxt(DATA / "lab/walking.sto", skiprows=7)[:, 1:]
+    for one, other in zip(ours["data"][100:-100].T, theirs[100:-100].T, strict=True):
+        assert np.corrcoef(one, other)[0, 1] > 0.998 and np.abs(one - 100 * other).mean() < 2
+
+
+def test_fatigue():
+    made("fatigue", 2)
+    assert [(row["feature"], row["rows"]) for row in table(OUT / "slopes.csv")] == [
+        *(("mdf", "12"), ("mnf", "12"), ("rms", "12"))
+    ]
+
+
+@needs_data
+def test_a_tiring_muscles_median_frequency_falls():
+    pytest.importorskip("h5py")
+    copied("fatigue")
+    shell(f"make -s DATA={DATA} build/fatigue/slopes.csv")
+    median = table("build/fatigue/slopes.csv")[0]
+    assert median["rows"] == "30" and float(median["slope"]) == pytest.approx(-0.14, abs=0.02)
 
 
 def test_a_wrong_data_folder_is_named():
