@@ -36,13 +36,21 @@ def start() -> None:
         "`predict`": f"emg predict plain.npz {trial}",
         "`features` from CSV": "emg features trial.csv -o out.npz",
     }
+    filtering = {
+        "`filter --hp 10`": f"emg filter --hp 10 {trial} -o out.npz",
+        "`predict` with a filter in its recipe": f"emg predict filtering.npz {trial}",
+    }
+    commands |= filtering
     numpy, *ours = median_seconds([f"{PYTHON} -c 'import numpy'", *commands.values()], 31)
     for name, seconds in zip(commands, ours, strict=True):
-        print_row(f"{name} on a 5 s trial, over `import numpy` ({numpy:.3f} s)", f"{seconds / numpy:.2f}x", "2x")
-    scipy, filtering = median_seconds([f"{PYTHON} -c 'import scipy.signal'", f"emg predict filtering.npz {trial}"], 7)
-    print_row(
-        "`predict` with a filter in its recipe", f"{filtering:.2f} s", f"{scipy + numpy:.2f} s with `scipy.signal`"
-    )
+        target = "3.5x" if name in filtering else "2x"
+        print_row(f"{name} on a 5 s trial, over `import numpy` ({numpy:.3f} s)", f"{seconds / numpy:.2f}x", target)
+
+
+def segment() -> None:
+    commands = [f"emg {stage} {simulated('1h')} -o out.npz" for stage in ("segment", "convert")]
+    ours, copy = median_seconds(commands, 9)
+    print_row("`segment` of 1 h, over `convert`", f"{ours / copy:.1f}x ({ours:.2f} s against {copy:.2f} s)", "3x")
 
 
 def computation(path: str, features: str) -> str:
@@ -89,7 +97,7 @@ def others() -> None:
     print_row("`plot` of 1 h", f"{cost_of('emg plot -o out.png ' + simulated('1h')).seconds:.1f} s", "seconds")
 
 
-PARTS = {part.__name__: part for part in (start, bulk, memory, dense, others)}
+PARTS = {part.__name__: part for part in (start, segment, bulk, memory, dense, others)}
 
 if __name__ == "__main__":
     print_heading()
