@@ -83,6 +83,15 @@ def test_the_target_is_the_effort_behind_the_amplitude():
     assert np.corrcoef(force[held], whole.data.reshape(100, -1).std(axis=1)[held])[0, 1] > 0.95
 
 
+def test_targets_are_saved_and_replayed():
+    line = "record --sim --fast --gestures fist --reps 2 --target force"
+    emg(f"{line} -o first.npz")
+    first, replayed = load("first.npz"), emg("record --replay first.npz --fast --duration 4").npz
+    assert first["target_names"].tolist() == replayed["target_names"].tolist() == ["force"]
+    assert np.array_equal(replayed["targets"], first["targets"][:800]) and replayed["targets"].max() > 20
+    assert np.array_equal(emg(f"{line} --csv | convert").npz["targets"], first["targets"])
+
+
 def test_cues_label_the_samples_and_the_history_has_the_parameters():
     flags = "--fs 100 --gestures fist,open --reps 2 --hold 1 --rest 500ms --lead 7samples --name one --tag day=2"
     npz = emg(f"record --sim --fast --subject s1 {flags}").npz
@@ -178,6 +187,11 @@ def test_the_last_line_names_dead_and_clipped_channels():
         ("--myo --fs 1000", "200 Hz"),
         ("--myo --reps 3", "--gestures"),
         ("--myo --address 12:34", "not an address"),
+        ("--myo --address 01:02:03:04:05:06 --address 01:02:03:04:05:07", "--address is given twice"),
+        ("--myo --ble --port x", "one of them"),
+        ("--sim --ble", "--ble goes with --myo"),
+        ("--myo --columns 1", "--columns goes with --serial, --lsl or --brainflow"),
+        ("--serial x --start '\\q'", "unknown escape"),
         ("--myo --imu -", "file name"),
         ("--myo --imu a.npz -o ./a.npz", "named twice"),
         ("--replay a.npz -o a.npz --force", "named twice"),

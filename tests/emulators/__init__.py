@@ -1,7 +1,7 @@
-"""Devices on pseudo-terminals, for the real commands to talk to. They need only NumPy."""
+"""Devices for the real commands to talk to. Those here sit on pseudo-terminals, and need only NumPy."""
 
-from emulators.board import Board, lines_of
+from emulators.board import Board, Cyton, frames_of, lines_of
 from emulators.dongle import Dongle
 from emulators.terminal import Listener
 
-__all__ = ["Board", "Dongle", "Listener", "lines_of"]
+__all__ = ["Board", "Cyton", "Dongle", "Listener", "frames_of", "lines_of"]

@@ -30,7 +30,8 @@ class Dongle(PseudoTerminal):
     `sent` counts the samples written, and `written_at` has the monotonic time just before each packet was: two
     samples to a packet, or one for the envelope. `speed` multiplies the pace. The packets numbered in `lose`
     are lost in the air; `extra` maps a packet number to bytes that go out before it. `refuse` maps a command's
-    (class, id) to an error code, and `ignore` holds those that get no answer.
+    (class, id) to an error code, and `ignore` holds those that get no answer. The armband refuses the handles in
+    `protected`, and the first `failed_connections` fail as they begin.
     """
 
     def __init__(
@@ -45,11 +46,14 @@ class Dongle(PseudoTerminal):
         extra=None,
         refuse=None,
         ignore=(),
+        protected=(),
+        failed_connections=0,
     ):
         super().__init__()
         self._samples = np.asarray(samples).astype(int)
         self._speed, self._firmware, self._armbands, self._motion = speed, firmware, armbands, motion
         self._lose, self._extra, self._refuse, self._ignore = set(lose), extra or {}, refuse or {}, ignore
+        self._protected, self._failed_connections = protected, failed_connections
         self._orders = queue.SimpleQueue()
         self._subscribed = set()
         self._packets = 0
@@ -65,6 +69,14 @@ class Dongle(PseudoTerminal):
     @property
     def done(self):
         return self._began is not None and (self._packets + 1) * self._per_packet > len(self._samples)
+
+    @property
+    def flags(self):
+        return f"--myo --port {self.path}"
+
+    @property
+    def left_as_found(self):
+        return not (self.never_sleep or self.connected_to or self.scanning)
 
     def play(self, samples):
         """Go on with more samples, once `done`."""
@@ -147,11 +159,16 @@ class Dongle(PseudoTerminal):
             if not (error or self.scanning):
                 self.connected_to = payload[:6]
                 self.transmit(event(3, 0, struct.pack("<BB6sBHHHB", _CONNECTION, 5, payload[:6], 0, 6, 64, 0, 255)))
+                if self._failed_connections:
+                    self._failed_connections -= 1
+                    self._hang_up(0x023E)
         elif command in ((4, 4), (4, 5)):
             error = error or (0 if self.connected_to else 0x0186)
             self._reply(command, "<BH", payload[0], error)
             (handle,) = struct.unpack_from("<H", payload, 1)
-            if not error and command == (4, 4):
+            if not error and handle in self._protected:
+                self.transmit(event(4, 1, struct.pack("<BHH", _CONNECTION, 0x0403, handle)))
+            elif not error and command == (4, 4):
                 self.transmit(value(handle, struct.pack("<4H", *self._firmware) if handle == 0x17 else b"Myo"))
             elif not error:
                 self._write(handle, payload[4:])

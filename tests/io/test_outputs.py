@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from emgcli import cli
+from emgcli.errors import UsageError
 from emgcli.io.destination import write_text
+from emgcli.io.suffixes import check_known_suffix
 
 from emulators import Listener
 from support import ENV, emg, load, refused, save_signal
@@ -80,6 +82,13 @@ def test_a_name_that_promises_nothing_gets_the_usual(name, raw, model):
         emg(f"convert {path} -o {name}")
         assert Path(name).read_bytes() == emg(f"convert {path}").stdout
     assert load(name)["meta"]["kind"] == "model"
+
+
+def test_a_suffix_that_no_command_writes_can_be_refused_before_the_work():
+    for name in (None, "-", "out", "a.npz", "a.tsv", "a.edf", "a.json", "a.svg"):
+        check_known_suffix(name)
+    with pytest.raises(UsageError, match="source code"):
+        check_known_suffix("model.h")
 
 
 def on_a_terminal(line):

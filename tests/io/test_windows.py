@@ -16,7 +16,7 @@ from emgcli.__main__ import expanded
 from emgcli.io import console
 
 from emulators import Board, Listener, lines_of, windows
-from support import ENV, emg, load, pipeline, refused, shell, wait_until
+from support import ENV, emg, load, pipeline, refused, save_signal, shell, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the rules are imposed through /proc")
 EMG = f"{sys.executable} {windows.__file__}"
@@ -92,11 +92,11 @@ def test_ctrl_break_ends_a_recording_whole():
 
 
 def test_an_old_console_gets_neither_codes_nor_utf8():
-    line = f"{EMG} record --sim --gestures é --reps 1 --hold 0.3 --rest 0.2 2>log | tee a.npz | {EMG} monitor"
+    line = f"{EMG} record --sim --gestures a --reps 1 --hold 0.3 --rest 0.2 | {EMG} monitor && {EMG} convert in.npz"
+    save_signal("in.npz", [1, 2], labels=["é", "é"])
     with Listener() as screen:
         terminal = {"stdout": screen.slave, "stderr": screen.slave, "env": ENV | {"TERM": "xterm"}}
-        cue = f"{EMG} record --sim --gestures a --reps 1 --hold 0.3 --rest 0.1 -o b.npz"
-        subprocess.run(["bash", "-c", f"{line} && {EMG} convert a.npz && {cue}"], check=True, **terminal)
+        subprocess.run(["bash", "-c", line], check=True, **terminal)
     shown = screen.heard.decode("cp437")
     assert "ch8" in shown and ",é\n" in shown and "cue 1/1: a" in shown
     assert shown.replace("é", "").isascii() and "\x1b" not in shown

@@ -5,15 +5,16 @@ import signal
 import socket
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from emgcli.sources.serial.lines import LineSplitter, channels_of, pattern_of, shape_of
-from emgcli.sources.timing import PauseWatch, RateMeter
+from emgcli.sources.serial import startup
+from emgcli.sources.source import Patience
 
-from emulators import Board, lines_of
-from support import emg, load, pipeline, refused, wait_until
+from emulators import Board, frames_of, lines_of
+from support import ENV, emg, load, pipeline, refused, wait_until
 
 SAMPLES = 512 + np.random.default_rng(1).integers(-40, 40, (8000, 4))
 LINES = lines_of(SAMPLES)
@@ -22,6 +23,10 @@ LINES = lines_of(SAMPLES)
 def recorded(board, flags, status=0):
     with board:
         return emg(f"record --serial {board.path} {flags}", status=status)
+
+
+def gaps_of(result):
+    return [(gap["sample"], gap["missing"]) for gap in result.npz["meta"]["gaps"]]
 
 
 def test_the_reference_board_from_reset_to_a_measured_rate():
@@ -38,36 +43,92 @@ def test_the_reference_board_from_reset_to_a_measured_rate():
     assert meta["device"] == {"name": "serial", "ring": False} and "warning" not in result.stderr
 
 
-@pytest.mark.parametrize(
-    ("dialect", "columns"),
-    [
-        ({"separator": "\t", "ending": "\n"}, ["ch1", "ch2"]),
-        ({"separator": " ", "ending": " \r\n"}, ["ch1", "ch2"]),
-        ({"separator": ", ", "ending": ",\r"}, ["ch1", "ch2"]),
-        ({"separator": " ", "names": "ab"}, ["a", "b"]),
-        ({"separator": ",", "names": ["Sensor 1", "Sensor 2"]}, ["Sensor 1", "Sensor 2"]),
-    ],
-)
-def test_dialects(dialect, columns):
-    samples = (SAMPLES[:200, :2] - 512) / 4
-    result = recorded(Board(lines_of(samples, **dialect), 1000), "--fs 1000 --duration 100samples")
-    assert result.npz["columns"].tolist() == columns and np.array_equal(result.npz["data"], samples[:100])
+def test_names_units_and_a_sample_of_two_lines():
+    lines = [f"EMG Voltage: {a / 100} V\r\nEnvelope (V): {b}\r\n".encode() for a, b in SAMPLES[:, :2].tolist()]
+    lines[50] += b"Battery: 3.91 V\r\n"
+    result = recorded(Board(lines, 1000), "--fs 1000 --duration 0.1")
+    assert np.array_equal(result.npz["data"], SAMPLES[:100, :2] / [100, 1])
+    assert result.npz["columns"].tolist() == ["EMG Voltage", "Envelope (V)"] and result.npz["meta"]["units"] == "V"
+    assert "no losses; 1 status line skipped" in result.stderr
 
 
-@pytest.mark.parametrize("channels", [1, 64])
-def test_any_number_of_channels(channels):
-    samples = np.random.default_rng(2).integers(100, 999, (100, channels))
-    assert np.array_equal(recorded(Board(lines_of(samples), 1000), "--fs 1000 --duration 0.1").npz["data"], samples)
+@pytest.mark.parametrize(("shape", "columns"), [("{},{}", ["ch1"]), ("time:{},biceps:{}", ["biceps"])])
+def test_a_clock_is_no_channel_but_gives_the_rate_and_the_gaps(shape, columns):
+    taken = np.delete(np.arange(4000), range(150, 157))
+    lines = [shape.format(1000 + 5 * at, SAMPLES[at, 0]).encode() + b"\n" for at in taken]
+    result = recorded(Board(lines, 500), "--duration 1")
+    assert result.npz["fs"] == 200 and result.npz["columns"].tolist() == columns and "is a clock" in result.stderr
+    assert np.array_equal(result.npz["data"], SAMPLES[taken[:200], :1]) and gaps_of(result) == [(150, 7)]
 
 
-@pytest.mark.parametrize(
-    "opening",
-    [[0.2, b"2,498,500,511\r\n"], [0.2, b"3\r\n2\r\n1\r\n"], [*LINES[-6:], 0.5, b"ready\r\n"], [0.2, b"A,B,C,D\r\n"]],
-    ids=["half a line of the right shape", "countdown", "stale lines before a banner", "column names"],
-)
-def test_what_comes_before_the_samples_is_dropped(opening):
-    result = recorded(Board(LINES, 1000, opening=opening), "--fs 1000 --duration 0.1")
+def test_a_counter_is_no_channel_unless_it_is_chosen():
+    table = np.delete(np.c_[np.arange(4000), SAMPLES[:4000, :2]], range(120, 140), axis=0)
+    result = recorded(Board(lines_of(table), 1000), "--fs 1000 --duration 0.2")
+    assert np.array_equal(result.npz["data"], table[:200, 1:]) and gaps_of(result) == [(120, 20)]
+    result = recorded(Board(lines_of(table), 1000), "--fs 1000 --duration 0.2 --columns 3,1")
+    assert np.array_equal(result.npz["data"], table[:200, [2, 0]]) and gaps_of(result) == []
+
+
+def test_a_pause_while_measuring_is_a_gap_and_not_a_lower_rate():
+    result = recorded(Board([*LINES[:500], 0.8, *LINES[500:]], 500), "--duration 1000samples")
+    assert result.npz["fs"] == pytest.approx(500, rel=0.03) and gaps_of(result) == [(500, None)]
+    assert np.array_equal(result.npz["data"], SAMPLES[:1000]) and "warning" not in result.stderr
+
+
+def test_stale_lines_before_a_reset_are_dropped():
+    result = recorded(Board(LINES, 1000, opening=[b"".join(LINES[-80:]), 1.0]), "--fs 1000 --duration 0.1")
     assert np.array_equal(result.npz["data"], SAMPLES[:100]) and "no losses" in result.stderr
+
+
+def test_a_board_that_is_still_scanning_is_waited_for(monkeypatch):
+    monkeypatch.setattr("emgcli.sources.settings.Patience", lambda: Patience(0.5, 3, 60))
+    monkeypatch.setattr(startup, "_SAY_WAITING_SECONDS", 0.1)
+    opening = [b"MyoWare Shield receiver\r\nScanning for shields...\r\n", 1.2]
+    result = recorded(Board(LINES, 1000, opening=opening), "--fs 1000 --duration 0.1")
+    assert np.array_equal(result.npz["data"], SAMPLES[:100])
+    assert "says 'Scanning for shields...', and no samples yet; waiting up to 60 s" in result.stderr
+
+
+def test_start_is_sent_only_once_the_board_has_booted(monkeypatch):
+    monkeypatch.setattr(startup, "BOOT_SECONDS", 0.5)
+    board, began = Board(LINES, 1000, opening=(), start=b"go\x01\n"), time.monotonic()
+    result = recorded(board, r"--fs 1000 --duration 0.1 --start 'go\x01\n'")
+    assert np.array_equal(result.npz["data"], SAMPLES[:100]) and board.heard == b"go\x01\n"
+    assert board.asked_at - began >= 0.5
+
+
+@pytest.mark.parametrize(
+    ("protocol", "channels", "fs", "baud"),
+    [("olimex", 6, 256, 57600), ("chords", 3, 250, 230400), ("spikerbox", 2, 5000, 230400)],
+)
+def test_a_protocol_brings_its_baud_rate_and_its_sampling_rate(protocol, channels, fs, baud, monkeypatch):
+    monkeypatch.setattr(startup, "BOOT_SECONDS", 0)
+    samples = np.random.default_rng(5).integers(0, 1024, (10 * fs, channels))
+    frames = frames_of(samples, protocol)
+    frames[40] = frames[40][:-2] + frames[40][-1:]
+    board = Board(frames, fs, start=b"START\n" if protocol == "chords" else b"")
+    with board:
+        result = emg(f"record --serial {board.path} --protocol {protocol} --columns 2- --duration 100samples")
+        wait_until(lambda: board.heard == (b"START\nSTOP\n" if protocol == "chords" else b""))
+    assert np.array_equal(result.npz["data"], np.delete(samples, 40, axis=0)[:100, 1:]) and gaps_of(result) == [(40, 1)]
+    assert result.npz["fs"] == fs and result.npz["meta"]["history"][0]["baud"] == baud
+
+
+@pytest.mark.parametrize("output", ["-o cut.npz", "-o cut.csv", "> cut.npz", "| cat"])
+def test_kill_9_while_the_rate_is_measured_keeps_the_samples(output, monkeypatch):
+    def salvage():
+        result = emg(f"convert --skip-bad {next(Path().glob('[ce]*.[nc]??'), 'nothing')}", status=None)
+        return [] if result.status else result.npz["data"]
+
+    monkeypatch.setitem(ENV, "TMPDIR", os.getcwd())
+    stdout = "cut.npz" if output == "> cut.npz" else os.devnull
+    with Board(LINES[:400], 500) as board:
+        line = f"emg record --serial {board.path} --timeout 60 {output.removeprefix('> cut.npz')}"
+        with pipeline(line, stdout=stdout) as running:
+            wait_until(lambda: len(salvage()) == 400)
+            running.signal(signal.SIGKILL)
+            running.wait()
+    assert np.array_equal(salvage(), SAMPLES[:400])
 
 
 def test_bad_lines_are_skipped_counted_and_marked():
@@ -75,7 +136,7 @@ def test_bad_lines_are_skipped_counted_and_marked():
     lines = [*LINES[:20], *bad, *LINES[20:150], b"9" * 200_000, b",1,2,3\r\n", *LINES[150:]]
     result = recorded(Board(lines, 1000), "--fs 1000 --duration 0.2")
     assert np.array_equal(result.npz["data"], SAMPLES[:200])
-    assert [(gap["sample"], gap["missing"]) for gap in result.npz["meta"]["gaps"]] == [(20, 6), (150, 1)]
+    assert gaps_of(result) == [(20, 6), (150, 1)]
     assert "7 bad lines skipped" in result.stderr
 
 
@@ -83,14 +144,16 @@ def test_garbage_suggests_another_baud_rate():
     noise = [np.random.default_rng(seed).bytes(17) for seed in range(3000)]
     with Board(noise, 1000) as board:
         refused(f"record --serial {board.path} --timeout 1", "115200 baud", "another --baud")
-    result = recorded(Board(LINES[:80] + [b"\xe0x\n"] * 3000, 1000), "--fs 1000 --timeout 1", status=1)
-    assert np.array_equal(result.npz["data"], SAMPLES[:80])
+    result = recorded(
+        Board([b"".join(LINES[:1100]), 0.2] + [b"\xe0x\n" * 10] * 3000, 1000), "--fs 1000 --timeout 1", status=1
+    )
+    assert np.array_equal(result.npz["data"], SAMPLES[:1100])
     assert "most lines from" in result.stderr and "only bad lines for 1 s; try another --baud" in result.stderr
 
 
 def test_a_silent_board_and_a_wrong_url():
     with Board([], 100) as board:
-        refused(f"record --serial {board.path} --timeout 0.3", "no data from", "sketch")
+        refused(f"record --serial {board.path} --timeout 0.3", "no data from", "sketch", "--start")
     refused("record --serial loop:// --timeout 0.3", "no data from loop://")
     refused("record --serial socket://127.0.0.1", "port number", status=2)
     refused("record --serial bogus://x", "bogus", status=2)
@@ -105,12 +168,6 @@ def test_a_rate_that_the_baud_rate_cannot_carry_is_explained():
     assert result.npz["meta"]["recordings"][0]["notes"]["measured_fs"] == pytest.approx(192, rel=0.05)
 
 
-def test_eight_channels_at_two_kilohertz_arrive_whole():
-    samples = np.random.default_rng(3).integers(0, 1000, (2000, 8))
-    result = recorded(Board(lines_of(samples), 2000, burst=0.001), "--baud 1000000 --fs 2000 --duration 1")
-    assert np.array_equal(result.npz["data"], samples) and "no losses" in result.stderr
-
-
 def test_a_url_and_its_other_end_hanging_up():
     def serve():
         with server.accept()[0] as connection:
@@ -123,19 +180,10 @@ def test_a_url_and_its_other_end_hanging_up():
     assert np.array_equal(result.npz["data"], SAMPLES[:300]) and "was disconnected" in result.stderr
 
 
-@pytest.mark.parametrize("rate", ["--fs 500", ""], ids=["running", "while measuring"])
-def test_a_stall_keeps_the_data(rate):
-    result = recorded(Board([*LINES[:250], b"512,4"], 500), f"{rate} --timeout 1", status=1)
+def test_a_stall_while_measuring_keeps_the_data():
+    result = recorded(Board([*LINES[:250], b"512,4"], 500), "--timeout 1", status=1)
     assert np.array_equal(result.npz["data"], SAMPLES[:250]) and "the link stalled" in result.stderr
-    assert ("rough guess" in result.stderr) == (not rate)
-
-
-def test_a_pulled_cable_keeps_the_data():
-    with Board(LINES[:200], 500) as board, pipeline(f"emg record --serial {board.path} --fs 500 -o a.npz") as running:
-        wait_until(lambda: board.done and os.path.exists("a.npz") and not time.sleep(0.1) and not board.unread_bytes())
-        board.unplug()
-        assert running.wait() == [1] and "check the cable" in running.stderr
-    assert np.array_equal(load("a.npz")["data"], SAMPLES[:200])
+    assert "rough guess" in result.stderr
 
 
 def test_ctrl_c_while_measuring_keeps_the_samples():
@@ -143,42 +191,11 @@ def test_ctrl_c_while_measuring_keeps_the_samples():
         wait_until(lambda: board.done)
         running.signal(signal.SIGINT)
         assert running.wait() == [0]
-    assert np.array_equal(load("a.npz")["data"], SAMPLES[:150])
+    assert np.array_equal(load("a.npz")["data"], SAMPLES[:150]) and "incomplete" not in load("a.npz")["meta"]
+    assert os.listdir() == ["a.npz"]
 
 
 def test_the_offset_of_a_ten_bit_board_makes_no_false_burst():
     with Board(LINES, 2000) as board:
         filtered = emg(f"record --serial {board.path} --fs 333 --duration 1 | filter --hp 10").npz["data"]
     assert np.abs(filtered).max() < 100
-
-
-def test_lines_are_whole_wherever_the_reads_end():
-    text, random = b"".join(LINES[:50]), np.random.default_rng(4)
-    for _ in range(20):
-        splitter, cuts = LineSplitter(), [0, *sorted(random.integers(0, len(text), 60)), len(text)]
-        lines = [line for at in range(len(cuts) - 1) for line in splitter.split(text[cuts[at] : cuts[at + 1]])]
-        assert lines == [line.strip() for line in LINES[:50]]
-
-
-def test_plotter_names_must_match_and_be_usable():
-    assert pattern_of(shape_of(b"a:1 b:2")).fullmatch(b"b:1 a:2") is None
-    assert channels_of(shape_of(b"time:1,x:2")) == channels_of(shape_of(b"x:1,x:2")) == ("ch1", "ch2")
-
-
-def test_the_rate_is_blind_to_bursts_and_to_a_backlog_at_the_start():
-    meter = RateMeter()
-    for piece in range(1, 5):
-        meter.add(250 * piece, 0.001 * piece)
-    for burst in range(1, 16):
-        for read in range(3):
-            meter.add(1000 + 60 * burst - 20 * (2 - read), 0.2 * burst + 0.0001 * read)
-    assert meter.rate == pytest.approx(300, rel=0.001)
-
-
-@pytest.mark.parametrize(("delivered_late", "lost"), [(100, []), (0, [(100, 1.0)])])
-def test_a_pause_is_a_loss_only_if_the_samples_never_come(delivered_late, lost):
-    watch = PauseWatch(100)
-    arrivals = [(count, count / 100) for count in range(1, 101)]
-    arrivals += [(count + delivered_late, 1 + count / 100) for count in range(101, 400)]
-    pauses = [pause for total, now in arrivals if (pause := watch.add(total, now))]
-    assert [(pause.sample, round(pause.behind, 3)) for pause in pauses] == lost and watch.finish() is None

@@ -11,6 +11,7 @@ from emgcli.commands import common
 from emgcli.commands.source_flags import chosen_source, source_options
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.destination import Destination, stdout_reserved
+from emgcli.io.draft import Draft
 from emgcli.io.outputs import takes_csv, write_stream
 from emgcli.io.suffixes import EXPORTED
 from emgcli.sources.session import Session
@@ -48,7 +49,7 @@ def _gestures(context: click.Context, param: click.Parameter, text: str | None) 
 @click.option("--force", is_flag=True, help="Let -o and --imu overwrite a file.")
 @click.pass_context
 def command(context: click.Context, /, output: str | None, csv: bool, force: bool, **flags: Any) -> None:
-    """Record a signal from a Myo, a serial board, the simulator or a file.
+    """Record a signal from a Myo, a serial board, an LSL stream, a BrainFlow board, the simulator or a file.
 
     It ends after --duration or the last cue, or on Ctrl-C, SIGTERM or SIGHUP, with a complete file and status
     0. A device fault ends it with status 1, and the data is kept. The last line on stderr gives the samples,
@@ -62,6 +63,10 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
       emg record --myo --gestures fist,open,in,out --reps 5 -o session.npz
       emg record --myo --mode raw --imu motion.npz | emg filter --hp 10 > trial.npz
       emg record --serial /dev/ttyUSB0 --baud 38400 --fs 333 --duration 12 -o thumb.csv
+      emg record --myo --ble --duration 60 -o minute.npz
+      emg record --serial COM3 --protocol chords --columns 1-2 -o bioamp.npz
+      emg record --lsl Trigno --columns 1-4 -o lab.npz
+      emg record --brainflow cyton --port /dev/ttyUSB0 -o cyton.npz
       emg record --sim --fast --seed 7 --gestures fist,open --reps 3 > simulated.npz
       emg record --replay raw.npz --duration 1 | emg predict model.npz
     """
@@ -75,7 +80,9 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
     # Unwound from the bottom: the device is released first, and the summary comes last.
     with contextlib.ExitStack() as stack:
         stack.enter_context(stdout_reserved())
-        device = kind.connect(settings)
+        destination = Destination(output)
+        draft = Draft(destination, as_csv=takes_csv(destination, "signal", csv=csv))
+        device = kind.connect(replace(settings, draft=draft))
         stack.callback(device.release)
         request = settings.request(device)
         step = settings.step(device, request.plan)
@@ -84,11 +91,12 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
         if settings.gestures and request.plan:
             messages.note(describe(request.plan, device.header.rate))
             if device.real_time:
-                view = CueView(request.plan, device.header.rate, share_terminal=Destination(output).is_terminal)
+                view = CueView(request.plan, device.header.rate, share_terminal=destination.is_terminal)
                 session.on_position = stack.enter_context(view).follow
         stack.enter_context(device.side_files(step))
         stack.enter_context(session)
-        write_stream(session.stream(step), output, csv=csv, overwrite=force)
+        draft.withdraw()
+        write_stream(session.stream(step), output, csv=csv, overwrite=force or draft.saved)
 
 
 def _summarise(session: Session, failure: BaseException | None) -> None:
@@ -104,13 +112,12 @@ def _check_flags(settings: Settings, given: set[str]) -> None:
             raise UsageError(f"--{flag} times the cues of --gestures; name the gestures, as in --gestures fist,open")
     if settings.label and settings.gestures:
         raise UsageError("--label and --gestures both label the samples; give one of them")
-    for flag, time in {
-        "duration": settings.duration,
-        "hold": settings.hold,
-        "timeout": settings.own.get("timeout"),
-    }.items():
+    times = {"duration": settings.duration, "hold": settings.hold, "timeout": settings.own.get("timeout")}
+    for flag, time in times.items():
         if time and not time.amount:
             raise UsageError(f"--{flag} must be more than zero")
+    if times["timeout"] and times["timeout"].in_samples:
+        raise UsageError("there is no sampling rate until the device answers, so give --timeout in seconds")
     if settings.kind.check:
         settings.kind.check(settings)
 

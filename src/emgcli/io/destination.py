@@ -149,6 +149,12 @@ def replacing(path: str, *, durable: bool = False) -> Iterator[Write]:
         raise
 
 
+def temporary_path(suffix: str) -> str:
+    import tempfile
+
+    return os.path.join(tempfile.gettempdir(), f"emg-recording-{os.urandom(6).hex()}{suffix}")
+
+
 def write_failure(name: str, error: OSError) -> str:
     hint = ""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -16,7 +16,7 @@ from emgcli import interrupts, messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.codec.zipio import Piece
-from emgcli.io.destination import Destination, explained, replacing, write_all, write_failure
+from emgcli.io.destination import Destination, explained, replacing, temporary_path, write_all, write_failure
 from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.native.finished import FinishedWriter
 from emgcli.io.native.piped import PipedWriter, read_piped
@@ -244,7 +244,3 @@ def _finish_in_place(journal: _Journal, incomplete: str) -> None:
             os.unlink(copy)
     except OSError as error:
         raise EmgError(f"{write_failure('stdout', error)}; the recording is kept in {copy}") from error
-
-
-def temporary_path(suffix: str) -> str:
-    return os.path.join(tempfile.gettempdir(), f"emg-recording-{os.urandom(6).hex()}{suffix}")

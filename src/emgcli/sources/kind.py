@@ -60,4 +60,5 @@ class SourceKind:
 TIMEOUT = Flag(
     "timeout", "give up after this long without data.  [default: 10s at the start, then 3s]", "time", in_history=False
 )
+COLUMNS = Flag("columns", "the channels to keep, by name or number, as in 2-4.", metavar="LIST")
 FAST = Flag("fast", "do not wait for the clock.", "nothing", in_history=False)

@@ -2,8 +2,9 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -47,6 +48,10 @@ class Session:
         # Those that were delivered.
         self.samples = 0
         self._position = self._cues_given = 0
+        # Samples that came after the limit.
+        self._surplus = 0
+        # The latest losses that the device counted: where, and how many samples.
+        self._counted: deque[tuple[int, int]] = deque(maxlen=64)
         self._warned_of_rate = self._abandoned = False
         self._reader: threading.Thread | None = None
 
@@ -101,7 +106,7 @@ class Session:
         total, heard = 0, time.monotonic()
         try:
             while (arrivals := device.read()) is not None:
-                now = time.monotonic()
+                now = device.arrived_at or time.monotonic()
                 count = sum(len(arrival) for arrival in arrivals if isinstance(arrival, Block))
                 yield from self._admit(arrivals)
                 if count:
@@ -111,7 +116,7 @@ class Session:
                     if not device.can_wait:
                         yield from self._pause_loss(pauses.add(total, now))
                         yield from self._rate_warning(_SECONDS_TO_JUDGE_RATE)
-                elif now - heard > self._patience.running:
+                elif not device.arrived_at and now - heard > self._patience.running:
                     raise device.stalled(self._patience.running)
                 if self._position == self._request.limit or self._abandoned or interrupts.requested():
                     break
@@ -127,11 +132,18 @@ class Session:
     def _admit(self, arrivals: list[Arrival]) -> Iterator[Arrival]:
         request = self._request
         for arrival in arrivals:
-            if self._position == request.limit:
-                return
-            if isinstance(arrival, Block):
-                if request.limit is not None and self._position + len(arrival) > request.limit:
-                    arrival = arrival[: request.limit - self._position]
+            if isinstance(arrival, Loss):
+                # Some are known only later, even after the limit.
+                if self._position == request.limit and arrival.samples_ago <= self._surplus:
+                    continue
+                arrival = replace(arrival, samples_ago=arrival.samples_ago - self._surplus)
+                self._counted.append((self._position - arrival.samples_ago, arrival.missing or 0))
+            elif isinstance(arrival, Block):
+                if request.limit is not None and (room := request.limit - self._position) < len(arrival):
+                    self._surplus += len(arrival) - room
+                    if not room:
+                        continue
+                    arrival = arrival[:room]
                 if request.plan:
                     arrival.labels = request.plan.labels(self._position, len(arrival))
                 elif request.label:
@@ -148,7 +160,10 @@ class Session:
             self.on_position(self._position)
 
     def _pause_loss(self, pause: Pause | None) -> list[Loss]:
-        if pause is None or pause.sample >= self._position:
+        if pause is None or pause.sample >= self._position or self._device.has_clock:
+            return []
+        counted = sum(missing for sample, missing in self._counted if abs(sample - pause.sample) <= 2)
+        if counted > 0.7 * pause.behind * self._device.header.rate:
             return []
         return [Loss(None, f"pause of {pause.behind:.1f} s", self._position - pause.sample)]
 

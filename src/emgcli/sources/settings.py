@@ -3,13 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from emgcli import messages
 from emgcli.errors import UsageError
-from emgcli.sources.cues import CuePlan
+from emgcli.io.draft import Draft
+from emgcli.sources.cues import REST, CuePlan
 from emgcli.sources.kind import SourceKind
 from emgcli.sources.session import Request
 from emgcli.sources.source import Patience, Source
-from emgcli.stream.types import Step
+from emgcli.stream.types import Block, Floats, Header, Recording, Step
 from emgcli.times import Time
 
 
@@ -31,6 +34,8 @@ class Settings:
     name: str | None
     subject: str
     tags: dict[str, str]
+    # Where samples are kept that cannot be delivered yet.
+    draft: Draft | None = None
 
     def __getitem__(self, flag: str) -> Any:
         return self.own[flag]
@@ -39,7 +44,7 @@ class Settings:
     def patience(self) -> Patience:
         if timeout := self.own.get("timeout"):
             seconds = timeout.seconds(None)
-            return Patience(seconds, seconds)
+            return Patience(seconds, seconds, seconds)
         return Patience()
 
     @property
@@ -58,6 +63,15 @@ class Settings:
 
     def plan(self, fs: float) -> CuePlan:
         return CuePlan.at_rate(fs, self.cued, self.reps, self.hold, self.rest, self.lead)
+
+    def save_draft(self, header: Header, data: Floats) -> None:
+        """All samples so far, from a source that is still connecting."""
+        if self.draft:
+            label = self.label or (REST if self.cued else None)
+            step = {"step": "record", "source": self.kind.name}
+            header = header.after(step, labelled=bool(label), tag_names=tuple(self.all_tags))
+            recording = Recording(self.name or self.kind.name, self.all_tags)
+            self.draft.save(header, Block(recording, data, np.full(len(data), label) if label else None))
 
     def request(self, device: Source) -> Request:
         fs = device.header.rate

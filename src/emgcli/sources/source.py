@@ -1,12 +1,20 @@
 """The one interface behind which `record` sees every device, the simulator and a replayed file."""
 
 import contextlib
+import importlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from emgcli.errors import EmgError
 from emgcli.sources.timing import RateMeter
-from emgcli.stream.types import Block, Header, Step
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Header, Step, default_channels
+
+# The longest that a read should wait.
+READ_SECONDS = 0.1
+_UNITS = {"v": "V", "volts": "V", "mv": "mV", "millivolts": "mV"}
+_UNITS |= dict.fromkeys(("uv", "µv", "μv", "microvolts"), "uV")
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Patience:
 
     at_start: float = 10.0
     running: float = 3.0
+    # At the start, for a board that talks of something else, as one does that looks for its sensors.
+    after_banner: float = 60.0
 
 
 class Source(ABC):
@@ -37,6 +47,8 @@ class Source(ABC):
     can_wait = False
     # Whether samples arrive at their own rate, so that there is a rate to measure and time to follow a cue.
     real_time = True
+    # Whether its own clock shows the gaps, so that a pause on the way means nothing.
+    has_clock = False
 
     def __init__(self, header: Header, **parameters: object) -> None:
         """`parameters` open the history step: what the source settled for itself, or under another name."""
@@ -45,6 +57,8 @@ class Source(ABC):
         self.meter = RateMeter()
         # Samples that arrived before `read` was first called.
         self.head_start = 0
+        # When what `read` gave last had arrived, if it was held back since.
+        self.arrived_at: float | None = None
         self._released = False
 
     @abstractmethod
@@ -76,3 +90,27 @@ class Source(ABC):
     def oddities(self) -> dict[str, int]:
         """Counts of what was skipped, by its name in the singular."""
         return {}
+
+
+def driver(module: str, needed_by: str, extra: str) -> Any:
+    """A library that is an extra of this package."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise EmgError(
+            f"{needed_by} needs {module.partition('.')[0]}; install it with `pip install 'emgcli[{extra}]'`"
+        ) from error
+    except (OSError, RuntimeError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise EmgError(f"{needed_by} cannot load the native library of {module} ({cause}); install it again") from error
+
+
+def channel_names(names: Sequence[str]) -> tuple[str, ...]:
+    """A device's own, if it has a usable one for each."""
+    usable = all(name and name.lower() not in RESERVED_COLUMNS for name in names) and len(set(names)) == len(names)
+    return tuple(names) if usable else default_channels(len(names))
+
+
+def common_unit(units: Sequence[str]) -> str:
+    spelt = {_UNITS.get(unit.lower(), unit) for unit in units}
+    return spelt.pop() if len(spelt) == 1 else ""

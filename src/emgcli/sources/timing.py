@@ -6,14 +6,21 @@ from dataclasses import dataclass
 _SETTLE_SECONDS = 0.25
 _SHORTEST_PAUSE_SECONDS = 0.3
 _CATCH_UP_SECONDS = 1.0
+# A rate is measured between silences of this length, once what they held back has arrived.
+_BREAK_SECONDS, _RESUME_SECONDS = 0.15, 0.1
 
 
 class _Line:
     """A least-squares line through points that are not kept."""
 
     def __init__(self) -> None:
+        self._xx = self._xy = 0.0
+        self.shift()
+
+    def shift(self) -> None:
+        """Later points lie on a parallel line."""
         self._points = 0
-        self._mean_x = self._mean_y = self._xx = self._xy = 0.0
+        self._mean_x = self._mean_y = 0.0
 
     def add(self, x: float, y: float) -> None:
         self._points += 1
@@ -34,19 +41,32 @@ class RateMeter:
     def __init__(self) -> None:
         self.seconds = 0.0
         self._began: float | None = None
-        self._whole, self._settled = _Line(), _Line()
+        self._whole, self._settled, self._unbroken = _Line(), _Line(), _Line()
+        self._unbroken_from, self._unbroken_seconds = _SETTLE_SECONDS, 0.0
 
     def add(self, total: int, now: float) -> None:
         """`total` samples have arrived by `now`."""
         if self._began is None:
             self._began = now
-        self.seconds = now - self._began
+        before, self.seconds = self.seconds, now - self._began
         self._whole.add(self.seconds, total)
         if self.seconds >= _SETTLE_SECONDS:
             self._settled.add(self.seconds, total)
+        if self.seconds - before > _BREAK_SECONDS:
+            self._unbroken.shift()
+            self._unbroken_from = self.seconds + _RESUME_SECONDS
+        elif self.seconds >= self._unbroken_from:
+            self._unbroken.add(self.seconds, total)
+            self._unbroken_seconds += self.seconds - before
 
     @property
     def rate(self) -> float | None:
+        """Pauses apart, unless the data comes in nothing but bursts."""
+        enough = self._unbroken_seconds >= max(self.seconds / 4, _SETTLE_SECONDS)
+        return (enough and self._unbroken.slope) or self.overall_rate
+
+    @property
+    def overall_rate(self) -> float | None:
         """None until there is enough to go by."""
         if self.seconds < _SETTLE_SECONDS:
             return None

@@ -1,8 +1,9 @@
-"""What serial monitors and scripts save: a time stamp before each line, `name:value` pairs, printed lists."""
+"""What a sketch prints, live or in a saved log: numbers, `name:value` pairs, printed lists, and time stamps."""
 
 import re
 from collections.abc import Iterable
 from itertools import islice
+from typing import NamedTuple
 
 from emgcli.io.table import values
 
@@ -12,12 +13,27 @@ UNREADABLE = "\x01"
 _STAMP = r"\s*(?:(\d\d?:\d\d:\d\d(?:[.:]\d+)?) ?->|\[(?:[\d/.-]+[ T])?(\d\d?:\d\d:\d\d(?:[.:]\d+)?)\](?![,;\t])) ?"
 _PAIR = (
     r"""[\s,;|>{]*+["']?([^\W\d][^:=,;|\t"']{0,40}?)["']? *[:=][ \t]*"?"""
-    r"""(?:([-+]?[\d.]++(?:[eE][-+]?\d+)?) ?(?:[mµu]?[Vs](?= *(?:$|[,;|\t])| +[^\s:=]))?"""
+    r"""(?:([-+]?[\d.]++(?:[eE][-+]?\d+)?) ?([mµu]?[Vs](?= *(?:$|[,;|\t])| +[^\s:=]))?"""
     r"""(?<! )(?![^\s,;|}"])|([^\s,;|}":=]+))"?"""
 )
 _LIST = r'"?[\[(] *+([-+\d.eE]++(?:[, ]++[-+\d.eE]++)++) *+[\])]"?'
 _SPACED_PAIR = r"([^\W\d]\w*+) ++([-+]?[\d.]++)"
+_NUMBER = r"[-+]?+(?:\d{1,19}+(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?\d{1,2}+)?+"
+_SEPARATOR = r"(?:[ \t]*+[,;|][ \t]*+|[ \t]++|$)"
+_PLAIN = rf"(?:{_NUMBER}{_SEPARATOR})++"
+_FIELD = rf"(?:([A-Za-z_][\w .()/-]{{0,31}}):[ \t]*+)?({_NUMBER})(?: ?([mµu]?V))?{_SEPARATOR}"
 _LONGEST_CYCLE = 32
+# More in a row are another kind of data.
+_MOST_ASIDES = 8
+
+# The name of each field of a line; "" where it has none.
+Names = tuple[str, ...]
+
+
+class Fields(NamedTuple):
+    names: Names = ()
+    values: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
 
 
 def unstamped(line: str) -> tuple[str, str]:
@@ -35,45 +51,108 @@ def unwrapped(line: str) -> str:
     return line
 
 
-def pairs(line: str) -> tuple[tuple[str, ...], list[str]]:
-    """The names and the values, if the line holds nothing else and some value is a number."""
+def fields(line: str) -> Fields:
+    """What a line holds; nothing, unless it is all fields and some value is a number."""
+    line = unwrapped(unstamped(line)[1].strip())
+    if re.fullmatch(_PLAIN, line):
+        found = tuple(re.findall(_NUMBER, line))
+        return Fields(("",) * len(found), found, ("",) * len(found))
+    if (named := pairs(line)).names:
+        return named
+    matches, rest = _matches(_FIELD, line)
+    return Fields() if rest else Fields(*zip(*(match.groups("") for match in matches), strict=True))
+
+
+def pairs(line: str) -> Fields:
+    """As `fields`, for a line on which every value has a name."""
     if ":" not in line and "=" not in line:
         if not (line[:1].isalpha() and re.fullmatch(rf"(?:{_SPACED_PAIR}(?:\s++|$))++", line)):
-            return (), []
+            return Fields()
         line = re.sub(_SPACED_PAIR, r"\1:\2", line)
-    names, found, position, pattern = [], [], 0, re.compile(_PAIR)
-    while match := pattern.match(line, position):
-        names.append(match[1])
-        found.append(match[2] or match[3])
+    matches, rest = _matches(_PAIR, line)
+    found = tuple(match[2] or match[4] for match in matches)
+    if rest.strip(" \t,;|}") or not any(values.kind_of(value) == "number" for value in found):
+        return Fields()
+    return Fields(tuple(match[1] for match in matches), found, tuple(match[3] or "" for match in matches))
+
+
+def _matches(pattern: str, line: str) -> tuple[list[re.Match[str]], str]:
+    """One after another from the start, and what is left."""
+    matches, position, compiled = [], 0, re.compile(pattern)
+    while match := compiled.match(line, position):
+        matches.append(match)
         position = match.end()
-    sound = not line[position:].strip(" \t,;|}") and any(values.kind_of(value) == "number" for value in found)
-    return (tuple(names), found) if sound else ((), [])
+    return matches, line[position:]
 
 
-def cycle(lines: Iterable[str], least_lines: int) -> list[tuple[str, ...]]:
-    """The names on each line of one sample, if `lines` begin with pairs that repeat. Settings do not."""
-    seen: list[tuple[str, ...]] = []
+def cycle(lines: Iterable[str], least_lines: int) -> list[Names]:
+    """The names on each line of one sample, if `lines` begin with pairs that repeat. Settings do not.
+
+    Lines without names count only beside a constant one, such as the limits that hold a plotter's scale.
+    """
+    seen: list[Fields] = []
     period = 0
     for line in islice(lines, 3 * _LONGEST_CYCLE):
-        names = pairs(line)[0]
-        if not names or (period and names != seen[-period]):
+        found = fields(line) if len(line) < 64 else Fields()
+        if not found.names or any(found.names):
+            found = pairs(line)
+        if not found.names or (period and found.names != seen[-period].names):
             return []
-        if not period and seen and names == seen[0]:
+        if not period and any(found.names == each.names for each in seen):
+            if found.names != seen[0].names:
+                return []
             period = len(seen)
-        seen.append(names)
-        if period and len(seen) >= max(2 * period, least_lines):
+        seen.append(found)
+        named = all(any(each.names) for each in seen)
+        if period and not (named or (period > 1 and any(len(set(seen[at::period])) == 1 for at in range(period)))):
+            return []
+        if period and len(seen) >= (max(2 * period, least_lines) if named else least_lines * period):
             break
-    return seen[:period] if len(set(seen)) == period else []
+    else:
+        if not all(any(each.names) for each in seen):
+            return []
+    shapes = [each.names for each in seen]
+    return shapes[:period] if len(set(shapes)) == period else []
+
+
+class Cycle:
+    """Gathers the lines that make one sample."""
+
+    def __init__(self, names: list[Names]) -> None:
+        self._names = names
+        self._known = {name for line in names for name in line if name}
+        self._gathered: list[Fields] = []
+
+    def is_aside(self, names: Names) -> bool:
+        """Whether a line is about something else, as `Battery: 3.91 V` is. A damaged one has a name nearly right."""
+        # Any very short name is nearly right.
+        if names in self._names or not all(names) or len("".join(names)) < 3:
+            return False
+        from difflib import get_close_matches
+
+        cut_or_joined = any(name in known or name.endswith(known) for name in names for known in self._known)
+        return not (cut_or_joined or any(get_close_matches(name, self._known, 1) for name in names))
+
+    def add(self, line: Fields) -> tuple[list[str] | None, int]:
+        """The sample's values if this line completes it, and how many lines had to be dropped."""
+        if line.names != self._names[len(self._gathered)]:
+            lines, self._gathered = len(self._gathered) + 1, [line] if line.names == self._names[0] else []
+            return None, lines - len(self._gathered)
+        self._gathered.append(line)
+        if len(self._gathered) < len(self._names):
+            return None, 0
+        whole, self._gathered = self._gathered, []
+        return [value for each in whole for value in each.values], 0
 
 
 class Rewriter:
     """Turns each line into plain cells. The stamp goes last, so the columns keep the numbers of a clean file."""
 
-    def __init__(self, delimiter: str, stamped: bool, names: list[tuple[str, ...]]) -> None:
+    def __init__(self, delimiter: str, stamped: bool, names: list[Names]) -> None:
         self._delimiter = delimiter
         self._stamped = stamped
-        self._names = names
-        self._gathered: list[list[str]] = []
+        self._cycle = Cycle(names) if names else None
+        self._asides = 0
 
     def __call__(self, line: str) -> str:
         stamp, body = unstamped(line)
@@ -82,16 +161,15 @@ class Rewriter:
             return ""
         if self._stamped and not stamp:
             return _unreadable(line)
-        if self._names:
-            names, found = pairs(body)
-            if names != self._names[len(self._gathered)]:
-                self._gathered = [found] if names == self._names[0] else []
-                return _unreadable(line)
-            self._gathered.append(found)
-            if len(self._gathered) < len(self._names):
+        if self._cycle:
+            found = fields(body)
+            self._asides = self._asides + 1 if self._cycle.is_aside(found.names) else 0
+            if 0 < self._asides <= _MOST_ASIDES:
                 return ""
-            body = self._delimiter.join(value for part in self._gathered for value in part)
-            self._gathered = []
+            sample, dropped = self._cycle.add(found)
+            if sample is None:
+                return _unreadable(line) if dropped else ""
+            body = self._delimiter.join(sample)
         return body.rstrip(self._delimiter + " ") + self._delimiter + stamp if self._stamped else body
 
 

@@ -1,26 +1,46 @@
 """The Myo armband."""
 
 from emgcli.errors import UsageError
-from emgcli.sources.kind import TIMEOUT, Flag, SourceKind
-from emgcli.sources.myo.armband import MODES, Myo
+from emgcli.sources.kind import TIMEOUT, Flag, Found, SourceKind
+from emgcli.sources.myo import dongle
+from emgcli.sources.myo.armband import MODES
 from emgcli.sources.settings import Settings
+from emgcli.sources.source import Source
+
+
+def _connect(settings: Settings) -> Source:
+    if not settings["ble"]:
+        return dongle.DongleMyo(settings)
+    from emgcli.sources.myo.ble import BleMyo
+
+    return BleMyo(settings)
+
+
+def _scan_bluetooth(seconds: float) -> list[Found]:
+    from emgcli.sources.myo.ble import scan
+
+    return scan(seconds)
 
 
 def _check(settings: Settings) -> None:
     mode = settings["mode"]
     if settings.fs not in (None, MODES[mode]):
         raise UsageError(f"a Myo sends {mode} data at {MODES[mode]:g} Hz; leave out --fs")
+    if settings["ble"] and settings["port"] is not None:
+        raise UsageError("--port names the dongle, which --ble does without; give one of them")
 
 
 KIND = SourceKind(
     Flag("myo", "Record from a Myo armband.", "nothing"),
-    Myo,
+    _connect,
     (
+        Flag("ble", "through this computer's Bluetooth, with no dongle.", "nothing"),
         Flag("port", "the dongle's port, if not the first one found.", metavar="PORT"),
-        Flag("address", "this armband, not the first one heard.", metavar="MAC"),
+        Flag("address", "this armband, not the first one heard.", metavar="ADDRESS", once=True),
         Flag("mode", "signed data at 200 Hz, filtered or raw, or the 50 Hz envelope.", tuple(MODES), None, "filtered"),
         Flag("imu", "save the motion data here, as a second signal.", "output", "FILE", in_history=False),
         TIMEOUT,
     ),
     _check,
+    (dongle.scan, _scan_bluetooth),
 )

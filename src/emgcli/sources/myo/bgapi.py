@@ -13,6 +13,7 @@ from pyomyo import pyomyo
 
 from emgcli.errors import EmgError
 from emgcli.io.ports import READ_SECONDS, Port
+from emgcli.sources.myo import armband
 
 _REPLY, _EVENT = 0x00, 0x80
 # (class, id) of commands...
@@ -25,10 +26,13 @@ _COMMANDS = {DISCOVER, END_PROCEDURE, CONNECT, DISCONNECT, READ, WRITE}
 _RESULT_AT = {DISCOVER: 0, CONNECT: 0, READ: 1, WRITE: 1}
 _HIGHEST_CLASS_OR_ID = 9
 _LONGEST_PAYLOAD = 0x7F
+# A value is switched on through the handle after its own. The EMG can do without these.
+_OPTIONAL_WRITES = {armband.BATTERY + 1, armband.CLASSIFIER + 1, armband.MOTION + 1}
+_NOT_ESTABLISHED = 0x023E
 _REASONS = {
     0x0208: "link timeout: the armband is out of range or its battery is flat",
     0x0213: "the armband hung up: it went to sleep or was put on charge",
-    0x023E: "the connection could not be established",
+    _NOT_ESTABLISHED: "the connection could not be established",
 }
 
 
@@ -37,7 +41,11 @@ class NoAnswerError(Exception):
 
 
 class RefusedError(EmgError):
-    """The dongle answered a command with an error code."""
+    """The dongle or the armband answered a command with an error code."""
+
+
+class NotEstablishedError(EmgError):
+    """A connection failed as it began, which is common and worth another try."""
 
 
 class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
@@ -113,18 +121,31 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
         self.answered = True
         at = _RESULT_AT.get(command)
         if at is not None and (result := int.from_bytes(reply.payload[at : at + 2], "little")):
-            raise RefusedError(
+            raise self.lost or RefusedError(
                 f"the dongle on {self.port.name} refused command {group},{number} with error 0x{result:04x}; "
                 "unplug it, plug it in again and retry"
             )
         return reply
 
     def wait_event(self, group: int, number: int) -> pyomyo.Packet:
-        return self._take(_EVENT, (group, number)) if self.patient else None
+        if not self.patient:
+            return None
+        # A read that is refused ends as a write does.
+        event = self._take(_EVENT, (group, number), *([WRITE_DONE] if self._reading else []))
+        if (event.cls, event.cmd) == WRITE_DONE:
+            _, result, handle = struct.unpack_from("<BHH", event.payload)
+            if result and handle not in _OPTIONAL_WRITES:
+                # If the link is going, that is the cause.
+                self.receive()
+                raise self.lost or RefusedError(
+                    f"the armband refused a {'read' if self._reading else 'write'} (handle 0x{handle:02x}, "
+                    f"error 0x{result:04x}); {armband.RESET_IT}"
+                )
+        return event
 
-    def _take(self, kind: int, name: tuple[int, int]) -> pyomyo.Packet:
+    def _take(self, kind: int, *names: tuple[int, int]) -> pyomyo.Packet:
         def find() -> pyomyo.Packet:
-            return next((each for each in self._packets if (each.typ, each.cls, each.cmd) == (kind, *name)), None)
+            return next((each for each in self._packets if each.typ == kind and (each.cls, each.cmd) in names), None)
 
         self.wait_until(find)
         packet = find()
@@ -142,14 +163,18 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
             self._writing = False
         elif event == CONNECTED and self.address:
             self.connection = int.from_bytes(frame[4:5])
-        elif event == DISCONNECTED and len(frame) >= 7 and frame[4] == self.connection:
-            (reason,) = struct.unpack_from("<H", frame, 5)
+        elif event == DISCONNECTED and len(frame) >= 7:
+            self._note_disconnection(*struct.unpack_from("<BH", frame, 4))
+        self._packets.append(pyomyo.Packet(list(frame)))
+
+    def _note_disconnection(self, connection: int, reason: int) -> None:
+        never_began = reason == _NOT_ESTABLISHED and self.address
+        if never_began or connection == self.connection:
             self.connection = None
-            self.lost = EmgError(
+            self.lost = (NotEstablishedError if never_began else EmgError)(
                 f"the link to the armband was lost (0x{reason:04x}, {_REASONS.get(reason, 'disconnected')}); "
                 "charge it and keep it near the dongle"
             )
-        self._packets.append(pyomyo.Packet(list(frame)))
 
 
 def _could_be_frame(kind: int, length: int, group: int, number: int) -> bool:

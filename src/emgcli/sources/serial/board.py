@@ -1,163 +1,131 @@
-"""A board that prints a line of numbers per sample to a serial port."""
+"""A board on a serial port, from its reset to its last sample."""
 
 import contextlib
 import time
-from itertools import groupby
 
 import numpy as np
 
-from emgcli import interrupts, messages
-from emgcli.errors import EmgError, Interrupted
+from emgcli import messages
+from emgcli.errors import EmgError
 from emgcli.io.ports import Port, PortLostError
-from emgcli.sources.serial.lines import Opening, Shape, channels_of, pattern_of
-from emgcli.sources.source import Arrival, Loss, Patience, Source
-from emgcli.sources.timing import RateMeter
-from emgcli.stream.types import Block, Header, Recording
+from emgcli.sinks.mapping.template import unescaped
+from emgcli.sources.gaps import ClockWatch
+from emgcli.sources.serial.decoder import Decoded
+from emgcli.sources.serial.opening import OTHER_BAUD
+from emgcli.sources.serial.protocols import PROTOCOLS
+from emgcli.sources.serial.startup import GATHER_SECONDS, Startup, stalled
+from emgcli.sources.settings import Settings
+from emgcli.sources.source import Arrival, Loss, Source
+from emgcli.stream.types import Block, Recording
 
-_MEASURE_SECONDS = 3.0
-# Lines that come faster than this are taken a few at a time, which spares every later stage too.
-_GATHER_SECONDS = 0.005
+_BAUD = 115200
 _BITS_PER_BYTE = 10
 _LINES_TO_JUDGE = 50
-_OTHER_BAUD = "try another --baud (9600, 38400, 57600 and 115200 are common)"
 
 
 class Board(Source):
-    def __init__(self, port: str, baud: int, fs: float | None, patience: Patience) -> None:
-        self._port, self._baud, self._fs_given = Port(port, baud), baud, fs is not None
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._protocol = PROTOCOLS.get(settings["protocol"])
+        self._baud = settings["baud"] or (self._protocol.baud if self._protocol else _BAUD)
+        request = self._protocol.start if self._protocol else b""
+        if settings["start"] is not None:
+            request = unescaped(settings["start"])
+        self._port = Port(settings["serial"], self._baud)
+        try:
+            start = Startup(self._port, self._baud, request, settings)
+            fs, rows = start.fs, start.rows()
+            super().__init__(start.header(fs), port=self._port.name, baud=self._baud, measured=settings.fs is None)
+        except BaseException:
+            self._hang_up()
+            raise
+        self._decoder, self._channels = start.decoder, start.columns.channels
+        self._held, self._fault = start.held, start.fault
+        self.head_start, self._watch = len(rows), start.columns.watch(rows, fs)
+        self.has_clock = bool(self._watch and isinstance(self._watch[1], ClockWatch))
         self._recording = Recording("serial")
-        self._fault: EmgError | None = None
-        self._samples = self._sample_bytes = self._bad_lines = self._bad_in_a_row = 0
+        self._samples = self._damaged_at_last_sample = 0
         self._warned_of_garbage = False
         self._read_at = 0.0
-        self._held: list[Arrival] = []
-        meter = RateMeter()
-        try:
-            shape = self._start(patience.at_start, meter)
-            fs = fs or self._measure(meter, patience.running)
-            header = Header("signal", channels_of(shape), fs, device={"name": "serial", "ring": False})
-            super().__init__(header, port=port, baud=baud, measured=not self._fs_given)
-        except BaseException:
-            self._port.close()
-            raise
-        self.meter, self.head_start = meter, self._samples
-        if self._fs_given and fs > self._most_lines() and not self._port.is_url:
+        if settings.fs and fs > self._most_samples() and not self._port.is_url:
             messages.note(f"{self._baud_limit()}, not {fs:g}, unless this board's USB port ignores the baud rate")
 
     def read(self) -> list[Arrival]:
         if self._held:
-            held, self._held = self._held, []
-            return held
+            self.arrived_at, decoded = self._held.popleft()
+            return self._arrivals(decoded)
+        self.arrived_at = None
         if self._fault:
             raise self._fault
-        return self._receive()
+        return self._arrivals(self._receive())
 
     def _close(self) -> list[Arrival]:
+        decoded = [each for _, held in self._held for each in held]
         with contextlib.suppress(PortLostError):
-            until = time.monotonic() + 10 * _GATHER_SECONDS
+            until = time.monotonic() + 10 * GATHER_SECONDS
             while data := self._port.read(0):
-                self._held += self._parse(self._splitter.split(data))
+                decoded += self._decoder.decode(data)
                 if time.monotonic() > until:
                     break
-        self._port.close()
-        return self._held + self._end_bad_run()
+        self._hang_up()
+        arrivals = self._arrivals(decoded + self._decoder.decode(b""))
+        if self._watch:
+            return [*arrivals, *self._watch[1].finish()]
+        trailing = self._decoder.damaged - self._damaged_at_last_sample
+        return [*arrivals, Loss(None, self._decoder.damage)] if trailing else arrivals
 
     def stalled(self, seconds: float) -> EmgError:
-        if self._bad_in_a_row > 1:
-            return EmgError(f"{self._port.name} has sent only bad lines for {seconds:g} s; {_OTHER_BAUD}")
-        return EmgError(
-            f"the link stalled: no data from {self._port.name} for {seconds:g} s; "
-            "check the board's power and its cable or Bluetooth link"
-        )
+        if self._decoder.damaged - self._damaged_at_last_sample > 1:
+            return EmgError(f"{self._port.name} has sent only {self._decoder.damage}s for {seconds:g} s; {OTHER_BAUD}")
+        return stalled(self._port.name, seconds)
 
     def rate_advice(self, measured: float) -> str:
-        if self.header.rate > self._most_lines() > 0.9 * measured and not self._port.is_url:
+        if self.header.rate > self._most_samples() > 0.9 * measured and not self._port.is_url:
             return f"{self._baud_limit()}, so raise it in the sketch and with --baud"
-        return "correct --fs, or leave it out to use the measured rate" if self._fs_given else ""
+        if self._settings.fs:
+            return "correct --fs, or leave it out to use the measured rate"
+        return "that came from the board's clock, and --fs overrules it" if self.has_clock else ""
 
     def oddities(self) -> dict[str, int]:
-        return {"bad line": self._bad_lines}
+        return self._decoder.oddities()
 
-    def _start(self, seconds: float, meter: RateMeter) -> Shape:
-        """Wait for steady lines, and hold the samples among them."""
-        opened = time.monotonic()
-        opening = Opening(opened)
-        shape, last_chance = None, False
-        while shape is None and not last_chance:
-            try:
-                if data := self._port.read():
-                    opening.hear(data, time.monotonic())
-            except PortLostError as fault:
-                self._fault = fault
-            last_chance = bool(self._fault or interrupts.requested() or time.monotonic() - opened > seconds)
-            shape = opening.steady_shape(last_chance=last_chance)
-        if shape is None:
-            raise Interrupted if interrupts.requested() else self._fault or self._no_samples(opening, seconds)
-        self._splitter, self._pattern = opening.splitter, pattern_of(shape)
-        for arrived, heard in groupby(opening.data_lines(shape), key=lambda each: each.time):
-            self._held += self._parse([each.line for each in heard])
-            meter.add(self._samples, arrived)
-        return shape
-
-    def _no_samples(self, opening: Opening, seconds: float) -> EmgError:
-        name = self._port.name
-        if not opening.first_bytes:
-            return EmgError(f"no data from {name} in {seconds:g} s; check the port, and that the sketch prints samples")
-        sample = repr(opening.first_bytes)[1:]
-        return EmgError(f"{name} sends no steady lines of numbers at {self._baud} baud, but {sample}; {_OTHER_BAUD}")
-
-    def _measure(self, meter: RateMeter, patience: float) -> float:
-        messages.note(f"measuring the sampling rate for {_MEASURE_SECONDS:g} s; --fs skips this")
-        began = heard = time.monotonic()
-        while meter.seconds < _MEASURE_SECONDS and not (self._fault or interrupts.requested()):
-            before = self._samples
-            try:
-                self._held += self._receive()
-            except PortLostError as fault:
-                self._fault = fault
-            if self._samples > before:
-                meter.add(self._samples, heard := time.monotonic())
-            elif time.monotonic() - heard > patience:
-                self._fault = self.stalled(patience)
-        if meter.seconds < _MEASURE_SECONDS / 3:
-            messages.warn(f"the rate is a rough guess, from only {meter.seconds:.1f} s of data; give --fs next time")
-        rate = meter.rate or self._samples / max(heard - began, meter.seconds, 0.1)
-        return float(f"{rate:.4g}")
-
-    def _receive(self) -> list[Arrival]:
-        if (early := self._read_at + _GATHER_SECONDS - time.monotonic()) > 0:
+    def _receive(self) -> list[Decoded]:
+        if (early := self._read_at + GATHER_SECONDS - time.monotonic()) > 0:
             time.sleep(early)
         data = self._port.read()
         # A large block means that more is waiting.
         self._read_at = time.monotonic() if len(data) < 1024 else 0.0
-        return self._parse(self._splitter.split(data))
+        return self._decoder.decode(data)
 
-    def _parse(self, lines: list[bytes]) -> list[Arrival]:
+    def _arrivals(self, decoded: list[Decoded]) -> list[Arrival]:
         arrivals: list[Arrival] = []
-        for good, run in groupby(map(self._pattern.fullmatch, lines), key=bool):
-            matches = list(run)
-            if good:
-                rows = [list(map(float, match.groups())) for match in matches if match]
-                arrivals += [*self._end_bad_run(), Block(self._recording, np.array(rows))]
-                self._samples += len(rows)
-                self._sample_bytes += sum(match.end() for match in matches if match)
-            else:
-                self._bad_lines += len(matches)
-                self._bad_in_a_row += len(matches)
-        if self._bad_lines > max(self._samples, _LINES_TO_JUDGE) and not self._warned_of_garbage:
+        for each in decoded:
+            if not isinstance(each, int):
+                arrivals += [Block(self._recording, np.ascontiguousarray(each[:, self._channels]))]
+                if self._watch:
+                    column, watch = self._watch
+                    arrivals += watch.add(each[:, column])
+                self._samples, self._damaged_at_last_sample = self._samples + len(each), self._decoder.damaged
+            elif not self._watch:  # which knows better whether a sample is missing
+                arrivals.append(Loss(each, self._decoder.damage))
+        if self._decoder.damaged > max(self._samples, _LINES_TO_JUDGE) and not (self._held or self._warned_of_garbage):
             self._warned_of_garbage = True
-            arrivals.append(f"most lines from {self._port.name} are garbage; {_OTHER_BAUD}")
+            arrivals.append(f"most {self._noun}s from {self._port.name} are garbage; {OTHER_BAUD}")
         return arrivals
 
-    def _end_bad_run(self) -> list[Loss]:
-        count, self._bad_in_a_row = self._bad_in_a_row, 0
-        return [Loss(count, "bad line")] if count else []
+    def _hang_up(self) -> None:
+        if self._protocol and self._protocol.stop:
+            with contextlib.suppress(PortLostError):
+                self._port.write(self._protocol.stop)
+        self._port.close()
 
-    def _line_bytes(self) -> int:
-        return round(self._sample_bytes / self._samples) + self._splitter.ending_bytes
+    @property
+    def _noun(self) -> str:
+        return "frame" if self._protocol else "line"
 
-    def _most_lines(self) -> float:
-        return self._baud / _BITS_PER_BYTE / self._line_bytes()
+    def _most_samples(self) -> float:
+        return self._baud / _BITS_PER_BYTE / round(self._decoder.bytes_per_sample)
 
     def _baud_limit(self) -> str:
-        return f"{self._line_bytes()}-byte lines at {self._baud} baud allow {self._most_lines():.0f} a second"
+        size = round(self._decoder.bytes_per_sample)
+        return f"{size}-byte {self._noun}s at {self._baud} baud allow {self._most_samples():.0f} a second"

@@ -1,18 +1,21 @@
-"""The text that sketches print: `512,498`, with tabs or spaces, or the plotter's `a:512 b:498`."""
+"""The text that sketches print. What one line holds is for `serial_log` to say, as it does for a saved log."""
 
+import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from itertools import pairwise
 
-from emgcli.stream.types import RESERVED_COLUMNS, default_channels
+import numpy as np
 
-_NUMBER = rb"([-+]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?)"
-_SEPARATOR = rb"(?:[ \t]*[,;][ \t]*|[ \t]+)"
-_FIELD = re.compile(rb"(?:([A-Za-z_][\w .()/-]{0,31}): *)?" + _NUMBER + rb"(?:" + _SEPARATOR + rb"|$)")
+from emgcli.io.table import values
+from emgcli.io.text import serial_log
+from emgcli.io.text.headings import unit_in
+from emgcli.io.text.serial_log import Fields, Names
+from emgcli.sources.serial.decoder import Chunk, Decoded, Decoder
+
 _LONGEST_LINE = 1 << 16
-
-# The name of each field of a line; b"" where it has none.
-Shape = tuple[bytes, ...]
+_RECENT_LINES = 256
+_STEADY_SAMPLES, _RUN = 10, 3
 
 
 class LineSplitter:
@@ -22,108 +25,134 @@ class LineSplitter:
         self.ending_bytes = 1
         self._remainder = b""
 
-    def split(self, data: bytes) -> list[bytes]:
+    def split(self, data: bytes) -> list[str]:
         if b"\r\n" in data:
             self.ending_bytes = 2
         *lines, self._remainder = (self._remainder + data).replace(b"\r", b"\n").split(b"\n")
         if len(self._remainder) > _LONGEST_LINE:
-            self._remainder = b"?"  # a bad line, however it goes on
-        return [stripped for line in lines if (stripped := line.strip())]
+            self._remainder = b"\xff"  # a bad line, however it goes on
+        return [stripped.decode(errors="replace") for line in lines if (stripped := line.strip())]
 
 
-def shape_of(line: bytes) -> Shape | None:
-    names, at = [], 0
-    while at < len(line):
-        field = _FIELD.match(line, at)
-        if not field:
+class LineDecoder(Decoder):
+    damage = "bad line"
+
+    def __init__(self, sample: list[Fields], start_up_lines: int) -> None:
+        """`sample` has the lines of one sample. Those of its values that are words are left out."""
+        every = [field for line in sample for field in zip(line.names, line.values, line.units, strict=True)]
+        self._numeric = [at for at, (_, value, _) in enumerate(every) if values.kind_of(value) == "number"]
+        kept = [every[at] for at in self._numeric]
+        super().__init__(tuple(name for name, _, _ in kept), tuple(unit or unit_in(name) for name, _, unit in kept))
+        self._cycle = serial_log.Cycle([line.names for line in sample])
+        self._lines_per_sample, self._to_skip = len(sample), start_up_lines
+        self._splitter = LineSplitter()
+        self._samples = self._sample_bytes = self._other_lines = self._reported = 0
+
+    def decode(self, data: bytes) -> list[Decoded]:
+        lines = self._splitter.split(data)
+        lines, self._to_skip = lines[self._to_skip :], max(self._to_skip - len(lines), 0)
+        decoded: list[Decoded] = []
+        rows: list[list[float]] = []
+        for line in lines:
+            if (row := self._row_ended_by(line)) is None:
+                continue
+            if self.damaged > self._reported:
+                decoded += [np.array(rows), self._lost()] if rows else [self._lost()]
+                rows = []
+            rows.append(row)
+            self._samples += 1
+            self.bytes_per_sample = self._sample_bytes / self._samples
+        return [*decoded, np.array(rows)] if rows else decoded
+
+    def oddities(self) -> dict[str, int]:
+        return super().oddities() | ({"status line": self._other_lines} if self._other_lines else {})
+
+    def _row_ended_by(self, line: str) -> list[float] | None:
+        fields = serial_log.fields(line)
+        if self._cycle.is_aside(fields.names) if fields.names else self._is_remark(line):
+            self._other_lines += 1
             return None
-        names.append(field[1] or b"")
-        at = field.end()
-    return tuple(names)
-
-
-def pattern_of(shape: Shape) -> re.Pattern[bytes]:
-    """Matches a line of this shape, with a group for each number."""
-    fields = [(re.escape(name) + rb": *" if name else b"") + _NUMBER for name in shape]
-    return re.compile(_SEPARATOR.join(fields) + _SEPARATOR + b"?")
-
-
-def channels_of(shape: Shape) -> tuple[str, ...]:
-    names = tuple(name.decode().strip() for name in shape)
-    usable = all(name and name.lower() not in RESERVED_COLUMNS for name in names) and len(set(names)) == len(names)
-    return names if usable else default_channels(len(names))
-
-
-@dataclass(frozen=True)
-class Heard:
-    time: float
-    line: bytes
-    shape: Shape | None
-
-
-class Opening:
-    """The first lines from a port, from which stale bytes, a boot banner and half a line must be told apart."""
-
-    # No serial chip holds so many stale lines.
-    _SURE_LINES = 64
-    _STEADY_LINES, _STEADY_SECONDS = 10, 0.3
-    _RUN = 3
-    # A silence this long is the board's reset; a shorter one is, if a banner follows.
-    _RESET_SECONDS, _BANNER_SECONDS = 1.0, 0.25
-    # Bytes this soon after opening were already under way.
-    _MID_LINE_SECONDS = 0.05
-
-    def __init__(self, opened: float) -> None:
-        self.first_bytes = b""
-        self._opened = self._last_heard = opened
-        self._began_mid_line = False
-        self._after_short_silence = False
-        self._heard: list[Heard] = []
-        self.splitter = LineSplitter()
-
-    def hear(self, data: bytes, now: float) -> None:
-        silence, self._last_heard = now - self._last_heard, now
-        if not self.first_bytes:
-            self._began_mid_line = now - self._opened < self._MID_LINE_SECONDS and data[:1] not in b"\r\n"
-        self.first_bytes = (self.first_bytes + data[:24])[:24]
-        if silence >= self._RESET_SECONDS:
-            self.splitter = LineSplitter()
-            self._forget()
-        self._after_short_silence |= silence >= self._BANNER_SECONDS
-        for line in self.splitter.split(data):
-            shape = shape_of(line)
-            if shape is None and self._after_short_silence:
-                self._forget()
-            self._after_short_silence = False
-            self._heard.append(Heard(now, line, shape))
-
-    def steady_shape(self, *, last_chance: bool = False) -> Shape | None:
-        """The shape of most recent lines, once there are enough of them."""
-        recent = self._heard[-2 * self._SURE_LINES :]
-        shapes = Counter(each.shape for each in recent if each.shape)
-        if not shapes:
+        found, dropped = self._cycle.add(fields)
+        self.damaged += dropped
+        if not dropped:
+            self._sample_bytes += len(line) + self._splitter.ending_bytes
+        if found is None:
             return None
-        shape, count = shapes.most_common(1)[0]
-        times = [each.time for each in recent if each.shape == shape]
-        steady = count >= self._STEADY_LINES and times[-1] - times[0] >= self._STEADY_SECONDS
-        enough = steady or count >= self._SURE_LINES or (last_chance and count >= self._RUN)
-        return shape if enough and 2 * count > len(recent) else None
+        try:
+            row = [float(found[at]) for at in self._numeric]
+        except ValueError:
+            row = [math.nan]
+        if math.isfinite(sum(row)):
+            return row
+        self.damaged += self._lines_per_sample
+        return None
 
-    def data_lines(self, shape: Shape) -> list[Heard]:
-        """The lines from the first whole sample on."""
-        heard = self._heard[1:] if self._began_mid_line else self._heard
-        fits = [each.shape == shape for each in heard]
-        first = next((at for at in range(len(fits)) if fits[at : at + self._RUN] == [True] * self._RUN), 0)
-        # Where bad lines are common, the ones before that run are no sign of a start-up.
-        if fits[first:].count(False) > 1 or not fits[first]:
-            first = fits.index(True)
-        heard = heard[first:]
-        # A line that lost only its first digits still has the right shape.
-        pattern = pattern_of(shape)
-        widths = [len(match[1].partition(b".")[0]) for each in heard if (match := pattern.fullmatch(each.line))]
-        cut = not shape[0] and len(widths) >= self._STEADY_LINES and widths[0] < min(widths[1:])
-        return heard[1:] if cut else heard
+    def _is_remark(self, line: str) -> bool:
+        return _is_prose(line) and not any(name and name in line for name in self.names)
 
-    def _forget(self) -> None:
-        self._began_mid_line = False
-        self._heard = []
+    def _lost(self) -> int:
+        lines, self._reported = self.damaged - self._reported, self.damaged
+        return math.ceil(lines / self._lines_per_sample)
+
+
+def _is_prose(line: str) -> bool:
+    """Such as `Calibrating...` or a rule, which no sample can have become."""
+    return bool(re.fullmatch(r"[ -/:-~]{4,}", line)) and values.kind_of(line.split(",")[0]) != "number"
+
+
+def recognise_lines(chunks: list[Chunk], *, mid_line: bool, last_chance: bool) -> LineDecoder | None:
+    """A decoder, once most recent lines repeat a pattern. With `mid_line` the board was already talking."""
+    lines = LineSplitter().split(b"".join(chunk.data for chunk in chunks))
+    recent = [serial_log.fields(line) for line in lines[-_RECENT_LINES:] if not _is_prose(line)]
+    cycle = _cycle_of([fields.names for fields in recent], _RUN if last_chance else _STEADY_SAMPLES)
+    if not cycle:
+        return None
+    heard = [serial_log.fields(line) for line in lines]
+    first = _first_sample_line(heard, cycle, int(mid_line))
+    start = _start_by_timing(chunks, cycle) if mid_line and len(cycle) > 1 else None
+    if start is None:
+        start = next(fields.names for fields in heard[0 if mid_line else first :] if fields.names in cycle)
+    cycle = cycle[cycle.index(start) :] + cycle[: cycle.index(start)]
+    first = next((at for at in range(first, len(heard)) if heard[at].names == start), first)
+    latest = {fields.names: fields for fields in recent}
+    return LineDecoder([latest[names] for names in cycle], first)
+
+
+def _cycle_of(shapes: list[Names], least_samples: int) -> list[Names]:
+    """The shapes of the lines of one sample, in their order, from any of them on."""
+    counts = Counter(shape for shape in shapes if shape)
+    most = max(counts.values(), default=0)
+    usual = [shape for shape in shapes if shape and counts[shape] >= 0.75 * most]
+    if most < least_samples or 2 * len(usual) <= len(shapes):
+        return []
+    cycle = [usual[0]]
+    turns = Counter(pairwise(usual))
+    while (following := max(counts, key=lambda shape: turns[cycle[-1], shape])) not in cycle:
+        cycle.append(following)
+    return cycle if following == cycle[0] and len(cycle) == len(set(usual)) else []
+
+
+def _first_sample_line(heard: list[Fields], cycle: list[Names], earliest: int) -> int:
+    """After a boot banner, a countdown and half a line."""
+    fitting = [at for at in range(earliest, len(heard)) if heard[at].names in cycle]
+    first = next((at for at, later in zip(fitting, fitting[_RUN - 1 :], strict=False) if later == at + _RUN - 1), None)
+    # Where other lines are common, the ones before that run are no sign of a start-up.
+    if first is None or len(heard) - first - len(fitting[fitting.index(first) :]) > 1:
+        first = fitting[0]
+    # A line that lost only its first digits still has the right shape.
+    widths = [len(fields.values[0].partition(".")[0]) for fields in heard[first:] if fields.names == heard[first].names]
+    if not heard[first].names[0] and len(widths) >= _STEADY_SAMPLES and widths[0] < min(widths[1:]):
+        return first + 1
+    return first
+
+
+def _start_by_timing(chunks: list[Chunk], cycle: list[Names]) -> Names | None:
+    """A sketch prints a sample's lines together and then waits, so reads tend to end with its last line."""
+    splitter, endings = LineSplitter(), Counter[Names]()
+    for chunk in chunks:
+        if (lines := splitter.split(chunk.data)) and (names := serial_log.fields(lines[-1]).names) in cycle:
+            endings[names] += 1
+    for last, count in endings.most_common(1):
+        if count >= max(0.8 * endings.total(), 5):
+            return cycle[(cycle.index(last) + 1) % len(cycle)]
+    return None

@@ -1,0 +1,170 @@
+"""A Myo armband, through its BLED112 dongle and pyomyo's connection sequence."""
+
+import contextlib
+import struct
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from emgcli import interrupts, messages
+from emgcli.errors import EmgError, Interrupted
+from emgcli.sources.kind import Found
+from emgcli.sources.myo import armband
+from emgcli.sources.settings import Settings
+from emgcli.sources.source import Arrival
+
+if TYPE_CHECKING:
+    from emgcli.sources.myo.bgapi import Link
+
+_SHORT_BUZZ, _NORMAL_SLEEP = 1, 0
+# The Myo's service, as the end of its advertisement.
+_ADVERTISED = bytes.fromhex("064248124a7f2c4847b9de04a9010006d5")
+# For each step of leaving, when the link may already be dead.
+_LEAVE_SECONDS = 0.7
+
+
+class DongleMyo(armband.Armband):
+    def __init__(self, settings: Settings) -> None:
+        address = None if settings["address"] is None else armband.parse_address(settings["address"])
+        self._link, self._driver = _open(settings["port"], settings["mode"])
+        try:
+            self._connect(address, settings.patience.at_start)
+        except BaseException:
+            self._leave()
+            raise
+        connected_to = armband.printed(self._link.address or b"")
+        super().__init__(settings, connected_to, old_firmware=self._driver.old)
+        messages.note(f"connected to the Myo {connected_to} on {self._link.port.name}")
+
+    def read(self) -> list[Arrival]:
+        if not self._link.notifications:
+            if self._link.lost:
+                raise self._link.lost
+            self._link.receive()
+        return self._take()
+
+    def buzz(self) -> None:
+        self._link.patient = False
+        with contextlib.suppress(EmgError):  # the next read says what became of the port
+            self._driver.vibrate(_SHORT_BUZZ)
+        self._link.patient = True
+
+    def _close(self) -> list[Arrival]:
+        self._leave()
+        return self._take()
+
+    def _take(self) -> list[Arrival]:
+        notifications, self._link.notifications = self._link.notifications, []
+        return self._decode(notifications)
+
+    def _connect(self, address: bytes | None, seconds: float) -> None:
+        from emgcli.sources.myo.bgapi import NoAnswerError
+
+        link = self._link
+        link.deadline = time.monotonic() + seconds
+        try:
+            self._connect_with_retries(address)
+        except NoAnswerError:
+            if not link.answered:
+                cause = f"no Myo dongle answers on {link.port.name}; `emg devices` shows which port is one"
+            elif link.connection is None:
+                which = f"armband {armband.printed(address)}" if address else "armband"
+                cause = f"no {which} found in {seconds:g} s; {armband.WAKE_IT}"
+            else:
+                cause = "the armband connected and then stopped answering; charge it and bring it near the dongle"
+            raise EmgError(cause) from None
+        except (struct.error, IndexError) as error:
+            raise EmgError(f"the device on {link.port.name} does not answer like a Myo; check --address") from error
+
+    def _connect_with_retries(self, address: bytes | None) -> None:
+        from emgcli.sources.myo.bgapi import NotEstablishedError
+
+        for tries_left in reversed(range(armband.CONNECTION_TRIES)):
+            try:
+                self._driver.connect(None if address is None else list(address))
+                return
+            except NotEstablishedError:
+                if not tries_left:
+                    raise
+                self._link.lost = self._link.address = None
+
+    def _leave(self) -> None:
+        """Let the armband sleep again and hang up. Samples keep arriving until that is done."""
+        from emgcli.sources.myo.bgapi import DISCONNECTED, NoAnswerError
+
+        link, driver = self._link, self._driver
+        link.check = lambda: None
+
+        def attempt(step: Callable[..., object], *arguments: int) -> None:
+            link.deadline = time.monotonic() + _LEAVE_SECONDS
+            with contextlib.suppress(NoAnswerError, EmgError):
+                step(*arguments)
+
+        try:
+            if link.connection is not None:
+                if getattr(driver, "old", None) is False:
+                    attempt(link.finish_writing)
+                    attempt(driver.sleep_mode, _NORMAL_SLEEP)
+                attempt(driver.disconnect)
+                attempt(link.wait_event, *DISCONNECTED)
+            elif link.answered and not link.lost:
+                attempt(link.end_scan)
+        finally:
+            link.port.close()
+
+
+def _open(port: str | None, mode: str) -> tuple["Link", Any]:
+    from emgcli.io.ports import Port, list_ports
+
+    try:
+        from pyomyo import pyomyo
+    except ImportError as error:
+        raise EmgError(
+            "--myo needs pyomyo; install it with `pip install 'emgcli[myo]'`\n"
+            "(or `pip install --no-deps pyomyo==0.0.5`, which leaves out 700 MB that it never uses), or use --ble"
+        ) from error
+    from emgcli.sources.myo.bgapi import Link
+
+    port = port or next((each.path for each in list_ports() if each.is_myo_dongle), None)
+    if port is None:
+        raise EmgError("no Myo dongle found; plug it in, name it with --port, or do without it: --ble")
+    stream_handles = {*armband.EMG_HANDLES, armband.ENVELOPE, armband.MOTION, armband.CLASSIFIER, armband.BATTERY}
+    link = Link(Port(port, 9600, usual_holder="Myo Connect"), stream_handles, _stop_if_asked)
+    # What pyomyo prints is of no use to anybody.
+    pyomyo.print = lambda *_words: None
+    # pyomyo takes no transport as an argument, and would open the port a second time.
+    own_transport, pyomyo.BT = pyomyo.BT, lambda _port: link
+    try:
+        return link, pyomyo.Myo(port, pyomyo.emg_mode[mode.upper()])
+    finally:
+        pyomyo.BT = own_transport
+
+
+def _stop_if_asked() -> None:
+    if interrupts.requested():
+        raise Interrupted
+
+
+def scan(seconds: float) -> list[Found]:
+    """Through the first dongle, if there is one."""
+    from emgcli.io.ports import list_ports
+
+    if not any(port.is_myo_dongle for port in list_ports()):
+        return []
+    link, _ = _open(None, "filtered")
+    from emgcli.sources.myo.bgapi import NoAnswerError
+
+    heard = {}
+    try:
+        link.deadline = time.monotonic() + seconds
+        with contextlib.suppress(NoAnswerError):
+            link.end_scan()
+            link.discover()
+            while True:
+                if (payload := link.recv_packet().payload).endswith(_ADVERTISED):
+                    heard[armband.printed(payload[2:8])] = int.from_bytes(payload[:1], signed=True)
+    finally:
+        link.patient = False
+        with contextlib.closing(link.port):
+            link.end_scan()
+    return [Found(address, "armband", f"Myo, {rssi} dBm, on {link.port.name}") for address, rssi in heard.items()]
