@@ -94,8 +94,8 @@ def test_doubtful_results_get_a_warning():
         "ta of strong passes 500%"
         in emg(f"{ENVELOPE} {saved('strong', MVC * [1, 9])} | normalize --mvc raw.npz").stderr
     )
-    dead = emg(f"{ENVELOPE} {saved('dead', MVC * [1, 0])} | normalize --peak")
-    assert "nothing but zeros in ta" in dead.stderr and not dead.npz["data"][:, 1].any()
+    dead = emg(f"{ENVELOPE} {saved('dead', MVC * [1, 0] + 3)} | normalize --peak")
+    assert "no signal in ta" in dead.stderr and not dead.npz["data"][:, 1].any()
 
 
 @pytest.mark.parametrize("choice", ["mvc", "peak", "mean"])
@@ -126,6 +126,13 @@ def test_a_stored_step_is_checked():
         replay(replace(signal, header=replace(signal.header, units="mV")), step)
     with pytest.raises(UsageError, match="not a positive number"):
         replay(signal, step | {"divisors": {"ch1": 0}})
+
+
+@pytest.mark.parametrize("flags", ["--mvc RAW", "--peak --window 500ms"])
+def test_a_model_replays_it(raw, flags):
+    emg(f"{ENVELOPE} {raw} | normalize {flags.replace('RAW', raw)} | features -f mav -o rows.npz")
+    emg("train rows.npz -o model.npz")
+    assert emg(f"predict model.npz {raw}").rows == emg("predict model.npz rows.npz").rows
 
 
 def test_labels_and_segments_pass_through(raw):

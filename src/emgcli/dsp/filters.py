@@ -8,11 +8,12 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp import advice, iir
 from emgcli.dsp.sums import window_sums
+from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import settings_of
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Floats, Header, Step, Stream, concatenate, in_pieces
+from emgcli.stream.types import Block, Floats, Header, Step, Stream
 from emgcli.times import TimeLike
 
 MAX_ORDER = 20
@@ -69,7 +70,7 @@ def filter_signal(
         return Stream(header.after(step), per_recording(blocks, lambda _: _Causal(new_operations())))
     if header.surely_live:
         messages.note("a zero-phase filter needs a whole recording, so nothing comes out until the input ends")
-    return Stream(header.after(step), per_recording(blocks, lambda _: _Whole(new_operations()), holds_samples=True))
+    return Stream(header.after(step), each_whole(blocks, partial(_applied, new_operations())))
 
 
 def replay(signal: Stream, step: Step) -> Stream:
@@ -188,20 +189,6 @@ class _Causal:
 
     def finish(self) -> Iterable[Block]:
         return []
-
-
-class _Whole:
-    def __init__(self, operations: list[Operation]) -> None:
-        self._operations = operations
-        self._held: list[Block] = []
-
-    def push(self, block: Block) -> Iterable[Block]:
-        self._held.append(block)
-        return []
-
-    def finish(self) -> Iterable[Block]:
-        whole, self._held = concatenate(self._held), []
-        return in_pieces(_applied(self._operations, whole))
 
 
 def _applied(operations: list[Operation], block: Block) -> Block:

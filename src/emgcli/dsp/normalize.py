@@ -1,7 +1,7 @@
 """A signal in percent of a reference level, channel by channel, so that muscles, days and people compare."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
@@ -10,16 +10,19 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp import advice, filters
 from emgcli.dsp.sums import window_sums
+from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import describe_steps
 from emgcli.stream.join import same_rate
-from emgcli.stream.stages import per_recording, whole_recordings
-from emgcli.stream.types import Block, Floats, Header, Step, Stream, concatenate, in_pieces
+from emgcli.stream.stages import whole_recordings
+from emgcli.stream.types import Block, Floats, Header, Step, Stream
 from emgcli.times import TimeLike
 
 # Fast movements can pass a maximum voluntary contraction, but not by this much.
 _MOST_LIKELY_PERCENT = 500
+# Of the highest channel's level. A high-pass leaves a trace of rounding on a channel that is stuck.
+_FLAT = 1e-12
 
 # The name of a file, and its signal.
 Reference = tuple[str, Stream]
@@ -68,8 +71,8 @@ def replay(signal: Stream, step: Step) -> Stream:
         if header.surely_live:
             messages.note(f"a recording's {step['to']} is known only at its end, so nothing comes out until then")
         width = length_in_samples("--window", step["window"] or "1samples", header.rate)
-        stage = _OwnLevel(header.columns, width if step["to"] == "peak" else None)
-        blocks = per_recording(signal.blocks, lambda _: stage, holds_samples=True)
+        peak_width = width if step["to"] == "peak" else None
+        blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header.columns, peak_width))
     else:
         raise UsageError(f"cannot normalize to {step['to']!r}")
     device = {key: value for key, value in header.device.items() if key != "range"}
@@ -97,27 +100,16 @@ def _highest(whole: Block, width: int) -> Floats:
     return np.asarray(window_sums(np.abs(whole.data), width, 1, len(whole) - width + 1).max(axis=0) / width)
 
 
-class _OwnLevel:
-    """Divides a recording by its peak over `width` samples, or without a width by its mean."""
-
-    def __init__(self, channels: Sequence[str], width: int | None) -> None:
-        self._channels, self._width = channels, width
-        self._held: list[Block] = []
-
-    def push(self, block: Block) -> Iterable[Block]:
-        self._held.append(block)
-        return []
-
-    def finish(self) -> Iterable[Block]:
-        whole, self._held = concatenate(self._held), []
-        # NumPy's order of adding depends on the layout.
-        whole = whole.with_data(np.ascontiguousarray(whole.data))
-        levels = np.abs(whole.data).mean(axis=0) if self._width is None else _highest(whole, self._width)
-        divisors = dict(zip(self._channels, levels.tolist(), strict=True))
-        whole.recording.notes["divisors"] = divisors
-        if flat := [name for name, divisor in divisors.items() if not divisor]:
-            messages.warn(f"{whole.recording.name} has nothing but zeros in {messages.listed(flat)}, which stay 0")
-        return in_pieces(whole.with_data(whole.data / np.where(levels > 0, levels, 1) * 100))
+def _by_own_level(whole: Block, channels: Sequence[str], width: int | None) -> Block:
+    """A recording in percent of its peak over `width` samples, or without a width of its mean."""
+    # NumPy's order of adding depends on the layout.
+    levels = np.abs(whole.data, order="C").mean(axis=0) if width is None else _highest(whole, width)
+    levels = np.where(levels > _FLAT * levels.max(), levels, 0)
+    divisors = dict(zip(channels, levels.tolist(), strict=True))
+    whole.recording.notes["divisors"] = divisors
+    if flat := [name for name, divisor in divisors.items() if not divisor]:
+        messages.warn(f"{whole.recording.name} has no signal in {messages.listed(flat)}, which is left at 0")
+    return whole.with_data(whole.data / np.where(levels > 0, levels, np.inf) * 100)
 
 
 def _maxima(references: Sequence[Reference], header: Header, width: int) -> tuple[dict[str, float], bool]:
@@ -138,8 +130,7 @@ def _maxima(references: Sequence[Reference], header: Header, width: int) -> tupl
         for whole in whole_recordings(blocks):
             for channel, level in zip(reference.header.columns, _highest(whole, width).tolist(), strict=True):
                 maxima[channel] = max(maxima[channel], level)
-    # A filter leaves a trace of rounding on a channel that is stuck.
-    if flat := [name for name, level in maxima.items() if level <= 1e-12 * max(maxima.values())]:
+    if flat := [name for name, level in maxima.items() if level <= _FLAT * max(maxima.values())]:
         raise EmgError(
             f"the --mvc files have no signal in {messages.listed(flat)}; record that maximum again, "
             "or pick the other channels with `emg convert --columns`"
