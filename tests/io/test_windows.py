@@ -60,8 +60,9 @@ def test_a_file_is_its_own_output_or_open_elsewhere(raw, rules):
     assert sorted(os.listdir()) == ["own.npz", "sheet.csv"]
 
 
-def test_monitor_passes_on_every_byte(raw):
-    assert shell(f"{EMG} monitor {raw}").stdout == Path(raw).read_bytes()
+def test_monitor_passes_on_every_byte():
+    content = Path(save_signal("in.npz", np.random.default_rng(0).normal(size=5000))).read_bytes()
+    assert b"\x1a" in content and shell(f"{EMG} monitor in.npz").stdout == content
 
 
 def test_a_failure_upstream_is_marked_in_a_csv_pipe(raw):

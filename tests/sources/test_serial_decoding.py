@@ -100,6 +100,13 @@ def test_a_status_line_is_no_lost_sample_but_a_damaged_one_is():
 def test_joining_in_the_middle_of_a_sample_pairs_its_lines_rightly():
     lines = [f"Raw: {a}\nVolts: {b}\n".encode() for a, b in SAMPLES[:, :2].tolist()]
     assert np.array_equal(decoded([b"12\nVolts: 7\n", *lines])[1], SAMPLES[:, :2])
+    assert "may mix two samples" in decoded(b"".join(lines).splitlines(keepends=True))[0].doubt
+
+
+@pytest.mark.parametrize(("shape", "doubted"), [("{0}\n0.{0}\n", True), ("0\n1023\n{0}\n", True), ("{0}\n", False)])
+def test_lines_that_take_turns_but_look_alike_get_a_warning(shape, doubted):
+    decoder = decoded([0.2, *(shape.format(value).encode() for value in SAMPLES[:, 0])])[0]
+    assert ("take turns" in decoder.doubt) == doubted
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,8 @@ class Decoder(ABC):
     def __init__(self, names: tuple[str, ...], units: tuple[str, ...]) -> None:
         """A name and a unit for each field of a row; "" where it has none."""
         self.names, self.units = names, units
+        # What the user should know about how the bytes were understood.
+        self.doubt = ""
         self.damaged = 0
         self.bytes_per_sample = 0.0
 

@@ -110,12 +110,33 @@ def recognise_lines(chunks: list[Chunk], *, mid_line: bool, last_chance: bool) -
     heard = [serial_log.fields(line) for line in lines]
     first = _first_sample_line(heard, cycle, int(mid_line))
     start = _start_by_timing(chunks, cycle) if mid_line and len(cycle) > 1 else None
+    guessed = start is None and mid_line and len(cycle) > 1
     if start is None:
         start = next(fields.names for fields in heard[0 if mid_line else first :] if fields.names in cycle)
     cycle = cycle[cycle.index(start) :] + cycle[: cycle.index(start)]
     first = next((at for at in range(first, len(heard)) if heard[at].names == start), first)
     latest = {fields.names: fields for fields in recent}
-    return LineDecoder([latest[names] for names in cycle], first)
+    decoder = LineDecoder([latest[names] for names in cycle], first)
+    if guessed:
+        decoder.doubt = "it was joined in mid-stream, so a row may mix two samples; print each sample on one line"
+    elif len(cycle) == 1 and _take_turns([fields.values for fields in recent if fields.names == cycle[0]]):
+        decoder.doubt = (
+            "its lines seem to take turns, but look alike and are each taken as a sample; "
+            "print each sample on one line, or name the values, as in raw:492"
+        )
+    return decoder
+
+
+def _take_turns(lines: list[tuple[str, ...]]) -> bool:
+    """Whether every second, third or fourth line stands apart: it alone is constant, or has a decimal point."""
+    for period in (2, 3, 4):
+        turns = [set(lines[at::period]) for at in range(period)]
+        points = [{"." in "".join(line) for line in turn} for turn in turns]
+        by_points = all(len(each) == 1 for each in points) and len(set.union(*points)) == 2
+        by_constant = min(map(len, turns)) == 1 and max(map(len, turns)) > 5
+        if len(lines) >= _STEADY_SAMPLES * period and (by_points or by_constant):
+            return True
+    return False
 
 
 def _cycle_of(shapes: list[Names], least_samples: int) -> list[Names]:

@@ -49,6 +49,8 @@ class Startup:
         # All that has come, with its time of arrival.
         self.held: deque[tuple[float, list[Decoded]]] = deque()
         self.decoder = self._listen()
+        if self.decoder.doubt:
+            messages.warn(f"{port.name}: {self.decoder.doubt}")
         self.columns = self._find_columns()
         self.fs = settings.fs or self._measure()
 
