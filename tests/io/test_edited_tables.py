@@ -68,3 +68,9 @@ def test_a_channel_added_after_the_tags_is_kept():
     found = convert("time,ch1,recording,subject,sum\n" + "".join(rows)).npz
     assert_array_equal(found["data"], VOLTS[:, :2])
     assert [each["tags"] for each in found["meta"]["recordings"]] == [{"subject": "s1"}]
+
+
+def test_notes_beside_the_table():
+    text = "time,a,b,c,,Mean,0.3\n" + table(before=ms, after=lambda row: ",Max,2.5" if row == 0 else ",,")
+    found = convert(text).npz
+    assert (found["columns"].tolist(), found["data"].tolist()) == (["a", "b", "c"], VOLTS.tolist())

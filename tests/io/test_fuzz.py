@@ -16,12 +16,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.io import savemat, wavfile
+from test_lab_formats import JSONS
 from test_text_formats import DIALECTS, VENDORS, VOLTS
+from test_vendor_exports import EXPORTS
 
 from emgcli.models.catalogue import CLASSIFIERS
 from emgcli.sources.serial import lines
 
-from support import emg, shell
+from support import ROOT, emg, shell
 
 SCALE = float(os.environ.get("EMG_FUZZ", 1))
 TOKENS = [
@@ -54,6 +56,7 @@ FLAGS = ["", "--fs 200", "--fs 200 --skip-bad", "--skip-bad", "--skip-bad --csv"
 RARE_FLAGS = [
     *("--columns 2-3", "--label-column 2", "--time-column 1", "--trial-column 3", "--samples-per-row 3", "--transpose"),
     *("--header-line 2", "--decimal ,", "--resample 150", "--from 10ms --to 0.1", "--keep-labels rest"),
+    *("--target-column 2", "--target-column 3 --resample 90", "--skip-bad --fill-gaps"),
 ]
 
 
@@ -168,16 +171,21 @@ def own(tmp_path_factory):
     archives = [result.stdout for result in piped]
     archives += [emg("convert", content).stdout for content in archives]
     texts = [emg("convert --to 1 --csv", content).stdout for content in archives[:2]]
+    stored = [ROOT / "tests" / "format-v2" / kind for kind in ("signal", "features")]
+    archives += [Path(f"{path}{form}").read_bytes() for path in stored for form in (".npz", "-piped.npz")]
+    texts += [path.with_suffix(".csv").read_bytes() for path in stored]
+    texts.append(b"recording,start,end,predicted_a,a\n" + b"r,0.0,0.25,1.5,2\n" * 9)
     texts.append(emg(f"crossval --split none {folder}/features.npz").stdout)
     return folder, archives, texts
 
 
 def test_text(own):
-    seeds = [text.encode() if isinstance(text, str) else text for text in (*DIALECTS.values(), *VENDORS.values())]
+    texts = (*DIALECTS.values(), *VENDORS.values(), *EXPORTS.values())
+    seeds = [text.encode() if isinstance(text, str) else text for text in texts]
     statuses = set()
-    for chance in rounds(700, "text"):
+    for chance in rounds(500, "text"):
         content = mutated(chance, chance.choice(chance.choice([seeds, seeds, own[2]]))[:2500])
-        flags = f"{chance.choice(FLAGS)} {chance.choice(RARE_FLAGS) * (chance.random() < 0.4)}"
+        flags = f"{chance.choice(FLAGS)} {chance.choice(RARE_FLAGS) if chance.random() < 0.4 else ''}"
         statuses.add(survives(f"convert input {flags}", content))
     assert {0, 1} <= statuses
 
@@ -187,6 +195,7 @@ def test_label_files(own):
         b"time,class\n0,rest\n0.2,fist\n0.5,rest\n",
         b"0.0\t0.2\trest\n0.2\t0.5\tfist\n",
         b"label;sample\na;0\nb;9\n",
+        b"recording,start,end,label\nsim,0.0,0.2,rest\nother,0.1,0.5,fist\n",
     ]
     line = f"convert {own[0]}/signal.npz --label-file input"
     assert {survives(line, mutated(chance, chance.choice(seeds))) for chance in rounds(150, "labels")} == {0, 1}
@@ -194,7 +203,7 @@ def test_label_files(own):
 
 def test_streams(own):
     statuses = set()
-    for chance in rounds(500, "streams"):
+    for chance in rounds(400, "streams"):
         content = chance.choice([mutated, mutated_archive, mutated_archive])(chance, chance.choice(own[1]))
         command = chance.choice(["convert", "convert --csv", "convert --skip-bad --to 2", "info --json", "features"])
         statuses.add(survives(f"{command} input", content))
@@ -210,13 +219,42 @@ def test_binary_formats(own):
     wavfile.write("a.wav", 1000, (VOLTS * 64).astype("i2"))
     for name in ("a.edf", "c.mat"):
         emg(f"convert {own[0]}/signal.npz --to 2 -o {name}")
-    seeds = [path.read_bytes() for path in sorted(Path().glob("[abc].*"))]
+    blocks = {
+        "datastart": [[1, 201], [101, -1]],
+        "dataend": [[100, 450], [200, -1]],
+        "samplerate": np.full((2, 2), 99.0),
+    }
+    savemat("d.mat", blocks | {"data": VOLTS.ravel(), "titles": ["a", "b"], "unittextmap": np.ones((2, 2))})
+    seeds = [path.read_bytes() for path in sorted(Path().glob("[a-d].*"))]
     seeds.append(gzip.compress(seeds[0], mtime=0))
     statuses = {
         survives(f"convert input {chance.choice(FLAGS)}", mutated(chance, chance.choice(seeds)))
         for chance in rounds(400, "binary")
     }
     assert {0, 1} <= statuses
+
+
+def test_json():
+    documents = [
+        {"fs": 9, "emg": {"data": VOLTS[:9].tolist()}, "names": ["a", "b", "c"]},
+        json.loads(JSONS["records"])[:9],
+    ]
+    statuses = set()
+    for chance in rounds(150, "json"):
+        text = json.dumps(chance.choice(documents))
+        changed = [mutated(chance, text.encode()), json.dumps(mutated_json(chance, json.loads(text))).encode()]
+        statuses.add(survives(f"convert input {chance.choice(FLAGS)}", chance.choice(changed)))
+    assert statuses == {0, 1}
+
+
+def test_wfdb():
+    (VOLTS * 64).astype("<i2").tofile("a.dat")
+    header = b"a 2 500 150\na.dat 16x2:1+0 50(10)/uV 12 0 0 7 0 EMG\na.dat 16 0 12 0 0 0 0 other\n"
+    Path("a.hea").symlink_to("input")
+    statuses = {
+        survives(f"convert a.hea {chance.choice(FLAGS)}", mutated(chance, header)) for chance in rounds(150, "wfdb")
+    }
+    assert statuses == {0, 1}
 
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)

@@ -230,6 +230,7 @@ JSONS = {
         {"emg": {"frequency": 200, "data": DATA.tolist()}, "imu": {"frequency": 50, "data": [{"gyro": [1, 2]}] * 150}}
     ),
     "indented": json.dumps({"fs": 200, "signal": DATA.T.tolist()}, indent=1),
+    "after blank lines": "\n \n" + json.dumps({"fs": 200, "emg": DATA.tolist()}, indent=1).replace("\n", "\n \n", 1),
     "records": json.dumps(RECORDS),
     "lines": "".join(json.dumps(record) + "\n" for record in RECORDS),
     "vectors": "\ufeff"
@@ -248,6 +249,8 @@ def test_json_that_is_wrong():
     refused("convert", "differ in length", stdin=JSONS["groups"].replace("[[", "[[1, ").encode())
     refused("convert", "--fs", stdin=JSONS["groups"].replace('"frequency": 200, ', "").encode())
     refused("convert --fs 9", "row 2", stdin=b'{"emg": [1, null, 3]}')
+    refused("convert --fs 9", "row 2", stdin=b'{"a": [1, "n/a", 3], "b": [3, 1, 2]}')
+    refused("convert --fs 9", "row 2", stdin='{"a": [[1, 5], ["n/a", 2], [3, 1]]}'.encode("utf-16"))
 
 
 def packed_212(samples):

@@ -9,9 +9,8 @@ from scipy.io import savemat
 
 from emgcli.io.inputs import read_stream
 from emgcli.io.native import meta
-from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.native.piped import PipedWriter
-from emgcli.stream.types import Block, Header, Recording
+from emgcli.stream.types import Header
 
 from support import DATA, collect, emg, load, needs_data, refused
 
@@ -178,17 +177,20 @@ def test_features_and_predictions_as_csv(text, columns, targets, tags):
     assert emg("convert rows.csv --csv").text == text
 
 
-def test_another_delimiter():
-    file = io.BytesIO()
-    header = Header("signal", ("a\tb", "c"), 2.0, labelled=True, target_names=("f",))
-    block = Block(Recording("r"), np.array([[1.5, 2]]), np.array(["x, y"]), targets=np.array([[np.nan]]))
-    CsvWriter(file.write, header, delimiter="\t").write(block)
-    assert file.getvalue() == b'time\t"a\tb"\tc\ttarget_f\tlabel\n0.0\t1.5\t2\t\t"x, y"\n'
-
-
 def test_a_models_metadata():
     header = Header("model", ("mav_ch1",), 200.0, target_names=("force",))
     fields = meta.Fields.parse(meta.to_array(meta.header_fields(header)), "model")
     assert fields.values["version"] == 2 and fields.header(header.columns, 200.0) == header
     plain = Header("model", ("mav_ch1",), 200.0)
     assert [meta.header_fields(plain)["version"], meta.header_fields(plain, version=2)["version"]] == [1, 2]
+
+
+def test_headings_in_capitals(grip):
+    assert emg("convert", emg("convert grip.npz --csv").stdout.upper()).npz["target_names"].tolist() == [
+        "FORCE",
+        "ANGLE",
+    ]
+    found = emg("convert", b"RECORDING,START,END,MAV_CH1,TARGET_FORCE\na,0,1,2,3\n").npz
+    assert (found["columns"].tolist(), found["target_names"].tolist()) == (["MAV_CH1"], ["FORCE"])
+    moved = emg("convert", b"recording,start,end,force,predicted_force\na,0,1,2,3\n").text
+    assert moved == "recording,start,end,predicted_force,force\na,0.0,1.0,3,2\n"

@@ -156,3 +156,9 @@ def test_a_hole_in_a_column_is_no_end():
     refused("convert a.txt --fs 100 --columns 2,3 -o out.npz", "line 71", "--skip-bad")
     gaps = emg("convert a.txt --fs 100 --columns 2,3 --skip-bad").npz["meta"]["gaps"]
     assert [(gap["sample"], gap["missing"]) for gap in gaps] == [(70, 1)]
+
+
+def test_the_advice_leaves_out_a_time_that_has_no_name():
+    text = table(before=ms, after=lambda row: str(row % 3) if row < 30 else "")
+    refused("convert -o out.npz", "--columns 2,3,4`", stdin=text.encode())
+    assert_array_equal(convert(text, "--columns 2,3,4").npz["data"], VOLTS)

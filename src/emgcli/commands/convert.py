@@ -96,8 +96,8 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any)
     the sampling rate, and says on stderr what it inferred. A COLUMN is a name, or a number that counts all the file's
     columns from 1.
 
-    Several files become one stream with a recording for each. The suffix of -o picks the format: .npz, .csv, .mat
-    or .edf. Features, predictions and models convert too.
+    Several files become one stream with a recording for each. The suffix of -o picks the format: .npz, .csv, .tsv,
+    .txt, .mat or .edf. Features, predictions and models convert too.
 
     \b
     Examples:

@@ -9,6 +9,7 @@ import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError, UsageError
+from emgcli.io.infer.naming import target_names
 from emgcli.io.native.meta import stored_targets
 from emgcli.io.table.pick import pick_columns, pick_targets
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, run_values
@@ -93,8 +94,6 @@ def with_columns(stream: Stream, text: str, name: str) -> Stream:
 
 def with_targets(stream: Stream, text: str, columns: str | None, name: str) -> Stream:
     """`text` names the result's targets, among the stream's columns and targets. `columns` picks from the rest."""
-    from emgcli.io.infer.roles import target_names
-
     header, width = stream.header, len(stream.header.columns)
     if header.kind == "predictions":
         raise EmgError(f"{name} holds predictions, whose columns are fixed; leave out --target-column")

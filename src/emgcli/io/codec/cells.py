@@ -13,10 +13,10 @@ _NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]|^\s|\s$')
 
 
-def to_cell(text: str, delimiter: str = ",") -> str:
+def to_cell(text: str) -> str:
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if delimiter in text or _NEEDS_QUOTES.search(text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def from_cell(text: str) -> str:
@@ -24,5 +24,5 @@ def from_cell(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def to_line(texts: list[str] | tuple[str, ...], delimiter: str = ",") -> str:
-    return delimiter.join(to_cell(text, delimiter) for text in texts) + "\n"
+def to_line(texts: list[str] | tuple[str, ...]) -> str:
+    return ",".join(map(to_cell, texts)) + "\n"

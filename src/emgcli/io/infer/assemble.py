@@ -9,7 +9,8 @@ from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, EmgError
 from emgcli.io.infer.clock import ClockLog, Midnight
 from emgcli.io.infer.label_hint import watch_for_labels
-from emgcli.io.infer.roles import Roles, assign_roles, channel_names, target_names
+from emgcli.io.infer.naming import channel_names, target_names
+from emgcli.io.infer.roles import Roles, assign_roles
 from emgcli.io.infer.timing import Timing
 from emgcli.io.table.arrays import as_labels, segment_numbers
 from emgcli.io.table.options import ImportOptions
@@ -85,10 +86,9 @@ class _Cutter:
     def blocks(self) -> Iterator[Block]:
         roles = self._roles
         numbers = roles.channels if roles.time is None else [roles.time, *roles.channels]
+        wanted = Wanted(numbers, [*self._texts.values(), *roles.tags.values()], roles.targets, roles.time is not None)
         try:
-            for chunk in self._table.read(
-                Wanted(numbers, [*self._texts.values(), *roles.tags.values()], roles.targets)
-            ):
+            for chunk in self._table.read(wanted):
                 self._dropped += chunk.dropped
                 self._restart |= chunk.restart
                 if len(chunk.numbers):

@@ -1,12 +1,11 @@
 """Which columns of a table are channels, and which are the time, the labels or something to leave out."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from emgcli import limits, messages
+from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.infer import rising
@@ -14,7 +13,7 @@ from emgcli.io.table import names
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.pick import pick_column, pick_columns, pick_targets
 from emgcli.io.table.types import Table
-from emgcli.stream.types import RESERVED_COLUMNS, default_channels
+from emgcli.stream.types import RESERVED_COLUMNS
 
 _RISING = "rising steadily, like a counter or a clock"
 
@@ -39,29 +38,6 @@ class Roles:
 
 def assign_roles(table: Table, options: ImportOptions) -> Roles:
     return _Casting(table, options).roles
-
-
-def channel_names(table: Table, channels: list[int]) -> tuple[str, ...]:
-    """Unique, and none that means something else in a CSV header."""
-    limits.check(table.name, "channels", len(channels), limits.MAX_CHANNELS)
-    given = [table.columns[index].name for index in channels]
-    return _unique([name or default for name, default in zip(given, default_channels(len(given)), strict=True)])
-
-
-def target_names(given: list[str]) -> tuple[str, ...]:
-    """For columns of these names. Those with none are `target1`, `target2` and so on."""
-    return _unique([name.removeprefix(TARGET_PREFIX) or f"target{number}" for number, name in enumerate(given, 1)])
-
-
-def _unique(given: list[str]) -> tuple[str, ...]:
-    names = [name[: limits.MAX_LABEL_CHARS] for name in given]
-    uses = Counter(names)
-    taken = {*RESERVED_COLUMNS, *(name for name in names if uses[name] == 1 and name.lower() not in RESERVED_COLUMNS)}
-    for place, name in enumerate(names):
-        if uses[name] > 1 or name.lower() in RESERVED_COLUMNS:
-            names[place] = next(new for n in range(1, 2 * len(names) + 1) if (new := f"{name}_{n}") not in taken)
-            taken.add(names[place])
-    return tuple(names)
 
 
 class _Casting:
@@ -155,7 +131,7 @@ class _Casting:
         marked = [
             index
             for index, column in enumerate(self._columns)
-            if column.name.startswith(TARGET_PREFIX)
+            if column.name.startswith((TARGET_PREFIX, TARGET_PREFIX.upper()))
             and column.kind in ("number", "empty")
             and index not in taken
             and (table.own or column.about == "target" or not names.is_label_name(column.name))

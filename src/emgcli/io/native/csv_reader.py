@@ -41,11 +41,19 @@ def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], na
             names.pop()
         if kind := _kind_of(names, kinds, delimiter):
             columns = [Column(from_cell(lines.legible(each)).replace("\n", " ")) for each in names]
+            for column in columns:
+                column.name = _with_plain_prefix(column.name, kind)
             layout = TextLayout(columns, delimiter, index + 1, options.decimal or "", header=line)
             if "predicted" not in map(str.lower, names):
                 _look_at_values(lines, layout)
             return _Results(lines, layout, kind, name, live, options.skip_bad).stream
     return None
+
+
+def _with_plain_prefix(name: str, kind: Kind) -> str:
+    """In capitals, a target would pass for a feature."""
+    prefix = TARGET_PREFIX if kind == "features" else PREDICTED_PREFIX
+    return prefix + name[len(prefix) :] if name.startswith(prefix.upper()) else name
 
 
 def _first_rows(lines: Lines, layout: TextLayout, count: int) -> list[Row]:
@@ -72,7 +80,8 @@ def _kind_of(names: list[str], kinds: Sequence[Kind], delimiter: str) -> Kind | 
     if "predicted" in keys:
         return "predictions"
     first = next((name for name in names if name and name.lower() not in RESERVED_COLUMNS), "")
-    if first.startswith(PREDICTED_PREFIX) and ({"start", "end"} <= keys or "signal" not in kinds):
+    regression = first.startswith((PREDICTED_PREFIX, PREDICTED_PREFIX.upper())) or PREDICTED_PREFIX + first in names
+    if regression and ({"start", "end"} <= keys or "signal" not in kinds):
         return "predictions"
     named_as_features = any(re.fullmatch(r"[a-z][a-z0-9]*_ch\d+", key) for key in keys)
     by_hand = "signal" not in kinds and "time" not in keys and named_as_features
@@ -92,6 +101,8 @@ class _Results:
             data = _classifier_columns(lines, layout, at, live)
         elif kind == "predictions":
             leading = {names[index]: index for index in reversed(_before_tags(others, at))}
+            if not any(each.startswith(PREDICTED_PREFIX) for each in leading):
+                leading = {names[index]: index for index in reversed(others)}
             data = sorted(index for each, index in leading.items() if each.startswith(PREDICTED_PREFIX))
             truths = [names[index].removeprefix(PREDICTED_PREFIX) for index in data]
             if any(truth in leading for truth in truths):
@@ -119,7 +130,7 @@ class _Results:
         columns = tuple(names[index] for index in data)
         header = Header(
             kind,
-            ("confidence", *columns[1:]) if "predicted" in at else columns,
+            ("confidence", *map(str.lower, columns[1:])) if "predicted" in at else columns,
             None,
             labelled="label" in at,
             segmented="segment" in at and kind == "features",
@@ -219,7 +230,7 @@ def _classifier_columns(lines: Lines, layout: TextLayout, at: dict[str, int], li
     found = [at["confidence"]]
     for name in list(CLASSIFIER_COLUMNS)[1:]:
         index = found[-1] + 1
-        if index < len(layout.columns) and layout.columns[index].name == name:
+        if index < len(layout.columns) and layout.columns[index].name in (name, name.upper()):
             rows = [row for row in _first_rows(lines, layout, 1 if live else MANY_ROWS) if index < len(row.cells)]
             if "label" in at or not _is_tag(rows, index, found[0], CLASSIFIER_COLUMNS[name]):
                 found.append(index)

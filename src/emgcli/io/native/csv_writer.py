@@ -17,13 +17,10 @@ CLASSIFIER_COLUMNS = {"confidence": ".4f", "strength": ".4f", "settled": ".0f"}
 
 
 class CsvWriter:
-    def __init__(
-        self, write: Callable[[bytes], None], header: Header, *, terminal: bool = False, delimiter: str = ","
-    ) -> None:
+    def __init__(self, write: Callable[[bytes], None], header: Header, *, terminal: bool = False) -> None:
         self._write = write
         self._header = header
         self._terminal = terminal
-        self._delimiter = delimiter
         self._recording: Recording | None = None
         self._rows = 0
         self._warned: set[str] = set()
@@ -41,13 +38,13 @@ class CsvWriter:
         names += [name for name, present in optional.items() if present]
         if lookalikes := [name for name in header.columns if name.startswith(TARGET_PREFIX)]:
             messages.warn(f"in CSV, {messages.listed(lookalikes)} will read back as a target unless --columns names it")
-        self._send(to_line([*names, *header.tag_names], delimiter))
+        self._send(to_line([*names, *header.tag_names]))
 
     def write(self, block: Block) -> None:
         if block.recording is not self._recording:
             self._begin(block)
         for piece in in_pieces(block):
-            self._send("\n".join(map(self._delimiter.join, zip(*self._columns(piece), strict=False))) + "\n")
+            self._send("\n".join(map(",".join, zip(*self._columns(piece), strict=False))) + "\n")
             self._rows += len(piece)
 
     def _begin(self, block: Block) -> None:
@@ -66,8 +63,7 @@ class CsvWriter:
         self._recording, self._rows = block.recording, 0
 
     def _columns(self, block: Block) -> list[Iterable[str]]:
-        delimiter = self._delimiter
-        name = repeat(to_cell(block.recording.name, delimiter))
+        name = repeat(to_cell(block.recording.name))
         columns: list[Iterable[str]]
         if block.times is None:
             # In full, so that the rate can be read back exactly from the first rows.
@@ -76,23 +72,23 @@ class CsvWriter:
             columns = [name, map(seconds_cell, block.times[:, 0].tolist())]
             columns.append(map(seconds_cell, block.times[:, 1].tolist()))
         if block.predicted is None:
-            columns.append(_number_rows(block.data, delimiter))
+            columns.append(_number_rows(block.data))
         else:
-            columns.append(_text_cells(block.predicted, delimiter))
+            columns.append(_text_cells(block.predicted))
             for key, values in zip(self._header.columns, block.data.T.tolist(), strict=True):
                 columns.append(map(format, values, repeat(CLASSIFIER_COLUMNS[key])))
         if self._targets:
             targets = stored_targets(block, self._header)[:, list(self._targets.values())]
-            columns.append(_number_rows(targets, delimiter))
+            columns.append(_number_rows(targets))
         if self._with_label:
-            columns.append(repeat("") if block.labels is None else _text_cells(block.labels, delimiter))
+            columns.append(repeat("") if block.labels is None else _text_cells(block.labels))
         if self._with_segment:
             numbers = [0] * len(block) if block.segments is None else block.segments.tolist()
             columns.append(str(number or "") for number in numbers)
         if self._with_recording:
             columns.append(name)
         tags = block.recording.tags
-        return columns + [repeat(to_cell(tags.get(tag, ""), delimiter)) for tag in self._header.tag_names]
+        return columns + [repeat(to_cell(tags.get(tag, ""))) for tag in self._header.tag_names]
 
     def _send(self, text: str) -> None:
         if self._terminal:
@@ -125,17 +121,17 @@ def _tags_need_label(header: Header) -> bool:
     return any(tag in numbers or tag.startswith(PREDICTED_PREFIX) for tag in header.tag_names)
 
 
-def _text_cells(texts: Array, delimiter: str) -> list[str]:
+def _text_cells(texts: Array) -> list[str]:
     cells: list[str] = []
     for text, length in zip(*run_values(texts), strict=True):
-        cells += [to_cell(text, delimiter)] * length
+        cells += [to_cell(text)] * length
     return cells
 
 
-def _number_rows(data: Floats, delimiter: str) -> list[str]:
+def _number_rows(data: Floats) -> list[str]:
     """Each value in the fewest digits that read back exactly; a whole number has no point, and NaN is empty."""
     if np.abs(data).max() < 1e15 and (data == np.rint(data)).all():
         text = repr(data.astype(np.int64).tolist())
     else:
         text = repr((data + 0.0).tolist()).replace(".0,", ",").replace(".0]", "]")  # adding 0 clears -0.0
-    return text[2:-2].replace("nan", "").replace(", ", delimiter).split(f"]{delimiter}[")
+    return text[2:-2].replace("nan", "").replace(" ", "").split("],[")

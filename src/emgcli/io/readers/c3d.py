@@ -14,6 +14,7 @@ from emgcli.io.table.signals import signals_table
 from emgcli.io.table.types import Column, Table
 
 _BLOCK_BYTES = 512
+_MOST_FRAMES = 0xFFFF
 _INTEL, _DEC, _MIPS = 84, 85, 86
 
 
@@ -21,6 +22,8 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     about, (data,) = isolated.unpacked(_analog_channels, source, "C3D file", skip_bad=options.skip_bad)
     if about["cut_off"]:
         messages.warn(f"{source.name}: the file is cut off; recovered {messages.counted(data.shape[1], 'sample')}")
+    if about["unread"]:
+        messages.warn(f"{source.name} seems longer than the {data.shape[1]} samples that it states; export it as CSV")
     columns = [Column(name, "number", unit, text, about["rate"]) for name, unit, text in about["channels"]]
     return signals_table(source.name, columns, lambda index: data[index], options.skip_bad)
 
@@ -57,10 +60,18 @@ def _analog_channels(path: str, name: str, skip_bad: bool) -> isolated.Unpacked:
     plates = {int(float(value)) - 1 for value in values_of("FORCE_PLATFORM", "CHANNEL")} if used else set()
     texts = ["force plate" if index in plates else text for index, text in enumerate(texts)]
     analogs = file["header"]["analogs"]
+    per_frame = max(round(analogs["frame_rate"] / (file["header"]["points"]["frame_rate"] or np.inf)), 1)
     if present < stated:
-        data = data[:, : present * round(analogs["frame_rate"] / file["header"]["points"]["frame_rate"])]
+        data = data[:, : present * per_frame]
+    # The header counts frames in 16 bits, and programs go past that each in their own way.
+    unread = present > _MOST_FRAMES and data.shape[1] < 0.99 * present * per_frame
     rate = float(f"{analogs['frame_rate']:.7g}")  # stored in 32 bits
-    return {"rate": rate, "channels": list(zip(labels, units, texts, strict=True)), "cut_off": present < stated}, [data]
+    return {
+        "rate": rate,
+        "channels": list(zip(labels, units, texts, strict=True)),
+        "cut_off": present < stated,
+        "unread": unread,
+    }, [data]
 
 
 def _frames(path: str) -> tuple[int, int]:

@@ -11,6 +11,10 @@ from dataclasses import dataclass
 
 from emgcli.io.codec.source import ByteSource
 
+# With the byte-order mark.
+_BLANKS = b"\xef\xbb\xbf \t"
+_MOST_BLANK_LINES = 20
+
 
 @dataclass(frozen=True)
 class Format:
@@ -54,17 +58,22 @@ def _is_acq(source: ByteSource) -> bool:
 
 def _is_json(source: ByteSource) -> bool:
     """A flat record or a list to a line is left to the reader of text, since it may be live."""
-    if source.peek(2) in (b"\xff\xfe", b"\xfe\xff") and suffix_of(source) == ".json":
-        lines = source.peek(1 << 16).decode("utf-16", "replace").encode().splitlines()
-    elif source.peek(1) in b"{[ \r\n\xef" and source.peek_lines(1)[0].lstrip(b"\xef\xbb\xbf \t")[:1] in (b"{", b"["):
-        lines = source.peek_lines(2)
-    else:
-        return False
-    first, second, *_ = [*(line.strip(b"\xef\xbb\xbf \t") for line in lines if line.strip()), b"", b""]
+    named_so, lines = suffix_of(source) == ".json", []
+    if source.peek(2) in (b"\xff\xfe", b"\xfe\xff"):
+        if named_so or source.peek(4)[2:].strip(b"\0") in (b"{", b"["):
+            lines = source.peek(1 << 16).decode("utf-16", "replace").encode().splitlines()
+    elif named_so or source.peek(1) in b"{[ \t\r\n\xef":
+        # No further than is needed, since a pipe may have no more yet.
+        for count in range(1, _MOST_BLANK_LINES):
+            lines = [line for line in source.peek_lines(count) if line.strip(_BLANKS)]
+            if len(lines) > 1 or (lines and lines[0].lstrip(_BLANKS)[:1] not in b"{["):
+                break
+    first, second, *_ = [*(line.strip(_BLANKS) for line in lines if line.strip(_BLANKS)), b"", b""]
     if second and (first.endswith((b"}", b"]")) or first[:1] == second[:1] == b"{"):
         return bool(re.fullmatch(rb'\{\s*".*":\s*[\[{].*\}', first))
-    named_so = suffix_of(source) == ".json" and first[:1] == b"["
-    return named_so or first == b"[" or bool(re.match(rb'\{\s*"|\[\s*[\[{]', first + second[:9]))
+    if named_so and first.startswith((b"[", b"{", b"//", b"/*")):
+        return True
+    return first == b"[" or bool(re.match(rb'\{\s*"|\[\s*[\[{]', first + second[:9]))
 
 
 def _is_wfdb(source: ByteSource) -> bool:

@@ -11,6 +11,7 @@ from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.infer.variables import table_of
+from emgcli.io.table.names import is_label_name
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Table
 from emgcli.stream.types import Array
@@ -71,6 +72,15 @@ class _Flattener:
             return np.array(value, float)
         except (ValueError, TypeError, OverflowError):
             pass
+        # A stray word must be refused like any bad sample, not turn a channel into text.
+        flat = (
+            [cell for row in value for cell in row]
+            if len(lengths) == 1 and all(isinstance(row, list) for row in value)
+            else cells
+        )
+        numbers = [cell if type(cell) in (int, float) and abs(cell) < 1e300 else None for cell in flat]
+        if 2 * numbers.count(None) < len(flat) and not is_label_name(key.rpartition(".")[2]):
+            return np.array(numbers, float).reshape(-1 if flat is cells else (len(cells), -1))
         if not all(isinstance(cell, str | int | float | None) for cell in cells):
             return None
         texts = [

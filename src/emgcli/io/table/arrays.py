@@ -77,15 +77,16 @@ def array_chunks(
                 yield chunk
             else:
                 if not skip_bad:
-                    _refuse_if_usual(data[start:], row + start, name, in_file or wanted.numbers)
+                    _refuse_if_usual(data[start:], row + start, name, in_file or wanted.numbers, wanted.timed)
                 bad.add(f"row {row + start + 1}", "a value is NaN or infinite", end - start)
                 yield Chunk(data[:0], [column[:0] for column in labels], dropped=end - start)
         row, kept = row + len(piece), kept + int(sound.sum())
     bad.report(kept)
 
 
-def _refuse_if_usual(rest: Floats, row: int, name: str, columns: Sequence[int]) -> None:
+def _refuse_if_usual(rest: Floats, row: int, name: str, columns: Sequence[int], timed: bool) -> None:
     """Where some columns lack most values, dropping those rows would give a wrong signal."""
+    rest, columns = (rest[:, 1:], columns[1:]) if timed else (rest, columns)
     lacking = np.mean(~np.isfinite(rest), axis=0) >= 0.5
     if len(rest) >= max(min(row / 50, 200), 8) and lacking.any() and not lacking.all():
         sound = [index for index, lacks in zip(columns, lacking, strict=True) if not lacks]

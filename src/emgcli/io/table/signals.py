@@ -50,7 +50,10 @@ def signals_table(
             values[label_index], names[place] = labels(rows, rate)
         order = list(values)
         pieces = (np.column_stack([values[i][start:end] for i in order]) for start, end in in_rows(rows, len(order)))
-        places = Wanted(*([order.index(index) for index in part] for part in (numbers, texts, wanted.targets)))
+        place_of = order.index
+        places = Wanted(
+            [*map(place_of, numbers)], [*map(place_of, texts)], [*map(place_of, wanted.targets)], wanted.timed
+        )
         return array_chunks(pieces, places, name, skip_bad, names, numbers)
 
     return Table(name, [*columns, Column("label", "text")] if labels else columns, read, aligns_targets=True)

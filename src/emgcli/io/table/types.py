@@ -35,6 +35,8 @@ class Wanted:
     texts: Sequence[int] = ()
     # Numbers that may be missing.
     targets: Sequence[int] = ()
+    # The first of the numbers is the time.
+    timed: bool = False
 
 
 @dataclass

@@ -53,7 +53,12 @@ def name_columns(
         if index + 1 != chosen:
             if not fitting and index != nearest[0][0] and _take_details(columns, cells):
                 continue
-            if chosen is not None or _is_prose(Row.of(index, line, delimiter), cells, len(columns)):
+            row = Row.of(index, line, delimiter)
+            # Past an empty cell and over an empty column, a number is a spreadsheet's note.
+            beside = row.kinds.index("empty", 2) if "empty" in row.kinds[2:] else len(columns)
+            if all(column.kind != "number" for column in columns[beside:]) and beside < len(columns):
+                row.cells, row.kinds = row.cells[:beside], row.kinds[:beside]
+            if chosen is not None or _is_prose(row, cells, len(columns)):
                 continue
         if len(cells) == len(columns) - 1 and line.startswith('"') and columns[-1].kind != "empty":
             cells.insert(0, "")  # R names no column for its row numbers

@@ -13,7 +13,6 @@ from emgcli.errors import EmgError
 from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
 from emgcli.io.table.arrays import DroppedRows, advice_for_many, missing_as_nan
-from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Chunk, Column, Wanted
 from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.lines import Lines
@@ -59,7 +58,7 @@ class RowReader:
         self._layout = layout
         # The targets are parsed with the numbers, and set apart at the end.
         self._numbers = [*numbers, *wanted.targets]
-        self._needed = len(numbers)
+        self._needed, self._timed = len(numbers), wanted.timed
         self._targets = set(wanted.targets)
         self._texts = list(texts)
         self._clocks = {index for index in numbers if layout.columns[index].kind == "clock"}
@@ -220,12 +219,12 @@ class RowReader:
     def _have_ended(self, cells: list[str]) -> bool:
         """Whether only other columns go on. In a file of one column, that is a missing value."""
         needed = self._numbers[: self._needed]
-        return self._width > 1 and bool(needed) and not any(cells[index].strip() for index in needed)
+        return self._width > 1 and bool(needed) and not any(values.unquoted(cells[index]) for index in needed)
 
     def _drop_absent(self, lines: list[str], first: int) -> None:
         """The wanted columns had not ended after all. A clock of their own shows such a gap by itself."""
         count, self._absent = self._absent, 0
-        if count and not (self._layout.ragged and is_time_name(self._layout.columns[self._numbers[0]].name)):
+        if count and not (self._layout.ragged and self._timed):
             empty = self._layout.columns[self._numbers[0]].shown(self._numbers[0])
             self._drop(self._absent_from, f"{empty} is empty", lines, first, count)
 
@@ -258,9 +257,8 @@ class RowReader:
         at_the_very_end = len(lines) < min(_LINES_AFTER, self._rows / 50)
         if len(lines) < 8 or 2 * bad_rows < len(lines) or at_the_very_end:
             return
-        columns = self._layout.columns
         sound = [index for index in needed if index not in failing]
-        channels = [index for index in sound if index not in self._clocks and not is_time_name(columns[index].name)]
+        channels = [index for index in sound if not (self._timed and index == needed[0])]
         # If the time alone goes on, it stays true for the rows that are kept.
         if channels or not sound:
             raise EmgError(f"{self._lines.name}, line {number}: {problem}, {advice_for_many(channels)}")

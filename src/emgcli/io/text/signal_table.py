@@ -20,6 +20,8 @@ from emgcli.io.text.lines import Lines
 from emgcli.io.text.rows import RowReader, TextLayout
 from emgcli.stream.types import Floats
 
+_NOTE_ROWS = 10
+
 
 def text_table(lines: Lines, options: ImportOptions, *, live: bool = False) -> Table:
     data = DataStart(lines, options)
@@ -88,7 +90,7 @@ def _take_headings(
     if any(line != layout.header for _, line in above):
         from emgcli.io.text import vendors
 
-        preamble = [line for _, line in above]
+        preamble = [line for _, line in above if not line.lstrip('"').startswith("sep=")] or [""]
         rate = vendors.describe(preamble, layout.header, columns, data.delimiter)
         layout.ends_at_blank = vendors.is_vicon(columns)
         layout.blocks = BlockHeaders.of(preamble, data.delimiter)
@@ -140,6 +142,10 @@ def _columns(rows: list[Row]) -> list[Column]:
     for place in range(width):
         kinds = Counter(row.kinds[place] for row in rows if place < len(row.kinds) and row.kinds[place] != "empty")
         columns.append(Column(kind=kinds.most_common(1)[0][0] if kinds else "empty"))
+        # A few numbers beside the top of the table are a spreadsheet's notes.
+        below = [row.kinds[place] for row in rows[_NOTE_ROWS:] if place < len(row.kinds)]
+        if len(rows) == MANY_ROWS and columns[-1].kind == "number" and set(below) <= {"empty"}:
+            columns[-1].kind = "empty"
     return columns
 
 

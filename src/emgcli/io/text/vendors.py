@@ -43,11 +43,11 @@ def _vicon(preamble: list[str], columns: list[Column], delimiter: str) -> float 
     groups = [values.unquoted(cell) for cell in values.split(preamble[above[-1] - 1], delimiter)]
     for column, group in zip(columns, groups + [""] * len(columns), strict=False):
         column.about = device = group or device
-    return values.number(values.split(preamble[above[-1] - 2], delimiter)[0])
+    return values.number(values.split(preamble[above[-1] - 2].lstrip(delimiter), delimiter)[0])
 
 
 def is_vicon(columns: list[Column]) -> bool:
-    return [column.name.lower() for column in columns[:2]] == ["frame", "sub frame"]
+    return [column.name.lower() for column in columns if column.name][:2] == ["frame", "sub frame"]
 
 
 def _openbci(preamble: list[str], columns: list[Column], delimiter: str) -> None:
