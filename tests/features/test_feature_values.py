@@ -14,7 +14,7 @@ from emgcli.features.extract import extract_features
 
 from support import collect, random_cuts, signal_of
 
-EVERY_FEATURE = ",".join(FEATURES)
+EVERY_FEATURE = ",".join(FEATURES).replace("logbands", "logbands:bands=3")
 RANDOM = np.random.default_rng(3)
 COUNTS = np.rint(RANDOM.normal(size=(130, 3)) * [2, 9, 30] + [0, 1, -4])
 
@@ -77,6 +77,9 @@ DEFINITIONS = {
     "ls": lambda x: np.mean([abs(a - b) for a, b in combinations(x, 2)]) / 2,
     "logmav": lambda x: math.log(np.abs(x).mean()),
     "logwl": lambda x: math.log(np.abs(np.diff(x)).sum()),
+    "logrms": lambda x: math.log((x**2).mean()) / 2,
+    "logvar": lambda x: math.log(x.var()),
+    "logdev:orders=3": lambda x: np.log([np.abs(each).mean() for each in (x - x.mean(), np.diff(x), np.diff(x, 2))]),
     "skew": stats.skew,
     "kurt": lambda x: stats.kurtosis(x, fisher=False),
     "zc": lambda x: sum(a * b < 0 for a, b in pairwise(x)),
@@ -100,7 +103,9 @@ DEFINITIONS = {
 
 
 def test_every_feature_has_a_definition_here():
-    assert {spec.partition(":")[0] for spec in DEFINITIONS} | {"logcov"} == set(FEATURES)
+    assert {spec.partition(":")[0] for spec in DEFINITIONS} | {"logcov", "logcorr", "logdcorr", "logbands"} == set(
+        FEATURES
+    )
 
 
 @pytest.mark.parametrize("spec", DEFINITIONS)
@@ -121,6 +126,21 @@ def test_worked_by_hand():
 def test_ar_recovers_the_process_that_made_the_signal():
     made = signal.lfilter([1], [1, -0.6, 0.3, 0.2], RANDOM.normal(size=50_000))
     np.testing.assert_allclose(rows(made, "ar"), [[-0.6, 0.3, 0.2, 0]], atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:logm result")
+@pytest.mark.parametrize(("name", "differences"), [("logcorr", 0), ("logdcorr", 1)])
+def test_logcorr_equals_scipy(name, differences):
+    expected = linalg.logm(np.corrcoef(np.diff(COUNTS, differences, axis=0).T) + 0.01 * np.eye(3))[np.triu_indices(3)]
+    np.testing.assert_allclose(rows(COUNTS, name)[0], expected, rtol=1e-9)
+
+
+def test_logbands_share_out_the_tapered_power_from_10_hz_on():
+    x = COUNTS[:120, 2]
+    taper = signal.windows.tukey(241, 0.25)[1::2]
+    power = np.abs(np.fft.rfft((x - x.mean()) * taper)) ** 2 / 120**2
+    edges = [6, 15, 27, 42, 61]  # bins of 5/3 Hz, even in the root of the frequency
+    np.testing.assert_allclose(np.exp(rows(x, "logbands:bands=4")[0]), np.add.reduceat(power, edges[:-1]), rtol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:logm result")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgcli.features.batch import TINY, Windows, centred, is_flat_mark, ratio
+from emgcli.features.batch import TINY, Windows, centred, is_flat_mark, log_unless_flat, ratio
 from emgcli.stream.types import Array, Floats
 
 # A channel this much weaker than the mean of all is dead, and its logarithm would be mere noise.
@@ -74,6 +74,22 @@ def logmav(w: Windows) -> Array:
 
 def logwl(w: Windows) -> Array:
     return _floored_log(wl(w))
+
+
+def logrms(w: Windows) -> Array:
+    return log_unless_flat(rms(w))
+
+
+def logvar(w: Windows) -> Array:
+    return log_unless_flat(var(w), power=2)
+
+
+def logdev(w: Windows, orders: int) -> Array:
+    def deviations(frames: Floats) -> Array:
+        frames = centred(frames)
+        return np.stack([np.abs(np.diff(frames, order)).mean(axis=-1) for order in range(orders)], axis=1)
+
+    return log_unless_flat(w.each(deviations))
 
 
 def skew(w: Windows) -> Array:

@@ -12,6 +12,7 @@ from emgcli.stream.types import Array, Bools, Floats
 # The logarithm of nothing. It is finite, and so far from any real value that a model can tell it apart.
 TINY = float(np.finfo(float).tiny)
 _LOG_TINY, _LOG10_TINY = math.log(TINY), math.log10(TINY)
+_ROUNDING_SHARE = 1e-10
 _FRAME_VALUES = 1 << 17
 
 
@@ -67,6 +68,16 @@ def ratio(above: Array, below: Array) -> Floats:
     result = np.zeros(np.broadcast(above, below).shape)
     np.divide(above, below, out=result, where=below != 0)
     return result
+
+
+def is_alive(levels: Floats, power: int = 1) -> Bools:
+    """Channels come last. A filter leaves a constant channel a little rounding noise, which does not count."""
+    return np.asarray(levels > _ROUNDING_SHARE**power * levels.max(axis=-1, keepdims=True) + TINY)
+
+
+def log_unless_flat(levels: Floats, power: int = 1) -> Floats:
+    """Of `levels` that grow with this `power` of the amplitude. A channel's gain only adds a constant."""
+    return np.log(np.where(is_alive(levels, power) | ~np.isfinite(levels), levels, TINY))
 
 
 def is_flat_mark(values: Floats) -> Bools:

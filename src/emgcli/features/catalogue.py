@@ -21,6 +21,8 @@ class Feature:
     parts: Callable[[Params], int] | None = None
     # The channel pairs that it has a column for, given the number of channels.
     pairs: Callable[[int], list[tuple[int, int]]] | None = None
+    # Whether each column is about a channel or a pair, and named after it.
+    placed: bool = True
     # A channel's value depends on the other channels too.
     joint: bool = False
     # For a joint feature: takes rows of it, the number of channels and those to keep; gives the rows for those alone.
@@ -28,6 +30,8 @@ class Feature:
     # For a measure of amplitude: the power of the amplitude that it grows with, and whether it is a natural logarithm.
     power: float = 0
     logarithmic: bool = False
+    # It changes its sign with the channel's polarity, as every pair of two channels does.
+    signed: bool = False
     # For a plot's axis; {} stands for the signal's unit.
     unit: str = ""
 
@@ -69,7 +73,19 @@ FEATURES = {
         logarithmic=True,
         unit="ln {}",
     ),
-    "skew": Feature(amplitude.skew, "skewness"),
+    "logrms": Feature(amplitude.logrms, "natural logarithm of rms", power=1, logarithmic=True, unit="ln {}"),
+    "logvar": Feature(amplitude.logvar, "natural logarithm of var", power=2, logarithmic=True, unit="ln {}²"),
+    "logdev": Feature(
+        amplitude.logdev,
+        "natural logarithm of the mean absolute deviation, then of the mean absolute differences of each order",
+        {"orders": 1},
+        least_samples=lambda params: params["orders"] + 1,
+        parts=lambda params: params["orders"],
+        power=1,
+        logarithmic=True,
+        unit="ln {}",
+    ),
+    "skew": Feature(amplitude.skew, "skewness", signed=True),
     "kurt": Feature(amplitude.kurt, "kurtosis, 3 for Gaussian noise"),
     "zc": Feature(
         counts.zc,
@@ -92,6 +108,15 @@ FEATURES = {
     "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes", unit="{}"),
     "mnf": Feature(spectral.mnf, "mean frequency in Hz", unit="Hz"),
     "mdf": Feature(spectral.mdf, "median frequency in Hz", unit="Hz"),
+    "logbands": Feature(
+        spectral.logbands,
+        "natural logarithm of the power in bands from 10 to 1000 Hz, lowest first",
+        {"bands": 12},
+        parts=lambda params: params["bands"],
+        power=2,
+        logarithmic=True,
+        unit="ln {}²",
+    ),
     "activity": Feature(amplitude.var, "Hjorth's activity, the same as var", unit="{}²", power=2),
     "mobility": Feature(spectral.mobility, "Hjorth's mobility, per sample"),
     "complexity": Feature(spectral.complexity, "Hjorth's complexity", least_samples=_three),
@@ -122,6 +147,21 @@ FEATURES = {
         pairs=structure.near_pairs,
         joint=True,
         narrow=structure.narrow_logcov,
+    ),
+    "logcorr": Feature(
+        structure.logcorr,
+        "matrix logarithm of the channels' correlation",
+        pairs=structure.near_pairs,
+        joint=True,
+        narrow=structure.narrow_logcorr,
+    ),
+    "logdcorr": Feature(
+        structure.logdcorr,
+        "logcorr of the first differences",
+        least_samples=_three,
+        pairs=structure.near_pairs,
+        joint=True,
+        narrow=structure.narrow_logcorr,
     ),
 }
 

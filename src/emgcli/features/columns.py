@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from emgcli.features.catalogue import FEATURES
 from emgcli.features.specs import Spec
+from emgcli.stream.types import Floats
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ def column_names(specs: Sequence[Spec], channels: Sequence[str]) -> list[list[st
         places = (
             [f"{channels[a]}_{channels[b]}" for a, b in feature.pairs(len(channels))] if feature.pairs else channels
         )
-        names.append([f"{spec.name}{part}{repeat}_{place}" for part in parts for place in places])
+        endings = [f"_{place}" for place in places] if feature.placed else [""]
+        names.append([f"{spec.name}{part}{repeat}{ending}" for part in parts for ending in endings])
     return names
 
 
@@ -63,3 +67,15 @@ def _read(name: str, known: set[str]) -> FeatureColumn:
         splits = [(place[:at], place[at + 1 :]) for at, char in enumerate(place) if char == "_"]
         channels = next((pair for pair in splits if known.issuperset(pair)), splits[len(splits) // 2])
     return FeatureColumn(stem + dot + repeat, part, channels)
+
+
+def gain_directions(columns: Sequence[FeatureColumn]) -> Floats:
+    """Channels x columns: how far each column moves as the logarithm of a channel's gain does."""
+    channels = {name: index for index, name in enumerate(channels_of(columns))}
+    directions = np.zeros((len(channels), len(columns)))
+    for index, column in enumerate(columns):
+        feature = FEATURES.get(column.feature.partition(".")[0])
+        if feature and len(set(column.channels)) == 1:
+            power = feature.power if feature.logarithmic else 2 if column.feature == "logcov" else 0
+            directions[channels[column.channels[0]], index] = power
+    return directions

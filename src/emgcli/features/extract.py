@@ -8,6 +8,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp.windows import Windower, length_in_samples
 from emgcli.errors import EmgError, UsageError
+from emgcli.features.custom import WindowFunction, spec_of
 from emgcli.features.plan import Plan
 from emgcli.features.specs import parse_specs
 from emgcli.stream.labels import LabelRuns
@@ -22,7 +23,7 @@ DEFAULT_STEP = "50ms"
 
 def extract_features(
     signal: Stream,
-    features: str | Sequence[str] = "default",
+    features: str | Sequence[str | WindowFunction] = "default",
     *,
     window: TimeLike | None = None,
     step: TimeLike | None = None,
@@ -31,7 +32,6 @@ def extract_features(
 ) -> Stream:
     """The arguments are those of `emg features`; `columns` limits the work to those feature columns."""
     header, fs = signal.header, signal.header.rate
-    specs = parse_specs(features)
     per = per or ("segment" if header.segmented else "window")
     if per not in ("window", "segment"):
         raise UsageError(f"--per is window or segment, not '{per}'")
@@ -42,6 +42,10 @@ def extract_features(
         stride = min(max(Time.parse(DEFAULT_STEP).samples(fs), 1), length)
     else:
         stride = length_in_samples("--step", step, fs)
+    asked = [features] if isinstance(features, str) else features
+    names, functions = [each for each in asked if isinstance(each, str)], [each for each in asked if callable(each)]
+    specs = parse_specs(names) if names or not functions else []
+    specs += [spec_of(function, len(header.columns), length) for function in functions]
     plan = Plan(specs, header.columns, fs, length, stride, columns)
     done = {
         "step": "features",
@@ -54,7 +58,7 @@ def extract_features(
     tally: Counter[str] = Counter()
 
     def new_stage(recording: Recording) -> _Extractor:
-        return _Extractor(recording, plan, fs, header.segmented, per == "segment", tally)
+        return _Extractor(recording, plan, fs, header.segmented, per == "segment", len(header.target_names), tally)
 
     def blocks() -> Iterator[Block]:
         yield from per_recording(aligned(signal).blocks, new_stage)
@@ -81,7 +85,14 @@ class _Extractor:
     """Works through one recording a stretch at a time: each segment, or all of it if it has none."""
 
     def __init__(
-        self, recording: Recording, plan: Plan, fs: float, segmented: bool, averaged: bool, tally: Counter[str]
+        self,
+        recording: Recording,
+        plan: Plan,
+        fs: float,
+        segmented: bool,
+        averaged: bool,
+        targets: int,
+        tally: Counter[str],
     ) -> None:
         self._recording, self._plan, self._fs = recording, plan, fs
         self._segmented, self._averaged, self._tally = segmented, averaged, tally
@@ -91,13 +102,19 @@ class _Extractor:
         self._number = 0
         self._start = 0
         self._windower = Windower(plan.window, plan.step)
-        self._total = np.zeros((1, len(plan.columns)))
+        # Targets ride along as further columns, of the samples and then of the rows.
+        self._targets = targets
+        self._total = np.zeros((1, len(plan.columns) + targets))
 
     def push(self, block: Block) -> Iterator[Block]:
         self._labels.push(block)
         stretches = [(0, len(block), 0 if self._segmented else 1)]
         if self._segmented and block.segments is not None:
             stretches = [(start, end, int(block.segments[start])) for start, end in runs(block.segments)]
+        data = block.data
+        if self._targets:
+            missing = np.full((len(block), self._targets), np.nan)
+            data = np.hstack([data, missing if block.targets is None else block.targets])
         for start, end, number in stretches:
             if number != self._number:
                 yield from self.finish()
@@ -105,7 +122,7 @@ class _Extractor:
                 self._windower = Windower(self._plan.window, self._plan.step)
             self._position += end - start
             if number:
-                yield from self._take(block.data[start:end])
+                yield from self._take(data[start:end])
         needed = self._start if self._averaged else self._start + self._windower.count * self._plan.step
         self._labels.forget_before(needed if self._number else self._position)
 
@@ -124,7 +141,11 @@ class _Extractor:
         samples, count = self._windower.push(data)
         if not count:
             return []
-        rows = self._plan.rows(samples, count)
+        if self._targets:
+            rows = self._plan.rows(np.ascontiguousarray(samples[:, : -self._targets]), count)
+            rows = np.hstack([rows, samples[self._plan.window - 1 :: self._plan.step, -self._targets :]])
+        else:
+            rows = self._plan.rows(samples, count)
         if self._averaged:
             # Row by row, so that the sum does not depend on the blocks.
             self._total = np.concatenate([self._total, rows]).cumsum(axis=0)[-1:]
@@ -138,4 +159,7 @@ class _Extractor:
         times[:, 0], times[:, 1], times[:, 2] = starts, ends, onsets
         times /= self._fs
         segments = np.full(len(rows), self._number) if self._segmented else None
-        return Block(self._recording, rows, labels if self._labels.labelled else None, segments, times)
+        block = Block(self._recording, rows, labels if self._labels.labelled else None, segments, times)
+        if self._targets:
+            block.data, block.targets = rows[:, : -self._targets], rows[:, -self._targets :]
+        return block

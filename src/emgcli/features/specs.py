@@ -9,19 +9,25 @@ from emgcli.errors import UsageError, unknown_name
 from emgcli.features.catalogue import FEATURES, SETS, Feature, Params
 
 _MOST_COUNT = 64
+# How a history marks a feature that a Python function computed.
+CUSTOM = "python"
 
 
 @dataclass(frozen=True)
 class Spec:
     name: str
     params: Params
+    # For one that is not in the catalogue.
+    custom: Feature | None = None
 
     @property
     def feature(self) -> Feature:
-        return FEATURES[self.name]
+        return self.custom or FEATURES[self.name]
 
     def __str__(self) -> str:
         """With every parameter spelt out, so that a model outlives a change of defaults."""
+        if self.custom:
+            return f"{CUSTOM}:{self.name}"
         return ":".join([self.name, *(f"{key}={value}" for key, value in self.params.items())])
 
 

@@ -1,10 +1,14 @@
 """Where in the spectrum the power lies: by FFT, by wavelets, or from derivatives in time."""
 
+from functools import cache
+
 import numpy as np
 
 from emgcli.errors import UsageError
-from emgcli.features.batch import TINY, Windows, centred, ratio
-from emgcli.stream.types import Array, Floats
+from emgcli.features.batch import TINY, Windows, centred, log_unless_flat, ratio
+from emgcli.stream.types import Array, Floats, Ints
+
+_LOWEST_HZ, _HIGHEST_HZ = 10.0, 1000.0
 
 
 def fftmean(w: Windows) -> Array:
@@ -31,6 +35,22 @@ def mdf(w: Windows) -> Array:
         return np.asarray((below > below[..., -1:] / 2).argmax(axis=-1))
 
     return w.each(median_bin) * (w.fs / w.length)
+
+
+def logbands(w: Windows, bands: int) -> Array:
+    edges = _band_edges(w.length, w.fs, bands)
+
+    def powers(frames: Floats) -> Array:
+        power = _power(centred(frames) * _taper(w.length))[..., : edges[-1]]
+        return np.add.reduceat(power, edges[:-1], axis=-1).transpose(0, 2, 1)
+
+    return log_unless_flat(w.each(powers) / w.length**2, power=2)
+
+
+def band_bins(length: int, fs: float) -> range:
+    """The FFT bins that `logbands` shares out."""
+    low, high = (round(hz * length / fs) for hz in (min(_LOWEST_HZ, fs / 20), min(_HIGHEST_HZ, fs / 2)))
+    return range(max(low, 1), min(high, length // 2) + 1)
 
 
 def mobility(w: Windows) -> Array:
@@ -62,6 +82,23 @@ def weng(w: Windows, wavelet: str, levels: int) -> Array:
         return np.stack([np.square(band).sum(axis=-1) for band in (frames, *reversed(bands))], axis=1)
 
     return w.each(energies)
+
+
+@cache
+def _band_edges(length: int, fs: float, bands: int) -> Ints:
+    """Evenly spaced in the root of the frequency: narrow where the power is, yet with a few bins each."""
+    bins = band_bins(length, fs)
+    if len(bins) < bands:
+        raise UsageError(f"this window has room for {len(bins)} bands, not {bands}; raise --window, or lower bands")
+    spare = np.linspace(bins.start**0.5, (bins.stop - bands) ** 0.5, bands + 1) ** 2
+    return np.asarray(np.rint(spare) + np.arange(bands + 1), np.int64)
+
+
+@cache
+def _taper(length: int) -> Floats:
+    """Tukey's: a cosine over an eighth at each end."""
+    from_end = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length))
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(8 * from_end / length, 1)) ** 2)
 
 
 def _power(frames: Floats) -> Floats:

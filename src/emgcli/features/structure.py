@@ -6,12 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from emgcli.features.batch import TINY, Windows, centred, ratio
+from emgcli.features.batch import TINY, Windows, centred, is_alive, ratio
 from emgcli.stream.types import Array, Floats
 
 # Keeps the matrix logarithm finite. It is a share of the window's own power, so no unit enters.
 _RIDGE = 1e-3
-# Past this many channels, `logcov` pairs them only within groups, so that its columns grow linearly.
+_CORRELATION_RIDGE = 1e-2
+# Past this many channels, they are paired only within groups, so that the columns grow linearly.
 _MOST_FULLY_PAIRED = 16
 _GROUP = 8
 
@@ -56,8 +57,20 @@ def near_pairs(channels: int) -> list[tuple[int, int]]:
 
 
 def logcov(w: Windows) -> Array:
-    groups = _groups(w.samples.shape[1])
-    return w.each(lambda frames: np.hstack([_log_covariance(_covariance(frames[:, group])) for group in groups]))
+    return w.each(lambda frames: _by_group(_log_covariance, frames))
+
+
+def logcorr(w: Windows) -> Array:
+    return w.each(lambda frames: _by_group(_log_correlation, frames))
+
+
+def logdcorr(w: Windows) -> Array:
+    return w.each(lambda frames: _by_group(_log_correlation, np.diff(frames)))
+
+
+def narrow_logcorr(rows: Floats, channels: int, kept: list[int]) -> Floats:
+    correlation = (_exponential(rows, channels) - _CORRELATION_RIDGE * np.eye(channels))[:, kept][:, :, kept]
+    return _log_correlation(np.where(np.abs(correlation) < 1e-12, 0, correlation))
 
 
 def narrow_logcov(rows: Floats, channels: int, kept: list[int]) -> Floats:
@@ -77,6 +90,11 @@ def _groups(channels: int) -> list[range]:
 @cache
 def _upper_triangle(size: int) -> tuple[Array, ...]:
     return np.triu_indices(size)
+
+
+def _by_group(compute: Callable[[Floats], Floats], frames: Floats) -> Floats:
+    groups = _groups(frames.shape[1])
+    return np.hstack([compute(_covariance(frames[:, group.start : group.stop])) for group in groups])
 
 
 def _covariance(frames: Floats) -> Floats:
@@ -111,3 +129,17 @@ def _log_covariance(covariance: Floats) -> Floats:
     alive = variances > 1e-12 * power
     pairs = logarithm * (alive[:, rows] & alive[:, columns]) + 0.0
     return np.asarray(np.where(rows == columns, logarithm + np.log(power), pairs))
+
+
+def _log_correlation(covariance: Floats) -> Floats:
+    channels = covariance.shape[1]
+    rows, columns = _upper_triangle(channels)
+    if not np.isfinite(covariance).all():
+        return np.asarray(covariance[:, rows, columns])
+    variances = np.einsum("nii->ni", covariance)
+    alive = is_alive(variances, power=2)
+    scale = alive / np.sqrt(np.where(alive, variances, 1))
+    correlation = covariance * scale[:, :, None] * scale[:, None, :]
+    correlation[:, range(channels), range(channels)] = 1 + _CORRELATION_RIDGE
+    logarithm = _of_eigenvalues(np.log, correlation)[:, rows, columns]
+    return np.asarray(np.where((alive[:, rows] & alive[:, columns]) | (rows == columns), logarithm, 0.0))
