@@ -28,7 +28,23 @@ READERS = [
     "info",
     "plot",
 ]
-HEAVY = {"scipy", "sklearn", "rich", "matplotlib", "serial", "joblib", "pywt", "edfio", "pyomyo"}
+HEAVY = {
+    "bleak",
+    "brainflow",
+    "h5py",
+    "pylsl",
+    "pynput",
+    "pythonosc",
+    "scipy",
+    "sklearn",
+    "rich",
+    "matplotlib",
+    "serial",
+    "joblib",
+    "pywt",
+    "edfio",
+    "pyomyo",
+}
 POSIX_ONLY = {"termios", "tty", "pty", "pwd", "grp", "resource"}
 
 

@@ -15,38 +15,27 @@ __all__ = [
     "filter_signal",
     "from_array",
     "load_model",
+    "normalize",
     "predict",
     "read",
     "save_model",
     "segment_signal",
+    "select",
     "to_arrays",
     "train",
     "write",
 ]
 
 if TYPE_CHECKING:
-    from emgcli.api import (
-        calibrate,
-        crossval,
-        evaluate,
-        extract_features,
-        filter_signal,
-        from_array,
-        load_model,
-        predict,
-        read,
-        save_model,
-        segment_signal,
-        to_arrays,
-        train,
-        write,
-    )
+    from emgcli.api.data import from_array, read, to_arrays, write
+    from emgcli.api.learning import calibrate, crossval, evaluate, load_model, predict, save_model, select, train
+    from emgcli.api.processing import extract_features, filter_signal, normalize, segment_signal
     from emgcli.errors import EmgError
 else:
     # On first use, so that starting a command loads none of it.
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'emgcli' has no attribute '{name}'")
-        from emgcli import api
+        from emgcli.api import data, learning, processing
 
-        return getattr(api, name)
+        return next(getattr(module, name) for module in (data, learning, processing) if hasattr(module, name))

@@ -33,6 +33,8 @@ def unknown_name(what: str, name: str, known: list[str]) -> UsageError:
     """The error for a misspelt choice, with the nearest known name."""
     import difflib
 
-    near = difflib.get_close_matches(name.lower(), known, n=1)
-    hint = f"did you mean {near[0]}? " if near else ""
+    # Of equally near ones, the first.
+    near = difflib.get_close_matches(name.lower(), known)
+    ratios = {each: difflib.SequenceMatcher(None, name.lower(), each).ratio() for each in known if each in near}
+    hint = f"did you mean {max(ratios, key=ratios.__getitem__)}? " if near else ""
     return UsageError(f"unknown {what} '{name}'; {hint}choose from {', '.join(known)}")

@@ -87,7 +87,7 @@ def test_without_a_ring_it_still_adapts(model):
 
 
 def test_bad_input(model):
-    refused(f"calibrate {model} {save_signal('plain.npz', np.ones((99, 8)))}", "no labels")
+    refused(f"calibrate {model} {save_signal('plain.npz', np.ones((99, 8)))}", "no labels", "no gesture")
     refused(f"record --sim --fast --label wave --duration 1 | calibrate {model}", "the model knows fist", "--relabel")
     refused(f"record --sim --fast --channels 4 --duration 1 | calibrate {model}", "4 channels")
     assert "left out wave" in emg(f"{RECORD} --gestures wave,fist --reps 1 | calibrate {model}").stderr

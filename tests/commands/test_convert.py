@@ -174,5 +174,5 @@ def test_flags_that_do_not_fit_the_kind(features, model):
 
 
 def test_text_of_the_wrong_kind_names_the_missing_command():
-    refused("train cued.csv", "emg features")
+    refused("select cued.csv", "emg features")
     refused("evaluate cued.csv", "emg predict")

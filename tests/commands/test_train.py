@@ -17,7 +17,7 @@ from emgcli.errors import EmgError
 from emgcli.io.inputs import read_model_file
 from emgcli.learn.confidence import probabilities
 from emgcli.learn.fitting import fit_model, fit_with_confidence
-from emgcli.learn.model import Model
+from emgcli.learn.loading import model_from
 from emgcli.learn.table import FeatureTable
 from emgcli.models.catalogue import CLASSIFIERS, methods_for
 from emgcli.stream.types import Block, Header, Recording, Stream
@@ -48,7 +48,7 @@ def fitted(name, params, rows, targets, with_confidence=True):
             model, _ = fit_with_confidence(FeatureTable.read(Stream(header, iter([block]))), method)
         else:
             model = fit_model(header, classes, rows, targets, method)
-    return Model.from_file(model.to_file())
+    return model_from(model.to_file())
 
 
 @pytest.mark.parametrize("classes", [2, 4])
@@ -177,7 +177,6 @@ def test_a_terminal_gets_a_description(features):
 
 
 def test_bad_input(raw, features):
-    refused(f"train {raw}", "holds a signal", "emg features")
     refused("record --sim --fast --label fist --duration 2 | features | train", "only one class (fist)")
     refused(f"features {save_signal('plain.npz', np.arange(99))} | train", "no labels")
     refused(f"features {save_signal('flat.npz', np.zeros(200), labels=np.repeat(['a', 'b'], 100))} | train", "constant")
@@ -202,7 +201,7 @@ def test_a_model_with_any_array_missing_or_misshapen_is_refused(name):
         damages += [{key: np.full_like(array, -5)}] if array.dtype.kind == "i" else []
         for damage in damages:
             with pytest.raises(EmgError):
-                Model.from_file(replace(file, arrays=others | damage))
+                model_from(replace(file, arrays=others | damage))
 
 
 def test_a_forest_with_a_cycle_is_refused(features):
@@ -220,3 +219,33 @@ def test_golden(features):
         "".join(f"{key} {np.round(model[key].ravel()[:6], 5).tolist()}\n" for key in model if key.startswith("fit_")),
         1e-4,
     )
+
+
+def test_confidence_is_fitted_on_whole_cues():
+    """Two repetitions, each with a pattern of its own that says nothing about its label."""
+
+    def noise(name, seed):
+        random = np.random.default_rng(seed)
+        data = random.normal(size=(8000, 8)) * np.exp(random.normal(size=(8, 8))).repeat(1000, axis=0)
+        return save_signal(name, data, labels=np.tile(np.repeat(list("abcd"), 1000), 2))
+
+    emg(f"features {noise('train.npz', 0)} | train -o model.npz")
+    assert np.mean([float(row["confidence"]) for row in emg(f"predict model.npz {noise('test.npz', 1)}").rows]) < 0.35
+
+
+def test_a_quantity_is_not_taken_for_classes():
+    data = np.random.default_rng(0).normal(size=(4000, 2))
+    ramp = save_signal("ramp.npz", data, labels=np.linspace(0, 80, 4000).round(2))
+    refused(f"features {ramp} | train", "keep changing", "--target-column")
+    refused(f"crossval {ramp}", "keep changing")
+    assert (
+        "each becomes a class"
+        in emg(f"train {save_signal('loads.npz', data, labels=np.arange(4000) // 200 / 2)}").stderr
+    )
+    assert "becomes a class" not in emg(f"train {save_signal('many.npz', data, labels=np.arange(4000) // 200)}").stderr
+
+
+@pytest.mark.parametrize("command", ["train", "crossval", "select --keep 1"])
+def test_scikit_learns_warnings_are_said_once(raw, command):
+    said = emg(f"segment {raw} | features | {command} -c mlp --param max_iter=2").stderr
+    assert said.count("hasn't converged") == 1 and "raise --param max_iter" in said

@@ -21,7 +21,6 @@ from test_text_formats import DIALECTS, VENDORS, VOLTS
 from test_vendor_exports import EXPORTS
 
 from emgcli.models.catalogue import CLASSIFIERS
-from emgcli.sources.serial import lines
 
 from support import ROOT, emg, shell
 
@@ -269,21 +268,3 @@ def test_models(own, classifier):
         )
         statuses.add(survives(chance.choice(["predict input signal.npz"] * 4 + ["info input"]), content))
     assert 1 in statuses
-
-
-def test_serial_lines():
-    seeds = [b"512,498\r\n" * 80, b"ready\n" + b"a:1.5 b:-2e3\n" * 80, b"7\t8\t9\r" * 80]
-    samples = 0
-    for chance in rounds(300, "serial"):
-        content, opening, at = mutated(chance, chance.choice(seeds)), lines.Opening(0.0), 0
-        while at < len(content):
-            size = chance.choice([1, 7, 64])
-            opening.hear(content[at : at + size], at / 1000)
-            at += size
-        if shape := opening.steady_shape(last_chance=True):
-            assert len(set(lines.channels_of(shape))) == len(shape)
-            for heard in opening.data_lines(shape):
-                if match := lines.pattern_of(shape).fullmatch(heard.line):
-                    assert np.isfinite([float(value) for value in match.groups()]).all()
-                    samples += 1
-    assert samples

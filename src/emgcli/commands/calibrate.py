@@ -10,21 +10,18 @@ from emgcli.learn.shift.calibration import calibrate
 @click.command("calibrate", cls=common.Command)
 @learning.model_argument
 @common.skip_option
-@click.option(
-    "--ring/--no-ring",
-    default=None,
-    help="Whether the channels are electrodes in order round the arm.  [default: only a Myo's are]",
-)
+@learning.ring_option
 @common.signal_in
 @common.stream_out
 def command(
     model: str, files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any
 ) -> None:
-    """Adapt a model to a new session from a short labelled recording, and write a new model.
+    """Adapt a model to a new session from a short recording, and write a new model.
 
-    One repetition of each gesture is best, and two gestures already help. For a ring of electrodes it finds
-    how the band was turned or flipped, and says so. A file that names no device counts as a Myo's only if it
-    has 8 channels at 200 Hz that are coupled like a ring.
+    One labelled repetition of each gesture is best, and two gestures already help. Without labels it learns what
+    `emg predict --adapt` would, which takes a few repetitions. For a ring of electrodes it finds the electrode
+    shift, a rotation or a flip, and says so. A file that names no device counts as a Myo's only if it has 8
+    channels at 200 Hz that are coupled like a ring.
 
     \b
     Examples:

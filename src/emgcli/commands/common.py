@@ -8,6 +8,7 @@ import click
 
 from emgcli import limits
 from emgcli.errors import Interrupted, UsageError
+from emgcli.io.suffixes import check_known_suffix
 from emgcli.stream.types import RESERVED_COLUMNS
 from emgcli.times import Time
 
@@ -87,6 +88,11 @@ def _tags(context: click.Context, param: click.Parameter, pairs: Sequence[str]) 
     return tags
 
 
+def _output(_context: click.Context, _param: click.Parameter, path: str | None) -> str | None:
+    check_known_suffix(path)
+    return path
+
+
 def checked_label(_context: click.Context, param: click.Parameter, label: str | None) -> str | None:
     if label is not None and not 0 < len(label) <= limits.MAX_LABEL_CHARS:
         raise click.BadParameter(f"a label has 1 to {limits.MAX_LABEL_CHARS} characters", param=param)
@@ -139,6 +145,7 @@ tag_option = click.option(
 output_option = click.option(
     "-o",
     "--output",
+    callback=_output,
     type=click.Path(allow_dash=True, readable=False),
     metavar="FILE",
     help="Write here, not to stdout.",

@@ -5,41 +5,38 @@ import click
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.io.outputs import write_stream
-from emgcli.times import Time
+from emgcli.learn.material import Request
 from emgcli.validate.crossval import Validation, crossval
 from emgcli.validate.splits import listing
 from emgcli.views.progress import with_progress
 
 
 @click.command("crossval", cls=common.Command, listing=("Splits", listing))
-@learning.classifiers_option
+@learning.estimators_option
+@learning.recipe_options
 @click.option("--each-feature", is_flag=True, help="Score each feature on its own.")
 @learning.validation_options
 @learning.fitting_options
-@common.files_argument
+@common.signal_in
 @common.output_option
 @click.option("--csv", is_flag=True, hidden=True, expose_value=False)
-def command(
-    files: tuple[str, ...],
-    output: str | None,
-    classifiers: list[str],
-    each_feature: bool,
-    params: dict[str, Any],
-    skip: Time | None,
-    **validation: Any,
-) -> None:
+def command(files: tuple[str, ...], fs: float | None, output: str | None, each_feature: bool, **flags: Any) -> None:
     """Cross-validation: predict each row with a model that never saw it.
 
     It needs all its input. Against data leakage, the windows of one cue, segment or trial stay on one side of a
     split, training rows that share samples with a test row are left out, and scaling is fitted on the training
     side. A comparison adds the columns `classifier` and `feature`, which `emg evaluate` groups by.
 
+    A signal gets the recipe that `emg train` would choose. A regression is split into contiguous blocks of time.
+
     \b
     Examples:
-      emg crossval features.npz | emg evaluate
+      emg crossval raw.npz | emg evaluate
       emg features -f mav,rms,var filtered.npz | emg crossval -c svm,nb,knn --each-feature | emg evaluate
       emg crossval --split last:0.2 --skip 500ms features.npz -o predictions.csv
     """
-    features = open_stream(files, "features")
-    how = Validation(progress=with_progress, **validation)
-    write_stream(crossval(features, classifiers, how, params=params, skip=skip, each_feature=each_feature), output)
+    splitting = {name: flags.pop(name) for name in ("split", "within", "shuffle_windows", "jobs")}
+    how = Validation(seed=flags["seed"], progress=with_progress, **splitting)
+    asked = Request(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **flags)
+    stream = open_stream(files, "features", "signal", fs=fs)
+    write_stream(crossval(stream, asked, how, each_feature=each_feature), output)

@@ -6,7 +6,7 @@ from emgcli.commands import common
 from emgcli.commands.opening import open_any
 from emgcli.io.destination import Destination, write_text
 from emgcli.io.native.model_file import ModelFile
-from emgcli.learn.model import Model
+from emgcli.learn.loading import model_from
 from emgcli.views.description import describe, description_text
 
 
@@ -27,6 +27,6 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, as_jso
       emg info --json model.npz
     """
     content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
-    info = describe(Model.from_file(content) if isinstance(content, ModelFile) else content)
+    info = describe(model_from(content) if isinstance(content, ModelFile) else content)
     as_json = as_json or Destination(output).suffix == ".json"
     write_text(output, json.dumps(info) + "\n" if as_json else description_text(info))

@@ -8,12 +8,15 @@ from typing import Any
 import click
 
 from emgcli.commands import common
-from emgcli.errors import UsageError, unknown_name
+from emgcli.errors import UsageError
+from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW
 from emgcli.io.destination import Destination
 from emgcli.io.inputs import read_model_file
 from emgcli.io.outputs import write_model
+from emgcli.learn.loading import model_from
 from emgcli.learn.model import Model
-from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER
+from emgcli.learn.regression.model import DEFAULT_SMOOTHING, Regression
+from emgcli.models.catalogue import DEFAULT_CLASSIFIER, DEFAULT_REGRESSOR, check_name
 
 
 def _params(context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, Any]:
@@ -29,19 +32,15 @@ def _literal(text: str) -> Any:
         return text
 
 
-def _classifiers(_context: click.Context, _param: click.Parameter, values: Sequence[str]) -> list[str]:
-    names = list(dict.fromkeys(name.lower() for value in values for name in common.comma_list(value)))
-    for name in names:
-        if name not in CLASSIFIERS:
-            raise unknown_name("classifier", name, list(CLASSIFIERS))
-    return names or [DEFAULT_CLASSIFIER]
+def _estimators(_context: click.Context, _param: click.Parameter, values: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(check_name(name.lower()) for value in values for name in common.comma_list(value)))
 
 
-def _one_classifier(context: click.Context, param: click.Parameter, value: str) -> str:
-    first, *others = _classifiers(context, param, [value])
-    if others:
+def _one_estimator(context: click.Context, param: click.Parameter, value: str | None) -> list[str]:
+    names = _estimators(context, param, [value or ""])
+    if len(names) > 1:
         raise UsageError("give one classifier; `emg crossval` compares several")
-    return first
+    return names
 
 
 def _split(_context: click.Context, _param: click.Parameter, text: str) -> str:
@@ -54,19 +53,35 @@ def _jobs(_context: click.Context, _param: click.Parameter, jobs: int) -> int:
     return jobs if jobs > 0 else -1
 
 
-model_argument = click.argument("model", type=click.Path(allow_dash=True, readable=False))
-classifier_option = click.option(
-    "-c", "--classifier", default=DEFAULT_CLASSIFIER, metavar="NAME", callback=_one_classifier, help="The classifier."
+ring_option = click.option(
+    "--ring/--no-ring",
+    default=None,
+    help="Whether the channels are electrodes in order round the arm.  [default: only a Myo's are]",
 )
-classifiers_option = click.option(
+model_argument = click.argument("model", type=click.Path(allow_dash=True, readable=False))
+_DEFAULTS = f"[default: {DEFAULT_CLASSIFIER}, or {DEFAULT_REGRESSOR} for targets]"
+estimator_option = click.option(
+    "-c", "--classifier", "estimators", metavar="NAME", callback=_one_estimator, help=f"The estimator.  {_DEFAULTS}"
+)
+estimators_option = click.option(
     "-c",
     "--classifier",
-    "classifiers",
+    "estimators",
     multiple=True,
-    default=[DEFAULT_CLASSIFIER],
     metavar="NAME,...",
-    callback=_classifiers,
-    help="One or more classifiers.",
+    callback=_estimators,
+    help=f"One or more estimators.  {_DEFAULTS}",
+)
+recipe_options = common.options(
+    click.option(
+        "--window", type=common.TIME_WITH_UNIT, help=f"For a signal: its windows.  [default: {DEFAULT_WINDOW}]"
+    ),
+    click.option("--step", type=common.TIME_WITH_UNIT, help=f"From one window to the next.  [default: {DEFAULT_STEP}]"),
+    click.option(
+        "--smooth",
+        type=common.TIME,
+        help=f"For targets: the time constant that smooths the output; 0 for none.  [default: {DEFAULT_SMOOTHING}]",
+    ),
 )
 fitting_options = common.options(
     click.option(
@@ -75,7 +90,7 @@ fitting_options = common.options(
         multiple=True,
         metavar="K=V",
         callback=_params,
-        help="A parameter of the classifier, by scikit-learn's name, as in C=100. Repeatable.",
+        help="A parameter of the estimator, by scikit-learn's name, as in C=100. Repeatable.",
     ),
     common.skip_option,
     click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="For all that is random."),
@@ -90,13 +105,17 @@ validation_options = common.options(
 )
 
 
-def load_model(path: str, files: Sequence[str]) -> Model:
+def inputs_as_typed(files: Sequence[str], fs: float | None) -> list[str]:
+    return [*files] if fs is None else ["--fs", f"{fs:g}", *files]
+
+
+def load_model(path: str, files: Sequence[str]) -> Model | Regression:
     if path == "-" and (not files or "-" in files):
         raise UsageError("the model and the input cannot both come from stdin; name a file")
-    return Model.from_file(read_model_file(path))
+    return model_from(read_model_file(path))
 
 
-def save_model(model: Model, output: str | None, csv: bool) -> None:
+def save_model(model: Model | Regression, output: str | None, csv: bool) -> None:
     destination = Destination(output)
     if destination.is_terminal and not csv:
         from emgcli import messages

@@ -10,7 +10,8 @@ from emgcli.io.destination import Destination
 from emgcli.io.native.model_file import ModelFile
 from emgcli.io.outputs import write_lines
 from emgcli.io.suffixes import TABLES, check_suffix
-from emgcli.learn.model import Model
+from emgcli.learn.loading import model_from
+from emgcli.learn.regression.model import Regression
 from emgcli.plots.kinds import FORMATS, KINDS
 
 
@@ -55,10 +56,12 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
     if report:
         _check_report(report, destination, settings["kind"])
     content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
+    opened = model_from(content) if isinstance(content, ModelFile) else content
+    drawable = opened.sample() if isinstance(opened, Regression) else opened
 
     from emgcli.plots.choose import picture
 
-    drawn, slopes = picture(Model.from_file(content) if isinstance(content, ModelFile) else content, form, **settings)
+    drawn, slopes = picture(drawable, form, **settings)
     with destination.opened() as write:
         write(drawn)
     if report:

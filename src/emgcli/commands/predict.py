@@ -1,14 +1,28 @@
+import os
+from typing import Any
+
 import click
 
+from emgcli import interrupts, messages
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.io.outputs import write_stream
+from emgcli.errors import UsageError
+from emgcli.io.destination import Destination
+from emgcli.io.outputs import write_model, write_stream
+from emgcli.io.suffixes import check_suffix
 from emgcli.learn.control.vote import MOST_VOTES
-from emgcli.learn.prediction import predict
+from emgcli.learn.model import Model
+from emgcli.learn.prediction import Decisions, Predictor, predict
+from emgcli.stream.types import Stream
 
 
 @click.command("predict", cls=common.Command)
 @learning.model_argument
+@click.option("--steady", is_flag=True, help="Give the command in force: slow to start a wrong one, quick to stop.")
+@click.option("--adapt", is_flag=True, help="Follow electrode shift and drift as the rows come, without labels.")
+@click.option("--save-model", metavar="FILE", help="With --adapt: save the adapted model at the end, or on Ctrl-C.")
+@learning.ring_option
+@click.option("--strength", is_flag=True, help="Add the gesture's level: 0 at rest, 1 as typical in training.")
 @click.option(
     "--vote", type=click.IntRange(1, MOST_VOTES), default=1, metavar="N", help="Majority vote over the last N rows."
 )
@@ -18,21 +32,61 @@ from emgcli.learn.prediction import predict
 @common.signal_in
 @common.output_option
 @click.option("--csv", is_flag=True, hidden=True, expose_value=False)
-def command(model: str, files: tuple[str, ...], fs: float | None, output: str | None, vote: int, reject: float) -> None:
-    """Classify a signal or features with a model.
+def command(
+    model: str, files: tuple[str, ...], fs: float | None, output: str | None, save_model: str | None, **flags: Any
+) -> None:
+    """Apply a model to a signal or features.
 
     It applies the steps of the model's recipe that the input has not had yet, and refuses an input that had
     others. CSV carries no history, so a CSV signal is taken as raw.
 
-    The output is CSV, a line as soon as it is known: recording,start,end,predicted,confidence, then the label
-    and tags if there are any. The confidence estimates the chance of being right in a session like the one
-    trained on. A rejected row has an empty `predicted`.
+    The output is CSV, a line as soon as it is known: recording,start,end,predicted,confidence, then strength and
+    settled if --strength and --adapt ask for them, then the label and tags if there are any. The confidence
+    estimates the probability of being right. A rejected row has an empty `predicted`, as has a row outside a
+    burst if the model knows no rest. A regression gives predicted_NAME for each target, then NAME where the truth
+    is known.
+
+    To drive a device, give --adapt --steady. While there is no command, `predicted` is the rest class, or empty.
+    What --adapt has learnt carries on from one recording to the next, unless the tag `subject` changes.
 
     \b
     Examples:
       emg predict model.npz raw.npz | emg evaluate
-      emg record --sim --duration 1 | emg predict model.npz --vote 5 --reject 0.8
+      emg record --sim --duration 1 | emg predict model.npz --adapt --steady --strength
+      emg predict model.npz raw.npz --adapt --save-model adapted.npz -o adapted.csv
     """
+    asked = Decisions(**flags)
+    if not asked.adapt and (save_model or asked.ring is not None):
+        raise UsageError(f"{'--save-model' if save_model else '--ring'} goes with --adapt; add that, or leave it out")
     loaded = learning.load_model(model, files)
+    if save_model:
+        _check_save_path(save_model, [output, *files])
     stream = open_stream(files, "signal", "features", fs=fs)
-    write_stream(predict(loaded, stream, vote=vote, reject=reject), output)
+    if save_model and isinstance(loaded, Model):
+        _predict_and_save(loaded, stream, asked, output, save_model)
+    else:
+        write_stream(predict(loaded, stream, asked), output)
+
+
+def _check_save_path(path: str, in_use: list[str | None]) -> None:
+    """Before the session, which would otherwise be lost."""
+    destination = Destination(path)
+    if not destination.path or os.path.realpath(path) in [os.path.realpath(each) for each in in_use if each]:
+        raise UsageError("--save-model needs a file of its own")
+    check_suffix(path, "a model", ".npz", ".csv", ".txt")
+
+
+def _predict_and_save(model: Model, stream: Stream, asked: Decisions, output: str | None, path: str) -> None:
+    from emgcli.learn.shift.calibration import adapted
+
+    predictor = Predictor(model, stream, asked)
+    assert predictor.adapter
+    try:
+        write_stream(predictor.predictions(), output)
+    finally:
+        # Also after a lost link or a closed pipe. With nothing learnt, a file of that name is better left as it is.
+        if predictor.adapter.tracker.heard.any():
+            with interrupts.held():
+                write_model(adapted(model, predictor.adapter).to_file(), path)
+        else:
+            messages.note(f"nothing was learnt, so {path} was not written")

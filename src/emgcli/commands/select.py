@@ -10,6 +10,7 @@ from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.io.destination import Destination, write_text
 from emgcli.io.outputs import write_stream
+from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER
 from emgcli.times import Time
 from emgcli.validate.crossval import Validation
 from emgcli.validate.selection.methods import METHODS, SPLITTING, Selection, select
@@ -31,7 +32,14 @@ from emgcli.views.progress import with_progress
     help="activation: a channel is active above this mean amplitude.  [default: a tenth of the subject's range]",
 )
 @click.option("--side", type=click.Choice(["train", "test"]), default="train", help="split: the side to keep.")
-@learning.classifier_option
+@click.option(
+    "-c",
+    "--classifier",
+    type=click.Choice(list(CLASSIFIERS), case_sensitive=False),
+    default=DEFAULT_CLASSIFIER,
+    metavar="NAME",
+    help="The classifier.",
+)
 @learning.validation_options
 @learning.fitting_options
 @common.files_argument

@@ -4,25 +4,33 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
+from emgcli.learn.material import Request
 from emgcli.learn.training import train
 from emgcli.models.catalogue import listing
+from emgcli.views.progress import with_progress
 
 
-@click.command("train", cls=common.Command, listing=("Classifiers", listing))
-@learning.classifier_option
+@click.command("train", cls=common.Command, listing=("Estimators", listing))
+@learning.estimator_option
+@learning.recipe_options
 @learning.fitting_options
-@common.files_argument
+@common.signal_in
 @common.stream_out
-def command(files: tuple[str, ...], output: str | None, csv: bool, **settings: Any) -> None:
-    """Fit a classifier to labelled features.
+def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any) -> None:
+    """Fit a classifier to labels, or a regressor to targets, from a signal or from features.
+
+    For a signal it chooses the filters, features, reaction time and regularisation, and carries on from any steps
+    that the signal has had. It says what it chose, as the pipeline that gives the same model; its score on held-out
+    cues; and which gestures get confused.
 
     It needs all its input. The model is plain arrays, never a pickle, and keeps the recipe that made its
-    features, so `emg predict` takes a raw signal. Scaling is part of the model. It also keeps a sample of
-    its training rows, for `emg calibrate`.
+    features, so `emg predict` takes a raw signal. It also keeps a sample of its training rows.
 
     \b
     Examples:
-      emg filter --hp 10 raw.npz | emg features | emg train > model.npz
-      emg train -c svm --param C=100 --skip 500ms features.npz -o svm.npz
+      emg train raw.npz > model.npz
+      emg filter --hp 10 raw.npz | emg features -f htd | emg train -c svm --param C=100 --skip 500ms -o svm.npz
+      emg record --sim --fast --duration 30 --target force | emg train > grip.npz
     """
-    learning.save_model(train(open_stream(files, "features"), **settings), output, csv)
+    asked = Request(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **settings)
+    learning.save_model(train(open_stream(files, "features", "signal", fs=fs), asked), output, csv)

@@ -130,7 +130,7 @@ def _plan(step: Step, order: int, header: Header) -> Callable[[], list[Operation
         if step["smooth"]:
             operations.append(mean_over("smooth", mirror=False))
         if "rms" in step:
-            operations += [_squared, mean_over("rms", mirror=True), np.sqrt]
+            operations += [np.square, mean_over("rms", mirror=True), np.sqrt]
         if envelope:
             operations += [np.abs, through(envelope)]
         return operations
@@ -168,12 +168,6 @@ class _TrailingMean:
         padded = np.concatenate([self._recent, data])
         self._recent = padded[len(data) :]
         return _moving_mean(padded, self._width)
-
-
-def _squared(data: Floats) -> Floats:
-    if np.abs(data).max() > 1e150:
-        raise EmgError("a value above 1e150 is too large for --rms; is the file damaged?")
-    return np.square(data)
 
 
 def _centred_mean(data: Floats, width: int, mirror: bool) -> Floats:

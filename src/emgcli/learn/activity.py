@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emgcli.errors import EmgError
 from emgcli.features.catalogue import FEATURES
 from emgcli.learn.model import Model
 from emgcli.learn.table import columns_of
 from emgcli.stream.labels import is_rest_name
-from emgcli.stream.types import Floats, Header
+from emgcli.stream.types import Floats, Header, Ints
 
 # A class with another name passes for rest if it is this much quieter than all others.
 _REST_CONTRAST = 1.5
+_MOST_STRENGTH = 10.0
 
 
 @dataclass(frozen=True)
@@ -71,3 +73,24 @@ def rest_of(model: Model) -> Rest | None:
         return Rest(min(named, key=lambda target: typical[target]), True)
     quietest, second = np.argsort(typical)[:2].tolist()
     return Rest(quietest, False) if typical[second] > _REST_CONTRAST * typical[quietest] else None
+
+
+class Strength:
+    """A gesture's level: 0 at rest, and 1 at its typical level in training."""
+
+    def __init__(self, model: Model) -> None:
+        level = Level.of(model.header, model.sample_rows)
+        if level is None:
+            raise EmgError("--strength needs a feature that measures amplitude, such as mav; train the model with one")
+        rest, typical = rest_of(model), typical_levels(model, level)
+        self._level = level
+        resting = typical[rest.target] if rest else 0.0
+        # A gesture that is hardly louder than rest would turn noise into large changes.
+        self._spans = np.maximum(typical - resting, 0.25 * typical)
+        self._zeros = typical - self._spans
+        self._silent = [-1, rest.target] if rest else [-1]
+
+    def __call__(self, rows: Floats, classes: Ints) -> Floats:
+        """`classes` is -1 where nothing is predicted."""
+        strength = (self._level(rows) - self._zeros[classes]) / np.maximum(self._spans[classes], 1e-300)
+        return np.asarray(np.where(np.isin(classes, self._silent), 0, np.clip(strength, 0, _MOST_STRENGTH)).round(4))

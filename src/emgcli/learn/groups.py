@@ -53,6 +53,11 @@ def folds_in_turn(table: FeatureTable, count: int) -> tuple[Ints, list[str]]:
     for target, name in enumerate(table.classes):
         own = np.flatnonzero(table.targets == target)
         if not np.ptp(folds[own]):
-            folds[own] = np.arange(len(own)) * count // len(own)
+            folds[own] = contiguous_blocks(len(own), count)
             unrepeated.append(name)
     return folds, unrepeated
+
+
+def contiguous_blocks(rows: int, count: int) -> Ints:
+    """Each row's block. A target changes slowly, so a row's neighbours would give it away."""
+    return np.arange(rows) * count // rows

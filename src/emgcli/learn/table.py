@@ -10,8 +10,22 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn, read_columns
+from emgcli.io.native.meta import stored_targets
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Array, Block, Bools, Floats, Header, Ints, Recording, Stream, Texts, natural_order, runs
+from emgcli.stream.types import (
+    Array,
+    Block,
+    Bools,
+    Floats,
+    Header,
+    Ints,
+    Recording,
+    Stream,
+    Texts,
+    natural_order,
+    run_values,
+    runs,
+)
 from emgcli.times import Time, TimeLike
 
 # Times have been through text, and no sample is this short.
@@ -31,6 +45,8 @@ class FeatureTable:
     labels: Texts
     times: Floats
     segments: Ints
+    # Rows x the header's target names, of which there may be none.
+    values: Floats
 
     @classmethod
     def read(cls, features: Stream) -> "FeatureTable":
@@ -47,13 +63,14 @@ class FeatureTable:
             np.concatenate([np.full(len(b), "") if b.labels is None else b.labels for b in blocks]),
             np.concatenate([times_with_onsets(block) for block in blocks]),
             np.concatenate([np.zeros(len(b), np.int64) if b.segments is None else b.segments for b in blocks]),
+            np.concatenate([stored_targets(block, features.header) for block in blocks]),
         )
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __getitem__(self, rows: Bools | Ints) -> "FeatureTable":
-        arrays: tuple[Array, ...] = (self.source, self.data, self.labels, self.times, self.segments)
+        arrays: tuple[Array, ...] = (self.source, self.data, self.labels, self.times, self.segments, self.values)
         return FeatureTable(self.header, self.recordings, *(array[rows] for array in arrays))
 
     @cached_property
@@ -92,6 +109,19 @@ class FeatureTable:
         limits.check("the input", "different labels", len(table.classes), limits.MAX_CLASSES)
         return table
 
+    def measured(self, skip: TimeLike | None = None) -> "FeatureTable":
+        """The rows for a regression: those that have every target."""
+        keep = np.asarray(~np.isnan(self.values).any(axis=1))
+        if not keep.all():
+            messages.note(f"left out {messages.counted(int((~keep).sum()), 'row')} with a missing target")
+        if skip is not None:
+            keep &= settled_rows(self.times, Time.parse(skip).seconds(self.header.fs))
+        if keep.sum() < 2:
+            raise EmgError(f"fewer than two rows have {messages.listed(self.header.target_names)} to learn from")
+        if not np.ptp(self.values[keep], axis=0).any():
+            raise EmgError(f"{messages.listed(self.header.target_names)} never changes; check --target-column")
+        return self[keep]
+
     def _refuse_measurements(self) -> None:
         """Labels that are numbers and hardly ever hold still are a force or an angle."""
         if len(self.classes) <= _FEW_CLASSES or not all(map(_NUMBER.fullmatch, self.classes)):
@@ -99,7 +129,7 @@ class FeatureTable:
         problem = f"the labels are {len(self.classes)} different numbers ({messages.listed(self.classes, 3)})"
         way_out = "to learn a quantity such as force, import it with `emg convert --target-column`"
         overlap = np.mean(self.times[1:, 0] < self.times[:-1, 1]) > 0.5 and len(self.recordings) < len(self) / 5
-        if (overlap and len(runs(self.labels)) > len(self) / 4) or len(self.classes) > len(self) / 2:
+        if (overlap and np.median(run_values(self.labels)[1]) <= 3) or len(self.classes) > len(self) / 2:
             raise EmgError(f"{problem} that keep changing, and each would become a class; {way_out}")
         if len(self.classes) > _MANY_CLASSES or not all(name.lstrip("-").isdecimal() for name in self.classes):
             messages.warn(f"{problem}, and each becomes a class; {way_out}")
@@ -128,7 +158,9 @@ class FeatureTable:
             rows = slice(start, end)
             labels = self.labels[rows] if self.header.labelled or (self.labels[rows] != "").any() else None
             segments = self.segments[rows] if self.header.segmented else None
-            yield rows, Block(self.recordings[self.source[start]], self.data[rows], labels, segments, self.times[rows])
+            values = self.values[rows] if self.header.target_names else None
+            recording = self.recordings[self.source[start]]
+            yield rows, Block(recording, self.data[rows], labels, segments, self.times[rows], targets=values)
 
 
 def source_channels(header: Header) -> list[str]:

@@ -1,51 +1,113 @@
-"""Training a model, and telling the user what could make it a poor one."""
+"""Training a model, and telling the user how good it is and what could make it a poor one."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from emgcli import messages
+from emgcli.errors import EmgError
 from emgcli.learn.activity import rest_of
-from emgcli.learn.fitting import fit_with_confidence
+from emgcli.learn.control.transitions import with_transitions
+from emgcli.learn.fitting import HELD_OUT_FOLDS, HeldOut, fit_with_confidence
+from emgcli.learn.groups import contiguous_blocks, overlapping
+from emgcli.learn.material import Material, Request
 from emgcli.learn.model import Model
 from emgcli.learn.recipe.steps import cuts_by_labels, history_is_unknown
+from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import FeatureTable
-from emgcli.models.base import Params
-from emgcli.models.catalogue import DEFAULT_CLASSIFIER, methods_for
 from emgcli.models.scikit import warnings_relayed
-from emgcli.stream.types import Header, Stream
-from emgcli.times import Time, TimeLike
+from emgcli.progress import Progress
+from emgcli.stream.types import Header, Stream, concatenate
+
+# A class is reported as confused from this share of its rows on.
+_CONFUSED_SHARE = 0.05
+_MOST_CONFUSIONS = 4
 
 
-def train(
-    features: Stream,
-    classifier: str = DEFAULT_CLASSIFIER,
-    *,
-    params: Params | None = None,
-    skip: TimeLike | None = None,
-    seed: int = 0,
-) -> Model:
-    """The arguments are those of `emg train`."""
-    (method,) = methods_for([classifier], params or {}, seed)
-    table = FeatureTable.read(features).labelled(skip).need_two_classes()
+def train(stream: Stream, asked: Request) -> Model | Regression:
+    """From a signal or features, with labels or targets."""
+    material = Material.of(stream, asked)
+    material.report_recipe(asked, "emg train")
+    if history_is_unknown(material.table.header) and material.table.header.last_step("features"):
+        messages.note(
+            "the signal's earlier history is unknown, as a CSV or an array keeps none; if it was filtered before, "
+            "the model needs its input filtered alike, which NPZ between the steps would spare you"
+        )
+    with warnings_relayed():
+        return _regression(material, asked.progress) if material.smoothing else _classifier(material, asked.progress)
+
+
+def _with_step(material: Material, role: str, **more: object) -> FeatureTable:
+    (method,), skip = material.methods, material.skip
     step = {
         "step": "train",
-        "classifier": method.name,
+        role: method.name,
         "params": method.params,
-        "skip": None if skip is None else str(Time.parse(skip)),
-        "seed": seed,
-        "rows": dict(zip(table.classes, np.bincount(table.targets).tolist(), strict=True)),
+        "skip": skip and str(skip),
+        "seed": method.seed,
     }
-    with warnings_relayed():
-        model, held_out = fit_with_confidence(replace(table, header=table.header.after(step)), method)
-    if held_out and held_out.unrepeated == table.classes:
-        messages.warn("each class is one cue or trial, so the confidence will be optimistic; record repetitions")
-    if history_is_unknown(table.header) and table.header.last_step("features"):
-        messages.note(
-            "the signal's earlier history is unknown, as a CSV keeps none; if it was filtered before, the model "
-            "needs its input filtered alike, which NPZ between the steps would spare you"
+    return replace(material.table, header=material.table.header.after(step | more))
+
+
+def _classifier(material: Material, progress: Progress) -> Model:
+    classes = material.table.classes
+    table = _with_step(
+        material, "classifier", rows=dict(zip(classes, np.bincount(material.table.targets).tolist(), strict=True))
+    )
+    model, held_out = fit_with_confidence(table, material.methods[0], progress)
+    if held_out and held_out.unrepeated == classes:
+        messages.warn(
+            "each class is one cue or trial, so there is no held-out score, and the confidence will be optimistic; "
+            "record repetitions"
         )
+    elif held_out and material.recipe:
+        _report_held_out(held_out, classes)
     _warn_if_no_rest(model, table.header)
+    return with_transitions(model, material.unskipped, material.reaction)
+
+
+def _report_held_out(held_out: HeldOut, classes: list[str]) -> None:
+    shares = np.zeros((len(classes), len(classes)))
+    np.add.at(shares, (held_out.targets, held_out.winners), 1 / np.bincount(held_out.targets)[held_out.targets])
+    repeated = [name not in held_out.unrepeated for name in classes]
+    without = f", without {messages.listed(held_out.unrepeated)} (one cue only)" if held_out.unrepeated else ""
+    messages.note(
+        f"balanced accuracy on held-out cues: {shares.diagonal()[repeated].mean():.1%} "
+        f"({HELD_OUT_FOLDS}-fold cross-validation{without})"
+    )
+    np.fill_diagonal(shares, 0)
+    worst = sorted(np.argwhere(shares >= _CONFUSED_SHARE).tolist(), key=lambda pair: -shares[*pair])
+    confusions = [f"{classes[label]} for {classes[taken]} ({shares[label, taken]:.0%})" for label, taken in worst]
+    if confusions:
+        messages.note(
+            f"it mistakes {messages.listed(confusions, _MOST_CONFUSIONS)}; record those again, or make them differ more"
+        )
+    else:
+        messages.note(f"no class is mistaken for another in {_CONFUSED_SHARE:.0%} of its rows")
+
+
+def _regression(material: Material, progress: Progress) -> Regression:
+    assert material.smoothing
+    table = _with_step(material, "regressor", smooth=str(material.smoothing), rows=len(material.table))
+    method, smoothing = material.methods[0], material.smoothing.seconds(table.header.fs)
+    if table.header.labelled:
+        messages.note(f"learning {messages.listed(table.header.target_names)}; for the labels, give -c rda")
+    model = Regression.fit(table, method, smoothing)
+    if material.recipe:
+        errors, blocks = np.zeros(table.values.shape), contiguous_blocks(len(table), HELD_OUT_FOLDS)
+        for block in progress(range(HELD_OUT_FOLDS), HELD_OUT_FOLDS, "fitting"):
+            test = blocks == block
+            others = ~test & ~overlapping(table, test)
+            if not test.any() or others.sum() < 2:
+                return model
+            try:
+                predicted = Regression.fit(table[others], method, smoothing).predictions(table[test].stream())
+            except EmgError:  # two thirds of the rows can be too few where all were enough
+                return model
+            errors[test] = concatenate(list(predicted.blocks)).data - table.values[test]
+        variances = table.values.var(axis=0)
+        r2 = 1 - np.square(errors).mean(axis=0)[variances > 0] / variances[variances > 0]
+        messages.note(f"R² on held-out stretches: {r2.mean():.3f} ({HELD_OUT_FOLDS} contiguous blocks)")
     return model
 
 

@@ -1,4 +1,4 @@
-"""What a classifier is made of, and the arithmetic that several share."""
+"""What a classifier or regressor is made of, and the arithmetic that several share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 
 from emgcli.features.columns import FeatureColumn
 from emgcli.models.shapes import Arrays, Shapes
-from emgcli.stream.types import Floats, Ints
+from emgcli.stream.types import Array, Floats, Ints
 
 Params = dict[str, Any]
 # A score per row and class, higher for likelier; and the class that wins, which need not have the best score.
@@ -19,24 +19,28 @@ _LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
-class Classifier:
+class Estimator:
     summary: str
-    # Takes rows, their classes from 0, the columns, the user's parameters and a seed.
-    fit: Callable[[Floats, Ints, Sequence[FeatureColumn], Params, int], Arrays]
-    # Uses NumPy alone.
-    decide: Callable[[Arrays, Floats], Decision]
+    # Takes rows, their classes from 0 or their targets, the columns, the user's parameters and a seed.
+    fit: Callable[[Floats, Array, Sequence[FeatureColumn], Params, int], Arrays]
+    # Uses NumPy alone. A classifier gives a `Decision`, and a regressor rows x targets.
+    decide: Callable[[Arrays, Floats], Any]
     check: Callable[[Shapes], None]
     parameters: Callable[[], list[str]]
     # Defaults that change once rows of the new session are at hand.
     when_calibrated: Params = field(default_factory=dict)
+    # The class of scikit-learn's that it stands for.
+    scikit_class: Callable[[], type] | None = None
+    # False for one of the caller's own, whose "arrays" hold the fitted object.
+    storable: bool = True
 
 
 @dataclass(frozen=True)
 class Method:
-    """A classifier as the user chose it."""
+    """An estimator as the user chose it."""
 
     name: str
-    classifier: Classifier
+    estimator: Estimator
     params: Params
     seed: int
 

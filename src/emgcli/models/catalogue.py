@@ -1,13 +1,17 @@
-"""The table of classifiers. Help and the man page follow from it."""
+"""The tables of classifiers and regressors. Help and the man page follow from them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from emgcli.errors import UsageError, unknown_name
 from emgcli.models import forest, knn, lda, mlp, naive_bayes, qda, rda, scikit, svm
-from emgcli.models.base import Classifier, Method, Params
+from emgcli.models.base import Estimator, Method, Params
+from emgcli.models.regressors import forest as regression_forest
+from emgcli.models.regressors import mlp as regression_mlp
+from emgcli.models.regressors import ridge, svr
 
 CLASSIFIERS = {
-    "rda": Classifier(
+    "rda": Estimator(
         "regularised discriminant analysis, robust to electrode shift; "
         + ", ".join(f"{k}={v:g}" for k, v in rda.DEFAULTS.items()),
         rda.fit,
@@ -16,32 +20,54 @@ CLASSIFIERS = {
         lambda: list(rda.DEFAULTS),
         when_calibrated={"ridge": 0.5, "slip": 0.0},
     ),
-    "lda": scikit.classifier(lda, "linear discriminant analysis; solver=lsqr, shrinkage=auto"),
-    "qda": scikit.classifier(qda, "quadratic discriminant analysis; reg_param=0.1"),
-    "nb": scikit.classifier(naive_bayes, "Gaussian naive Bayes"),
-    "knn": scikit.classifier(knn, "nearest neighbours; n_neighbors=5"),
-    "svm": scikit.classifier(svm, "support vector machine; kernel=rbf, C=10"),
-    "rf": scikit.classifier(forest, "random forest; n_estimators=100"),
-    "mlp": scikit.classifier(mlp, "multilayer perceptron; hidden_layer_sizes=100, max_iter=500"),
+    "lda": scikit.standardised(lda, "linear discriminant analysis; solver=lsqr, shrinkage=auto"),
+    "qda": scikit.standardised(qda, "quadratic discriminant analysis; reg_param=0.1"),
+    "nb": scikit.standardised(naive_bayes, "Gaussian naive Bayes"),
+    "knn": scikit.standardised(knn, "nearest neighbours; n_neighbors=5"),
+    "svm": scikit.standardised(svm, "support vector machine; kernel=rbf, C=10"),
+    "rf": scikit.standardised(forest, "random forest; n_estimators=100"),
+    "mlp": scikit.standardised(mlp, "multilayer perceptron; hidden_layer_sizes=100, max_iter=500"),
 }
-DEFAULT_CLASSIFIER = "rda"
+REGRESSORS = {
+    "svr": scikit.standardised(
+        svr, "support vector regression; C=3, gamma=0.1 / columns", each_target=True, most_rows=svr.MOST_ROWS
+    ),
+    "ridge": scikit.standardised(ridge, "ridge regression; alpha=1"),
+    "rf": scikit.standardised(regression_forest, "random forest; n_estimators=100, min_samples_leaf=5"),
+    "mlp": scikit.standardised(regression_mlp, "multilayer perceptron; hidden_layer_sizes=100, max_iter=500"),
+}
+DEFAULT_CLASSIFIER, DEFAULT_REGRESSOR = "rda", "svr"
 
 
 def listing() -> list[tuple[str, str]]:
-    return [(name, classifier.summary) for name, classifier in CLASSIFIERS.items()]
+    regressors = [(f"{name} (targets)", regressor.summary) for name, regressor in REGRESSORS.items()]
+    return [(name, classifier.summary) for name, classifier in CLASSIFIERS.items()] + regressors
 
 
-def methods_for(names: Sequence[str], params: Params, seed: int) -> list[Method]:
-    """Give each classifier those of the user's parameters that it takes."""
+def check_name(name: str) -> str:
+    if name not in CLASSIFIERS | REGRESSORS:
+        raise unknown_name("classifier", name, list(CLASSIFIERS | REGRESSORS))
+    return name
+
+
+def methods_for(chosen: Sequence[Any], params: Params, seed: int, *, regress: bool = False) -> list[Method]:
+    """From names, or scikit-learn's objects; none is the default. Each gets those of `params` that it takes."""
+    table = REGRESSORS if regress else CLASSIFIERS
+    if len(chosen) == 1 and not isinstance(chosen[0], str):
+        from emgcli.models.own import method_of
+
+        return [method_of(chosen[0], table, regress, params, seed)]
+    names = list(chosen) or [DEFAULT_REGRESSOR if regress else DEFAULT_CLASSIFIER]
     for name in names:
-        if name not in CLASSIFIERS:
-            raise unknown_name("classifier", name, list(CLASSIFIERS))
-    taken = {name: CLASSIFIERS[name].parameters() if params else [] for name in names}
+        if check_name(name) not in table:
+            wanted = "labels, and the input has only targets" if regress else "targets (`emg convert --target-column`)"
+            raise UsageError(f"{name} learns {wanted}; choose from {', '.join(table)}")
+    taken = {name: table[name].parameters() if params else [] for name in names}
     known = sorted({key for keys in taken.values() for key in keys})
     for key in params:
         if key not in known:
             raise UsageError(f"{' or '.join(names)} has no parameter '{key}'; choose from {', '.join(known)}")
     return [
-        Method(name, CLASSIFIERS[name], {key: value for key, value in params.items() if key in own}, seed)
+        Method(name, table[name], {key: value for key, value in params.items() if key in own}, seed)
         for name, own in taken.items()
     ]

@@ -9,7 +9,7 @@ from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Floats, Ints
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.ensemble import RandomForestClassifier
 
     return RandomForestClassifier()
@@ -22,7 +22,7 @@ def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:
     children = np.concatenate([np.column_stack([tree.children_left, tree.children_right]) for tree in trees])
     leaf = children[:, 0] < 0
     children += np.repeat(roots, [tree.node_count for tree in trees])[:, None] * ~leaf[:, None]
-    values = np.concatenate([tree.value[:, 0] for tree in trees])[leaf]
+    values = np.concatenate([tree.value.reshape(tree.node_count, -1) for tree in trees])[leaf]
     shares, share_of_leaf = np.unique(values, axis=0, return_inverse=True)
     columns = np.concatenate([tree.feature for tree in trees])
     columns[leaf] = share_of_leaf.ravel()
@@ -31,6 +31,10 @@ def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:
 
 
 def decide(arrays: Arrays, rows: Floats) -> Decision:
+    return best_share(mean_of_leaves(arrays, rows))
+
+
+def mean_of_leaves(arrays: Arrays, rows: Floats) -> Floats:
     children, columns, thresholds = arrays["children"], arrays["columns"], arrays["thresholds"]
     rows = rows.astype(np.float32)  # as the trees were grown
     nodes = np.tile(arrays["roots"], len(rows))
@@ -43,13 +47,17 @@ def decide(arrays: Arrays, rows: Floats) -> Decision:
         nodes[moving] = at = children[at, goes_right.astype(int)]
         moving = moving[children[at, 0] >= 0]
     leaves = arrays["shares"][columns[nodes]].reshape(len(rows), len(arrays["roots"]), -1)
-    return best_share(leaves.sum(axis=1) / len(arrays["roots"]))
+    return np.asarray(leaves.sum(axis=1) / len(arrays["roots"]))
 
 
 def check(shapes: Shapes) -> None:
+    check_trees(shapes)
+    shapes.require("shares", (shapes.arrays["shares"] >= 0).all())
+
+
+def check_trees(shapes: Shapes) -> None:
     nodes = len(shapes.floats("thresholds", "n"))
     shares = shapes.floats("shares", "leaves", "k")
-    shapes.require("shares", (shares >= 0).all())
     roots = shapes.ints("roots", "trees", below=nodes)
     shapes.require("roots", (np.diff(roots) > 0).all())
     children = shapes.ints("children", "n", 2, low=-1, below=nodes)

@@ -10,12 +10,12 @@ from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Floats, Ints
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.neighbors import KNeighborsClassifier
 
     if params.get("metric", "minkowski") not in ("minkowski", "euclidean", "manhattan"):
         raise UsageError("knn takes the metrics euclidean, manhattan and minkowski")
-    return KNeighborsClassifier(min(5, rows), algorithm="brute")
+    return KNeighborsClassifier(min(5, len(rows)), algorithm="brute")
 
 
 def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:

@@ -8,7 +8,7 @@ from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Floats, Ints
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
     defaults = {} if params.get("solver") == "svd" else {"solver": "lsqr", "shrinkage": "auto"}

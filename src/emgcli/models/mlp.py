@@ -19,7 +19,7 @@ _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.neural_network import MLPClassifier
 
     return MLPClassifier(max_iter=500)
@@ -28,6 +28,10 @@ def estimator(params: Params, rows: int) -> Any:
 def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:
     layers = list(zip(fitted.coefs_, fitted.intercepts_, strict=True))
     layers[-1] = with_first_class(*layers[-1])
+    return export_layers(fitted, layers)
+
+
+def export_layers(fitted: Any, layers: list[tuple[Floats, Floats]]) -> Arrays:
     arrays = {"activation": np.array(fitted.activation), "widths": np.array([len(bias) for _, bias in layers])}
     for number, (weights, offsets) in enumerate(layers):
         arrays |= {f"weights{number}": weights, f"offsets{number}": offsets}
@@ -35,12 +39,16 @@ def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:
 
 
 def decide(arrays: Arrays, rows: Floats) -> Decision:
+    return best_score(outputs(arrays, rows))
+
+
+def outputs(arrays: Arrays, rows: Floats) -> Floats:
     layers = len(arrays["widths"])
     for layer in range(layers):
         rows = rows @ arrays[f"weights{layer}"] + arrays[f"offsets{layer}"]
         if layer < layers - 1:
             rows = _ACTIVATIONS[arrays["activation"].item()](rows)
-    return best_score(rows)
+    return rows
 
 
 def check(shapes: Shapes) -> None:

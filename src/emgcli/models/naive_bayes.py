@@ -9,7 +9,7 @@ from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Floats, Ints
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.naive_bayes import GaussianNB
 
     return GaussianNB()

@@ -22,7 +22,7 @@ class _RidgeCovariance:
         return self
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
     share = params.get("reg_param", 0.1)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emgcli.errors import UsageError
-from emgcli.features.columns import FeatureColumn, channels_of
+from emgcli.features.columns import FeatureColumn, channels_of, gain_directions
 from emgcli.models.base import Decision, Params, mahalanobis
 from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Bools, Floats, Ints
@@ -24,15 +24,17 @@ DEFAULTS = {
     "slip": 0.2,
     # Degrees of freedom: the fewer, the heavier the tails.
     "dof": 5.0,
+    # How far the effort may differ next time, beyond what the rows show: a deviation of the log amplitude.
+    "effort": 0.0,
 }
-_RANGES = {"ridge": (1e-6, 1e6), "pool": (0, 1), "slip": (0, 1), "dof": (0.1, 1e12)}
+_RANGES = {"ridge": (1e-6, 1e6), "pool": (0, 1), "slip": (0, 1), "dof": (0.1, 1e12), "effort": (0, 10)}
 # Wider rows are projected on their principal axes.
-_MOST_DIMENSIONS = 128
+_MOST_DIMENSIONS = 400
 _AXES_ROWS = 5000
 
 
 def fit(rows: Floats, targets: Ints, columns: Sequence[FeatureColumn], params: Params, seed: int) -> Arrays:
-    ridge, pool, slip, dof = _settings(params)
+    ridge, pool, slip, dof, effort = _settings(params)
     members = [rows[targets == target] for target in range(targets.max() + 1)]
     centre, scale = rows.mean(axis=0), feature_scale(members, columns)
     means = np.array([own.mean(axis=0) for own in members])
@@ -40,12 +42,14 @@ def fit(rows: Floats, targets: Ints, columns: Sequence[FeatureColumn], params: P
     arrays = {"low": rows.min(axis=0), "high": rows.max(axis=0), "centre": centre, "scale": scale, "dof": np.array(dof)}
     arrays |= {"means": (means - centre) * scale + slips} | _channel_map(rows, columns)
     deviations = [(own - mean) * scale for own, mean in zip(members, means, strict=True)]
+    louder = effort * gain_directions(columns).sum(axis=0) * scale
     if len(columns) > _MOST_DIMENSIONS:
         axes = arrays["axes"] = _principal_axes((_thinned(rows) - centre) * scale, seed)
-        deviations, slips = [own @ axes for own in deviations], slips @ axes
+        deviations, slips, louder = [own @ axes for own in deviations], slips @ axes, louder @ axes
     covariances = np.array([own.T @ own / len(own) for own in deviations])
     covariances = (1 - pool) * covariances + pool * covariances.mean(axis=0) + ridge * np.eye(slips.shape[1])
     covariances += 2 * slips[:, :, None] * slips[:, None, :]  # how far the band slips is unknown
+    covariances += np.outer(louder, louder)
     roots = np.linalg.cholesky(covariances)
     offsets = -np.log(np.einsum("kii->ki", roots)).sum(axis=1)
     return arrays | {"whiteners": np.linalg.inv(roots).swapaxes(1, 2), "offsets": offsets}
@@ -90,7 +94,7 @@ def feature_scale(members: Sequence[Floats], columns: Sequence[FeatureColumn]) -
     # The second term is for classes of a single row.
     variances = np.mean([own.var(axis=0) for own in members], axis=0) + 1e-6 * between
     scale, channels = np.zeros(len(columns)), max(len(channels_of(columns)), 1)
-    for group in _kinds(columns).values():
+    for group in _same_unit(columns):
         varies = (highs - lows)[group].max() > 1e-12 * np.abs([lows[group], highs[group]]).max()
         if varies and variances[group].sum() > 1e-290:
             scale[group] = np.sqrt(channels / variances[group].sum())
@@ -98,7 +102,7 @@ def feature_scale(members: Sequence[Floats], columns: Sequence[FeatureColumn]) -
 
 
 def coupling(means: Floats, columns: Sequence[FeatureColumn]) -> Floats:
-    """Channels x channels, from the mean of each `logcov` pair; 0 where there is none."""
+    """Channels x channels, from the mean of each `logcov` or `logcorr` pair; 0 where there is none."""
     pairs, couples = _channel_pairs(columns), _couples(columns)
     matrix = np.zeros((pairs.max() + 1,) * 2)
     first, second = pairs[couples].T
@@ -115,11 +119,19 @@ def _settings(params: Params) -> list[float]:
 
 
 def _kinds(columns: Sequence[FeatureColumn]) -> dict[tuple[str, bool], list[int]]:
-    """The columns that share a unit: one part of one feature, with those about two channels apart."""
+    """The columns of one part of one feature, with those about two channels apart."""
     kinds: dict[tuple[str, bool], list[int]] = {}
     for index, column in enumerate(columns):
         kinds.setdefault((column.part, len(set(column.channels)) > 1), []).append(index)
     return kinds
+
+
+def _same_unit(columns: Sequence[FeatureColumn]) -> list[list[int]]:
+    """The diagonal of a correlation's logarithm is made of the correlations, so it shares their scale."""
+    groups: dict[tuple[str, bool], list[int]] = {}
+    for (part, of_two_channels), group in _kinds(columns).items():
+        groups.setdefault((part, of_two_channels or part in ("logcorr", "logdcorr")), []).extend(group)
+    return list(groups.values())
 
 
 def _channel_pairs(columns: Sequence[FeatureColumn]) -> Ints:
@@ -131,7 +143,7 @@ def _channel_pairs(columns: Sequence[FeatureColumn]) -> Ints:
 
 
 def _couples(columns: Sequence[FeatureColumn]) -> Bools:
-    return np.array([column.feature == "logcov" and len(set(column.channels)) == 2 for column in columns])
+    return np.array([column.feature in ("logcov", "logcorr") and len(set(column.channels)) == 2 for column in columns])
 
 
 def _towards_neighbours(means: Floats, columns: Sequence[FeatureColumn]) -> Floats:
@@ -157,7 +169,7 @@ def _channel_map(rows: Floats, columns: Sequence[FeatureColumn]) -> Arrays:
 
 
 def _flat_channels(rows: Floats, channels: Ints, couples: Bools, count: int) -> Bools:
-    """Rows x channels: all of the channel's `logcov` pairs are exactly 0, while some other pair is not."""
+    """Rows x channels: all of the channel's pairs are exactly 0, while some other pair is not."""
     ends = channels[couples]
     row, pair = np.nonzero(rows[:, couples])
     lively = np.zeros((len(rows), count), bool)
@@ -174,3 +186,14 @@ def _principal_axes(rows: Floats, seed: int) -> Floats:
     from sklearn.utils.extmath import randomized_svd
 
     return np.asarray(randomized_svd(rows, min(_MOST_DIMENSIONS, len(rows)), random_state=seed)[2].T)
+
+
+def moved(arrays: Arrays, order: Ints, offsets: Floats) -> Arrays:
+    """For rows whose column i holds what `order[i]` did, and whose classes have then moved by their `offsets`."""
+    new = arrays | {key: arrays[key][order] for key in ("low", "high", "centre", "scale")}
+    new |= {
+        "low": new["low"] + np.minimum(offsets.min(axis=0), 0),
+        "high": new["high"] + np.maximum(offsets.max(axis=0), 0),
+    }
+    new["means"] = arrays["means"][:, order] + offsets * new["scale"]
+    return new | ({"axes": arrays["axes"][order]} if "axes" in arrays else {"whiteners": arrays["whiteners"][:, order]})

@@ -1,6 +1,7 @@
 """Fitting with scikit-learn, and keeping what was learnt as plain arrays."""
 
 import contextlib
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
@@ -10,38 +11,39 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.columns import FeatureColumn
-from emgcli.models.base import Classifier, Decision, Params
+from emgcli.models.base import Estimator, Params
 from emgcli.models.shapes import Arrays, Shapes
-from emgcli.stream.types import Floats, Ints
+from emgcli.stream.types import Array, Floats
 
 
 class Parts(Protocol):
     """What a module gives for one of scikit-learn's estimators. Its rows are standardised."""
 
-    def estimator(self, params: Params, rows: int) -> Any:
+    def estimator(self, params: Params, rows: Floats) -> Any:
         """Unfitted, with emg's defaults."""
 
-    def export(self, fitted: Any, rows: Floats, targets: Ints) -> Arrays: ...
+    def export(self, fitted: Any, rows: Floats, targets: Array) -> Arrays: ...
 
-    def decide(self, arrays: Arrays, rows: Floats) -> Decision:
-        """The winner is scikit-learn's."""
+    def decide(self, arrays: Arrays, rows: Floats) -> Any:
+        """Equal to the fitted estimator's `predict`."""
 
     def check(self, shapes: Shapes) -> None: ...
 
 
-def classifier(parts: Parts, summary: str) -> Classifier:
-    """The estimator behind a StandardScaler."""
+def standardised(parts: Parts, summary: str, *, each_target: bool = False, most_rows: int | None = None) -> Estimator:
+    """The estimator behind a StandardScaler. With `each_target`, a copy of it is fitted to each."""
 
-    def fit(rows: Floats, targets: Ints, _columns: Sequence[FeatureColumn], params: Params, seed: int) -> Arrays:
+    def fit(rows: Floats, targets: Array, _columns: Sequence[FeatureColumn], params: Params, seed: int) -> Arrays:
         from sklearn.preprocessing import StandardScaler
 
         scaler = StandardScaler().fit(rows)
-        scaled = (rows - scaler.mean_) / scaler.scale_
-        fitted = fit_estimator(parts.estimator(params, len(rows)), params, seed, scaled, targets)
+        stride = math.ceil(len(rows) / (most_rows or len(rows)))
+        scaled, targets = (rows[::stride] - scaler.mean_) / scaler.scale_, targets[::stride]
+        fitted = _fitted(parts.estimator(params, scaled), params, seed, scaled, targets, each_target)
         with np.errstate(all="ignore"):
             return {"centre": scaler.mean_, "scale": scaler.scale_} | parts.export(fitted, scaled, targets)
 
-    def decide(arrays: Arrays, rows: Floats) -> Decision:
+    def decide(arrays: Arrays, rows: Floats) -> Any:
         return parts.decide(arrays, (rows - arrays["centre"]) / arrays["scale"])
 
     def check(shapes: Shapes) -> None:
@@ -49,10 +51,13 @@ def classifier(parts: Parts, summary: str) -> Classifier:
         shapes.require("scale", (shapes.floats("scale", "d") > 0).all())
         parts.check(shapes)
 
-    def parameters() -> list[str]:
-        return sorted(parts.estimator({}, 1).get_params(deep=False).keys() - {"verbose"})  # it prints to stdout
+    def unfitted() -> Any:
+        return parts.estimator({}, np.zeros((1, 1)))
 
-    return Classifier(summary, fit, decide, check, parameters)
+    def parameters() -> list[str]:
+        return sorted(unfitted().get_params(deep=False).keys() - {"verbose"})  # that would print to stdout
+
+    return Estimator(summary, fit, decide, check, parameters, scikit_class=lambda: type(unfitted()))
 
 
 def with_first_class(weights: Floats, offsets: Floats) -> tuple[Floats, Floats]:
@@ -62,12 +67,17 @@ def with_first_class(weights: Floats, offsets: Floats) -> tuple[Floats, Floats]:
     return np.pad(weights, ((0, 0), (1, 0))), np.pad(offsets, (1, 0))
 
 
-def fit_estimator(estimator: Any, params: Params, seed: int, rows: Floats, targets: Ints) -> Any:
+def _fitted(estimator: Any, params: Params, seed: int, rows: Floats, targets: Array, each_target: bool) -> Any:
     """Set the user's parameters and fit, with scikit-learn's complaints as emg's errors."""
-    if "random_state" in estimator.get_params():
+    if estimator.get_params().get("random_state", 0) is None:
         estimator.set_params(random_state=seed)
     try:
-        return estimator.set_params(**params).fit(rows, targets)
+        estimator.set_params(**params)
+        if each_target:
+            from sklearn.multioutput import MultiOutputRegressor
+
+            return MultiOutputRegressor(estimator).fit(rows, targets)
+        return estimator.fit(rows, targets[:, 0] if targets.shape[1:] == (1,) else targets)
     except (ValueError, TypeError, NotImplementedError) as error:
         reason = " ".join(str(error).split())
         if type(error).__name__ == "InvalidParameterError":

@@ -12,11 +12,10 @@ from emgcli.stream.types import Floats, Ints
 _KERNELS = ("linear", "poly", "rbf", "sigmoid")
 
 
-def estimator(params: Params, rows: int) -> Any:
+def estimator(params: Params, rows: Floats) -> Any:
     from sklearn.svm import SVC
 
-    if params.get("kernel", "rbf") not in _KERNELS:
-        raise UsageError(f"svm takes the kernels {', '.join(_KERNELS)}")
+    check_kernel_name(params)
     return SVC(C=10)
 
 
@@ -31,30 +30,36 @@ def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:
         duals[np.ix_(owners == owner, rivals)] = np.abs(fitted.dual_coef_[:, owners == owner]).T
     intercepts = np.zeros((count, count))
     intercepts[np.triu_indices(count, 1)] = sign * fitted.intercept_
+    own = {"class_vectors": fitted.n_support_, "duals": duals, "intercepts": intercepts - intercepts.T}
+    return export_kernel(fitted, vectors, rows) | own
+
+
+def export_kernel(fitted: Any, vectors: Floats, rows: Floats) -> Arrays:
     named = {"scale": 1 / (rows.shape[1] * (rows.var() or 1)), "auto": 1 / rows.shape[1]}
     return {
         "vectors": vectors,
         "half_norms": np.square(vectors).sum(axis=1) / 2,
-        "class_vectors": fitted.n_support_,
-        "duals": duals,
-        "intercepts": intercepts - intercepts.T,
         "kernel": np.array(fitted.kernel),
         "kernel_settings": np.array([named.get(fitted.gamma, fitted.gamma), fitted.coef0, fitted.degree], float),
     }
 
 
-def decide(arrays: Arrays, rows: Floats) -> Decision:
-    vectors, kernel = arrays["vectors"], arrays["kernel"].item()
+def kernel(arrays: Arrays, rows: Floats) -> Floats:
+    """Rows x support vectors."""
+    vectors, name = arrays["vectors"], arrays["kernel"].item()
     gamma, coef0, degree = arrays["kernel_settings"].tolist()
-    kernel_values = rows @ vectors.T
-    if kernel == "rbf":
-        kernel_values = np.exp(
-            2 * gamma * (kernel_values - arrays["half_norms"] - np.square(rows).sum(axis=1)[:, None] / 2)
-        )
-    elif kernel == "poly":
-        kernel_values = (gamma * kernel_values + coef0) ** int(degree)
-    elif kernel == "sigmoid":
-        kernel_values = np.tanh(gamma * kernel_values + coef0)
+    values = rows @ vectors.T
+    if name == "rbf":
+        values = np.exp(2 * gamma * (values - arrays["half_norms"] - np.square(rows).sum(axis=1)[:, None] / 2))
+    elif name == "poly":
+        values = (gamma * values + coef0) ** int(degree)
+    elif name == "sigmoid":
+        values = np.tanh(gamma * values + coef0)
+    return np.asarray(values)
+
+
+def decide(arrays: Arrays, rows: Floats) -> Decision:
+    kernel_values = kernel(arrays, rows)
     # margins[row, i, j] is how far class i is preferred to class j.
     count = len(arrays["intercepts"])
     edges = np.concatenate([[0], arrays["class_vectors"].cumsum()])
@@ -70,10 +75,19 @@ def decide(arrays: Arrays, rows: Floats) -> Decision:
 
 
 def check(shapes: Shapes) -> None:
-    vectors = shapes.floats("vectors", "n", "d")
-    shapes.floats("half_norms", "n")
-    shapes.require("class_vectors", shapes.ints("class_vectors", "k").sum() == len(vectors))
+    check_kernel(shapes)
+    shapes.require("class_vectors", shapes.ints("class_vectors", "k").sum() == shapes.sizes["n"])
     shapes.floats("duals", "n", "k")
     shapes.floats("intercepts", "k", "k")
+
+
+def check_kernel(shapes: Shapes) -> None:
+    shapes.floats("vectors", "n", "d")
+    shapes.floats("half_norms", "n")
     shapes.choice("kernel", _KERNELS)
     shapes.require("kernel_settings", 0 <= shapes.floats("kernel_settings", 3)[2] <= 1000)
+
+
+def check_kernel_name(params: Params) -> None:
+    if params.get("kernel", "rbf") not in _KERNELS:
+        raise UsageError(f"a support vector machine takes the kernels {', '.join(_KERNELS)}")

@@ -38,18 +38,13 @@ _CLEAR_RISE = 3.0
 _QUIET, _RISING, _LOUD = 0, 1, 2
 
 
-def _row_maxima(values: Floats) -> Floats:
-    """NumPy is several times slower along short rows."""
-    return np.asarray(values.T.copy().max(axis=0))
-
-
 def _root_mean_square(rises: Floats) -> Floats:
     return np.asarray(0.5 * np.log((rises * rises).sum(axis=1) / rises.shape[1]))
 
 
 def _mean_or_strongest(rises: Floats) -> Floats:
     """One restless channel hardly moves the mean, but one that is clearly active counts however many others rest."""
-    return np.asarray(np.log(np.maximum(rises.sum(axis=1) / rises.shape[1], _row_maxima(rises) / _CLEAR_RISE)))
+    return np.asarray(np.log(np.maximum(rises.sum(axis=1) / rises.shape[1], rises.max(axis=1) / _CLEAR_RISE)))
 
 
 @dataclass(frozen=True)
@@ -200,11 +195,10 @@ class _Scale:
         history = frames if self._history is None else np.concatenate([self._history, frames])[-self._memory :]
         self._history = history
         # Flat while another channel is not: dead just then, which says nothing about its resting level.
-        channels = history.T.copy()
-        alive = channels >= 1e-6 * channels.max(axis=0)
-        ordered, highest = np.sort(np.where(alive, channels, np.inf)), channels.max(axis=1)
-        floor = ordered[np.arange(len(channels)), (_REST_QUANTILE * alive.sum(axis=1)).astype(int)]
-        self._floor = np.maximum(np.minimum(floor, highest.max()), 1e-3 * highest + 1e-200)
+        alive = history >= 1e-6 * history.max(axis=1, keepdims=True)
+        ordered = np.sort(np.where(alive, history, np.inf), axis=0)
+        floor = ordered[(_REST_QUANTILE * alive.sum(axis=0)).astype(int), np.arange(history.shape[1])]
+        self._floor = np.maximum(np.minimum(floor, history.max()), 1e-3 * history.max(axis=0) + 1e-200)
         levels, count = np.sort(self.levels(history)), len(history)
         self.rest = float(levels[int(_REST_QUANTILE * count)])
         rise = min(self._on_share * (float(levels[int(_ACTIVE_QUANTILE * count)]) - self.rest), math.log(_MOST_RISE))

@@ -7,7 +7,6 @@ from emgcli.dsp.windows import Windower
 from emgcli.stream.types import Floats
 
 _MEDIAN_MARGIN = 1.2
-_MANY_WINDOWS = 1000
 
 
 class Envelope:
@@ -37,8 +36,7 @@ class Envelope:
         self._means = means[count:]
 
         def distance_from(centres: Floats) -> Floats:
-            distances = centres.repeat(self._frame, axis=0)
-            np.abs(np.subtract(samples, distances, out=distances), out=distances)
+            distances = np.abs(samples - centres.repeat(self._frame, axis=0))
             return window_sums(distances, self._frame, self._frame, count) / self._frame
 
         from_mean = distance_from(window_sums(means, self._mean_frames, 1, count) / self._mean_frames)
@@ -66,17 +64,5 @@ class Envelope:
 def _running_median(values: Floats, length: int) -> Floats:
     if len(values) < length:
         return values[:0]
-    windows = sliding(values, length, 1, len(values) - length + 1).swapaxes(0, 1)
-    lower, upper = (length - 1) // 2, length // 2
-    ordered = np.sort(windows, axis=0) if windows[0].size < _MANY_WINDOWS else _smallest(windows, upper + 1)
-    return np.asarray((ordered[lower] + ordered[upper]) / 2)
-
-
-def _smallest(rows: Floats, count: int) -> list[Floats]:
-    """The first `count` rows of `np.sort(rows, axis=0)`, by inserting whole rows: faster for many short columns."""
-    ordered: list[Floats] = []
-    for row in rows:
-        for place, held in enumerate(ordered):
-            ordered[place], row = np.minimum(held, row), np.maximum(held, row)
-        ordered = [*ordered, row][:count]
-    return ordered
+    ordered = np.sort(sliding(values, length, 1, len(values) - length + 1), axis=1)
+    return np.asarray((ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2)

@@ -15,10 +15,15 @@ def processing_steps(header: Header) -> list[Step]:
     steps: list[Step] = []
     for step in header.history:
         if step["step"] in _PROCESSING:
-            steps.append(step)
+            steps.append(comparable(step))
         elif steps and step["step"] == "convert" and "resample" in step:
             steps.append({"step": "convert", "resample": step["resample"]})
     return steps
+
+
+def comparable(step: Step) -> Step:
+    """Each subject and day has a maximum contraction of its own, and the results are alike for that very reason."""
+    return {key: value for key, value in step.items() if key != "divisors"}
 
 
 def settings_of(step: Step) -> dict[str, Any]:

@@ -77,7 +77,12 @@ def _check_match(first_name: str, first: Header, name: str, other: Header) -> No
 
     if other.kind != first.kind:
         raise refuse(other.kind, first.kind, "give one kind of stream at a time")
+    if first.target_names != other.target_names:
+        found, expected = (f"the targets {messages.listed(h.target_names) or '(none)'}" for h in (other, first))
+        raise refuse(found, expected, "pick the same ones with `emg convert --target-column`")
     if first.kind == "predictions":
+        if first.columns != other.columns:
+            raise refuse(messages.listed(other.columns), messages.listed(first.columns), "give them one at a time")
         return
     if not same_rate(first.fs, other.fs):
         raise refuse(f"{other.fs:g} Hz", f"{first.fs:g} Hz", "bring them to one rate with `emg convert --resample`")

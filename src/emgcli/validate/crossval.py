@@ -1,9 +1,9 @@
 """Out-of-fold predictions: each row is classified by a model that was fitted without it."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,18 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
 from emgcli.learn.fitting import fit_model, fit_with_confidence
+from emgcli.learn.material import Material, Request
 from emgcli.learn.prediction import predictions_header
-from emgcli.learn.table import FeatureTable, indices_in
-from emgcli.models.base import Method, Params
-from emgcli.models.catalogue import DEFAULT_CLASSIFIER, methods_for
+from emgcli.learn.regression import model as regression
+from emgcli.learn.table import FeatureTable
+from emgcli.models.base import Method
 from emgcli.models.scikit import warnings_relayed
-from emgcli.stream.types import Block, Floats, Header, Ints, Recording, Stream, Texts, natural_order
-from emgcli.times import TimeLike
+from emgcli.progress import Progress, unseen
+from emgcli.stream.types import Block, Header, Ints, Recording, Stream, concatenate, natural_order
 from emgcli.validate.splits import Fold, Split
 
-Verdicts = tuple[Ints, Floats]
-# Passes results on as they come, and may show how far the given total is reached.
-Progress = Callable[[Iterable[Any], int], Iterable[Any]]
+# Takes the training rows, the test rows and a method; gives the test rows' predictions as one block.
+Tester = Callable[[FeatureTable, FeatureTable, Method], Block]
 
 
 @dataclass(frozen=True)
@@ -43,84 +43,100 @@ class Validation:
     # A tag: each of its values is split, trained and tested by itself.
     within: str | None = None
     jobs: int = 1
-    progress: Progress | None = None
+    progress: Progress = unseen
 
-    def folds(self, table: FeatureTable) -> list[Fold]:
+    def folds(self, table: FeatureTable, *, regress: bool = False) -> list[Fold]:
         split = Split.parse(self.split)
         split.warn_of_leakage(self.shuffle_windows)
         if self.within is None:
-            return split.folds(table, self.seed, self.shuffle_windows)
+            return split.folds(table, self.seed, self.shuffle_windows, regress=regress)
         values, folds = table.tag(self.within), []
         for value in natural_order(np.unique(values).tolist()):
             rows = np.flatnonzero(values == value)
             try:
-                parts = split.folds(table[rows], self.seed, self.shuffle_windows)
+                parts = split.folds(table[rows], self.seed, self.shuffle_windows, regress=regress)
             except EmgError as error:
                 raise EmgError(f"{self.within} {value}: {error}") from None
             folds += [Fold(rows[part.train], rows[part.test]) for part in parts]
         return folds
 
-    def run(
-        self, folds: list[Fold], candidates: Sequence[Candidate], *, with_confidence: bool = True
-    ) -> list[Verdicts]:
-        """For each candidate and row, the class predicted (-1 if it was never tested) and the confidence."""
+    def run(self, folds: list[Fold], candidates: Sequence[Candidate], tester: Tester) -> list[Block]:
+        """For each candidate, the predictions of `tested_rows`."""
         from joblib import Parallel, delayed
 
         tasks = (
-            delayed(_test_fold)(each.table[fold.train], each.table.data[fold.test], each.method, with_confidence)
+            delayed(_test_fold)(tester, each.table[fold.train], each.table[fold.test], each.method)
             for each in candidates
             for fold in folds
         )
         results = Parallel(self.jobs, return_as="generator")(tasks)
-        results = iter(self.progress(results, len(candidates) * len(folds)) if self.progress else results)
-        verdicts = []
-        for table in (candidate.table for candidate in candidates):
-            predicted, confidence = np.full(len(table), -1), np.zeros(len(table))
-            for fold, (names, sure, raised) in zip(folds, islice(results, len(folds)), strict=True):
-                predicted[fold.test], confidence[fold.test] = indices_in(table.classes, names), sure
-                for warning in raised:
-                    warnings.warn(warning, stacklevel=1)
-            verdicts.append((predicted, confidence))
-        next(results, None)  # lets the pool and the progress bar close
-        return verdicts
+        blocks = []
+        for block, raised in self.progress(results, len(candidates) * len(folds), "fitting"):
+            blocks.append(block)
+            for warning in raised:
+                warnings.warn(warning, stacklevel=1)
+        order = np.argsort(np.concatenate([fold.test for fold in folds]))
+        return [concatenate(blocks[at : at + len(folds)])[order] for at in range(0, len(blocks), len(folds))]
 
 
-def crossval(
-    features: Stream,
-    classifiers: Sequence[str] = (DEFAULT_CLASSIFIER,),
-    validation: Validation | None = None,
-    *,
-    params: Params | None = None,
-    skip: TimeLike | None = None,
-    each_feature: bool = False,
-) -> Stream:
-    validation = validation or Validation()
-    methods = methods_for(classifiers, params or {}, validation.seed)
-    _warn_of_selection(features.header)
-    table = FeatureTable.read(features).labelled(skip).need_two_classes()
-    subsets = grouped_by_feature(table.columns) if each_feature else {"": list(range(len(table.header.columns)))}
+def tested_rows(folds: list[Fold]) -> Ints:
+    return np.sort(np.concatenate([fold.test for fold in folds]))
+
+
+def crossval(stream: Stream, asked: Request, validation: Validation, *, each_feature: bool = False) -> Stream:
+    """From a signal or features, with labels or targets."""
+    _warn_of_selection(stream.header)
+    material = Material.of(stream, asked)
+    material.report_recipe(asked, "emg crossval")
+    table, methods = material.table, material.methods
+    parts = {"": table}
+    if each_feature:
+        parts = {name: table.with_columns(columns) for name, columns in grouped_by_feature(table.columns).items()}
     compared = ["classifier", "feature"] if each_feature else ["classifier"] if len(methods) > 1 else []
-    parts = {feature: table.with_columns(columns) if each_feature else table for feature, columns in subsets.items()}
     candidates = [
         Candidate(method, part, dict(zip(compared, (method.name, feature), strict=False)))
         for method in methods
         for feature, part in parts.items()
     ]
+    tester: Tester = classified
+    header = replace(predictions_header(table.header), labelled=True)
+    if material.smoothing:
+        tester = partial(_regressed, smoothing=material.smoothing.seconds(table.header.fs))
+        header = regression.predictions_header(table.header, table.header.target_names)
+    folds = validation.folds(table, regress=material.smoothing is not None)
     with warnings_relayed():
-        verdicts = validation.run(validation.folds(table), candidates)
+        results = validation.run(folds, candidates, tester)
 
     def blocks() -> Iterator[Block]:
-        names = np.array(table.classes)
-        for candidate, (predicted, confidence) in zip(candidates, verdicts, strict=True):
-            tested = np.flatnonzero(predicted >= 0)
-            for rows, block in table[tested].blocks():
+        tested = table[tested_rows(folds)]
+        for candidate, predictions in zip(candidates, results, strict=True):
+            for rows, block in tested.blocks():
                 recording = Recording(block.recording.name, block.recording.tags | candidate.tags)
-                sure = confidence[tested[rows], None].round(4)
-                yield Block(recording, sure, block.labels, None, block.times, names[predicted[tested[rows]]])
+                yield replace(predictions[rows], recording=recording, labels=block.labels, times=block.times)
 
     tag_names = tuple(dict.fromkeys([*(tag for each in table.recordings for tag in each.tags), *compared]))
-    header = replace(predictions_header(table.header), labelled=True, tag_names=tag_names, live=False)
-    return Stream(header, blocks())
+    return Stream(replace(header, tag_names=tag_names, live=False), blocks())
+
+
+def classified(train: FeatureTable, test: FeatureTable, method: Method, *, with_confidence: bool = True) -> Block:
+    if with_confidence:
+        model, _ = fit_with_confidence(train, method)
+    else:
+        model = fit_model(train.header, train.classes, train.data, train.targets, method)
+    probabilities, winners = model.classify(model.prepared(test.data))
+    confidence = probabilities[np.arange(len(winners)), winners, None].round(4)
+    return Block(test.recordings[0], confidence, predicted=np.array(model.classes)[winners])
+
+
+def _regressed(train: FeatureTable, test: FeatureTable, method: Method, *, smoothing: float) -> Block:
+    return concatenate(list(regression.Regression.fit(train, method, smoothing).predictions(test.stream()).blocks))
+
+
+def _test_fold(tester: Tester, *arguments: Any) -> tuple[Block, list[Warning | str]]:
+    """With the warnings, which another process could not give."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return tester(*arguments), [each.message for each in caught]
 
 
 def _warn_of_selection(header: Header) -> None:
@@ -129,18 +145,3 @@ def _warn_of_selection(header: Header) -> None:
             "`emg select` has seen the labels of these rows, and that data leakage makes the score optimistic; "
             "select on `emg select --method split --side train`, and test its model on `--side test`"
         )
-
-
-def _test_fold(
-    train: FeatureTable, unseen: Floats, method: Method, with_confidence: bool
-) -> tuple[Texts, Floats, list[Warning | str]]:
-    """The class and confidence of each row, and the warnings, which another process could not give."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        if with_confidence:
-            model, _ = fit_with_confidence(train, method)
-        else:
-            model = fit_model(train.header, train.classes, train.data, train.targets, method)
-    probabilities, winners = model.classify(unseen)
-    confidence = probabilities[np.arange(len(winners)), winners]
-    return np.array(model.classes)[winners], confidence, [each.message for each in caught]

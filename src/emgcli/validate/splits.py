@@ -7,7 +7,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.learn.groups import class_of_groups, groups_of, overlapping
+from emgcli.learn.groups import class_of_groups, contiguous_blocks, groups_of, overlapping
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.types import Bools, Ints, natural_order
 
@@ -67,13 +67,17 @@ class Split:
                 "--shuffle-windows tests on the neighbours of training windows: leakage makes the score optimistic"
             )
 
-    def folds(self, table: FeatureTable, seed: int = 0, shuffle_windows: bool = False) -> list[Fold]:
-        """`table` has only labelled rows."""
+    def folds(
+        self, table: FeatureTable, seed: int = 0, shuffle_windows: bool = False, *, regress: bool = False
+    ) -> list[Fold]:
+        """`table` has only rows with a label or, to `regress`, with their targets."""
         everything = np.arange(len(table))
         if self.kind == "none":
             return [Fold(everything, everything)]
         if self.kind == "by":
             tests = self._by_tag(table)
+        elif regress:
+            tests = self._blocks(len(table), np.random.default_rng(seed), shuffle_windows)
         else:
             groups = everything if shuffle_windows else groups_of(table)
             fold_of_group = self._assign_folds(table, groups, np.random.default_rng(seed))
@@ -82,8 +86,23 @@ class Split:
             Fold(everything[~test if shuffle_windows else ~test & ~overlapping(table, test)], everything[test])
             for test in tests
         ]
-        self._check(table, folds)
+        if not regress:
+            self._check(table, folds)
+        elif any(len(fold.train) < 2 or not len(fold.test) for fold in folds):
+            raise EmgError(f"--split {self} needs more than these {len(table)} rows; record for longer")
         return folds
+
+    def _blocks(self, rows: int, random: np.random.Generator, shuffled: bool) -> list[Bools]:
+        """Contiguous stretches of time."""
+        if self.kind == "odd-even":
+            raise UsageError("a regression is split into stretches of time; use --split kfold:K, holdout:F or last:F")
+        places = random.permutation(rows) if shuffled else np.arange(rows)
+        if self.kind == "kfold":
+            count = min(int(self.number), rows + 1)
+            return [contiguous_blocks(rows, count)[places] == block for block in range(count)]
+        size = round(self.number * rows)
+        start = rows - size if self.kind == "last" else random.integers(rows - size + 1)
+        return [(places >= start) & (places < start + size)]
 
     def _by_tag(self, table: FeatureTable) -> list[Bools]:
         values = table.tag(self.tag)

@@ -4,14 +4,17 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from emgcli import messages
 from emgcli.dsp.quality import QualityMeter
 from emgcli.features.columns import grouped_by_feature
-from emgcli.io.native.meta import gap_fields
+from emgcli.io.native.meta import gap_fields, stored_targets
 from emgcli.learn.model import Model
+from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import columns_of
 from emgcli.stream.history import describe_step
-from emgcli.stream.types import Array, Recording, Stream, natural_order, run_values, runs
+from emgcli.stream.types import Array, Floats, Header, Recording, Stream, natural_order, run_values, runs
 from emgcli.views.tables import Cell, table
 
 # The keys of `emg info --json`.
@@ -19,16 +22,19 @@ Description = dict[str, Any]
 _MOST_LINES = 12
 
 
-def describe(content: Stream | Model) -> Description:
+def describe(content: Stream | Model | Regression) -> Description:
     header = content.header
     common = {"kind": header.kind, "fs": header.fs, "columns": list(header.columns), "units": header.units}
-    own = _of_model(content) if isinstance(content, Model) else _of_stream(content)
+    own = _of_stream(content) if isinstance(content, Stream) else _of_model(content)
     if header.kind in ("features", "model"):
         own["features"] = {name: len(columns) for name, columns in grouped_by_feature(columns_of(header)).items()}
     return common | {"device": header.device} | own | {"history": list(header.history)}
 
 
-def _of_model(model: Model) -> Description:
+def _of_model(model: Model | Regression) -> Description:
+    if isinstance(model, Regression):
+        targets = _of_targets(model.header, model.target_range)
+        return {"regressor": model.method.name, "params": model.method.params, "smoothing": model.smoothing} | targets
     return {"classifier": model.method.name, "params": model.method.params, "classes": list(model.classes)}
 
 
@@ -39,7 +45,12 @@ def _of_stream(stream: Stream) -> Description:
     labels: Counter[str] = Counter()
     predicted: Counter[str] = Counter()
     segments: set[tuple[Recording, int]] = set()
+    ranges, missing = np.full((2, len(header.target_names)), np.nan), np.zeros(len(header.target_names), int)
     for block in stream.blocks:
+        if header.target_names:
+            values = stored_targets(block, header)
+            ranges = np.array([np.fmin(ranges[0], np.fmin.reduce(values)), np.fmax(ranges[1], np.fmax.reduce(values))])
+            missing += np.isnan(values).sum(axis=0)
         rows[block.recording] += len(block)
         _count(labels, block.labels)
         _count(predicted, block.predicted)
@@ -55,6 +66,8 @@ def _of_stream(stream: Stream) -> Description:
         "segments": len(segments) if header.segmented else None,
         "recordings": [_of_recording(recording, count) for recording, count in rows.items()],
     }
+    if header.target_names:
+        description |= _of_targets(header, ranges, missing.tolist())
     if header.kind == "predictions":
         description["predicted"] = {name: predicted[name] for name in natural_order(predicted)}
     if meter:
@@ -62,6 +75,12 @@ def _of_stream(stream: Stream) -> Description:
         description["duration"] = rows.total() / header.rate
         description["quality"] = [asdict(channel) for channel in meter.report()] if rows else []
     return description
+
+
+def _of_targets(header: Header, ranges: Floats, missing: list[int] | None = None) -> Description:
+    lows, highs = ([None if np.isnan(value) else value for value in side] for side in ranges.tolist())
+    figures = zip(header.target_names, lows, highs, missing or [0] * len(lows), strict=True)
+    return {"targets": {name: {"low": low, "high": high, "missing": count} for name, low, high, count in figures}}
 
 
 def _count(counts: Counter[str], texts: Array | None) -> None:
@@ -91,17 +110,19 @@ def description_text(info: Description) -> str:
 def _facts(info: Description) -> list[list[Cell]]:
     size = f"{info['rows']} samples, {info['duration']:g} s" if "duration" in info else info.get("rows")
     shown_columns = _pairs(info["features"], " x") if "features" in info else messages.listed(info["columns"], 16)
+    role = "regressor" if "regressor" in info else "classifier"
     facts = {
         "kind": info["kind"],
         "rate": info["fs"] and f"{info['fs']:.6g} Hz",
         "length" if "duration" in info else "rows": size,
         "channels" if "duration" in info else "columns": (
-            info["kind"] != "predictions" and f"{len(info['columns'])}: {shown_columns}"
+            info["columns"] != ["confidence"] and f"{len(info['columns'])}: {shown_columns}"
         ),
         "units": info["units"],
         "device": " ".join(str(info["device"].get(key, "")) for key in ("name", "mode")).strip(),
-        "classifier": f"{info.get('classifier', '')} {_pairs(info.get('params', {}), '=')}".strip(),
-        "classes": _pairs(info["labels"], " x") if "labels" in info else ", ".join(info["classes"]),
+        role: f"{info.get(role, '')} {_pairs(info.get('params', {}), '=')}".strip(),
+        "targets": messages.listed([_target(name, each) for name, each in info.get("targets", {}).items()]),
+        "classes": _pairs(info["labels"], " x") if "labels" in info else ", ".join(info.get("classes", ())),
         "predicted": _pairs({name or "(rejected)": count for name, count in info.get("predicted", {}).items()}, " x"),
         "segments": info.get("segments") is not None and str(info["segments"]),
     }
@@ -117,6 +138,11 @@ def _quality(channels: list[Description]) -> str:
     verdicts = ["; ".join(map(": ".join, each["problems"].items())) or "ok" for each in channels]
     lines = zip(figures.splitlines(), ["quality", *verdicts], strict=True)
     return "".join(f"{line}  {verdict}\n" for line, verdict in lines)
+
+
+def _target(name: str, figures: Description) -> str:
+    span = "" if figures["low"] is None else f" {figures['low']:.4g} to {figures['high']:.4g}"
+    return name + span + (f" ({figures['missing']} missing)" if figures["missing"] else "")
 
 
 def _gaps(gaps: list[Description]) -> str:

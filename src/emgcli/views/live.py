@@ -12,7 +12,7 @@ from rich.text import Text
 from emgcli import messages
 from emgcli.io.destination import write_all
 from emgcli.stream.types import natural_order
-from emgcli.views.live_state import LiveState, Snapshot
+from emgcli.views.live_state import MOST_CHANNELS, LiveState, Snapshot
 
 _FRAME_SECONDS = 0.1
 _LONGEST_NAME = 16
@@ -24,8 +24,14 @@ _BLOCKS, _PLAIN = " ▁▂▃▄▅▆▇█", " ._-=+*#@"
 def frame(state: Snapshot, width: int, height: int, *, unicode: bool = True) -> list[Text]:
     """The lines of the view. Text from the stream is never taken for markup or for control codes."""
     steps = _BLOCKS if unicode else _PLAIN
-    if state.header.kind == "predictions":
-        lines = [_prediction(state, width, steps), *_class_rows(state, width, steps)]
+    if state.header.kind == "predictions" and "confidence" not in state.header.columns:
+        lines = _estimate_rows(state, width, steps)
+    elif state.header.kind == "predictions":
+        lines = [
+            _prediction(state, width, steps),
+            *_strength_row(state, width, steps),
+            *_class_rows(state, width, steps),
+        ]
     else:
         lines = _channel_rows(state, width, steps)
     total = len(state.header.columns) if state.header.kind == "signal" else len(lines)
@@ -54,6 +60,11 @@ def _title(state: Snapshot) -> Text:
         title.append("  ").append(f" segment {state.segment} active ", "bold reverse green")
     elif header.segmented and header.kind == "signal":
         title.append(f"  {messages.counted(state.last_segment, 'segment')} so far", "dim")
+    if "settled" in header.columns and len(state.numbers):
+        settled = state.numbers[-1, header.columns.index("settled")]
+        title.append("  ").append(
+            *((" settled ", "bold reverse green") if settled else (" adapting ", "bold reverse yellow"))
+        )
     if state.gaps:
         title.append(f"  {messages.counted(state.gaps, 'gap')}", "bold red")
     return title
@@ -93,6 +104,37 @@ def _prediction(state: Snapshot, width: int, steps: str) -> Text:
         f" confidence {confidence:4.0%} ",
         (_bar(confidence, max(width // 4, 4), steps), "green"),
     )
+
+
+def _strength_row(state: Snapshot, width: int, steps: str) -> list[Text]:
+    """The bar is half full at the gesture's typical level."""
+    if "strength" not in state.header.columns or not len(state.numbers):
+        return []
+    strength = float(state.numbers[-1, state.header.columns.index("strength")])
+    indent = " " * cell_len(_aligned([name or "(rejected)" for name in state.classes])[0])
+    return [
+        Text.assemble(
+            f" {indent}  strength   {strength:4.2f} ", (_bar(strength / 2, max(width // 4, 4), steps), "green")
+        )
+    ]
+
+
+def _estimate_rows(state: Snapshot, width: int, steps: str) -> list[Text]:
+    """A regression's targets, each on the scale of its own recent values."""
+    if not len(state.numbers):
+        return [Text("waiting for a prediction", "dim")]
+    targets = [name.removeprefix("predicted_") for name in state.header.columns[:MOST_CHANNELS]]
+    rows = []
+    for values, target, name in zip(state.numbers.T, targets, _aligned(targets), strict=False):
+        low, high = min(float(values.min()), 0), float(values.max())
+        shares = ((values - low) / (high - low or 1)).tolist()
+        truth = f" (true {state.truth[target]:8.4g})" if target in state.truth else ""
+        line = Text.assemble(
+            f"{name} {values[-1]:8.4g}{truth} ", (_bar(shares[-1], max(width // 5, 4), steps), "green"), " | "
+        )
+        cells = max(width - line.cell_len - 1, 1)
+        rows.append(line.append(_trace(shares[-cells:], steps).rjust(cells), "cyan"))
+    return rows
 
 
 def _class_rows(state: Snapshot, width: int, steps: str) -> list[Text]:

@@ -31,6 +31,9 @@ class Snapshot:
     # Predictions: the latest ones with their confidence, oldest first.
     predictions: list[tuple[str, float]]
     classes: list[str]
+    # Predictions: the latest rows of their numbers, oldest first, and the truth of the last, where it is known.
+    numbers: Floats
+    truth: dict[str, float]
 
 
 class LiveState:
@@ -48,6 +51,7 @@ class LiveState:
         self._means: deque[Floats] = deque(maxlen=_BINS_KEPT)
         self._variances: deque[Floats] = deque(maxlen=_BINS_KEPT)
         self._predictions: deque[tuple[str, float]] = deque(maxlen=_BINS_KEPT)
+        self._numbers: deque[Floats] = deque(maxlen=_BINS_KEPT)
         self._classes: dict[str, None] = {}
 
     def add(self, block: Block) -> None:
@@ -63,6 +67,8 @@ class LiveState:
             elif log := self._log or block.recording.segment_log:
                 self._last_segment = (len(log.edges) + 1) // 2
                 self._segment = self._last_segment * (len(log.edges) % 2)
+            if self._header.kind == "predictions":
+                self._numbers.extend(block.data[-_BINS_KEPT:])
             if block.predicted is not None:
                 labels = block.predicted[-_BINS_KEPT:].tolist()
                 self._predictions.extend(zip(labels, block.data[-_BINS_KEPT:, 0].tolist(), strict=True))
@@ -78,6 +84,7 @@ class LiveState:
                 seconds = float(last.times[-1, 1])
             else:
                 seconds = self._rows / (self._header.fs or 1.0)
+            truth = [] if last is None or last.targets is None else last.targets[-1].tolist()
             return Snapshot(
                 self._header,
                 recording.name if recording else "",
@@ -90,6 +97,8 @@ class LiveState:
                 self._levels(),
                 list(self._predictions),
                 list(self._classes),
+                np.array(self._numbers).reshape(-1, len(self._header.columns)),
+                dict(zip(self._header.target_names, truth, strict=False)),
             )
 
     def _add_samples(self, data: Floats) -> None:

@@ -1,6 +1,7 @@
 """The result of `evaluate` as text and as CSV."""
 
 from emgcli.validate.metrics import Report
+from emgcli.validate.regression import SCORES
 from emgcli.views.tables import Cell, csv_table, percent, table
 
 _OVERALL = (
@@ -12,22 +13,33 @@ _OVERALL = (
     "false_activation_rate",
     "changes_per_minute",
 )
+_HEADINGS = {"accuracy": "accuracy", "balanced_accuracy": "balanced", "r2": "R²", "mae": "MAE", "rmse": "RMSE"}
 
 
 def report_text(report: Report) -> str:
     if "groups" not in report:
+        if "targets" in report:
+            return _per_target(report)
         return "\n".join([_summary(report), _per_class(report), _confusion(report)])
     return "\n".join([_groups(report), *([_pivot(report)] if len(report["by"]) == 2 else [])])
 
 
 def report_csv(report: Report) -> str:
     """A row for each group, or one for all."""
-    by, classes = report.get("by", []), report["classes"]
+    regress = "targets" in report
+    keys = ("n", *SCORES) if regress else _OVERALL
     rows = [
-        [*group.get("group", {}).values(), *(group[key] for key in _OVERALL), *_f1_scores(group)]
+        [*group.get("group", {}).values(), *(group[key] for key in keys), *_details(group, report)]
         for group in report.get("groups", [report])
     ]
-    return csv_table([[*by, *_OVERALL, *(f"f1_{name}" for name in classes)], *rows])
+    details = [f"r2_{name}" for name in report["targets"]] if regress else [f"f1_{name}" for name in report["classes"]]
+    return csv_table([[*report.get("by", []), *keys, *details], *rows])
+
+
+def _per_target(report: Report) -> str:
+    targets = report["targets"] | ({"mean": report} if len(report["targets"]) > 1 else {})
+    rows = [[name, *(_figure(each, key) for key in SCORES), each["n"]] for name, each in targets.items()]
+    return table([["target", *(_HEADINGS[key] for key in SCORES), "rows"], *rows])
 
 
 def _summary(report: Report) -> str:
@@ -43,6 +55,12 @@ def _summary(report: Report) -> str:
         rows.append(["false activations at rest", percent(report["false_activation_rate"])])
     if report["changes_per_minute"] is not None:
         rows.append(["decision changes per minute", report["changes_per_minute"]])
+    if report["wrong_commands_per_minute"] is not None:
+        rows.append(["wrong commands per minute", report["wrong_commands_per_minute"]])
+    if report["cues"]:
+        rows.append([f"clean cues, of {report['cues']}", percent(report["clean_cues"])])
+    if report["delay"] is not None:
+        rows.append(["median delay", f"{report['delay']:.2f} s"])
     return table(rows, decimals=1)
 
 
@@ -63,28 +81,38 @@ def _confusion(report: Report) -> str:
 
 
 def _groups(report: Report) -> str:
-    by, groups = report["by"], report["groups"]
-    keys = ("accuracy", "balanced_accuracy")
+    by, regress = report["by"], "targets" in report
+    keys = SCORES if regress else ("accuracy", "balanced_accuracy")
+    details = [f"R² {name}" for name in report["targets"]] if regress else [f"F1 {name}" for name in report["classes"]]
     rows = [
-        [*group["group"].values(), group["n"], *(percent(group[key]) for key in keys), *_f1_scores(group)]
-        for group in groups
+        [*group["group"].values(), group["n"], *(_figure(group, key) for key in keys), *_details(group, report)]
+        for group in report["groups"]
     ]
     for method in report["means"]:
         across = next(column for column in by if column not in method["group"])
         for statistic, name in (("mean", "mean"), ("sd", "SD")):
             names = [method["group"].get(column, name if column == across else "") for column in by]
-            figures = [percent(method[statistic][key]) for key in keys]
-            rows.append([*names, "", *figures, *[""] * len(report["classes"])])
-    heading = [*by, "rows", "accuracy", "balanced", *(f"F1 {name}" for name in report["classes"])]
-    return table([heading, *rows], left=len(by))
+            rows.append([*names, "", *(_figure(method[statistic], key) for key in keys), *[""] * len(details)])
+    return table([[*by, "rows", *(_HEADINGS[key] for key in keys), *details], *rows], left=len(by))
 
 
 def _pivot(report: Report) -> str:
-    accuracy = {tuple(group["group"].values()): group["accuracy"] for group in report["groups"]}
-    down, across = (list(dict.fromkeys(key[side] for key in accuracy)) for side in (0, 1))
-    rows = [[first, *(percent(accuracy.get((first, second))) for second in across)] for first in down]
-    return table([["accuracy", *across], *rows])
+    key = "r2" if "targets" in report else "accuracy"
+    cells = {tuple(group["group"].values()): _figure(group, key) for group in report["groups"]}
+    down, across = (list(dict.fromkeys(names[side] for names in cells)) for side in (0, 1))
+    rows = [[first, *(cells.get((first, second)) for second in across)] for first in down]
+    return table([[_HEADINGS[key], *across], *rows])
 
 
-def _f1_scores(report: Report) -> list[float | None]:
-    return [each["f1"] if each["n"] else None for each in report["per_class"].values()]
+def _figure(scores: Report, key: str) -> Cell:
+    value = scores[key]
+    if key not in SCORES:
+        return percent(value)
+    return None if value is None else f"{value:.3f}" if key == "r2" else f"{value:.4g}"
+
+
+def _details(group: Report, report: Report) -> list[float | None]:
+    """R² for each target, or F1 for each class."""
+    if "targets" in report:
+        return [group["targets"].get(name, {}).get("r2") for name in report["targets"]]
+    return [each["f1"] if each["n"] else None for each in group["per_class"].values()]

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from emgcli.learn.recipe.steps import hop_seconds
 from emgcli.learn.table import TIME_TOLERANCE
 from emgcli.stream.types import Block, Header
-from emgcli.times import Time
 
 
 def unbroken_runs(blocks: Iterator[Block], model: Header) -> Iterator[tuple[bool, Block]]:
@@ -13,7 +13,7 @@ def unbroken_runs(blocks: Iterator[Block], model: Header) -> Iterator[tuple[bool
 
     A break is a new recording, a new segment, or rows that are missing.
     """
-    hop = _hop_seconds(model)
+    hop = 1.5 * (hop_seconds(model) or 0)  # with room for a rate that differs a little
     last: tuple[object, int, float, float] | None = None
     for block in blocks:
         assert block.times is not None
@@ -29,9 +29,3 @@ def unbroken_runs(blocks: Iterator[Block], model: Header) -> Iterator[tuple[bool
             continue
         for first, end_row in pairwise(sorted({0, *fresh, len(block)})):
             yield first > 0 or fresh[0] == 0, block[first:end_row]
-
-
-def _hop_seconds(model: Header) -> float:
-    """With room for a rate that differs a little from the model's; 0 if the recipe is unknown."""
-    recipe = model.last_step("features")
-    return 1.5 * Time.parse(recipe["hop"]).seconds(model.fs) if recipe and model.fs else 0.0

@@ -7,6 +7,7 @@ from dataclasses import replace
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.columns import channels_of, read_columns
+from emgcli.features.specs import CUSTOM
 from emgcli.learn.recipe.steps import Form, cuts_by_labels, remaining_steps, used_channels
 from emgcli.stream.history import describe_step, describe_steps
 from emgcli.stream.join import same_channels, same_rate
@@ -96,6 +97,11 @@ def _replayed(signal: Stream, steps: list[Step], model: Header, gate: bool) -> S
     from emgcli.features.extract import extract_features
 
     recipe = model.last_step("features") or {}
+    if functions := [name for name in recipe["features"] if name.startswith(f"{CUSTOM}:")]:
+        raise EmgError(
+            f"the model's features include a Python function ({messages.listed(functions)}), which a model cannot "
+            "hold; give it what `extract_features` computes with that function"
+        )
     for step in steps:
         if step["step"] == "convert":
             signal = _converted(signal, step)

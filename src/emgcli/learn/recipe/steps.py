@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.stream.history import describe_steps
+from emgcli.stream.history import comparable, describe_steps
 from emgcli.stream.join import same_channels, same_rate
 from emgcli.stream.types import Header, Step
+from emgcli.times import Time
 
 _CONVERT_KEYS = ("step", "resample", "input_fs", "input_channels", "channels")
 
@@ -60,6 +61,12 @@ def used_channels(header: Header) -> tuple[str, ...]:
     return tuple(next(step["channels"] for step in steps if "channels" in step))
 
 
+def hop_seconds(header: Header) -> float | None:
+    """From one window to the next, if the history says."""
+    recipe = header.last_step("features")
+    return Time.parse(recipe.get("hop", "")).seconds(header.fs) if recipe and header.fs else None
+
+
 def needs_version_2(header: Header) -> bool:
     """Whether a reader of format version 1 would replay this recipe wrongly."""
     steps = signal_steps(header)
@@ -85,7 +92,9 @@ def remaining_steps(model: Header, header: Header, found: Form) -> tuple[list[St
 
     processed = done[own_lead:]
     if not processed:
-        position = next((at for at in range(lead, -1, -1) if forms[at].fs and forms[at].fits(found)), lead)
+        # A signal that was resampled down and up again looks as it did, so an input that fits both ends is raw.
+        places = [0, *range(lead, 0, -1)] if lead > 1 and not own_lead else range(lead, -1, -1)
+        position = next((at for at in places if forms[at].fs and forms[at].fits(found)), lead)
         return needed[position:], forms[position]
     position = lead + len(processed)
     if list(map(_essence, processed)) != list(map(_essence, needed[lead:position])):
@@ -107,7 +116,7 @@ def _essence(step: Step) -> Step:
     if step["step"] == "convert":
         places = [step["input_channels"].index(name) for name in step.get("channels", ())]
         return {"resample": step.get("resample"), "places": places}
-    return {key: value for key, value in step.items() if key != "revision"}
+    return {key: value for key, value in comparable(step).items() if key != "revision"}
 
 
 def _check_origins(ours: list[Step], theirs: list[Step], found: Form) -> None:

@@ -1,7 +1,7 @@
-"""Adapting a model to a new session from a few labelled rows.
+"""A model for a new session, from a short recording with or without labels.
 
-The model's own sample of rows is turned as the band was, shifted towards the new rows, mixed with them, and
-fitted again. So gestures that the new recording lacks move along with those it has.
+The model is rotated as the band was, and each class is moved to where the recording suggests. So gestures that the
+recording lacks move along with those it has. Labelled rows are then mixed in, and the classifier is fitted again.
 """
 
 import math
@@ -11,18 +11,20 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.features.batch import without_flat_marks
-from emgcli.features.columns import channels_of
 from emgcli.learn.fitting import fit_model
 from emgcli.learn.model import Model
+from emgcli.learn.prediction import Decisions, Predictor
 from emgcli.learn.recipe.replay import features_for
-from emgcli.learn.shift.ring import Ring, Rotation
-from emgcli.learn.table import FeatureTable, columns_of, indices_in, source_channels
+from emgcli.learn.regression.model import Regression
+from emgcli.learn.shift.adaptation import Adapter
+from emgcli.learn.shift.placements import Placements
+from emgcli.learn.shift.ring import Ring, why_no_rotation
+from emgcli.learn.table import FeatureTable, indices_in
+from emgcli.models import rda
+from emgcli.models.base import Params
 from emgcli.models.catalogue import CLASSIFIERS, methods_for
-from emgcli.models.rda import feature_scale
 from emgcli.models.scikit import warnings_relayed
-from emgcli.stream.join import same_rate
-from emgcli.stream.types import Floats, Header, Ints, Stream
+from emgcli.stream.types import Floats, Ints, Step, Stream
 from emgcli.times import Time, TimeLike
 
 _MIXED_ROWS_PER_CLASS = 400
@@ -30,50 +32,96 @@ _MIXED_ROWS_PER_CLASS = 400
 _EVEN_ROWS = 40
 # The mean change is partly that of the gestures shown, so only this share of it is passed on to all.
 _OFFSET_SHARE = 0.5
-_MYO_CHANNELS, _MYO_RATE = 8, 200.0
 
 
 @warnings_relayed()
-def calibrate(model: Model, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None) -> Model:
-    """A new model from a labelled signal or features; the arguments are those of `emg calibrate`."""
+def calibrate(
+    model: Model | Regression, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None
+) -> Model:
+    """From a signal or features; the arguments are those of `emg calibrate`."""
+    if isinstance(model, Regression):
+        raise EmgError("a regression cannot be calibrated; record its targets in the new session, and train it again")
+    if stream.header.labelled:
+        return _with_labels(model, stream, skip, ring)
+    if skip is not None:
+        messages.note("the input has no labels, so --skip does nothing")
+    predictor = Predictor(model, stream, Decisions(adapt=True, ring=ring))
+    for _ in predictor.predictions().blocks:
+        pass
+    assert predictor.adapter
+    if not (predictor.adapter.tracker.heard & predictor.adapter.placements.is_gesture).any():
+        raise EmgError("the input has no labels, and shows no gesture to adapt to; record a few seconds of each")
+    return adapted(model, predictor.adapter)
+
+
+@warnings_relayed()
+def adapted(model: Model, adapter: Adapter) -> Model:
+    """With what the adapter has learnt."""
+    tracker, placements = adapter.tracker, adapter.placements
+    belief = tracker.belief
+    placement = belief.placements[belief.best]
+    order = np.argsort(placements.ways_back[placement])
+    offsets = placements.moved_means(belief, belief.best) - placements.trained_means[:, order]
+    heard = [name for name, own in zip(model.classes, tracker.heard, strict=True) if own]
+    turn = asdict(placements.rotations[placement]) if adapter.on_a_ring else None
+    moved = _moved(model, order, offsets, {"step": "adapt", "heard": heard, "turn": turn})
+    if model.method.name == "rda":
+        return replace(moved, fitted=rda.moved(model.fitted, order, offsets))
+    return _refitted(moved, moved.sample_rows, moved.sample_targets, {})
+
+
+def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None) -> Model:
     table = FeatureTable.read(features_for(model.header, stream, use_labels=True)).labelled(skip)
     targets = _known_targets(model, table)
-    new, targets = without_flat_marks(table.data[targets >= 0], model.floor), targets[targets >= 0]
-    shown = np.unique(targets)
-
-    def means(rows: Floats, of: Ints) -> Floats:
-        return np.array([rows[of == target].mean(axis=0) for target in shown])
-
-    old, old_targets, columns = model.sample_rows, model.sample_targets, columns_of(model.header)
-    channels = source_channels(model.header) or channels_of(columns)
-    band, turn = Ring(columns, channels), None
-    if why_not := _why_no_search(
-        ring, band, (model.header, stream.header), np.vstack([old, new]), len(channels), len(shown)
-    ):
+    new, targets = model.prepared(table.data[targets >= 0]), targets[targets >= 0]
+    shown, classes = np.unique(targets), np.arange(len(model.classes))
+    new_means = np.array([new[targets == target].mean(axis=0) for target in shown])
+    band, old, old_means = Ring(model.header), model.sample_rows, model.class_means()
+    why_not = why_no_rotation(ring, band, np.vstack([old, new]), model.header, stream.header)
+    if len(shown) < 2 and not why_not:
+        why_not = "that takes two classes or more, such as rest and one gesture"
+    placements = Placements(model, None if why_not else band)
+    rotation, order = None, np.arange(old.shape[1])
+    if why_not:
         messages.note(f"not looking for a turn of the band: {why_not}")
     else:
-        scale = feature_scale([old[old_targets == target] for target in range(len(model.classes))], columns)
-        turn = band.find_rotation(means(old, old_targets), means(new, targets), scale)
-        messages.note(turn.describe(channels))
-        old = band.rotated(old, turn) if turn != Rotation() else old
-    old = old + _OFFSET_SHARE * (means(new, targets) - means(old, old_targets)).mean(axis=0)
+        rotation = band.find_rotation(old_means[shown], new_means, placements.scale)
+        messages.note(rotation.describe(band.channels))
+        old, old_means, order = band.rotated(old, rotation), band.rotated(old_means, rotation), band.order(rotation)
+    old = old + _OFFSET_SHARE * (new_means - old_means[shown]).mean(axis=0)
+    mixed = np.array([_mixed(old[model.sample_targets == target], new[targets == target]) for target in classes])
+    offsets = mixed.mean(axis=1) - placements.trained_means[:, order]
+    # A class that was not shown may have moved as far as classes do between sessions.
+    for target in np.setdiff1d(classes, shown):
+        mixed[target] += placements.own_offsets(_MIXED_ROWS_PER_CLASS, model.method.seed + int(target))
 
-    mixed = [_mixed(old[old_targets == target], new[targets == target]) for target in range(len(model.classes))]
     counts = {model.classes[target]: int((targets == target).sum()) for target in shown}
-    step = {"step": "calibrate", "skip": skip and str(Time.parse(skip)), "rows": counts, "turn": turn and asdict(turn)}
+    step = {"step": "calibrate", "skip": skip and str(Time.parse(skip)), "rows": counts}
+    moved = _moved(model, order, offsets, step | {"turn": rotation and asdict(rotation)})
+    messages.note(f"calibrated on {len(shown)} of {len(classes)} classes: {messages.listed(list(counts))}")
+    defaults = model.method.estimator.when_calibrated
+    return _refitted(moved, np.concatenate(mixed), classes.repeat(_MIXED_ROWS_PER_CLASS), defaults)
+
+
+def _moved(model: Model, order: Ints, offsets: Floats, step: Step) -> Model:
+    """All but its classifier, for rows whose column i holds what `order[i]` did, and whose classes have then moved."""
+    return replace(
+        model,
+        header=model.header.after(step),
+        floor=model.floor[order],
+        sample_rows=model.sample_rows[:, order] + offsets[model.sample_targets],
+        transitions=rda.moved(model.transitions, order, offsets) if model.transitions else {},
+    )
+
+
+def _refitted(model: Model, rows: Floats, targets: Ints, defaults: Params) -> Model:
     method = model.method
     if method.name in CLASSIFIERS:
         methods_for([method.name], method.params, method.seed)  # a stored model's parameters are not yet checked
-    adapted = fit_model(
-        model.header.after(step),
-        list(model.classes),
-        np.concatenate(mixed),
-        np.arange(len(model.classes)).repeat(_MIXED_ROWS_PER_CLASS),
-        replace(method, params=method.classifier.when_calibrated | method.params, seed=method.seed % 2**32),
-    )
-    messages.note(f"calibrated on {len(shown)} of {len(model.classes)} classes: {messages.listed(list(counts))}")
-    # The mixture repeats rows, so none of it can be held out to fit the confidence again.
-    return replace(adapted, temperature_scaling=model.temperature_scaling)
+    method = replace(method, params=defaults | method.params, seed=method.seed % 2**32)
+    fresh = fit_model(model.header, list(model.classes), rows, targets, method, model.polarity)
+    # These rows cannot be held out by their cue, so the confidence stays as it was fitted.
+    return replace(fresh, temperature_scaling=model.temperature_scaling, transitions=model.transitions)
 
 
 def _known_targets(model: Model, table: FeatureTable) -> Ints:
@@ -86,27 +134,6 @@ def _known_targets(model: Model, table: FeatureTable) -> Ints:
     if unknown:
         messages.warn(f"left out {messages.listed(unknown)}, which the model does not know; `emg train` adds a class")
     return indices_in(model.classes, table.labels)
-
-
-def _why_no_search(
-    ring: bool | None, band: Ring, headers: tuple[Header, Header], rows: Floats, channels: int, classes: int
-) -> str:
-    if ring is False:
-        return "--no-ring was given"
-    stated = ring or any(header.device.get("ring") for header in headers)
-    # Files from other programs do not name their device, so a Myo has to be recognised.
-    could_be_myo = channels == _MYO_CHANNELS and all(
-        not header.device.get("name") and same_rate(_MYO_RATE, header.fs) for header in headers
-    )
-    if not stated and not (could_be_myo and band.shows_in(rows)):
-        return "nothing shows that these sensors form a ring; if they do, give --ring"
-    if not band.is_whole:
-        return "the model's columns do not cover all channels alike"
-    if classes < 2:
-        return "that takes two classes or more, such as rest and one gesture"
-    if not stated:
-        messages.note("taking the sensors for a Myo's ring, by their number, rate and coupling; --no-ring if not")
-    return ""
 
 
 def _mixed(old: Floats, new: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Electrodes in a ring round the arm: whether they are one, and how it was turned or flipped."""
+"""Electrodes in a ring round the arm: whether they are one, and how it was rotated or flipped."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgcli.features.columns import FeatureColumn, channels_of
+from emgcli import messages
+from emgcli.features.columns import channels_of
+from emgcli.learn.table import columns_of, source_channels
 from emgcli.models.rda import coupling
-from emgcli.stream.types import Floats, Ints
+from emgcli.stream.join import same_rate
+from emgcli.stream.types import Floats, Header, Ints
 
-_STEPS_PER_ELECTRODE = 4
+_MYO_CHANNELS, _MYO_RATE = 8, 200.0
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,14 @@ class Rotation:
     electrodes: float = 0.0
     flipped: bool = False
 
+    def is_near(self, other: "Rotation", channels: int) -> bool:
+        """Within half an electrode."""
+        apart = (self.electrodes - other.electrodes) % channels
+        return self.flipped == other.flipped and min(apart, channels - apart) <= 0.5
+
     def describe(self, channels: Sequence[str]) -> str:
-        # Mixing two neighbours also smooths noise, so the search slightly favours a quarter over none.
-        if not self.flipped and abs(self.electrodes) <= 1 / _STEPS_PER_ELECTRODE:
+        # Mixing two neighbours also smooths noise, so a search slightly favours a quarter over none.
+        if not self.flipped and abs(self.electrodes) <= 0.25:
             return "the band is not turned or flipped"
         low, high = (channels[place(self.electrodes) % len(channels)] for place in (math.floor, math.ceil))
         where = f"{channels[0]} now sits " + (
@@ -37,8 +45,10 @@ class Rotation:
 
 
 class Ring:
-    def __init__(self, columns: Sequence[FeatureColumn], channels: Sequence[str]) -> None:
-        self._columns, self._channels = columns, channels
+    def __init__(self, features: Header) -> None:
+        columns = columns_of(features)
+        channels = source_channels(features) or channels_of(columns)
+        self._columns, self.channels = columns, channels
         number = {name: index for index, name in enumerate(channels)}
         self._keys = [(c.part, tuple(sorted(number.get(name, -1) for name in c.channels))) for c in columns]
         self._position = {key: index for index, key in enumerate(self._keys)}
@@ -46,46 +56,70 @@ class Ring:
     @property
     def is_whole(self) -> bool:
         """Whether the columns cover all channels alike, as they may not after `select`."""
-        if len(self._channels) < 3 or any(min(places, default=-1) < 0 for _, places in self._keys):
+        if len(self.channels) < 3 or any(min(places, default=-1) < 0 for _, places in self._keys):
             return False
         return bool((self._order(1, False) >= 0).all() and (self._order(0, True) >= 0).all())
 
-    def shows_in(self, rows: Floats) -> bool:
+    def is_myo(self, rows: Floats, *headers: Header) -> bool:
+        """Files from other programs do not name their device, so a Myo has to be recognised."""
+        unnamed = all(not header.device.get("name") and same_rate(_MYO_RATE, header.fs) for header in headers)
+        return unnamed and len(self.channels) == _MYO_CHANNELS and self._shows_in(rows)
+
+    def _shows_in(self, rows: Floats) -> bool:
         """Whether each channel is coupled to the next far more than to the others, and the last to the first."""
-        count = len(self._channels)
-        if not self.is_whole or channels_of(self._columns) != list(self._channels) or count < 6:
+        count = len(self.channels)
+        if not self.is_whole or channels_of(self._columns) != list(self.channels) or count < 6:
             return False
-        coupled, each = coupling(rows.mean(axis=0), self._columns), np.arange(count)
+        coupled, each = np.abs(coupling(rows.mean(axis=0), self._columns)), np.arange(count)
         apart = np.minimum((each[:, None] - each) % count, (each - each[:, None]) % count)
         links = coupled[each, (each + 1) % count]
-        chained = np.median(links) > max(0.1, 2 * np.abs(coupled[apart > 1]).mean())
-        return bool(chained and links[-1] > 1.5 * max(float(np.median(coupled[apart > 2])), 0))
+        chained = np.median(links) > max(0.1, 2 * coupled[apart > 1].mean())
+        return bool(chained and links[-1] > 1.5 * np.median(coupled[apart > 2]))
 
-    def rotated(self, rows: Floats, turn: Rotation) -> Floats:
-        """What `rows` would have been with the band turned."""
-        whole = math.floor(turn.electrodes)
-        share = turn.electrodes - whole
-        return (1 - share) * rows[:, self._order(whole, turn.flipped)] + share * rows[
-            :, self._order(whole + 1, turn.flipped)
-        ]
+    def rotations(self, steps_per_electrode: int) -> list[Rotation]:
+        """Every way to wear it; the least rotated come first."""
+        reach = len(self.channels) * steps_per_electrode // 2
+        steps = sorted(range(-reach + 1, reach + 1), key=abs)
+        return [Rotation(step / steps_per_electrode, flipped) for flipped in (False, True) for step in steps]
 
     def find_rotation(self, old_means: Floats, new_means: Floats, scale: Floats) -> Rotation:
-        """The turn that brings the old class means nearest to the new, forgiving half of any common offset."""
+        """The one that brings the old class means nearest to the new, forgiving half of any common offset."""
 
-        def distance(turn: Rotation) -> float:
-            apart = (new_means - self.rotated(old_means, turn)) * scale
+        def distance(rotation: Rotation) -> float:
+            apart = (new_means - self.rotated(old_means, rotation)) * scale
             return float(np.square(apart - apart.mean(axis=0) / 2).sum())
 
-        reach = len(self._channels) * _STEPS_PER_ELECTRODE // 2
-        steps = sorted(range(-reach + 1, reach + 1), key=abs)  # a tie goes to the least turn
-        return min(
-            (Rotation(step / _STEPS_PER_ELECTRODE, flip) for flip in (False, True) for step in steps), key=distance
-        )
+        return min(self.rotations(4), key=distance)
+
+    def order(self, rotation: Rotation) -> Ints:
+        """For each column, the one whose value it takes under the whole electrodes of this rotation."""
+        return self._order(int(rotation.electrodes), rotation.flipped)
+
+    def rotated(self, rows: Floats, rotation: Rotation) -> Floats:
+        """What `rows` would have been with the band rotated."""
+        whole = math.floor(rotation.electrodes)
+        share = rotation.electrodes - whole
+        below, above = (rows[:, self._order(electrodes, rotation.flipped)] for electrodes in (whole, whole + 1))
+        return (1 - share) * below + share * above
 
     def _order(self, electrodes: int, flipped: bool) -> Ints:
         """For each column, the one whose value it takes; -1 if there is none."""
-        sign, count = -1 if flipped else 1, len(self._channels)
+        sign, count = -1 if flipped else 1, len(self.channels)
         moved = (
             (part, tuple(sorted((electrodes + sign * at) % count for at in places))) for part, places in self._keys
         )
         return np.array([self._position.get(key, -1) for key in moved])
+
+
+def why_no_rotation(ring: bool | None, band: Ring, rows: Floats, *headers: Header) -> str:
+    """Empty if a rotation can be looked for. `ring` is what the user said."""
+    if ring is False:
+        return "--no-ring was given"
+    stated = ring or any(header.device.get("ring") for header in headers)
+    if not stated and not band.is_myo(rows, *headers):
+        return "nothing shows that these sensors form a ring; if they do, give --ring"
+    if not band.is_whole:
+        return "the model's columns do not cover all channels alike"
+    if not stated:
+        messages.note("taking the sensors for a Myo's ring, by their number, rate and coupling; --no-ring if not")
+    return ""

@@ -1,5 +1,7 @@
 """Forward selection, as Tepe and Demir use it: add whatever raises the accuracy most."""
 
+from functools import partial
+
 import numpy as np
 
 from emgcli.errors import EmgError
@@ -7,7 +9,7 @@ from emgcli.learn.table import FeatureTable
 from emgcli.models.base import Params
 from emgcli.models.catalogue import methods_for
 from emgcli.times import TimeLike
-from emgcli.validate.crossval import Candidate, Validation
+from emgcli.validate.crossval import Candidate, Validation, classified, tested_rows
 from emgcli.validate.selection.choice import Choice, check_keep, chosen, narrowed, units_of
 
 
@@ -26,6 +28,7 @@ def forward(
     remaining = units_of(columns, by)
     check_keep(keep, remaining, by)
     folds = how.folds(labelled)
+    truth = labelled.labels[tested_rows(folds)]
     kept: list[str] = []
     best = -1.0
     report: list[list[str | int | float | None]] = [["round", by, "accuracy", "added"]]
@@ -36,10 +39,8 @@ def forward(
         if not subsets:
             raise EmgError(f"no {by} has a column of its own that varies; choose other features")
         candidates = [Candidate(method, subset) for subset in subsets.values()]
-        accuracy = {
-            unit: float((predicted == labelled.targets)[predicted >= 0].mean())
-            for unit, (predicted, _) in zip(subsets, how.run(folds, candidates, with_confidence=False), strict=True)
-        }
+        results = how.run(folds, candidates, partial(classified, with_confidence=False))
+        accuracy = {unit: float(np.mean(each.predicted == truth)) for unit, each in zip(subsets, results, strict=True)}
         winner = max(accuracy, key=accuracy.__getitem__)
         added = keep is not None or accuracy[winner] > best
         report += [

@@ -1,0 +1,196 @@
+"""Streams from and to files and arrays."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from emgcli import limits
+from emgcli.api.arguments import Path, public, stream_of
+from emgcli.errors import EmgError, UsageError
+from emgcli.io.inputs import read_stream
+from emgcli.io.native.finished import FinishedWriter
+from emgcli.io.outputs import write_stream
+from emgcli.io.table.options import ImportOptions
+from emgcli.learn.groups import groups_of
+from emgcli.learn.table import FeatureTable
+from emgcli.stream.segments import aligned
+from emgcli.stream.types import (
+    RESERVED_COLUMNS,
+    Array,
+    Block,
+    Floats,
+    Header,
+    Kind,
+    Recording,
+    Stream,
+    concatenate,
+    default_channels,
+    in_pieces,
+)
+
+_KINDS: tuple[Kind, ...] = ("signal", "features", "predictions")
+
+
+@public
+def read(*paths: Path, fs: float | None = None) -> Stream:
+    """Open files of any known format as one stream.
+
+    Parameters
+    ----------
+    *paths : str or path
+        The files, in order; with none, stdin.
+    fs : float, optional
+        The sampling rate in Hz, for files that do not state it.
+
+    Returns
+    -------
+    stream
+        A signal, features or predictions. It can be read once.
+    """
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise UsageError("read: give each path as an argument of its own, as in read(*paths)")
+    return read_stream([os.fspath(path) for path in paths], _KINDS, ImportOptions(fs=fs))
+
+
+@public
+def write(stream: Stream, path: Path | None = None) -> None:
+    """Save a stream.
+
+    Parameters
+    ----------
+    stream : stream
+        A signal, features or predictions that have not been read yet.
+    path : str or path, optional
+        Its suffix gives the format; with none, stdout.
+    """
+    write_stream(stream_of(stream, *_KINDS), None if path is None else os.fspath(path))
+
+
+@public
+def from_array(
+    data: Any,
+    fs: float,
+    *,
+    labels: Any = None,
+    channels: Sequence[str] | None = None,
+    name: str = "array",
+    tags: Mapping[str, str] | None = None,
+    targets: Mapping[str, Any] | None = None,
+) -> Stream:
+    """Make a signal of one recording.
+
+    Parameters
+    ----------
+    data : array_like
+        Samples x channels, all finite.
+    fs : float
+        The sampling rate in Hz.
+    labels : array_like, optional
+        One for each sample; "" is none.
+    channels : list of str, optional
+        Their names, if not ch1, ch2 and so on.
+    name : str
+        The recording's name.
+    tags : dict, optional
+        Such as {"subject": "s1"}.
+    targets : dict, optional
+        For a regression: from each name, such as "force", to a value for each sample; NaN is missing.
+
+    Returns
+    -------
+    stream
+    """
+    samples = _numbers(data, "data")
+    samples = samples[:, None] if samples.ndim == 1 else samples
+    if samples.ndim != 2 or not np.isfinite(samples).all():
+        raise EmgError("data must be samples x channels, with no NaN or infinity")
+    names = default_channels(samples.shape[1]) if channels is None else tuple(map(str, channels))
+    texts = None if labels is None else _texts(labels)
+    values = {str(key): _numbers(own, f"the target {key}") for key, own in (targets or {}).items()}
+    if not len(set(names) - {""}) == len(names) == samples.shape[1]:
+        raise EmgError(f"data is {samples.shape}, so it needs {samples.shape[1]} different channel names")
+    if any(each.shape != samples.shape[:1] for each in [*values.values(), *([] if texts is None else [texts])]):
+        raise EmgError(f"data is {samples.shape}, so the labels and each target need {len(samples)} values")
+    if any(np.isinf(own).any() for own in values.values()) or "" in values:
+        raise EmgError("a target needs a name, and may be NaN but not infinite")
+    if texts is not None and len(texts):
+        limits.check("labels", "characters in a label", int(np.char.str_len(texts).max()), limits.MAX_LABEL_CHARS)
+    recording = Recording(name, {str(key): str(value) for key, value in (tags or {}).items()})
+    if reserved := [key for key in (*names, *recording.tags, *values) if key.lower() in RESERVED_COLUMNS]:
+        raise UsageError(f"'{reserved[0]}' is a CSV column of its own; name the channel, tag or target otherwise")
+    header = Header(
+        "signal", names, float(fs), labelled=texts is not None, tag_names=tuple(recording.tags), target_names=(*values,)
+    )
+    block = Block(recording, samples, texts, targets=np.column_stack(list(values.values())) if values else None)
+    return Stream(header, in_pieces(block))
+
+
+@public
+def to_arrays(stream: Stream) -> dict[str, Any]:
+    """Get a stream's numbers.
+
+    Parameters
+    ----------
+    stream : stream
+
+    Returns
+    -------
+    dict
+        For predictions, an array for each CSV column. Otherwise what `numpy.load` gives for the stream's file, with
+        `meta` parsed. Features also have, for each row, its `recording`, each tag, and its `group`: the cue, segment
+        or trial that must stay on one side of a split, as scikit-learn's `groups` takes it.
+    """
+    stream = stream_of(stream, *_KINDS)
+    header = stream.header
+    if header.kind == "predictions":
+        return _prediction_arrays(list(stream.blocks), header)
+    writer, rows = FinishedWriter(header), []
+    for block in aligned(stream).blocks:
+        writer.write(block)
+        if header.kind == "features":
+            rows.append(block)
+    with writer.as_file() as file, np.load(file) as stored:
+        arrays = dict(stored) | {"meta": json.loads(stored["meta"].item())}
+    if not rows:
+        return arrays
+    group = groups_of(FeatureTable.read(Stream(header, iter(rows))))
+    return _recordings_and_tags(rows) | {"group": group} | arrays
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    try:
+        if not np.iscomplexobj(values):
+            return np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise EmgError(f"{what} must be an array of real numbers")
+
+
+def _texts(labels: Any) -> Array:
+    try:
+        return np.array(labels).astype(str)
+    except (TypeError, ValueError):
+        raise EmgError("labels must be an array, with one for each sample") from None
+
+
+def _recordings_and_tags(blocks: list[Block]) -> dict[str, Array]:
+    sizes = [len(block) for block in blocks]
+    names = dict.fromkeys(tag for block in blocks for tag in block.recording.tags)
+    tags = {tag: np.repeat([block.recording.tags.get(tag, "") for block in blocks], sizes) for tag in names}
+    return {"recording": np.repeat([block.recording.name for block in blocks], sizes)} | tags
+
+
+def _prediction_arrays(blocks: list[Block], header: Header) -> dict[str, Any]:
+    if not blocks:
+        raise EmgError("there are no predictions")
+    rows = concatenate(blocks)
+    assert rows.times is not None
+    arrays = {tag: np.full(len(rows), "") for tag in header.tag_names} | _recordings_and_tags(blocks)
+    arrays |= {"start": rows.times[:, 0], "end": rows.times[:, 1]} | dict(zip(header.columns, rows.data.T, strict=True))
+    if rows.targets is not None:
+        arrays |= dict(zip(header.target_names, rows.targets.T, strict=True))
+    texts = {"predicted": rows.predicted, "label": rows.labels}
+    return arrays | {name: values for name, values in texts.items() if values is not None}

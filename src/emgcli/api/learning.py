@@ -1,0 +1,264 @@
+"""Training, testing and using a model."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from emgcli import messages
+from emgcli.api.arguments import Path, TimeLike, public, stream_of
+from emgcli.errors import UsageError
+from emgcli.io.inputs import read_model_file
+from emgcli.io.outputs import write_model
+from emgcli.learn import prediction, training
+from emgcli.learn.loading import model_from
+from emgcli.learn.material import Request
+from emgcli.learn.model import Model
+from emgcli.learn.regression.model import Regression
+from emgcli.learn.shift import calibration
+from emgcli.models.catalogue import DEFAULT_CLASSIFIER
+from emgcli.stream.types import Stream
+from emgcli.validate import crossval as validation
+from emgcli.validate import metrics
+from emgcli.validate.selection import methods as selection
+
+
+class _Default(str):
+    """The default's name, which is told from the same name given on purpose: for targets it stands for a regressor."""
+
+
+_DEFAULT = _Default(DEFAULT_CLASSIFIER)
+
+
+@public
+def train(
+    features: Stream,
+    classifier: Any = _DEFAULT,
+    *,
+    params: Mapping[str, Any] | None = None,
+    skip: TimeLike | None = None,
+    seed: int = 0,
+    window: str | None = None,
+    step: str | None = None,
+    smooth: TimeLike | None = None,
+) -> Model | Regression:
+    """Fit a classifier to labels, or a regressor to targets, as `emg train` does.
+
+    Parameters
+    ----------
+    features : stream
+        Features; or a signal, for which the recipe is chosen.
+    classifier : str or estimator
+        A name that `emg train --help` lists, or any scikit-learn estimator, of which a copy is fitted on standardised
+        columns. Only the kinds that have such a name can be saved. For targets the default is "svr".
+    params : dict, optional
+        The estimator's parameters, by scikit-learn's names.
+    skip : str or float, optional
+        Leave out rows that start less than this after their label. For a signal, the default is its reaction time.
+    seed : int
+        For all that is random.
+    window, step : str, optional
+        For a signal, as in `extract_features`.
+    smooth : str or float, optional
+        For targets: the time constant that smooths the output, "100ms" if not given.
+
+    Returns
+    -------
+    model
+    """
+    estimators = [] if classifier is _DEFAULT else [classifier]
+    asked = Request(estimators, dict(params or {}), skip, seed, window, step, smooth)
+    return training.train(stream_of(features, "features", "signal"), asked)
+
+
+@public
+def crossval(
+    features: Stream,
+    classifier: Any = _DEFAULT,
+    *,
+    split: str = "kfold:5",
+    params: Mapping[str, Any] | None = None,
+    skip: TimeLike | None = None,
+    seed: int = 0,
+    window: str | None = None,
+    step: str | None = None,
+    smooth: TimeLike | None = None,
+) -> Stream:
+    """Cross-validate: predict each row with a model that never saw it, as `emg crossval` does.
+
+    Parameters
+    ----------
+    features : stream
+        Features or a signal.
+    classifier : str or estimator
+        As in `train`; names with commas between them are compared.
+    split : str
+        "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
+    params, skip, seed, window, step, smooth
+        As in `train`.
+
+    Returns
+    -------
+    stream
+        Predictions, for `evaluate`.
+    """
+    estimators = (
+        [] if classifier is _DEFAULT else classifier.split(",") if isinstance(classifier, str) else [classifier]
+    )
+    asked = Request(estimators, dict(params or {}), skip, seed, window, step, smooth)
+    return validation.crossval(stream_of(features, "features", "signal"), asked, validation.Validation(split, seed))
+
+
+@public
+def select(
+    features: Stream,
+    method: str = "forward",
+    *,
+    by: str = "feature",
+    keep: int | None = None,
+    classifier: str = DEFAULT_CLASSIFIER,
+    params: Mapping[str, Any] | None = None,
+    split: str = "kfold:5",
+    side: str = "train",
+    threshold: float | None = None,
+    skip: TimeLike | None = None,
+    seed: int = 0,
+) -> Stream:
+    """Keep the features, channels or rows that matter, as `emg select` does. This uses the labels.
+
+    Parameters
+    ----------
+    features : stream
+    method : {"forward", "ttest", "activation", "split"}
+        How to choose.
+    by : {"feature", "channel"}
+        For "forward" and "ttest": what is kept or dropped whole.
+    keep : int, optional
+        For those two: keep exactly this many.
+    classifier, params, split, skip, seed
+        As in `crossval`; the classifier by its name.
+    side : {"train", "test"}
+        For "split": the side to keep.
+    threshold : float, optional
+        For "activation": a channel is active above this mean amplitude.
+
+    Returns
+    -------
+    stream
+    """
+    if not isinstance(classifier, str):
+        raise UsageError("select: give the classifier by its name")
+    asked = selection.Selection(method, by, keep, threshold, side, classifier, dict(params or {}), skip)
+    kept, choice = selection.select(stream_of(features, "features"), asked, validation.Validation(split, seed))
+    messages.note(choice.conclusion)
+    return kept
+
+
+@public
+def predict(
+    model: Model | Regression,
+    stream: Stream,
+    *,
+    vote: int = 1,
+    reject: float = 0.0,
+    steady: bool = False,
+    adapt: bool = False,
+    strength: bool = False,
+) -> Stream:
+    """Apply a model, as `emg predict` does. The keywords are for a classifier.
+
+    Parameters
+    ----------
+    model : model
+    stream : stream
+        A signal at any point of the model's recipe, or its features.
+    vote : int
+        Majority vote over this many rows.
+    reject : float
+        Predict nothing below this confidence.
+    steady : bool
+        Give the command in force, not each window's class.
+    adapt : bool
+        Follow electrode shift and drift, without labels. `model` stays as it is; `calibrate` gives an adapted one.
+    strength : bool
+        Add each gesture's level: 0 at rest, 1 at its typical level in training.
+
+    Returns
+    -------
+    stream
+        Predictions.
+    """
+    asked = prediction.Decisions(vote, reject, bool(steady), bool(adapt), bool(strength))
+    return prediction.predict(model, stream_of(stream, "signal", "features"), asked)
+
+
+@public
+def calibrate(
+    model: Model | Regression, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None
+) -> Model:
+    """Adapt a classifier to a new session, as `emg calibrate` does.
+
+    Parameters
+    ----------
+    model : model
+    stream : stream
+        A signal or features of the new session, with or without labels.
+    skip : str or float, optional
+        Leave out rows that start less than this after their label.
+    ring : bool, optional
+        Whether the channels are electrodes in order round the arm. By default only a Myo's are.
+
+    Returns
+    -------
+    model
+        A new one.
+    """
+    return calibration.calibrate(model, stream_of(stream, "signal", "features"), skip=skip, ring=ring)
+
+
+@public
+def evaluate(predictions: Stream, *, by: Sequence[str] | None = None, skip: TimeLike | None = None) -> dict[str, Any]:
+    """Score predictions against their labels or targets.
+
+    Parameters
+    ----------
+    predictions : stream
+    by : list of str, optional
+        Score each value of these columns by itself.
+    skip : str or float, optional
+        Leave out rows that start less than this after their label.
+
+    Returns
+    -------
+    dict
+        What `emg evaluate --json` prints.
+    """
+    columns = [name for name in by.split(",") if name] if isinstance(by, str) else by
+    return metrics.evaluate(stream_of(predictions, "predictions"), by=columns, skip=skip)
+
+
+@public
+def load_model(path: Path) -> Model | Regression:
+    """Open a model file, and check that it is sound.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    model
+    """
+    return model_from(read_model_file(os.fspath(path)))
+
+
+@public
+def save_model(model: Model | Regression, path: Path) -> None:
+    """Write a model as plain arrays.
+
+    Parameters
+    ----------
+    model : model
+    path : str or path
+        Ends in .npz or .csv.
+    """
+    write_model(model.to_file(), os.fspath(path))

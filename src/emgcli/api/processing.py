@@ -1,0 +1,147 @@
+"""From a signal to features."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from emgcli.api.arguments import TimeLike, public, stream_of
+from emgcli.dsp import filters
+from emgcli.dsp.normalize import normalize_signal
+from emgcli.errors import UsageError
+from emgcli.features import extract
+from emgcli.features.custom import WindowFunction
+from emgcli.segments import methods
+from emgcli.stream.types import Stream
+
+
+@public
+def filter_signal(
+    signal: Stream,
+    *,
+    hp: float | None = None,
+    lp: float | None = None,
+    notch: Sequence[float] | float = (),
+    order: int = 4,
+    zero_phase: bool = False,
+    rectify: bool = False,
+    threshold: float | None = None,
+    smooth: TimeLike | None = None,
+    rms: TimeLike | None = None,
+    envelope: float | None = None,
+) -> Stream:
+    """Filter a signal, as `emg filter` does. The steps run in the order of these parameters.
+
+    Parameters
+    ----------
+    signal : stream
+    hp, lp : float, optional
+        Butterworth high-pass and low-pass cut-offs in Hz.
+    notch : float or list of float
+        Frequencies of mains hum to remove.
+    order : int
+        Of each Butterworth edge.
+    zero_phase : bool
+        Filter both ways, for no delay. This needs each recording whole.
+    rectify : bool
+        Take the absolute value.
+    threshold : float, optional
+        Zero what is smaller than this in size.
+    smooth, rms : str or float, optional
+        The length of a moving average, or of a moving RMS: "50ms", "3samples" or seconds.
+    envelope : float, optional
+        Rectify, then low-pass at this many Hz.
+
+    Returns
+    -------
+    stream
+    """
+    shaping: dict[str, Any] = {"rectify": bool(rectify), "threshold": threshold, "smooth": smooth}
+    shaping |= {"rms": rms, "envelope": envelope, "zero_phase": bool(zero_phase)}
+    return filters.filter_signal(stream_of(signal, "signal"), hp=hp, lp=lp, notch=notch, order=order, **shaping)
+
+
+@public
+def normalize(
+    signal: Stream,
+    *,
+    mvc: Stream | Sequence[Stream] = (),
+    peak: bool = False,
+    mean: bool = False,
+    window: TimeLike | None = None,
+) -> Stream:
+    """Give a signal in percent of a reference level, as `emg normalize` does. Choose one of the three levels.
+
+    Parameters
+    ----------
+    signal : stream
+    mvc : stream or list of streams
+        Maximum voluntary contractions, matched by channel name.
+    peak, mean : bool
+        Each recording's own peak or mean.
+    window : str or float, optional
+        The maximum is that of a moving average this long.
+
+    Returns
+    -------
+    stream
+    """
+    given = mvc if isinstance(mvc, Sequence) else [mvc]
+    references = [(f"reference {number}", stream_of(each, "signal")) for number, each in enumerate(given, 1)]
+    return normalize_signal(
+        stream_of(signal, "signal"), mvc=references, peak=bool(peak), mean=bool(mean), window=window
+    )
+
+
+@public
+def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) -> Stream:
+    """Mark the bursts of activity in a signal, as `emg segment` does.
+
+    Parameters
+    ----------
+    signal : stream
+    method : {"adaptive", "tepe", "amplitude", "labels"}
+        The detector.
+    **settings
+        The command's flags for that detector, such as `min_length="300ms"`.
+
+    Returns
+    -------
+    stream
+    """
+    if internal := settings.keys() & {"traces", "advise"}:
+        raise UsageError(f"segment_signal has no setting {internal.pop()}")
+    try:
+        return methods.segment_signal(stream_of(signal, "signal"), method, **settings)
+    except TypeError as error:
+        raise UsageError(f"segment_signal: a setting has the wrong type ({error})") from error
+
+
+@public
+def extract_features(
+    signal: Stream,
+    features: str | WindowFunction | Sequence[str | WindowFunction] = "default",
+    *,
+    window: str | None = None,
+    step: str | None = None,
+    per: str | None = None,
+) -> Stream:
+    """Compute features, as `emg features` does.
+
+    Parameters
+    ----------
+    signal : stream
+    features : str, function, or list of these
+        Names, as in "mav,wamp:threshold=10". A function takes one window, samples x channels, and gives a value for
+        each channel, rows of such values, or any other fixed number of values. Its columns come last.
+    window, step : str, optional
+        The window's length, and the way from one to the next, with their unit: "250ms" and "50ms" if not given.
+    per : {"window", "segment"}, optional
+        A row for each window, or the mean over each segment, which is the default if there are segments.
+
+    Returns
+    -------
+    stream
+    """
+    asked: Any = features if isinstance(features, Sequence) and not isinstance(features, str) else [features]
+    if not all(isinstance(each, str) or callable(each) for each in asked):
+        raise UsageError(f"extract_features: features are names or functions, not {features!r:.60}")
+    return extract.extract_features(stream_of(signal, "signal"), asked, window=window, step=step, per=per)

@@ -1,0 +1,135 @@
+"""What `train` and `crossval` learn from, and with what: the same from a signal as from its features."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from emgcli import messages
+from emgcli.errors import UsageError
+from emgcli.learn.control.transitions import reaction_seconds
+from emgcli.learn.groups import groups_of
+from emgcli.learn.recipe.automatic import FULL_BAND_HZ, Recipe, features_by_recipe
+from emgcli.learn.regression.model import DEFAULT_SMOOTHING
+from emgcli.learn.table import FeatureTable
+from emgcli.models.base import Method, Params
+from emgcli.models.catalogue import REGRESSORS, methods_for
+from emgcli.progress import Progress, unseen
+from emgcli.stream.types import Stream
+from emgcli.times import Time, TimeLike
+
+# A shorter reaction time than this mislabels too few rows to mention.
+_NOTABLE_REACTION_SECONDS = 0.3
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that `emg train` and `emg crossval` share."""
+
+    # Names, or one of scikit-learn's estimators; none for the default.
+    estimators: Sequence[Any] = ()
+    params: Params = field(default_factory=dict)
+    skip: TimeLike | None = None
+    seed: int = 0
+    window: TimeLike | None = None
+    step: TimeLike | None = None
+    smooth: TimeLike | None = None
+    progress: Progress = unseen
+    # How a command line names the input, for the pipeline that is reported.
+    inputs: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Material:
+    # The rows to learn from; and with them those that `skip` left out.
+    table: FeatureTable
+    unskipped: FeatureTable
+    methods: list[Method]
+    skip: Time | None
+    # For a classifier: how long the muscles lag the cues, in seconds.
+    reaction: float = 0.0
+    # For a regression, and only then.
+    smoothing: Time | None = None
+    # For a signal, and only then.
+    recipe: Recipe | None = None
+
+    @classmethod
+    def of(cls, stream: Stream, asked: Request) -> "Material":
+        regress = _is_regression(stream, asked.estimators)
+        methods = methods_for(asked.estimators, asked.params, asked.seed, regress=regress)
+        if asked.smooth is not None and not regress:
+            raise UsageError("--smooth is for a regression; `emg predict --steady` steadies a classifier")
+        recipe = None
+        if stream.header.kind == "signal":
+            stream, recipe = features_by_recipe(
+                stream, asked.window, asked.step, regress=regress, progress=asked.progress
+            )
+        elif asked.window is not None or asked.step is not None:
+            raise UsageError("--window and --step are for a signal, and these features have their windows already")
+        table = FeatureTable.read(stream)
+        skip = None if asked.skip is None else Time.parse(asked.skip)
+        if regress:
+            smoothing = Time.parse(DEFAULT_SMOOTHING if asked.smooth is None else asked.smooth)
+            return cls(table.measured(skip), table, methods, skip, smoothing=smoothing, recipe=recipe)
+
+        labelled = table.labelled().need_two_classes()
+        reaction = reaction_seconds(labelled)
+        if skip is None and recipe and reaction:
+            skip = Time(reaction)
+        elif skip is None and reaction >= _NOTABLE_REACTION_SECONDS:
+            messages.note(
+                f"the muscles lag the labels by up to {reaction:g} s, so those rows are mislabelled; "
+                f"--skip {Time(reaction)} leaves them out"
+            )
+        table = (labelled if skip is None else labelled.labelled(skip)).need_two_classes()
+        methods = [_regularised(method, recipe, table) for method in methods]
+        return cls(table, labelled, methods, skip, reaction, recipe=recipe)
+
+    def report_recipe(self, asked: Request, last_command: str) -> None:
+        """As the pipeline that gives the same result."""
+        if not self.recipe:
+            return
+        flags = ["-c", ",".join(method.name for method in self.methods)] if asked.estimators else []
+        params = {key: value for method in self.methods for key, value in method.params.items()}
+        for key, value in params.items():
+            flags += ["--param", f"{key}={value}"]
+        for flag, value in (("--skip", self.skip), ("--smooth", asked.smooth), ("--seed", asked.seed or None)):
+            flags += [] if value is None else [flag, str(value)]
+        first, *others = self.recipe.commands()
+        commands = [" ".join([first, *map(shlex.quote, asked.inputs)]), *others, f"{last_command} {shlex.join(flags)}"]
+        findings = list(self.recipe.findings)
+        if self.skip and asked.skip is None:
+            findings.append(f"a reaction time of {self.reaction:g} s")
+        messages.note(f"found {'; '.join(findings)}. The recipe is\n  {' | '.join(commands).strip()}")
+
+
+def _is_regression(stream: Stream, estimators: Sequence[Any]) -> bool:
+    """Targets are learnt, unless there are labels too and the estimator is one for those alone."""
+    if not (stream.header.target_names and stream.header.labelled):
+        return bool(stream.header.target_names)
+    return all(each in REGRESSORS if isinstance(each, str) else not _is_classifier(each) for each in estimators)
+
+
+def _is_classifier(estimator: Any) -> bool:
+    from sklearn.base import is_classifier
+
+    return hasattr(estimator, "__sklearn_tags__") and bool(is_classifier(estimator))
+
+
+def _regularised(method: Method, recipe: Recipe | None, table: FeatureTable) -> Method:
+    """The defaults of `rda` are for an armband that samples slowly, and that shifts."""
+    if method.name != "rda":
+        return method
+    for_few_rows = 6 / np.median(np.bincount(table.targets))
+    suggested: Params = {}
+    if recipe and recipe.spectral:
+        # The bands of a channel are much alike, and their small differences count, given the rows to show them.
+        suggested = {"ridge": float(f"{0.02 + for_few_rows:.2g}"), "pool": 0.75, "slip": 0}
+    elif (table.header.fs or 0) >= FULL_BAND_HZ:
+        suggested = {"ridge": float(f"{0.1 + for_few_rows:.2g}"), "pool": 0.5, "slip": 0}
+    elif recipe and groups_of(table).max() + 1 < 2 * len(table.classes):
+        # One repetition does not show how the effort varies.
+        suggested = {"effort": 0.15}
+    return replace(method, params=suggested | method.params)

@@ -1,0 +1,1 @@
+"""Proportional control: learning numbers, such as a force, and not classes."""

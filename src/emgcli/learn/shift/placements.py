@@ -1,0 +1,191 @@
+"""Where a model's classes may lie in a new session, and what unlabelled rows say about that.
+
+Under each placement, a class's mean is the trained one, rotated, plus an offset that all gestures share, plus one of
+its own. The offsets are Gaussian. Expectation-maximisation assigns episodes to classes, and the marginal
+likelihood weighs the placements against each other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgcli.features.columns import gain_directions
+from emgcli.learn.activity import rest_of
+from emgcli.learn.model import Model
+from emgcli.learn.shift.ring import Ring, Rotation
+from emgcli.learn.table import columns_of
+from emgcli.models.rda import feature_scale
+from emgcli.stream.types import Floats, Ints
+
+# The covariance of a class's own offset, then of the shared one, in multiples of each of the `shapes`.
+# benchmarks/session_spread.py estimates them from recordings.
+SPREADS = np.array([[0.1005, 0.5887, 0.0152, 0.0437], [0.0203, 0.1078, 0.0078, 0.0316]])
+# Most sessions change far less than that mean, which a few large changes dominate.
+_TYPICAL_OWN_SPREAD = 0.5
+_NOISE_RIDGE = 0.3
+# The log prior of a placement falls by this much per electrode, down to a floor; and by more if it is flipped.
+_PRIOR_PER_ELECTRODE, _PRIOR_FLOOR, _PRIOR_FLIPPED = 1.5, 4.0, 7.0
+# Features are not independent, so in each round their log likelihood counts only this much.
+_TEMPERING = (0.3, 0.3, 0.4)
+# A wearer uses all gestures, so a doubtful episode leans to the one that has fewer.
+_BALANCE = 0.8
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The posterior under some of the placements. Means and variances are in whitened space."""
+
+    placements: Ints
+    # Prior and marginal likelihood together, but for a term that depends on the episodes alone.
+    log_weights: Floats
+    # Placements x classes x dimensions; the variance is that of the mean.
+    means: Floats
+    variances: Floats
+    # Placements x dimensions.
+    shared_offsets: Floats
+    # Placements x classes x episodes.
+    responsibilities: Floats
+
+    @property
+    def evidence(self) -> float:
+        return float(log_sum_exp(self.log_weights, 0)[0])
+
+    @property
+    def best(self) -> int:
+        return int(self.log_weights.argmax())
+
+
+class Placements:
+    def __init__(self, model: Model, ring: Ring | None) -> None:
+        """Without a `ring` there is one placement, under which the classes only drift."""
+        columns, classes = columns_of(model.header), len(model.classes)
+        members = [model.sample_rows[model.sample_targets == target] for target in range(classes)]
+        self.rotations = ring.rotations(2) if ring else [Rotation()]
+        self.trained_means = model.class_means()
+        orders = [ring.order(each) if ring else np.arange(len(columns)) for each in self.rotations]
+        # For each placement, the column order that takes a row back to within half an electrode of the training.
+        self.ways_back = np.argsort(orders, axis=1)
+        self._rotated_means = np.array(
+            [ring.rotated(self.trained_means, each) if ring else self.trained_means for each in self.rotations]
+        )
+        scale = feature_scale(members, columns)
+        self.shapes = _shapes(members, gain_directions(columns), scale, np.unique(orders, axis=0))
+        self.scale = scale
+
+        # In this basis an episode's noise is white, and a class's own offset is independent in each dimension.
+        own, shared = np.tensordot(SPREADS, self.shapes, 1)
+        root = np.linalg.cholesky(self.shapes[0] + _NOISE_RIDGE * np.eye(len(columns)))
+        white = np.linalg.inv(root).T
+        spreads, axes = np.linalg.eigh(white.T @ own @ white)
+        basis = white @ axes
+        self._centre = self.trained_means.mean(axis=0)
+        self._into = scale[:, None] * basis
+        self._out_of = (root @ axes).T / np.where(scale > 0, scale, np.inf)
+        self._own = _TYPICAL_OWN_SPREAD * np.maximum(spreads, 0) + 1e-4
+        self._shared = np.einsum("ij,ij->j", basis, shared @ basis) + 1e-4
+        # A row's squared distance from its class's mean in training.
+        self.typical_distance = float(np.einsum("ij,ij->", basis, self.shapes[0] @ basis))
+        # Rest is the sensors' own noise, which does not change as the gestures do.
+        self.is_gesture = np.ones(classes, bool)
+        if rest := rest_of(model):
+            self.is_gesture[rest.target] = False
+        self._expected = self.whitened(self._rotated_means)
+        prior = np.array(
+            [
+                _PRIOR_FLIPPED if each.flipped else min(_PRIOR_PER_ELECTRODE * abs(each.electrodes), _PRIOR_FLOOR)
+                for each in self.rotations
+            ]
+        )
+        self._log_prior = -prior - log_sum_exp(-prior, 0)
+        self.all = np.arange(len(self.rotations))
+        self.prior = self._posterior(self.all, np.zeros((0, len(columns))), np.zeros(0), np.zeros((1, classes, 0)))
+
+    def whitened(self, rows: Floats) -> Floats:
+        return np.asarray((rows - self._centre) @ self._into)
+
+    def unwhitened(self, offsets: Floats) -> Floats:
+        """Of differences, not of rows."""
+        return np.asarray(offsets @ self._out_of)
+
+    def own_offsets(self, count: int, seed: int) -> Floats:
+        """A sample of how far a class may have moved by itself, as differences of rows."""
+        return self.unwhitened(np.random.default_rng(seed).normal(size=(count, len(self._own))) * np.sqrt(self._own))
+
+    def moved_means(self, belief: Belief, at: int | Ints) -> Floats:
+        """Each class's mean as a row of the new session; `at` counts within the belief."""
+        placement = belief.placements[at]
+        return np.asarray(
+            self._rotated_means[placement] + self.unwhitened(belief.means[at] - self._expected[placement])
+        )
+
+    def fit(self, placements: Ints, episodes: Floats, weights: Floats, opinions: Floats) -> Belief:
+        """`opinions` are log odds from elsewhere: all placements x classes x episodes.
+
+        It starts from the prior each time, so that an early mistake is not kept.
+        """
+        means, variances = self.prior.means[placements], self.prior.variances[placements]
+        crowding: Floats | float = 0.0
+        for tempering in _TEMPERING:
+            log_scale, distances = distances_from(episodes, means, variances)
+            log_odds = tempering * (log_scale - distances / 2) + opinions[placements] - _BALANCE * crowding
+            belief = self._posterior(placements, episodes, weights, log_odds - log_sum_exp(log_odds, 1))
+            means, variances = belief.means, belief.variances
+            counts = belief.responsibilities @ weights
+            usual = counts[:, self.is_gesture].mean(axis=1, keepdims=True)
+            crowding = np.log(np.where(self.is_gesture, counts, usual) + 0.5)[..., None]
+        return belief
+
+    def _posterior(self, placements: Ints, episodes: Floats, weights: Floats, log_shares: Floats) -> Belief:
+        """Given each episode's share of each class. Every dimension is a small problem of its own."""
+        shares, expected = np.exp(log_shares), self._expected[placements]
+        counts = (shares @ weights)[..., None] + 1e-9
+        observed = (shares * weights) @ episodes / counts
+        precisions = counts / (1 + self._own * counts)
+        sharing = self.is_gesture[:, None]
+        shared_variance = 1 / (1 / self._shared + (precisions * sharing).sum(axis=1))
+        shared = (precisions * sharing * (observed - expected)).sum(axis=1) * shared_variance
+        centres = expected + sharing * shared[:, None]
+        left, trust = observed - centres, self._own * precisions
+        variances = self._own * (1 - trust) + sharing * np.square(1 - trust) * shared_variance[:, None]
+        of_classes = counts * np.square(observed) - precisions * np.square(left) - np.log1p(self._own * counts)
+        of_shared = np.log(shared_variance / self._shared) - np.square(shared) / self._shared
+        entropy = -(shares * (log_shares + np.log(len(sharing))) * weights).sum(axis=(1, 2))
+        log_weights = self._log_prior[placements] + (of_classes.sum(axis=(1, 2)) + of_shared.sum(axis=1)) / 2 + entropy
+        whole = (len(placements), *shares.shape[1:])
+        variances = np.broadcast_to(variances, centres.shape)
+        return Belief(
+            placements, log_weights, centres + trust * left, variances, shared, np.broadcast_to(shares, whole)
+        )
+
+
+def distances_from(rows: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Each class's log normalising factor, and the squared distances: placements x classes x rows."""
+    precisions = 1 / (1 + variances)
+    squares = precisions @ np.square(rows).T - 2 * (means * precisions) @ rows.T
+    distances = squares + (means * means * precisions).sum(axis=2, keepdims=True)
+    return np.log(precisions).sum(axis=2, keepdims=True) / 2, np.maximum(distances, 0)
+
+
+def log_sum_exp(values: Floats, axis: int) -> Floats:
+    """It keeps the axis."""
+    top = values.max(axis=axis, keepdims=True)
+    return np.asarray(top + np.log(np.exp(values - top).sum(axis=axis, keepdims=True)))
+
+
+def _shapes(members: list[Floats], gains: Floats, scale: Floats, orders: Ints) -> Floats:
+    """The ways in which a session may differ: as rows of a class do, as classes do, in a channel's gain, in all gains.
+
+    Round a ring, each channel's are the same.
+    """
+
+    def covariance(rows: Floats) -> Floats:
+        deviations = (rows - rows.mean(axis=0)) * scale
+        return np.asarray(deviations.T @ deviations / len(rows))
+
+    def symmetric(matrix: Floats) -> Floats:
+        return np.asarray(sum(matrix[np.ix_(order, order)] for order in orders) / len(orders))
+
+    within = np.mean([covariance(own) for own in members], axis=0)
+    between = covariance(np.array([own.mean(axis=0) for own in members]))
+    gains, common = gains * scale, gains.sum(axis=0) * scale
+    return np.array([symmetric(within), symmetric(between), gains.T @ gains, np.outer(common, common)])
