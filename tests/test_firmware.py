@@ -201,3 +201,12 @@ def test_a_real_myoware_moves_the_servo_with_no_training(build):
     emg(f"convert {DATA}/myoware/ball.csv --from 1 -o ball.npz")
     upstream = "emg record --replay ball.npz | emg filter --smooth 100ms"
     assert drive_servo(build, upstream, "--value semg --scale 0.26,0.33", low=10, high=120) == 1
+
+
+@needs_data
+def test_a_real_grip_moves_the_servo_through_a_regression(build):
+    grip = f"convert --fs 200 --target-column force {DATA}/force/v7.csv"
+    emg(f"{grip} --to 31s | train -o model.npz")
+    emg(f"{grip} --from 33s -o later.npz")
+    upstream = "emg record --replay later.npz | emg predict model.npz"
+    assert drive_servo(build, upstream, "--value force --scale 0,100", low=10, high=90) == 1

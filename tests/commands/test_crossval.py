@@ -127,3 +127,9 @@ def test_bad_splits(features):
 
 def test_golden(people):
     assert_golden("crossval.csv", emg(f"crossval --split by:subject {people}").text, 1e-3)
+
+
+def test_a_selection_on_the_same_rows_is_pointed_out(features):
+    assert "data leakage" in emg(f"select --method ttest {features} | crossval").stderr
+    emg(f"select --method split --split last:0.2 {features} -o train.npz")
+    assert not emg("crossval --split kfold:2 train.npz").stderr

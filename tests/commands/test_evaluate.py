@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from sklearn import metrics
@@ -98,3 +100,49 @@ def test_golden():
     labels, predicted = ["rest", "rest", "go", "go"] * 2, ["rest", "go", "go", "", "rest", "rest", "go", "go"]
     rows = predictions(labels, predicted, day="11221122", who="ppppqqqq")
     assert_golden("evaluate.txt", emg("evaluate", rows).text + "\n" + emg("evaluate --by who,day", rows).text)
+
+
+def test_files_that_predict_the_same_rows_are_methods_and_others_are_pooled():
+    Path("a.csv").write_bytes(predictions("aabb", "aabb", subject="ppqq"))
+    Path("b.csv").write_bytes(predictions("aabb", "abaa", subject="ppqq"))
+    Path("c.csv").write_bytes(predictions("aabb", "abaa", subject="rrss"))
+    report = emg("evaluate a.csv b.csv --json").json
+    assert [(each["group"], each["accuracy"]) for each in report["groups"]] == [
+        ({"file": "a.csv"}, 1),
+        ({"file": "b.csv"}, 0.25),
+    ]
+    means = emg("evaluate a.csv b.csv --by subject --json").json["means"]
+    assert [(each["mean"]["accuracy"], each["sd"]["accuracy"]) for each in means] == [
+        (1, 0),
+        (0.25, pytest.approx(0.125**0.5)),
+    ]
+    joined = Path("a.csv").read_bytes() + Path("b.csv").read_bytes()
+    assert [each["accuracy"] for each in emg("evaluate --json", joined).json["groups"]] == [1, 0.25]
+    assert "groups" not in emg("evaluate a.csv c.csv --json").json
+    assert "groups" not in emg("evaluate a.csv b.csv --by '' --json").json
+
+
+def test_each_classifier_gets_its_own_mean():
+    rows = predictions("abababab", "ababbaaa", classifier="xxxxyyyy", subject="ppqqppqq")
+    lines = [line.split() for line in emg("evaluate --by classifier,subject", rows).text.splitlines()]
+    assert [line[:3] for line in lines[5:9]] == [
+        ["x", "mean", "100.00%"],
+        ["x", "SD", "0.00%"],
+        ["y", "mean", "25.00%"],
+        ["y", "SD", "35.36%"],
+    ]
+    assert "pools every classifier" in emg("evaluate --by subject", rows).stderr
+
+
+def test_commands_worked_by_hand():
+    """Windows of 1 s every 0.5 s, so each cue begins 0.25 s after the first of its windows does."""
+    labels = "0000aaaaaaaa00000000bbbbbbbb0000aaaaaaaa0000"
+    given_ = "00000aaaaaaaa000000000bbbbbbba0000000a000000"
+    report = emg("evaluate --json --skip 1", predictions(labels, given_, 1, 0.5)).json
+    # The second lets go with a wrong command, and the third is too brief.
+    assert (report["cues"], report["clean_cues"], report["delay"]) == (3, 1 / 3, 1.75)
+    assert report["wrong_commands_per_minute"] == pytest.approx(60 / 21.5)
+    straight_on = emg("evaluate --json", predictions("00aaaaaabbbbbb00", "000aaaaaabbbbbb0", 1, 0.5)).json
+    assert (straight_on["clean_cues"], straight_on["wrong_commands_per_minute"]) == (1, 0)
+    at_rest = emg("evaluate --json", predictions("0" * 13, "00aa00b000000", 1, 0.5)).json
+    assert (at_rest["clean_cues"], at_rest["wrong_commands_per_minute"]) == (None, 20)

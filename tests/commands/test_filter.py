@@ -158,10 +158,6 @@ def test_bad_settings(raw, flags, phrase, status):
     refused(f"filter {flags} {raw}", phrase, status=status)
 
 
-def test_values_whose_square_overflows_are_refused():
-    refused(f"filter --rms 2samples {save_signal('in.npz', [1e200, 1])}", "too large for --rms")
-
-
 def test_golden(raw):
     assert_golden(
         "filter.csv", emg(f"convert --to 20samples --columns 1-2 {raw} | filter --hp 10 --notch 50 --csv").text

@@ -9,7 +9,7 @@ from sinks.rigs import HEADER, PATIENT_EMG, changes, sending
 from emgcli.io.codec.cells import BREAK_MARK
 
 from emulators import Dongle, Listener
-from support import DATA, assert_golden, emg, load, needs_data, pipeline, refused, wait_until
+from support import DATA, assert_golden, emg, load, needs_data, pipeline, refused, save_signal, wait_until
 
 
 def test_golden_commands_heartbeat_and_stops():
@@ -126,18 +126,21 @@ def test_wrong_usage(flags, phrase):
     refused(f"send --serial ./missing {flags}", phrase, status=2)
 
 
-def drive(path, model, mapping, moves):
+def drive(path, model, mapping, moves, flags="--vote 5", warm_up=None):
     """Play each (label, command) through the dongle, which then dies in mid-gesture; return what was heard."""
     pytest.importorskip("pyomyo")
     raw = load(path)
     labels = raw["classes"][raw["labels"]]
     with Dongle(np.zeros((0, 8)), speed=2) as dongle, Listener() as receiver:
         line = (
-            f"emg record --myo --port {dongle.path} --timeout 60 | emg predict {model} --vote 5 | "
+            f"emg record --myo --port {dongle.path} --timeout 60 | emg predict {model} {flags} | "
             f"emg send --serial {receiver.path} --map {mapping} --timeout 60"
         )
         with pipeline(line) as running:
             wait_until(lambda: dongle.done)
+            if warm_up is not None:
+                dongle.play(warm_up)
+                wait_until(lambda: dongle.done and "adapted:" in running.stderr and receiver.heard.endswith(b"S"))
             for label, command in moves:
                 dongle.play(raw["data"][labels == label][500:700])
                 wait_until(lambda command=command: dongle.done and receiver.heard.endswith(command))
@@ -156,3 +159,16 @@ def test_a_real_recording_drives_the_receiver_until_the_dongle_dies():
     emg(f"convert --fs 200 --columns 1-8 --label-column 9 {folder}/1.txt {folder}/7.txt -o raw.npz")
     emg("filter --hp 10 raw.npz | features | train --skip 1 -o model.npz")
     assert drive("raw.npz", "model.npz", "1=L,7=F", [("1", b"L"), ("0", b"S"), ("7", b"F")]) == b"SLSFS"
+
+
+@needs_data
+def test_a_real_band_rotated_by_two_electrodes_ends_up_giving_the_right_commands():
+    files = " ".join(f"{DATA}/myo-readings/21547-1/{number}.txt" for number in (1, 2, 7))
+    emg(f"convert --fs 200 --label-column 9 --to 30s {files} | train -o model.npz")
+    later = emg(f"convert --fs 200 --label-column 9 --from 31s {files}").npz
+    data, labels = np.roll(later["data"], 2, axis=1), later["classes"][later["labels"]]
+    save_signal("rotated.npz", data, labels=labels)
+    assert emg("predict model.npz rotated.npz | evaluate --json").json["balanced_accuracy"] < 0.6
+    warm_up = np.vstack([data[labels == label][1200:1600] for label in "01270"])
+    moves = [("1", b"L"), ("0", b"S"), ("2", b"R"), ("0", b"S"), ("7", b"F")]
+    assert drive("rotated.npz", "model.npz", "1=L,2=R,7=F", moves, "--adapt --steady", warm_up).endswith(b"SLSRSFS")
