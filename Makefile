@@ -4,13 +4,15 @@ export PATH := $(BIN):$(PATH)
 # The public recordings; examples/README.md says where to get them.
 DATA ?= $(or $(EMG_DATA),../shared/data)
 LIBEMG ?= .venv-libemg/bin/python
+# The Python of an environment that has NeuroKit2, to run it beside the onset benchmarks.
+NEUROKIT ?=
 # An ordinary install compiles the source; without this, PYTHONDONTWRITEBYTECODE would slow every start.
 COMPILE := $(BIN)/python -m compileall -q src
 
 .PHONY: demo test lint man goldens firmware firmware-test install-test bench bench-accuracy bench-speed clean
 .DELETE_ON_ERROR:
 
-## The whole job with no hardware: simulate, filter, segment, features, train, predict, report.
+## The whole job with no hardware: simulate, train, put the band on turned, and give commands.
 demo: .venv/installed
 	mkdir -p build/demo
 	cd build/demo && sh ../../examples/demo.sh
@@ -43,8 +45,10 @@ install-test:
 bench: bench-accuracy bench-speed
 .NOTPARALLEL:
 
-bench-accuracy: .venv/installed
-	$(BIN)/python benchmarks/accuracy.py $(DATA)
+bench-accuracy: .venv/installed $(LIBEMG)
+	$(BIN)/python benchmarks/accuracy.py $(DATA) --libemg $(LIBEMG)
+	$(BIN)/python benchmarks/control.py $(DATA)
+	$(BIN)/python benchmarks/onsets.py $(DATA) $(if $(NEUROKIT),--neurokit $(NEUROKIT))
 
 bench-speed: .venv/installed-for-tests $(LIBEMG)
 	$(COMPILE)
@@ -52,6 +56,7 @@ bench-speed: .venv/installed-for-tests $(LIBEMG)
 	$(BIN)/python benchmarks/speed.py $(LIBEMG)
 	$(BIN)/python benchmarks/latency.py
 	$(BIN)/python benchmarks/csv_speed.py
+	$(BIN)/python benchmarks/lsl.py
 
 docs/trial.png: .venv/installed
 	$(BIN)/emg record --sim --fast --channels 4 --gestures fist,open,in --reps 2 --hold 2 --rest 2 --reaction 300ms \

@@ -1,21 +1,26 @@
 """The accuracy protocols of docs/benchmarks.md on public recordings, through `emg` commands alone.
 
-Usage: accuracy.py DATA [PROTOCOL...]. This script only starts commands and averages their scores.
+Usage: accuracy.py DATA [PROTOCOL...] [--libemg PYTHON]. It only starts commands and averages their scores.
 """
 
-import csv
-import io
+import argparse
 import json
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from statistics import fmean
 
 from harness import print_heading, print_row, quoted, run
 
-DATA = Path(sys.argv[1]).resolve()
+PARSER = argparse.ArgumentParser()
+PARSER.add_argument("data", type=Path)
+PARSER.add_argument("protocols", nargs="*")
+PARSER.add_argument("--libemg", type=Path)
+ARGUMENTS = PARSER.parse_args()
+LIBEMG_SIDE = Path(__file__).resolve().with_name("libemg_accuracy.py")
+SENSORS = {"3dc": 89.5, "intensity": 85, "multi-day": 97, "two-channels": 87, "minimal": 89, "shift": 61}
+DATA = ARGUMENTS.data.resolve()
 MYO = DATA / "myo-readings"
 SCRATCH = tempfile.TemporaryDirectory()
 
@@ -51,68 +56,57 @@ def gestures() -> None:
     print_row("`gestures`, accuracy", f"{100 * fmean(each(of, people())):.2f}%", "98.75%")
 
 
-def detection_f1(signals: list[str], shortest_cue: float, flags: str = "") -> float:
-    """A cue is found when a segment overlaps it by at least half of their union."""
-
-    def spans(pipeline: str) -> list[tuple[str, float, float]]:
-        rows = csv.DictReader(io.StringIO(run(f"{pipeline} --list")))
-        return [(row["recording"], float(row["start"]), float(row["end"])) for row in rows]
-
-    def counts(signal: str) -> tuple[int, int]:
-        cues = [cue for cue in spans(f"{signal} | emg segment --method labels") if cue[2] - cue[1] >= shortest_cue]
-        segments = spans(f"{signal} | emg segment {flags}")
-        found = sum(
-            any(
-                own == name and 2 * (min(b, end) - max(a, start)) >= max(b, end) - min(a, start)
-                for own, a, b in segments
-            )
-            for name, start, end in cues
-        )
-        return found, len(cues) + len(segments)
-
-    found, total = map(sum, zip(*each(counts, signals), strict=True))
-    return 2 * found / total
-
-
-def onsets() -> None:
-    def filtered(person: str) -> str:
-        run(f"{myo(person, 1, '1234567')} | emg filter --hp 10 > {scratch(person + '.npz')}")
-        return f"cat {scratch(person + '.npz')}"
-
-    signals = each(filtered, people())
-    print_row("`onsets`, F1", f"{detection_f1(signals, 2):.3f}", "0.85")
-    print_row("`onsets` with `--method tepe`, F1", f"{detection_f1(signals, 2, '--method tepe'):.3f}", "")
-
-
-def grasps() -> None:
-    files = [(DATA / "myoware" / f"{name}.csv", DATA / "myoware" / f"{name}.labels.csv") for name in ("ball", "cup")]
-    signals = [
-        f"emg convert --label-file {quoted(labels)} {quoted(file)} | emg filter --hp 1" for file, labels in files
-    ]
-    print_row("`grasps`, F1", f"{detection_f1(signals, 0):.3f}", "0.85")
-
-
 def windows() -> None:
     names = ",".join(f"{number}={number % 7}" for number in range(7, 28))
 
-    def features(subject: Path, *sessions: str) -> str:
+    def signal(subject: Path, *sessions: str) -> str:
         paths = " ".join(quoted(file) for session in sessions for file in sorted((subject / session).glob("*.dat")))
         read = f"emg convert --raw int16:8 --fs 200 --pattern 'classe_{{label}}.dat' {paths}"
-        return f"{read} | emg convert --relabel {names} | emg features --window 52samples --step 5samples"
+        return f"{read} | emg convert --relabel {names}"
 
     def of(subject: Path) -> float:
         model = scratch(f"{subject.name}.npz")
-        run(f"{features(subject, 'training0')} | emg train > {model}")
-        return score(f"{features(subject, 'Test0', 'Test1')} | emg predict {model} | emg evaluate")
+        run(f"{signal(subject, 'training0')} | emg train --window 52samples --step 5samples > {model}")
+        return score(f"{signal(subject, 'Test0', 'Test1')} | emg predict {model} | emg evaluate")
 
     subjects = sorted(folder for folder in (DATA / "cote-allard").iterdir() if folder.is_dir())
-    print_row("`windows`, accuracy", f"{100 * fmean(each(of, subjects)):.2f}%", "98.5%")
+    print_row("`windows`, accuracy", f"{100 * fmean(each(of, subjects)):.2f}%", "98.6%")
+
+
+def sensors() -> None:
+    def accuracy(made: str, train: Path) -> float:
+        model, test = scratch(f"{train.parent.name}-{train.name}"), train.with_name(train.name.replace("train", "test"))
+        run(f"cat {quoted(train)} | {made} > {model}")
+        return score(f"emg predict {model} {quoted(test)} | emg evaluate")
+
+    for name, target in SENSORS.items():
+        files = sorted((DATA / "sensors" / name).glob("*-train.npz"))
+        short, by_steps = (
+            fmean(each(partial(accuracy, made), files))
+            for made in ("emg train --window 200ms", "emg features --window 200ms | emg train")
+        )
+        figures = f"{short:.1%}; step by step {by_steps:.1%}"
+        if ARGUMENTS.libemg:
+            peer = run(f"{quoted(ARGUMENTS.libemg)} {quoted(LIBEMG_SIDE)} {' '.join(map(quoted, files))}")
+            figures += f"; LibEMG's HTD with LDA {float(peer.split()[-1]):.1%}"
+        print_row(f"`sensors`, {name}", figures, f"{target}%")
+
+
+def force() -> None:
+    def of(path: Path) -> float:
+        middle, model = (len(path.read_text().splitlines()) - 1) // 2, scratch(f"{path.stem}.npz")
+        read = f"emg convert --fs 200 --target-column force {quoted(path)}"
+        run(f"{read} --to {middle}samples | emg train > {model}")
+        return score(f"{read} --from {middle}samples | emg predict {model} | emg evaluate", "r2")
+
+    scores = each(of, sorted((DATA / "force").glob("*.csv")))
+    print_row("`force`, R²", f"{fmean(scores):.3f} ({min(scores):.2f} to {max(scores):.2f})", "0.87")
 
 
 @cache
 def first_day_model(person: str) -> str:
     model = scratch(f"{person}-model.npz")
-    run(f"{myo(person, 1)} | emg features | emg train --skip 1s > {model}")
+    run(f"{myo(person, 1)} | emg train > {model}")
     return model
 
 
@@ -128,7 +122,7 @@ def balanced(signal: str, model: str) -> float:
 
 def next_day() -> None:
     figure = on_later_days(lambda person, session: balanced(myo(person, session), first_day_model(person)))
-    print_row("`next-day`, balanced accuracy", figure, "65%")
+    print_row("`next-day`, balanced accuracy", figure, "67.5%")
 
 
 def calibrated() -> None:
@@ -137,17 +131,17 @@ def calibrated() -> None:
         run(f"{myo(person, session, files, '--to 14s')} | emg calibrate {first_day_model(person)} --skip 1s > {model}")
         return balanced(myo(person, session, flags="--from 14s"), model)
 
-    print_row("`calibrated`, every gesture", on_later_days(lambda *day: test(*day, "01234567")), "88%")
-    print_row("`calibrated`, two gestures", on_later_days(lambda *day: test(*day, "12")), "76%")
+    print_row("`calibrated`, every gesture", on_later_days(lambda *day: test(*day, "01234567")), "")
+    print_row("`calibrated`, two gestures", on_later_days(lambda *day: test(*day, "12")), "")
 
 
 PROTOCOLS = {
-    work.__name__.replace("_", "-"): work for work in (gestures, onsets, grasps, windows, next_day, calibrated)
+    work.__name__.replace("_", "-"): work for work in (gestures, windows, sensors, next_day, calibrated, force)
 }
 
 if __name__ == "__main__":
     if not MYO.is_dir():
         raise SystemExit(f"{DATA} has no myo-readings folder; examples/README.md says where to get the data")
     print_heading()
-    for protocol in sys.argv[2:] or PROTOCOLS:
+    for protocol in ARGUMENTS.protocols or PROTOCOLS:
         PROTOCOLS[protocol]()

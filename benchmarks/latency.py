@@ -16,7 +16,7 @@ from harness import ENV, in_scratch_folder, print_heading, print_row, run
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from emulators import Dongle
 
-# The first seconds are spent importing SciPy and catching up.
+# The first seconds are spent starting and catching up.
 WARM_UP, MEASURED = 5, 60
 
 
@@ -25,12 +25,10 @@ def cpu_seconds(processes: list[subprocess.Popen]) -> float:
     return sum(int(own[11]) + int(own[12]) for own in fields) / os.sysconf("SC_CLK_TCK")
 
 
-def main() -> None:
-    run(f"emg record --sim --fast --duration {WARM_UP + MEASURED + 5} > raw.npz")
-    run("emg filter --hp 10 raw.npz | emg features | emg train > model.npz")
-    with Dongle(np.load("raw.npz")["data"]) as dongle:
+def measure(name: str, pipeline: list[str], most_cpu: str) -> None:
+    with Dongle(np.load("today.npz")["data"]) as dongle:
         stages: list[subprocess.Popen] = []
-        for stage in (f"record --myo --port {dongle.path}", "filter --hp 10", "features", "predict model.npz"):
+        for stage in (f"record --myo --port {dongle.path}", *pipeline):
             source = stages[-1].stdout if stages else None
             pipes = {"stdin": source, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
             stages.append(subprocess.Popen(["emg", *stage.split()], env=ENV, **pipes))
@@ -49,12 +47,19 @@ def main() -> None:
         for process in stages:
             process.wait()
     (began, cpu_before), (ended, cpu_after) = marks
-    print_heading()
-    print_row("port to prediction line, median", f"{np.median(delays):.1f} ms", "5 ms")
+    share = 100 * (cpu_after - cpu_before) / (ended - began)
+    print_row(f"{name}: port to prediction line, median", f"{np.median(delays):.1f} ms", "5 ms")
     print_row("the same, 99th percentile", f"{np.percentile(delays, 99):.1f} ms", "15 ms")
-    print_row(
-        "the four processes, share of one core", f"{100 * (cpu_after - cpu_before) / (ended - began):.1f}%", "15%"
-    )
+    print_row("all its processes, share of one core", f"{share:.1f}%", most_cpu)
+
+
+def main() -> None:
+    record = "emg record --sim --fast --gestures fist,open,in,out,up,down,point --hold 2 --rest 1"
+    run(f"{record} > raw.npz && {record} --seed 1 --rotate 2 > today.npz")
+    run("emg filter --hp 10 raw.npz | emg features | emg train > by-steps.npz && emg train raw.npz > model.npz")
+    print_heading()
+    measure("step by step", ["filter --hp 10", "features", "predict by-steps.npz"], "15%")
+    measure("`--adapt --steady`", ["predict model.npz --adapt --steady"], "25%")
 
 
 if __name__ == "__main__":

@@ -92,8 +92,16 @@ def dense() -> None:
 
 
 def others() -> None:
-    run(f"emg features {simulated('5001s')} > rows.npz")
-    print_row("`train` on 100,000 rows", f"{cost_of('emg train rows.npz -o out.npz').seconds:.1f} s", "seconds")
+    flags = "--gestures a,b,c,d,e,f,g --reps 999 --reaction 400ms"
+    short, long = (cost_of(f"emg train {simulated(length, flags)} -o out.npz") for length in ("8min", "80min"))
+    figure = f"{short.seconds:.1f} s, {long.seconds:.1f} s; {short.peak_megabytes:.0f} MB, {long.peak_megabytes:.0f} MB"
+    print_row("`train` on a signal of 8 min and of 80 min", figure, "10 s; linear")
+    short, long = (
+        cost_of(f"emg predict out.npz --adapt --steady {simulated(length, flags)} -o out.csv")
+        for length in ("8min", "3h")
+    )
+    figure = f"{short.seconds:.1f} s, {long.seconds:.1f} s; {short.peak_megabytes:.0f} MB, {long.peak_megabytes:.0f} MB"
+    print_row("`predict --adapt --steady` of 8 min and of 3 h", figure, "flat")
     print_row("`plot` of 1 h", f"{cost_of('emg plot -o out.png ' + simulated('1h')).seconds:.1f} s", "seconds")
 
 

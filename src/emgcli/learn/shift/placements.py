@@ -19,7 +19,7 @@ from emgcli.stream.types import Floats, Ints
 
 # The covariance of a class's own offset, then of the shared one, in multiples of each of the `shapes`.
 # benchmarks/session_spread.py estimates them from recordings.
-SPREADS = np.array([[0.1005, 0.5887, 0.0152, 0.0437], [0.0203, 0.1078, 0.0078, 0.0316]])
+SPREADS = np.array([[0.1001, 0.5928, 0.0141, 0.0454], [0.0206, 0.1006, 0.0077, 0.0316]])
 # Most sessions change far less than that mean, which a few large changes dominate.
 _TYPICAL_OWN_SPREAD = 0.5
 _NOISE_RIDGE = 0.3
