@@ -1,14 +1,18 @@
 #!/bin/sh
 # The whole job with no hardware. It writes its files into the current folder.
 set -eux
+session="emg record --sim --fast --gestures fist,open,in,out --transitions --reaction 300ms"
 
-emg record --sim --fast --seed 1 --gestures fist,open,in,out --reps 6 > first.npz
-emg filter --hp 10 first.npz | emg segment > trial.npz
-emg features trial.npz | emg train > model.npz
+$session --seed 1 --reps 6 > first.npz
+emg train first.npz > model.npz
+emg filter --hp 10 first.npz | emg segment | emg convert --to 27s | emg plot --envelope -o trial.png
 
-emg record --sim --fast --seed 2 --gestures fist,open,in,out --reps 4 > second.npz
-emg predict model.npz second.npz > predictions.csv
+# The band is still on, and each window is classified by itself.
+$session --seed 2 --reps 3 | emg predict model.npz > predictions.csv
+emg plot predictions.csv --skip 1s -o confusion.png
+emg evaluate --skip 1s predictions.csv
 
-emg convert --to 27s trial.npz | emg plot --envelope -o trial.png
-emg plot predictions.csv -o confusion.png
-emg evaluate predictions.csv
+# The next day it sits two electrodes further round: first as it is, then with both flags.
+$session --seed 3 --reps 6 --rotate 2 > next-day.npz
+emg predict model.npz next-day.npz | emg evaluate --skip 1s
+emg predict model.npz next-day.npz --adapt --steady | emg evaluate --skip 1s

@@ -20,13 +20,9 @@ if [ ! -e raw.npz ]; then
 fi
 
 emg info raw.npz
-emg filter --hp 10 raw.npz -o filtered.npz
-emg plot filtered.npz -o signal.png
-emg features filtered.npz -o features.npz
-emg crossval --skip 1s features.npz | emg evaluate
-
-emg train --skip 1s features.npz -o model.npz
+emg plot raw.npz -o signal.png
+emg train raw.npz -o model.npz
 
 emg record "$@" ${LIVE_SECONDS:+--duration "$LIVE_SECONDS"} |
-    emg predict model.npz --vote 5 --reject 0.7 |
+    emg predict model.npz --adapt --steady |
     emg monitor > live.csv

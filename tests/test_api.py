@@ -214,7 +214,7 @@ def test_every_parameter_is_documented():
 
 
 def test_golden_the_public_names_and_arguments():
-    """A line here may be added, but never changed or removed."""
+    """A line or a last keyword may be added here, but nothing changed or removed."""
 
     def plain(function):
         parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]

@@ -5,7 +5,7 @@ The names in `__all__` are the public Python interface, described in docs/python
 
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "EmgError",
     "calibrate",

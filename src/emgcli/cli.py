@@ -69,8 +69,8 @@ def emg(context: click.Context, debug: bool) -> None:
     \b
     Examples:
       emg record --sim --fast --gestures fist,open --reps 5 > raw.npz
-      emg filter --hp 10 raw.npz | emg features | emg train > model.npz
-      emg record --sim --duration 1 | emg predict model.npz
+      emg train raw.npz > model.npz
+      emg record --sim --duration 1 | emg predict model.npz --adapt --steady
     """
     messages.speak_as(f"emg {context.invoked_subcommand}")
 

@@ -1,7 +1,7 @@
 // Two motors on a dual H-bridge such as the L298N, driven by one letter: Forward, Back, Left, Right, Stop.
 // The motors run only while the letter keeps coming.
 //
-//   emg record --myo | emg predict model.npz --vote 5 |
+//   emg record --myo | emg predict model.npz --adapt --steady |
 //     emg send --serial /dev/ttyACM0 --map fist=F,open=B,in=L,out=R
 //
 // This is not a medical device, and must not carry a person. Fit a switch that cuts the motors' power, and

@@ -167,9 +167,9 @@ def command(
 
     \b
     Examples:
-      emg record --myo | emg predict model.npz --vote 5 | emg send --serial /dev/ttyACM0 --map fist=F,open=B
+      emg record --myo | emg predict model.npz --adapt --steady | emg send --serial /dev/ttyACM0 --map fist=F,open=B
       emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
-      emg record --myo | emg predict model.npz --vote 5 | emg send --keys --map fist=space,in=left,out=right
+      emg record --myo | emg predict model.npz --adapt --steady | emg send --keys --map fist=space,in=left,out=right
       emg record --myo | emg predict grip.npz | emg send --osc 127.0.0.1:9000 --value force --format '/grip {value}'
       emg record --serial /dev/ttyUSB0 | emg send --serial /dev/ttyACM0 --value ch1 --scale 80,600 --range 0,180
     """
