@@ -11,7 +11,7 @@ from emgcli.io.inputs import read_model_file
 from emgcli.io.outputs import write_model
 from emgcli.learn import prediction, training
 from emgcli.learn.loading import model_from
-from emgcli.learn.material import Request
+from emgcli.learn.material import TrainingRequest
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.shift import calibration
@@ -66,7 +66,7 @@ def train(
     model
     """
     estimators = [] if classifier is _DEFAULT else [classifier]
-    asked = Request(estimators, dict(params or {}), skip, seed, window, step, smooth)
+    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, window, step, smooth)
     return training.train(stream_of(features, "features", "signal"), asked)
 
 
@@ -104,7 +104,7 @@ def crossval(
     estimators = (
         [] if classifier is _DEFAULT else classifier.split(",") if isinstance(classifier, str) else [classifier]
     )
-    asked = Request(estimators, dict(params or {}), skip, seed, window, step, smooth)
+    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, window, step, smooth)
     return validation.crossval(stream_of(features, "features", "signal"), asked, validation.Validation(split, seed))
 
 

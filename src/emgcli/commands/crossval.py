@@ -5,7 +5,7 @@ import click
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.io.outputs import write_stream
-from emgcli.learn.material import Request
+from emgcli.learn.material import TrainingRequest
 from emgcli.validate.crossval import Validation, crossval
 from emgcli.validate.splits import listing
 from emgcli.views.progress import with_progress
@@ -37,6 +37,6 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, each_f
     """
     splitting = {name: flags.pop(name) for name in ("split", "within", "shuffle_windows", "jobs")}
     how = Validation(seed=flags["seed"], progress=with_progress, **splitting)
-    asked = Request(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **flags)
+    asked = TrainingRequest(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **flags)
     stream = open_stream(files, "features", "signal", fs=fs)
     write_stream(crossval(stream, asked, how, each_feature=each_feature), output)

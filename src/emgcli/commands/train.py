@@ -4,7 +4,7 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.learn.material import Request
+from emgcli.learn.material import TrainingRequest
 from emgcli.learn.training import train
 from emgcli.models.catalogue import listing
 from emgcli.views.progress import with_progress
@@ -32,5 +32,5 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: b
       emg filter --hp 10 raw.npz | emg features -f htd | emg train -c svm --param C=100 --skip 500ms -o svm.npz
       emg record --sim --fast --duration 30 --target force | emg train > grip.npz
     """
-    asked = Request(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **settings)
+    asked = TrainingRequest(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **settings)
     learning.save_model(train(open_stream(files, "features", "signal", fs=fs), asked), output, csv)

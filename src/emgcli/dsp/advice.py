@@ -38,13 +38,15 @@ def advised(signal: Stream, step: Step) -> Iterator[Block]:
     if cuts_envelope(step):
         return watched(
             signal,
-            Opening.is_envelope,
+            FirstSeconds.is_envelope,
             f"looks like an envelope already, as a MyoWare gives, and --hp {step['hp']:g} removes most of that; "
             "leave the high-pass out, or use --hp 1 to remove only the resting level",
         )
     if rectifies(step) and not any(each.get("hp") for each in [*earlier, step]):
         return watched(
-            signal, Opening.is_raw_with_offset, "has an offset, which hides the activity once rectified; add --hp 20"
+            signal,
+            FirstSeconds.is_raw_with_offset,
+            "has an offset, which hides the activity once rectified; add --hp 20",
         )
     return signal.blocks
 
@@ -94,7 +96,7 @@ def _warn_if_smoothed_first(step: Step, earlier: list[Step], header: Header) -> 
 
 
 @dataclass(frozen=True)
-class Opening:
+class FirstSeconds:
     """The start of a recording, as frames x channels: each frame's mean, its variance and its lowest sample."""
 
     means: Floats
@@ -134,7 +136,10 @@ class Opening:
 
 
 def watched(
-    signal: Stream, is_wrong: Callable[[Opening], bool], complaint: str, tell: Callable[[str], None] = messages.warn
+    signal: Stream,
+    is_wrong: Callable[[FirstSeconds], bool],
+    complaint: str,
+    tell: Callable[[str], None] = messages.warn,
 ) -> Iterator[Block]:
     """The signal's blocks. Tells once, of the first recording that `is_wrong`."""
     frame = max(round(_FRAME_SECONDS * signal.header.rate), 1)
@@ -152,7 +157,7 @@ def watched(
 
 
 class _Watch:
-    def __init__(self, frame: int, is_wrong: Callable[[Opening], bool]) -> None:
+    def __init__(self, frame: int, is_wrong: Callable[[FirstSeconds], bool]) -> None:
         self._frame, self._is_wrong = frame, is_wrong
         self._checks = list(_CHECKS)
         self._held: list[Floats] = []
@@ -185,6 +190,6 @@ class _Watch:
         self._held = [samples[whole:]]
         while self._checks and self._samples >= self._checks[0] * self._frame:
             means, variances, lowest = np.concatenate(self._summaries, axis=1)[:, : self._checks.pop(0)]
-            if self._is_wrong(Opening(means, variances, lowest, final=not self._checks)):
+            if self._is_wrong(FirstSeconds(means, variances, lowest, final=not self._checks)):
                 return True
         return False

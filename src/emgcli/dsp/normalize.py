@@ -126,7 +126,7 @@ def _maxima(references: Sequence[Reference], header: Header, width: int) -> tupl
         reference = _processed_alike(name, _with_channels_of(name, reference, header), header)
         blocks = reference.blocks
         if not advice.was_rectified(reference.header):
-            blocks = advice.watched(reference, advice.Opening.is_raw, "", raw.append)
+            blocks = advice.watched(reference, advice.FirstSeconds.is_raw, "", raw.append)
         for whole in whole_recordings(blocks):
             for channel, level in zip(reference.header.columns, _highest(whole, width).tolist(), strict=True):
                 maxima[channel] = max(maxima[channel], level)
@@ -168,7 +168,9 @@ def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
     missing = needed[len(done) :]
     if any(advice.cuts_envelope(step) for step, _ in missing) and not done:
         complaint = f"of {name} looks like an envelope, so it cannot be filtered as the input was; give the raw one"
-        reference = replace(reference, blocks=advice.watched(reference, advice.Opening.is_envelope, complaint, _refuse))
+        reference = replace(
+            reference, blocks=advice.watched(reference, advice.FirstSeconds.is_envelope, complaint, _refuse)
+        )
     for step, fs in missing:
         reference = filters.replay(_at_rate(name, reference, fs, header), step)
     return _at_rate(name, reference, header.rate, header)
@@ -219,13 +221,13 @@ def _checked(signal: Stream, step: Step, raw_references: bool) -> Iterator[Block
             "looks like an envelope, but how it was made is unknown and the --mvc files are raw; "
             "pipe it straight from `emg filter`, or keep it as NPZ"
         )
-        signal = replace(signal, blocks=advice.watched(signal, advice.Opening.is_envelope, complaint, _refuse))
+        signal = replace(signal, blocks=advice.watched(signal, advice.FirstSeconds.is_envelope, complaint, _refuse))
     first = "put `emg filter --hp 20 --envelope 6` first"
     if step["window"] or step["to"] == "mean":
         return advice.watched(
-            signal, advice.Opening.is_raw_with_offset, f"has an offset, which counts in 100%; {first}"
+            signal, advice.FirstSeconds.is_raw_with_offset, f"has an offset, which counts in 100%; {first}"
         )
-    return advice.watched(signal, advice.Opening.is_raw, f"is raw EMG, so 100% is a single sample; {first}")
+    return advice.watched(signal, advice.FirstSeconds.is_raw, f"is raw EMG, so 100% is a single sample; {first}")
 
 
 def _warned_if_far_above(result: Stream) -> Iterator[Block]:

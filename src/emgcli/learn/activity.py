@@ -17,7 +17,7 @@ _MOST_STRENGTH = 10.0
 
 
 @dataclass(frozen=True)
-class Level:
+class ActivityLevel:
     """The mean over the channels of their amplitude, each as a share of its mean in training."""
 
     columns: list[int]
@@ -26,7 +26,7 @@ class Level:
     weights: Floats
 
     @classmethod
-    def of(cls, header: Header, rows: Floats) -> "Level | None":
+    def of(cls, header: Header, rows: Floats) -> "ActivityLevel | None":
         """None if no feature measures amplitude."""
         columns = columns_of(header)
         varies = np.ptp(rows, axis=0) > 0
@@ -55,7 +55,7 @@ class Rest:
     named: bool
 
 
-def typical_levels(model: Model, level: Level) -> Floats:
+def typical_levels(model: Model, level: ActivityLevel) -> Floats:
     """For each class."""
     levels = level(model.sample_rows)
     return np.array([np.median(levels[model.sample_targets == target]) for target in range(len(model.classes))])
@@ -63,7 +63,7 @@ def typical_levels(model: Model, level: Level) -> Floats:
 
 def rest_of(model: Model) -> Rest | None:
     named = [target for target, name in enumerate(model.classes) if is_rest_name(name)]
-    level = Level.of(model.header, model.sample_rows)
+    level = ActivityLevel.of(model.header, model.sample_rows)
     if level is None:
         return Rest(named[0], True) if named else None
     typical = typical_levels(model, level)
@@ -79,7 +79,7 @@ class Strength:
     """A gesture's level: 0 at rest, and 1 at its typical level in training."""
 
     def __init__(self, model: Model) -> None:
-        level = Level.of(model.header, model.sample_rows)
+        level = ActivityLevel.of(model.header, model.sample_rows)
         if level is None:
             raise EmgError("--strength needs a feature that measures amplitude, such as mav; train the model with one")
         rest, typical = rest_of(model), typical_levels(model, level)

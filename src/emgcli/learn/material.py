@@ -25,7 +25,7 @@ _NOTABLE_REACTION_SECONDS = 0.3
 
 
 @dataclass(frozen=True)
-class Request:
+class TrainingRequest:
     """The arguments that `emg train` and `emg crossval` share."""
 
     # Names, or one of scikit-learn's estimators; none for the default.
@@ -56,7 +56,7 @@ class Material:
     recipe: Recipe | None = None
 
     @classmethod
-    def of(cls, stream: Stream, asked: Request) -> "Material":
+    def of(cls, stream: Stream, asked: TrainingRequest) -> "Material":
         regress = _is_regression(stream, asked.estimators)
         methods = methods_for(asked.estimators, asked.params, asked.seed, regress=regress)
         if asked.smooth is not None and not regress:
@@ -87,7 +87,7 @@ class Material:
         methods = [_regularised(method, recipe, table) for method in methods]
         return cls(table, labelled, methods, skip, reaction, recipe=recipe)
 
-    def report_recipe(self, asked: Request, last_command: str) -> None:
+    def report_recipe(self, asked: TrainingRequest, last_command: str) -> None:
         """As the pipeline that gives the same result."""
         if not self.recipe:
             return

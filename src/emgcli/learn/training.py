@@ -10,7 +10,7 @@ from emgcli.learn.activity import rest_of
 from emgcli.learn.control.transitions import with_transitions
 from emgcli.learn.fitting import HELD_OUT_FOLDS, HeldOut, fit_with_confidence
 from emgcli.learn.groups import contiguous_blocks, overlapping
-from emgcli.learn.material import Material, Request
+from emgcli.learn.material import Material, TrainingRequest
 from emgcli.learn.model import Model
 from emgcli.learn.recipe.steps import cuts_by_labels, history_is_unknown
 from emgcli.learn.regression.model import Regression
@@ -24,7 +24,7 @@ _CONFUSED_SHARE = 0.05
 _MOST_CONFUSIONS = 4
 
 
-def train(stream: Stream, asked: Request) -> Model | Regression:
+def train(stream: Stream, asked: TrainingRequest) -> Model | Regression:
     """From a signal or features, with labels or targets."""
     material = Material.of(stream, asked)
     material.report_recipe(asked, "emg train")

@@ -21,7 +21,7 @@ from emgcli.times import Time
 
 
 @dataclass(frozen=True)
-class Method:
+class DetectorKind:
     # Takes the rate and the settings, with times in samples.
     detector: Callable[..., Detector]
     summary: str
@@ -33,7 +33,7 @@ class Method:
 
 
 METHODS = {
-    "adaptive": Method(
+    "adaptive": DetectorKind(
         AdaptiveDetector,
         "learns each channel's resting level as it goes; causal, and needs no opening rest",
         {"on": 0.55, "off": 0.4, "min_length": Time(0.6), "hangover": Time(0.5)},
@@ -41,21 +41,21 @@ METHODS = {
         "--min-length or use --per-channel",
         "level / rest",
     ),
-    "tepe": Method(
+    "tepe": DetectorKind(
         TepeDetector,
         "Tepe and Demir: waveform length against its maximum in an opening rest",
         {"on": math.sqrt(5), "off": math.sqrt(3), "baseline": Time(2), "window": Time(0.1), "hop": Time(0.05)},
         "the recording must open with rest; look with `emg plot --envelope`, and lower --on",
         "waveform length",
     ),
-    "amplitude": Method(
+    "amplitude": DetectorKind(
         AmplitudeDetector,
         "mean absolute value above a threshold; without --threshold it sets one per recording, at its end",
         {"threshold": None, "min_length": Time(0.25), "hangover": Time(0.25)},
         "look with `emg plot --envelope`, and lower --threshold or --min-length",
         "mean absolute value",
     ),
-    "labels": Method(
+    "labels": DetectorKind(
         LabelDetector,
         "one segment for each run of a label other than rest",
         {"rest": list(REST_LABELS)},
@@ -70,7 +70,7 @@ def listing() -> list[tuple[str, str]]:
             ",".join(value) if isinstance(value, list) else f"{value:.4g}" if isinstance(value, float) else str(value)
         )
 
-    def defaults(method: Method) -> str:
+    def defaults(method: DetectorKind) -> str:
         return " ".join(f"{_flag(key)} {shown(value)}" for key, value in method.defaults.items() if value is not None)
 
     return [(name, f"{method.summary}. Defaults: {defaults(method)}") for name, method in METHODS.items()]

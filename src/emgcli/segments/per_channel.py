@@ -49,7 +49,7 @@ def list_per_channel(
 
 def _listed(signal: Stream, finder: "BurstFinder") -> Iterator[tuple[str, Segment]]:
     complaint = "looks like an envelope, but each channel's onsets are found in raw EMG; use plain `emg segment`"
-    for whole in whole_recordings(advice.watched(signal, advice.Opening.is_envelope, complaint)):
+    for whole in whole_recordings(advice.watched(signal, advice.FirstSeconds.is_envelope, complaint)):
         labels = LabelRuns()
         labels.push(whole)
         empty = []

@@ -12,7 +12,7 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
 from emgcli.learn.fitting import fit_model, fit_with_confidence
-from emgcli.learn.material import Material, Request
+from emgcli.learn.material import Material, TrainingRequest
 from emgcli.learn.prediction import predictions_header
 from emgcli.learn.regression import model as regression
 from emgcli.learn.table import FeatureTable
@@ -83,7 +83,7 @@ def tested_rows(folds: list[Fold]) -> Ints:
     return np.sort(np.concatenate([fold.test for fold in folds]))
 
 
-def crossval(stream: Stream, asked: Request, validation: Validation, *, each_feature: bool = False) -> Stream:
+def crossval(stream: Stream, asked: TrainingRequest, validation: Validation, *, each_feature: bool = False) -> Stream:
     """From a signal or features, with labels or targets."""
     _warn_of_selection(stream.header)
     material = Material.of(stream, asked)

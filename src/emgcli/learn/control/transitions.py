@@ -17,6 +17,7 @@ from emgcli.stream.types import Floats, Ints, runs
 
 # A gesture has arrived once its rows have come this share of the way from the one before.
 _ARRIVED = 0.9
+_SLOW_REACTION_SECONDS = 1.0
 _LEAST_CUE_ROWS = 4
 _HABITUAL, _FALSE_START_MARGIN, _LONGEST_START = 0.75, 1.4, 0.6
 # In the session trained on, the rows need little regularisation and no allowance for electrode shift.
@@ -57,9 +58,9 @@ def reaction_seconds(table: FeatureTable) -> float:
     cues = _cues(table)
     lengths, classes = since[[cue.stop - 1 for cue in cues]], table.targets[[cue.start for cue in cues]]
     shortest = min(float(np.median(lengths[classes == target])) for target in np.unique(classes))
-    # Nearly all cues, unless the slowest are far slower than the others, as when a cue was missed.
-    most, nearly_all = np.quantile(arrivals, [0.75, 0.95]).tolist()
-    tenths = math.ceil(10 * min(nearly_all, 1.3 * most) - 1e-6)
+    # Nearly all cues. But one that takes longer than anyone needs to react was missed, unless most do.
+    median, nearly_all = np.quantile(arrivals, [0.5, 0.95]).tolist()
+    tenths = math.ceil(10 * min(nearly_all, max(_SLOW_REACTION_SECONDS, 1.2 * median)) - 1e-6)
     return max(min(tenths, math.floor(7.5 * shortest + 1e-6)), 0) / 10
 
 

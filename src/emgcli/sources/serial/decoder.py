@@ -10,7 +10,7 @@ Decoded = Floats | int
 
 
 @dataclass(frozen=True)
-class Chunk:
+class TimedBytes:
     time: float
     data: bytes
 

@@ -11,7 +11,7 @@ from emgcli.io.table import values
 from emgcli.io.text import serial_log
 from emgcli.io.text.headings import unit_in
 from emgcli.io.text.serial_log import Fields, Names
-from emgcli.sources.serial.decoder import Chunk, Decoded, Decoder
+from emgcli.sources.serial.decoder import Decoded, Decoder, TimedBytes
 
 _LONGEST_LINE = 1 << 16
 _RECENT_LINES = 256
@@ -100,7 +100,7 @@ def _is_prose(line: str) -> bool:
     return bool(re.fullmatch(r"[ -/:-~]{4,}", line)) and values.kind_of(line.split(",")[0]) != "number"
 
 
-def recognise_lines(chunks: list[Chunk], *, mid_line: bool, last_chance: bool) -> LineDecoder | None:
+def recognise_lines(chunks: list[TimedBytes], *, mid_line: bool, last_chance: bool) -> LineDecoder | None:
     """A decoder, once most recent lines repeat a pattern. With `mid_line` the board was already talking."""
     lines = LineSplitter().split(b"".join(chunk.data for chunk in chunks))
     recent = [serial_log.fields(line) for line in lines[-_RECENT_LINES:] if not _is_prose(line)]
@@ -167,7 +167,7 @@ def _first_sample_line(heard: list[Fields], cycle: list[Names], earliest: int) -
     return first
 
 
-def _start_by_timing(chunks: list[Chunk], cycle: list[Names]) -> Names | None:
+def _start_by_timing(chunks: list[TimedBytes], cycle: list[Names]) -> Names | None:
     """A sketch prints a sample's lines together and then waits, so reads tend to end with its last line."""
     splitter, endings = LineSplitter(), Counter[Names]()
     for chunk in chunks:

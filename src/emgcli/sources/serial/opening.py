@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from emgcli.sources.serial.decoder import Chunk, Decoder
+from emgcli.sources.serial.decoder import Decoder, TimedBytes
 from emgcli.sources.serial.lines import recognise_lines
 from emgcli.sources.serial.protocols import PROTOCOLS
 
@@ -26,7 +26,7 @@ class Opening:
         """`from_the_start` says that the board cannot be talking yet."""
         self._from_the_start = from_the_start
         # All since the last reset.
-        self.chunks: deque[Chunk] = deque()
+        self.chunks: deque[TimedBytes] = deque()
         self.heard_anything = False
         self._opened = self._last_heard = opened
         self._port, self._protocol = port, protocol
@@ -46,7 +46,7 @@ class Opening:
             self.chunks.clear()
             self._size, self._mid_line, self._was_reset = 0, False, True
         self.heard_anything, self._last_heard, self._silence = True, now, 0.0
-        self.chunks.append(Chunk(now, data))
+        self.chunks.append(TimedBytes(now, data))
         self._size += len(data)
         while self._size > _MOST_BYTES:
             self._size -= len(self.chunks.popleft().data)
