@@ -46,7 +46,8 @@ def test_there_and_back(grip, suffix, flags):
     emg(f"convert grip.npz {flags} -o copy.{suffix}")
     result = emg(f"convert copy.{suffix}")
     assert_whole(result.npz)
-    assert result.stderr == ""
+    doubt = "target_force, target_angle is taken as a target; `emg convert --columns` makes it a channel"
+    assert result.stderr == (f"emg convert: copy.csv: {doubt}\n" if suffix == "csv" else "")
 
 
 def test_csv_marks_them_and_leaves_a_missing_one_empty(grip):
@@ -194,3 +195,30 @@ def test_headings_in_capitals(grip):
     assert (found["columns"].tolist(), found["target_names"].tolist()) == (["MAV_CH1"], ["FORCE"])
     moved = emg("convert", b"recording,start,end,force,predicted_force\na,0,1,2,3\n").text
     assert moved == "recording,start,end,predicted_force,force\na,0.0,1.0,3,2\n"
+
+
+@pytest.mark.parametrize(
+    ("names", "channels", "targets", "said"),
+    [
+        ("target_muscle,other_muscle", ["target_muscle", "other_muscle"], [], "target_muscle is taken as a channel"),
+        ("target_a,target_b", ["target_a", "target_b"], [], "target_a, target_b is taken as a channel"),
+        ("target_a,b,target_c", ["target_a", "b"], ["c"], "target_c is taken as a target"),
+        ("a,target_b", ["a"], ["b"], "target_b is taken as a target"),
+    ],
+)
+def test_a_channel_that_is_named_like_a_target(names, channels, targets, said):
+    count = names.count(",") + 1
+    rows = [[row / 200, *(row * 37 % (11 + place) for place in range(count)), "fist"] for row in range(50)]
+    write("old.csv", f"time,{names},label\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    result = emg("convert old.csv")
+    assert result.npz["columns"].tolist() == channels and list(result.npz.get("target_names", [])) == targets
+    assert said in result.stderr
+    assert emg(f"convert old.csv --columns {names}").npz["data"].tolist() == [row[1:-1] for row in rows]
+    first = names.split(",")[0]
+    if len(channels) > 1:
+        assert emg(f"convert old.csv --target-column {first}").npz["columns"].tolist() == channels[1:]
+
+
+def test_a_feature_that_is_named_like_a_target():
+    result = emg("convert", b"recording,start,end,mav_ch1,target_size\na,0,1,2,3\n")
+    assert "target_size is taken as a target; if it is a feature, rename" in result.stderr

@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from test_text_formats import COUNTS, VENDORS, VOLTS, clock, convert, ms, table
 
-from support import emg, refused
+from emgcli.stream.join import same_channels
+
+from support import emg, refused, save_signal
 
 
 def labview(data, step="0.001000", decimal=".", segments=1):
@@ -84,6 +86,35 @@ def test_discover_names_its_sensors_and_its_other_rates():
     slow = convert(mixed, "--columns 1,3").npz
     assert (slow["data"].tolist(), slow["fs"]) == (VOLTS[:75, ::2].tolist(), 500)
     refused("convert --target-column 1", "another rate", stdin=mixed.encode())
+
+
+def test_a_model_that_knows_discovers_channels_by_their_headings():
+    headings = [f"EMG 1 (mV)_{number}" for number in (1, 2, 3)]
+    save_signal("old.npz", VOLTS, 1000, ["a"] * 75 + ["b"] * 75, columns=headings)
+    emg("features -f mav --window 10ms --step 5ms old.npz | train -c lda -o model.npz")
+    Path("old.csv").write_text(EXPORTS["Discover"])
+    expected = [(row["predicted"], row["confidence"]) for row in emg("predict model.npz old.npz").rows]
+    for line in ("predict model.npz old.csv", "features -f mav --window 10ms --step 5ms old.csv | predict model.npz"):
+        assert [(row["predicted"], row["confidence"]) for row in emg(line).rows] == expected
+    assert emg("convert old.npz old.csv").npz["data"].shape == (300, 3)
+
+
+@pytest.mark.parametrize(
+    ("headings", "names", "same"),
+    [
+        ("EMG 1 (mV)", "Left: biceps", True),
+        ("EMG 1 (mV)_1,EMG 1 (mV)_2,EMG 2 (mV)", "Biceps,Duo: EMG 1,Duo: EMG 2", True),
+        ("EMG 1 (mV),EKG 1 (mV),Analog 1 (V)", "Biceps,Heart: EKG 1,Adapter: Analog 1", True),
+        ("EMG 1 (mV),EMG 2 (mV)", "Duo: EMG 2,Duo: EMG 1", False),
+        ("EMG 1 (mV),EMG 2 (mV)", "Biceps,Triceps", False),
+        ("EMG 1 (mV)", "Heart: EKG 1", False),
+        ("EMG 1 (mV)", "EMG 2 (mV)", False),
+        ("EMG 1 (mV)", "Biceps,Triceps", False),
+    ],
+)
+def test_which_headings_stand_for_which_sensors(headings, names, same):
+    first, second = tuple(headings.split(",")), tuple(names.split(","))
+    assert same_channels(first, second) == same_channels(second, first) == same
 
 
 def test_labchart_blocks_are_recordings():

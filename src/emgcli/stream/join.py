@@ -1,6 +1,7 @@
 """Several streams as one."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -14,6 +15,7 @@ from emgcli.stream.types import Block, Header, Recording, Stream, default_channe
 RATE_TOLERANCE = 0.02
 # So many inputs are opened before the first row, to learn which label and tag columns a CSV needs.
 _LOOK_AHEAD = 64
+_HEADING = r"(\w+ \w) \([^()]+\)(?:_\d+)?"
 
 
 def same_rate(first: float | None, second: float | None) -> bool:
@@ -21,10 +23,27 @@ def same_rate(first: float | None, second: float | None) -> bool:
 
 
 def same_channels(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
-    """Channels that were only numbered match named ones by position."""
-    numbered = default_channels(len(first))
-    reordered = sorted(first) == sorted(second)
-    return first == second or (len(first) == len(second) and numbered in (first, second) and not reordered)
+    """Channels that were only numbered, or that do not name their sensors, match named ones by position."""
+    if first == second:
+        return True
+    if len(first) != len(second) or sorted(first) == sorted(second):
+        return False
+    numbered = default_channels(len(first)) in (first, second)
+    return numbered or all(map(_is_heading_of, first, second)) or all(map(_is_heading_of, second, first))
+
+
+def _is_heading_of(heading: str, name: str) -> bool:
+    """Files and models of the first release call Trigno Discover's channels by their headings, as in `EMG 1 (mV)_2`.
+
+    The reader calls them `Quad: EMG 2`, or `Biceps` where the sensor has just one EMG.
+    """
+    match = re.fullmatch(_HEADING, heading)
+    if match is None or re.fullmatch(_HEADING, name):
+        return False
+    _, colon, signal = re.sub(r"_\d+$", "", name).rpartition(": ")
+    if colon and re.fullmatch(r"[A-Z]{3,4} \w|Analog \d", signal):
+        return match[1] == signal
+    return match[1] == "EMG 1"
 
 
 def join(inputs: Iterator[Iterator[tuple[str, Stream]]]) -> Stream:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -136,13 +137,28 @@ class _Casting:
             and index not in taken
             and (table.own or column.about == "target" or not names.is_label_name(column.name))
         ]
+        if table.own and (channels := self._among_channels(marked)):
+            marked = [index for index in marked if index not in channels]
+            if not self._chosen:
+                messages.warn(
+                    f"{table.name}: {messages.listed([self._names[index] for index in channels])} is taken as a "
+                    "channel, since targets follow the channels; `emg convert --target-column` makes it a target"
+                )
         if roles.targets:
             self._left_out |= dict.fromkeys(marked, "not among the chosen targets")
         elif marked:
             roles.targets = marked
-            if not table.own:
-                found = messages.listed([self._names[index] for index in marked])
-                messages.note(f"{table.name}: {found} is taken as a target; `emg convert --columns` makes it a channel")
+            found = messages.listed([self._names[index] for index in marked])
+            messages.note(f"{table.name}: {found} is taken as a target; `emg convert --columns` makes it a channel")
+
+    def _among_channels(self, marked: list[int]) -> list[int]:
+        """Those that stand where emg writes no target: before a channel, or with none before them."""
+        numbers = list(takewhile(lambda name: name.lower() not in RESERVED_COLUMNS, self._names[1:]))
+        plain = [index for index, name in enumerate(numbers, 1) if not name.lower().startswith(TARGET_PREFIX)]
+        if not (plain or self._chosen):
+            return marked
+        last = max((index for index in plain if self._columns[index].kind == "number"), default=0)
+        return [index for index in marked if index < last]
 
     def _check_target_rates(self) -> None:
         table, rate = self._table, self._columns[self.roles.channels[0]].rate

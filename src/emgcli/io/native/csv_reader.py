@@ -115,6 +115,9 @@ class _Results:
             ]
             self._targets = {names[index].removeprefix(TARGET_PREFIX): index for index in marked}
             data = [index for index in data if index not in marked]
+            if marked:
+                found = messages.listed([names[index] for index in marked])
+                messages.note(f"{lines.name}: {found} is taken as a target; if it is a feature, rename the column")
         if not data and "predicted" not in at:
             raise EmgError(f"{lines.name} has no feature columns; `emg features` makes them")
         self._numeric = set(numbers)

@@ -17,10 +17,9 @@ CLASSIFIER_COLUMNS = {"confidence": ".4f", "strength": ".4f", "settled": ".0f"}
 
 
 class CsvWriter:
-    def __init__(self, write: Callable[[bytes], None], header: Header, *, terminal: bool = False) -> None:
+    def __init__(self, write: Callable[[bytes], None], header: Header) -> None:
         self._write = write
         self._header = header
-        self._terminal = terminal
         self._recording: Recording | None = None
         self._rows = 0
         self._warned: set[str] = set()
@@ -37,7 +36,7 @@ class CsvWriter:
         optional = {"label": self._with_label, "segment": self._with_segment, "recording": self._with_recording}
         names += [name for name, present in optional.items() if present]
         if lookalikes := [name for name in header.columns if name.startswith(TARGET_PREFIX)]:
-            messages.warn(f"in CSV, {messages.listed(lookalikes)} will read back as a target unless --columns names it")
+            messages.warn(f"in CSV, {messages.listed(lookalikes)} may read back as a target; write NPZ, or rename it")
         self._send(to_line([*names, *header.tag_names]))
 
     def write(self, block: Block) -> None:
@@ -91,8 +90,6 @@ class CsvWriter:
         return columns + [repeat(to_cell(tags.get(tag, ""))) for tag in self._header.tag_names]
 
     def _send(self, text: str) -> None:
-        if self._terminal:
-            text = "\n".join(map(messages.printable, text.split("\n")))
         self._write(text.encode(errors="backslashreplace"))
 
 
