@@ -128,7 +128,9 @@ class Conversion:
         before = self._first_input
         assert before
         changes: Step = {}
-        if result.kind == "signal" and before.fs != result.fs:
+        # Without `input_fs`, a recipe cannot tell at what rate the steps before a resampling ran.
+        after_processing = self._resample and any(step["step"] not in ("record", "convert") for step in before.history)
+        if result.kind == "signal" and (before.fs != result.fs or after_processing):
             changes["input_fs"] = before.fs
         if result.kind == "signal" and before.columns != result.columns:
             changes |= {"input_channels": list(before.columns), "channels": list(result.columns)}

@@ -176,3 +176,8 @@ def test_flags_that_do_not_fit_the_kind(features, model):
 def test_text_of_the_wrong_kind_names_the_missing_command():
     refused("select cued.csv", "emg features")
     refused("evaluate cued.csv", "emg predict")
+
+
+def test_resampling_to_the_same_rate_says_at_which_rate_the_earlier_steps_ran(raw):
+    assert emg(f"filter --hp 10 {raw} | convert --resample 200").npz["meta"]["history"][-1]["input_fs"] == 200
+    assert "input_fs" not in emg(f"convert --resample 200 {raw}").npz["meta"]["history"][-1]

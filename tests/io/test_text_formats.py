@@ -413,3 +413,25 @@ def test_features_saved_again_by_a_spreadsheet():
     assert found["data"].tolist() == [[1.5, 1277], [2, 9]]
     assert found["labels"].tolist() == [0, -1]
     assert found["meta"]["recordings"][0]["tags"] == {"Subject": "s1"}
+
+
+def test_a_unit_after_each_value_is_the_signals():
+    found = convert("".join(f"EMG Voltage: {value} V\n" for value in VOLTS[:, 0]), "--fs 1000").npz
+    assert found["data"].tolist() == VOLTS[:, :1].tolist() and found["meta"]["units"] == "V"
+
+
+@pytest.mark.parametrize("stamp", ["", "14:05:09.000 -> "])
+@pytest.mark.parametrize(("sep", "width"), [(",", 1), (",", 2), (" ", 3)])
+def test_status_lines_among_bare_numbers(stamp, sep, width):
+    lines = table(COUNTS[:, :width], sep).splitlines()
+    for place in (150, 70, 2, 0):
+        lines.insert(place, "Battery: 3.91 V" if place else "Battery: 3.91 V, Temp: 21")
+    result = convert("".join(f"{stamp}{line}\n" for line in lines), "--fs 1000")
+    assert result.npz["data"].tolist() == COUNTS[:, :width].tolist() and result.npz["meta"]["gaps"] == []
+    assert result.npz["columns"][0] == "ch1" and "skipped 3 status lines (the first is line 4" in result.stderr
+
+
+def test_what_is_no_status_line():
+    numbers = table(COUNTS[:, :1])
+    refused("convert --fs 1000", "line 159", stdin=(numbers + "Battery: 3.91 V\n" * 9 + numbers).encode())
+    refused("convert --fs 1000", "line 152", stdin=f"biceps\n{numbers}biceps: 12\n{numbers}".encode())

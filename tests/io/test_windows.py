@@ -121,3 +121,10 @@ def test_wildcards_are_expanded_as_a_shell_would():
     for name in ("b[1].npz", "a.npz"):
         Path(name).touch()
     assert expanded(["train", "*.npz", "b[1].np?", "none*"]) == ["train", "a.npz", "b[1].npz", "b[1].npz", "none*"]
+
+
+def test_an_npz_that_powershell_turned_into_text(raw, model):
+    for name, source in (("signal.npz", raw), ("model.npz", model)):
+        Path(name).write_bytes(b"\xff\xfe" + Path(source).read_bytes().decode("cp437").encode("utf-16-le"))
+    for line in ("info signal.npz", f"predict model.npz {raw}"):
+        refused(line, "PowerShell", "-o FILE", "cmd /c")

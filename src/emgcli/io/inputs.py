@@ -24,6 +24,7 @@ _WAY_FROM = {
     ("features", "predictions"): "pipe it through `emg predict MODEL` or `emg crossval` first",
 }
 _NOUNS = {"signal": "a signal", "model": "a model"}
+_NPZ_AS_TEXT = b"\xff\xfeP\0K\0\x03\0"
 
 # Applied to each stream before they are joined, with the source it came from.
 Prepare = Callable[[Stream, ByteSource], Stream]
@@ -101,6 +102,11 @@ def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]
         content = _open_npz(source, options, kinds)
     elif source.starts_with(model_file.CSV_HEADER):
         content = ModelFile.from_csv(source)
+    elif source.starts_with(_NPZ_AS_TEXT) and not options.raw:
+        raise EmgError(
+            f"{source.name} is an NPZ that PowerShell's `>` turned into text, which cannot be undone; "
+            'write it again with `-o FILE`, or run the line in `cmd /c "..."`'
+        )
     else:
         _check_could_be_foreign(source, kinds)
         from emgcli.io.detect import read_foreign

@@ -90,6 +90,8 @@ class DataStart:
         self._top = options.header_line or _labview_header_line(lines)
         # The names on each line of a sample, where the data is `name:value` pairs.
         self.pair_names: list[tuple[str, ...]] = []
+        # The unit that follows each of those values, or "".
+        self.pair_units: list[str] = []
         steady = self._steady_rows()
         self.delimiter = steady[0].delimiter
         self.width = steady[0].filled
@@ -150,6 +152,8 @@ class DataStart:
                 continue
             if names := serial_log.cycle((body for _, body in self._bodies(index)), STEADY_ROWS):
                 self.pair_names = names
+                sample = islice(self._bodies(index), len(names))
+                self.pair_units = [unit for _, body in sample for unit in serial_log.fields(body).units]
                 return [Row(index, line, "\t", [], [])]
             first = Row.best(index, line)
             if self._decimal == "," and first.delimiter == "," and line.count(",") == 1:

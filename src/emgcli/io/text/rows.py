@@ -16,7 +16,7 @@ from emgcli.io.table.arrays import DroppedRows, advice_for_many, missing_as_nan
 from emgcli.io.table.types import Chunk, Column, Wanted
 from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.lines import Lines
-from emgcli.io.text.serial_log import UNREADABLE
+from emgcli.io.text.serial_log import MOST_ASIDES, UNREADABLE, is_status
 from emgcli.io.text.totals import Totals
 from emgcli.stream.types import Array, Floats, Texts, run_values
 
@@ -45,6 +45,8 @@ class TextLayout:
     # Columns of different lengths stand side by side.
     ragged: bool = False
     blocks: BlockHeaders | None = None
+    # It may be a board's log of bare numbers, with a line such as `Battery: 3.91 V` now and then.
+    status_lines: bool = False
 
 
 class _BadRow(Exception):
@@ -72,6 +74,8 @@ class RowReader:
         # The rows so far; and the first and the count of the latest lines on which every wanted column was empty.
         self._rows = self._absent_from = self._absent = 0
         self._pieces = 1
+        self._status_lines = self._status_in_a_row = 0
+        self._first_status = ""
         labels = [index for index in texts if layout.columns[index].name.lower() in ("label", "predicted")]
         self._totals = Totals(lines.name, layout.delimiter, labels)
         self._fields: dict[type, np.dtype[Any]] = {}
@@ -99,6 +103,8 @@ class RowReader:
         self._totals.report()
         if self._absent and self._rows and not self._layout.ragged:
             messages.note(f"{name}: the chosen columns end at line {self._absent_from - 1}, before the others")
+        if self._status_lines:
+            messages.note(f"{name}: skipped {messages.counted(self._status_lines, 'status line')} {self._first_status}")
         if self._pieces > 1:
             messages.note(f"{name}: its {self._pieces} segments are joined end to end")
         # To a spreadsheet these are blank rows, but to pandas missing samples.
@@ -109,7 +115,7 @@ class RowReader:
             )
 
     def _saw_row(self) -> None:
-        self._rows_seen = True
+        self._rows_seen, self._status_in_a_row = True, 0
         self._empty_among_rows = self._empty_rows
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
@@ -203,7 +209,7 @@ class RowReader:
                 row = [self._number(cells[index], index) for index in self._numbers]
                 words = [self._text(cells[index]) for index in self._texts]
             except _BadRow as problem:
-                if not values.is_comment(line):
+                if not (values.is_comment(line) or self._skips_as_status(line, line_number)):
                     yield from self._gathered(numbers, texts)
                     self._drop_absent(lines, first)
                     self._drop(line_number, str(problem), lines, first)
@@ -215,6 +221,16 @@ class RowReader:
             texts.append(words)
             self._saw_row()
         yield from self._gathered(numbers, texts)
+
+    def _skips_as_status(self, line: str, number: int) -> bool:
+        if not self._layout.status_lines or self._status_in_a_row >= MOST_ASIDES:
+            return False
+        if not is_status(line, (column.name for column in self._layout.columns)):
+            return False
+        self._status_lines += 1
+        self._status_in_a_row += 1
+        self._first_status = self._first_status or f"(the first is line {number}: {_shown(line.lstrip(UNREADABLE))})"
+        return True
 
     def _have_ended(self, cells: list[str]) -> bool:
         """Whether only other columns go on. In a file of one column, that is a missing value."""

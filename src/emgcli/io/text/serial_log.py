@@ -24,7 +24,7 @@ _PLAIN = rf"(?:{_NUMBER}{_SEPARATOR})++"
 _FIELD = rf"(?:([A-Za-z_][\w .()/-]{{0,31}}):[ \t]*+)?({_NUMBER})(?: ?([mµu]?V))?{_SEPARATOR}"
 _LONGEST_CYCLE = 32
 # More in a row are another kind of data.
-_MOST_ASIDES = 8
+MOST_ASIDES = 8
 
 # The name of each field of a line; "" where it has none.
 Names = tuple[str, ...]
@@ -74,6 +74,15 @@ def pairs(line: str) -> Fields:
     if rest.strip(" \t,;|}") or not any(values.kind_of(value) == "number" for value in found):
         return Fields()
     return Fields(tuple(match[1] for match in matches), found, tuple(match[3] or "" for match in matches))
+
+
+def is_status(line: str, columns: Iterable[str]) -> bool:
+    """Whether a line among bare numbers is about something else than the named `columns`, as `Battery: 3.91 V` is."""
+    if len(line) > 200 or not (":" in line or "=" in line):
+        return False
+    # `Rewriter` has moved the stamp to the end.
+    names = pairs(re.sub(r"[,;|\s]\d\d?:\d\d:[\d.:]+$", "", line.removeprefix(UNREADABLE)).strip()).names
+    return bool(names) and Cycle([tuple(columns)]).is_aside(names)
 
 
 def _matches(pattern: str, line: str) -> tuple[list[re.Match[str]], str]:
@@ -164,7 +173,7 @@ class Rewriter:
         if self._cycle:
             found = fields(body)
             self._asides = self._asides + 1 if self._cycle.is_aside(found.names) else 0
-            if 0 < self._asides <= _MOST_ASIDES:
+            if 0 < self._asides <= MOST_ASIDES:
                 return ""
             sample, dropped = self._cycle.add(found)
             if sample is None:

@@ -12,7 +12,7 @@ from emgcli.errors import EmgError
 from emgcli.io.table import values
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Chunk, Column, Table, Wanted
-from emgcli.io.text import headings
+from emgcli.io.text import headings, serial_log
 from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.data_start import MANY_ROWS, STEADY_ROWS, DataStart, Row
 from emgcli.io.text.decimals import decimal_mark, is_one_column
@@ -45,6 +45,7 @@ def text_table(lines: Lines, options: ImportOptions, *, live: bool = False) -> T
         _refuse_units_in_cells(layout.columns, rows, lines.name)
     rate = _take_headings(layout, data, rows, [] if numbered else above, lines, options)
     width = len(layout.columns)
+    layout.status_lines = not (own or data.pair_names or rate)
     layout.least_cells = width if own else min([width, *(row.filled for row in rows if row.is_like(rows[-1]))])
 
     def first_rows(count: int) -> Floats:
@@ -76,12 +77,14 @@ def _take_headings(
     stamp = columns.pop() if data.stamped and len(columns) > 1 else None
     width = len(columns)
     if data.pair_names:
-        for column, name in zip(columns, (name for names in data.pair_names for name in names), strict=False):
-            column.name, column.unit = name, headings.unit_in(name)
-    elif above:
+        names = (name for names in data.pair_names for name in names)
+        for column, name, unit in zip(columns, names, data.pair_units, strict=False):
+            column.name, column.unit = name, unit or headings.unit_in(name)
+    elif candidates := [entry for entry in above if options.header_line or not _is_reading(entry[1])]:
         numeric = [[place for place, kind in enumerate(row.kinds[:width], 1) if kind == "number"] for row in rows]
         needed = sorted(max(places, default=1) for places in numeric)[len(rows) // 2] if rows else 1
-        layout.header = headings.name_columns(columns, needed, above, data.delimiter, lines.name, options.header_line)
+        chosen = options.header_line
+        layout.header = headings.name_columns(columns, needed, candidates, data.delimiter, lines.name, chosen)
     if stamp:
         columns[width:] = [stamp]
     while len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
@@ -97,6 +100,11 @@ def _take_headings(
     for column in columns:
         column.name, column.unit = lines.legible(column.name), lines.legible(column.unit)
     return rate
+
+
+def _is_reading(line: str) -> bool:
+    """Such as `Battery: 3.91 V, Temp: 21`, which names no columns."""
+    return len(line) < 200 and any(serial_log.pairs(line.strip()).units)
 
 
 def _if_brainflow(row: Row, columns: list[Column]) -> tuple[float, ...]:
