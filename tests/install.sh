@@ -16,6 +16,8 @@ try() {
         cd "$name/job"
         PATH="$work/$name/bin:$PATH"
         sh "$checkout/examples/demo.sh" 2> log | grep '^accuracy' || { cat log; exit 1; }
+        # The demo imports none of these.
+        python -c 'import edfio, python_calamine, pythonosc, pywt, serial'
         man -w emg emg-filter emg-stream | grep -c "^$work/$name/" | grep -qx 3
         _EMG_COMPLETE=bash_complete COMP_WORDS='emg seg' COMP_CWORD=1 emg | grep -q segment
     )
@@ -26,7 +28,10 @@ try git "git+file://$checkout"
 git clone -q "$checkout" source
 git/bin/pip wheel -q --no-deps -w dist ./source
 try wheel dist/*.whl
-# shellcheck disable=SC2046
-try oldest dist/*.whl pytest pytest-xdist $(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' source/pyproject.toml)
+# The lower bound of each dependency, and of each extra but the tools for testing.
+floors=$(sed -n '/^dependencies/,/^\[project.scripts]/p' source/pyproject.toml | grep -v '^test ' |
+    grep -o '[A-Za-z0-9-]*>=[0-9.]*' | sed 's/>=/==/')
+# shellcheck disable=SC2086
+try oldest dist/*.whl pytest pytest-xdist $floors
 oldest/bin/pip install -q --no-deps pyomyo==0.0.5
 cd source && ../oldest/bin/pytest -q -n auto
