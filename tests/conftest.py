@@ -1,4 +1,9 @@
 import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 # Before NumPy loads: the test workers share the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -8,12 +13,41 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import emg  # noqa: E402
+from support import ENV, ROOT, emg  # noqa: E402
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the tests of devices mostly wait. None leaves it to xdist."""
+    if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ or not hasattr(os, "sched_getaffinity"):
+        return None
+    return len(os.sched_getaffinity(0)) + 1
 
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def warm_folder():
+    """A folder with the `emg` of warm_start.py."""
+    script = str(ROOT / "tests" / "warm_start.py")
+    # A socket's path must be short.
+    with tempfile.TemporaryDirectory() as folder:
+        address, program = f"{folder}/socket", Path(folder, "emg")
+        program.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, "-IS", script, "ask", address])} "$@"\n')
+        program.chmod(0o700)
+        command = [sys.executable, "-P", script, "serve", address]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=ENV) as server:
+            assert server.stdout.readline() == b"ready\n"
+            yield folder
+
+
+@pytest.fixture
+def warm_start(warm_folder, monkeypatch):
+    """In `shell`, `emg` starts without importing anything."""
+    monkeypatch.setitem(ENV, "PATH", f"{warm_folder}{os.pathsep}{ENV['PATH']}")
 
 
 @pytest.fixture(scope="session")

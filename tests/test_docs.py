@@ -72,7 +72,7 @@ def run_lines(text, folder=ROOT):
 
 
 @pytest.mark.parametrize("name", ["", *cli.COMMANDS])
-def test_help_examples(name, files):
+def test_help_examples(name, files, warm_start):
     command = cli.emg.get_command(TOP, name) if name else cli.emg
     examples = inspect.cleandoc(command.help).partition("Examples:\n")[2]
     assert f"emg {name}" in examples
@@ -80,10 +80,11 @@ def test_help_examples(name, files):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_pages(page, files):
+def test_pages(page, files, warm_start):
     for block in blocks(page, "sh"):
         run_lines(block, page.parent if "examples" in page.parts[-3:] else ROOT)
-    subprocess.run([sys.executable, "-c", "".join(blocks(page, "python"))], check=True)
+    if program := "".join(blocks(page, "python")):
+        subprocess.run([sys.executable, "-c", program], check=True)
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
 

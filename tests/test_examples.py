@@ -29,7 +29,7 @@ def accuracy(name):
     return float(re.search(r"^accuracy +([\d.]+)%", (OUT / name).read_text(), re.MULTILINE)[1])
 
 
-def test_tepe():
+def test_tepe(warm_start):
     made("tepe", 4)
     assert accuracy("selected.txt") > 95
     assert re.findall(r"^(\w+) +80 ", (OUT / "detectors.txt").read_text(), re.MULTILINE) == [
@@ -42,8 +42,8 @@ def test_tepe():
     assert re.findall(r"emg filter .* (\S+) -o", shell("make -n").text) == ["build/simulated/raw/s2.npz"]
 
 
-def test_kundu():
-    made("kundu", 7)
+def test_kundu(warm_start):
+    made("kundu", 7, "STEP=20samples")
     for split in ("windows", "trials", "later"):
         heading, *scores = (line.split() for line in (OUT / f"{split}.txt").read_text().splitlines()[-5:])
         assert heading == ["accuracy", "mav", "rms", "var", "ssi"]
@@ -51,7 +51,7 @@ def test_kundu():
         assert all(float(cell.rstrip("%")) > 60 for row in scores for cell in row[1:])
 
 
-def test_arief():
+def test_arief(warm_start):
     made("arief", 1)
     *channels, total, rank = csv.DictReader((OUT / "points-1.csv").read_text().splitlines())
     assert len(channels) == 8 and all(5 <= float(row["mav"]) <= 25 for row in channels)
@@ -59,19 +59,23 @@ def test_arief():
 
 
 @needs_data
-def test_arief_on_real_recordings():
+def test_arief_on_real_recordings(warm_start):
     assert made("arief", 1, f"DATA={DATA} EXPERIMENTS=12378-1").splitlines()[-1].endswith("rank,2,4,3,1,5")
 
 
-def test_falih():
+def test_falih(warm_start):
     made("falih", 3)
     assert len(load(OUT / "all.npz")["data"]) == 275 > len(load(OUT / "typical.npz")["data"])
     assert accuracy("all-crossval.txt") > 90 and (OUT / "wheelchair.npz").exists()
 
 
-def test_alvarado():
-    made("alvarado", 5)
+def test_alvarado(warm_start):
+    copied("alvarado")
+    shell(f"make -s -j 2 {OUT}/features.npz")
     assert len(load(OUT / "features.npz")["data"]) == 10 * 3664
+    # The search for neighbours grows with the square of the rows, and these windows still overlap by 98%.
+    (OUT / "features.npz").unlink()
+    made("alvarado", 5, "STEP=6samples")
     assert accuracy("windows.txt") > accuracy("trials.txt") + 10 > 50
 
 
@@ -79,7 +83,7 @@ def table(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
-def test_gait():
+def test_gait(warm_start):
     emg("record --sim --fast --fs 2000 --channels 4 --gestures stance,swing --reps 2 --hold 1 --rest 1 -o mvc.npz")
     made("gait", 2, "MVC=mvc.npz")
     durations = [float(row["duration (ms)"]) for row in table(OUT / "timing.csv")]
@@ -95,7 +99,7 @@ def test_opensims_envelopes_are_reproduced():
         assert np.corrcoef(one, other)[0, 1] > 0.998 and np.abs(one - 100 * other).mean() < 2
 
 
-def test_fatigue():
+def test_fatigue(warm_start):
     made("fatigue", 2)
     assert [(row["feature"], row["rows"]) for row in table(OUT / "slopes.csv")] == [
         *(("mdf", "12"), ("mnf", "12"), ("rms", "12"))
@@ -103,7 +107,7 @@ def test_fatigue():
 
 
 @needs_data
-def test_a_tiring_muscles_median_frequency_falls():
+def test_a_tiring_muscles_median_frequency_falls(warm_start):
     pytest.importorskip("h5py")
     copied("fatigue")
     shell(f"make -s DATA={DATA} build/fatigue/slopes.csv")
@@ -116,7 +120,7 @@ def test_a_wrong_data_folder_is_named():
     assert "has no thumb.csv" in shell("make DATA=/nowhere", status=2).stderr
 
 
-def test_study():
+def test_study(warm_start):
     assert re.search(r"^mean +9\d", made("study", 0), re.MULTILINE)
 
 
