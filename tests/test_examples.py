@@ -30,7 +30,7 @@ def accuracy(name):
 
 
 def test_tepe(warm_start):
-    made("tepe", 4)
+    made("tepe", 4, "FOLDS=5")
     assert accuracy("selected.txt") > 95
     assert re.findall(r"^(\w+) +80 ", (OUT / "detectors.txt").read_text(), re.MULTILINE) == [
         "tepe",
