@@ -119,6 +119,19 @@ def test_numpys_numbers_and_arrays_are_arguments_like_any_other(raw):
     assert model(np.float32, np.int64, np.array) == model(float, int, list)
 
 
+def test_labels_may_be_floats_and_may_have_gaps():
+    for labels in ([0.0, np.nan, 2.0, 2.5], [0, None, "2", 2.5]):
+        arrays = emgcli.to_arrays(emgcli.from_array(np.arange(4), 200, labels=labels))
+        assert arrays["classes"].tolist() == ["0", "2", "2.5"] and arrays["labels"].tolist() == [0, -1, 1, 2]
+
+
+def test_an_estimators_class_is_refused(features):
+    from sklearn.svm import SVC
+
+    with pytest.raises(emgcli.EmgError, match=r"SVC\(\)"):
+        emgcli.train(emgcli.read(features), SVC)
+
+
 def test_a_spent_stream_raises_and_replaces_no_file(raw):
     signal = emgcli.read(raw)
     unread = emgcli.filter_signal(signal, hp=10)

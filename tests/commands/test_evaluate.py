@@ -122,6 +122,21 @@ def test_files_that_predict_the_same_rows_are_methods_and_others_are_pooled():
     assert "groups" not in emg("evaluate a.csv b.csv --by '' --json").json
 
 
+def test_namesakes_with_other_labels_are_pooled_with_a_warning():
+    Path("a.csv").write_bytes(predictions("aabb", "aabb"))
+    Path("b.csv").write_bytes(predictions("abbb", "abaa"))
+    pooled = emg("evaluate a.csv b.csv --csv")
+    assert [row["accuracy"] for row in pooled.rows] == ["0.75"] and "--by file" in pooled.stderr
+    assert [row["accuracy"] for row in emg("evaluate a.csv b.csv --by file --csv").rows] == ["1", "0.5"]
+    Path("b.csv").write_bytes(predictions("abbb", "abaa", 2, 0.5))
+    assert [row["file"] for row in emg("evaluate a.csv b.csv --csv").rows] == ["a.csv", "b.csv"]
+
+
+def test_rows_that_lack_the_start_of_every_gesture_give_no_rate_of_wrong_commands(features):
+    assert emg(f"crossval --skip 1s {features} | evaluate --json").json["wrong_commands_per_minute"] is None
+    assert emg(f"crossval {features} | evaluate --json").json["wrong_commands_per_minute"] is not None
+
+
 def test_each_classifier_gets_its_own_mean():
     rows = predictions("abababab", "ababbaaa", classifier="xxxxyyyy", subject="ppqqppqq")
     lines = [line.split() for line in emg("evaluate --by classifier,subject", rows).text.splitlines()]

@@ -52,7 +52,7 @@ def test_it_finds_the_shift_and_says_so_once(model, flags, phrase):
     path = joined(worn(flags))
     report, said = scores(f"predict {model} {path} --adapt --steady", since=15)
     assert report["clean_cues"] == 1 and report["wrong_commands_per_minute"] == 0
-    assert said.count("adapted:") == 1 and phrase in said
+    assert said.count("adapted:") == 1 and phrase in said and "warning" not in said
     assert (scores(f"predict {model} {path}")[0]["balanced_accuracy"] > 0.9) == (not flags)
     settled = [row["settled"] for row in emg(f"predict {model} {path} --adapt").rows]
     assert settled[0] == "0" and settled[-1] == "1"
@@ -122,6 +122,16 @@ def test_a_dead_channel_does_no_harm(model, dies_at):
     data[dies_at:, 5] = 0
     report, said = scores(f"predict {model} {joined((data, labels))} --adapt --steady", since=15)
     assert report["clean_cues"] == 1 and said.count("adapted:") == 1 and "by 2 electrodes" in said
+
+
+@pytest.mark.parametrize("fault", ["flicker", "hum"])
+def test_a_channel_that_gives_only_noise_is_named_and_not_taken_for_a_shift(model, fault):
+    data, labels = worn()
+    noise, ticks = np.random.default_rng(0).normal(size=len(data) - 3000), np.arange(len(data) - 3000)
+    data[3000:, 5] = {"flicker": -1.0 * (noise > 1), "hum": 40 * np.sin(ticks * np.pi / 2 + 0.3) + noise}[fault]
+    report, said = scores(f"predict {model} {joined((data, labels))} --adapt --steady", since=18)
+    assert report["clean_cues"] == 1 and said.count("adapted:") == 1
+    assert said.count("no longer follows") == 1 and "ch6 no longer" in said
 
 
 @pytest.mark.parametrize("off", ["flat", "hum", "unseen"])

@@ -172,6 +172,25 @@ def test_a_model_without_rest_predicts_only_within_bursts(raw):
     assert "rest will be taken for a gesture" in emg(f"features {raw} | predict model.npz").stderr
 
 
+def test_only_a_gesture_of_the_model_opens_a_recording_in_a_burst(raw):
+    emg(f"segment --method labels {raw} | features | train -o model.npz")
+
+    def predicted(played, label, flags=""):
+        data = emg(f"record --sim --fast --label {played} --duration 5").npz["data"]
+        path = save_signal("cut.npz", data, labels=np.full(len(data), label))
+        return {row["predicted"] for row in emg(f"predict model.npz {path} {flags}").rows}
+
+    assert predicted("fist", "fist") == {"fist"}
+    assert predicted("rest", "fist") == predicted("rest", "baseline") == {""}
+    assert predicted("fist", "fist", "--adapt") == predicted("fist", "other", "--adapt")
+
+
+def test_windows_are_not_far_from_the_bursts_that_they_were_part_of(raw):
+    emg(f"segment --method labels {raw} | features | train -o model.npz")
+    assert "far outside" not in emg(f"predict model.npz {raw}").stderr
+    assert "only the means of whole bursts" in emg(f"predict model.npz {raw} --adapt").stderr
+
+
 @needs_data
 def test_a_real_rest_drives_no_motor():
     def myo(files):

@@ -171,9 +171,19 @@ def _numbers(values: Any, what: str) -> Floats:
 
 def _texts(labels: Any) -> Array:
     try:
-        return np.array(labels).astype(str)
+        values = np.array(labels)
+        if values.dtype.kind not in "fO":
+            return values.astype(str)
+        return np.array([_label(value) for value in values.ravel().tolist()], str).reshape(values.shape)
     except (TypeError, ValueError):
         raise EmgError("labels must be an array, with one for each sample") from None
+
+
+def _label(value: Any) -> str:
+    """`numpy.loadtxt` gives whole numbers as floats, and pandas marks a gap with NaN or None."""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(int(value) if float(value).is_integer() else value)
+    return "" if value is None or type(value).__name__ == "NAType" else str(value)
 
 
 def _recordings_and_tags(blocks: list[Block]) -> dict[str, Array]:

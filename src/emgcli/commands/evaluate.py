@@ -38,8 +38,8 @@ def command(
     matrix, with a row per label. For live control it adds the share of rows rejected, the share of rest rows
     taken for a gesture, and the changes of decision per minute. A rejected row counts as wrong.
 
-    Files that predict the same rows are taken for different methods, and each is scored by itself. With --by,
-    each method gets the mean and standard deviation of its groups.
+    Files that predict the same rows are taken for different methods, and each is scored by itself, as with
+    --by file. With --by, each method gets the mean and standard deviation of its groups.
 
     \b
     Examples:

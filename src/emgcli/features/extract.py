@@ -74,7 +74,8 @@ def _report_short(tally: Counter[str], what: str, length: int, fs: float) -> Non
     elif tally["short"]:
         subject = f"the {what} is" if tally["short"] == 1 else f"every {what} is"
         raise EmgError(
-            f"{subject} shorter than {window}: the longest has {tally['longest']} samples; give a shorter --window"
+            f"{subject} shorter than {window}: the longest has {tally['longest']} samples; "
+            "record for longer, or compute the features with a shorter --window"
         )
     elif not tally["used"]:
         hint = "; `emg plot --envelope` shows what the detector saw" if what == "segment" else ""

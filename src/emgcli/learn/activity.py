@@ -34,14 +34,14 @@ class ActivityLevel:
             feature = FEATURES.get(name)
             own = [at for at, column in enumerate(columns) if column.part == part and varies[at]]
             if feature and feature.power and own:
-                means = cls(own, feature.power, feature.logarithmic, np.ones(0))._amplitudes(rows).mean(axis=0)
+                means = cls(own, feature.power, feature.logarithmic, np.ones(0)).amplitudes(rows).mean(axis=0)
                 return cls(own, feature.power, feature.logarithmic, 1 / (len(own) * np.maximum(means, 1e-300)))
         return None
 
     def __call__(self, rows: Floats) -> Floats:
-        return np.asarray((self._amplitudes(rows) * self.weights).sum(axis=1))
+        return np.asarray((self.amplitudes(rows) * self.weights).sum(axis=1))
 
-    def _amplitudes(self, rows: Floats) -> Floats:
+    def amplitudes(self, rows: Floats) -> Floats:
         values = np.ascontiguousarray(rows[:, self.columns])
         if self.logarithmic:
             return np.exp(np.minimum(values / self.power, 300))

@@ -115,7 +115,7 @@ def _is_regression(stream: Stream, estimators: Sequence[Any]) -> bool:
 def _is_classifier(estimator: Any) -> bool:
     from sklearn.base import is_classifier
 
-    return hasattr(estimator, "__sklearn_tags__") and bool(is_classifier(estimator))
+    return hasattr(type(estimator), "__sklearn_tags__") and bool(is_classifier(estimator))
 
 
 def _regularised(method: Method, recipe: Recipe | None, table: FeatureTable) -> Method:

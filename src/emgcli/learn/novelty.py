@@ -14,12 +14,16 @@ _RIDGE = 0.01
 # A row is far at so many times the squared distance within which 95% of the training rows lie, and such a share of
 # far rows is reported. Where the recipe cannot vouch for the filters, less will do.
 _FAR, _FAR_WITH_UNKNOWN_HISTORY = (2.0, 0.33), (1.0, 0.45)
+_WINDOWS_OVER_MEANS = 5.0
 
 
 class Novelty:
     """Warns once, when many rows lie far from every class."""
 
-    def __init__(self, header: Header, sample_rows: Floats, sample_targets: Ints, way_out: str) -> None:
+    def __init__(
+        self, header: Header, sample_rows: Floats, sample_targets: Ints, way_out: str, *, same_spread: bool = True
+    ) -> None:
+        """Without `same_spread`, the rows to come are windows, and the training rows were means of many."""
         self._way_out = way_out
         factor, self._most_far = _FAR_WITH_UNKNOWN_HISTORY if history_is_unknown(header) else _FAR
         self._waiting: list[Floats] = []
@@ -39,6 +43,9 @@ class Novelty:
         self._centre = rows.mean(axis=0)
         self._whitener = scale[:, None] * np.linalg.inv(np.linalg.cholesky(covariance)).T
         self._means = (means - self._centre) @ self._whitener
+        # New rows lie further out than those that the covariance was fitted to, and the more so the fewer those were.
+        factor *= (len(rows) + len(means)) / max(len(rows) - len(means) - len(scale), len(rows) / 4)
+        factor *= 1 if same_spread else _WINDOWS_OVER_MEANS
         self._limit = factor * np.sort(self._distances(sample_rows))[int(0.95 * len(rows))]
 
     def add(self, rows: Floats) -> None:

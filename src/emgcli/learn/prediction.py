@@ -67,6 +67,14 @@ class Predictor:
             )
         elif asked.steady and not self._rest and not self._features.header.segmented:
             messages.warn("the model has no rest class, so a command may be given while the muscles rest")
+        # The means of bursts lie far closer together than their windows do.
+        trained_per = (model.header.last_step("features") or {}).get("per")
+        self._knows_spread = trained_per != "segment" or self._per_burst
+        if asked.adapt and not self._knows_spread:
+            messages.warn(
+                "the model knows only the means of whole bursts, so adapting to windows may make it worse; "
+                "train it with `emg train SIGNAL`, or on `emg features --per window`"
+            )
         self._strength = Strength(model) if asked.strength else None
         row_seconds = MOMENT_SECONDS if self._per_burst else self._step
         self.adapter = Adapter(model, self._features.header, row_seconds, asked.ring) if asked.adapt else None
@@ -85,11 +93,19 @@ class Predictor:
                 "the model knows no rest, and these features have no segments, so rest will be taken for a gesture; "
                 "give it the signal, and it finds the bursts itself"
             )
-        return features_for(header, stream, gate=lacks_rest)
+        features = features_for(header, stream, gate=lacks_rest)
+        # Adapting never reads a label.
+        if lacks_rest and features.header.segmented and not (stream.header.segmented or self._asked.adapt):
+            from emgcli.learn.recipe.gate import with_opening_bursts
+
+            return with_opening_bursts(features, self._model)
+        return features
 
     def _blocks(self) -> Iterator[Block]:
         model = self._model
-        novelty = Novelty(model.header, model.sample_rows, model.sample_targets, ", or give --adapt")
+        novelty = Novelty(
+            model.header, model.sample_rows, model.sample_targets, ", or give --adapt", same_spread=self._knows_spread
+        )
         for afresh, block in unbroken_runs(self._features.blocks, model.header):
             if afresh:
                 self._majority = MajorityVote(self._asked.vote, len(model.classes))

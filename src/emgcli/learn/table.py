@@ -95,7 +95,10 @@ class FeatureTable:
         keep = self.labels != ""
         if not keep.any():
             raise EmgError(
-                "the input has no labels; record with --gestures or --label, or add them with `emg convert --label...`"
+                "the input has targets but no labels, and this works only on classes"
+                if self.header.target_names
+                else "the input has no labels; record with --gestures or --label, or add them with `emg convert "
+                "--label...`; to learn a force or an angle, name it with `emg convert --target-column`"
             )
         if skip is not None:
             before = set(self.classes)

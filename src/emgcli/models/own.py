@@ -19,6 +19,8 @@ def method_of(estimator: Any, known: dict[str, Estimator], regress: bool, params
     from sklearn.pipeline import Pipeline
     from sklearn.preprocessing import StandardScaler
 
+    if isinstance(estimator, type):
+        raise UsageError(f"give an estimator, not its class: {estimator.__name__}()")
     name = type(estimator).__name__
     if not (hasattr(estimator, "__sklearn_tags__") and (is_regressor if regress else is_classifier)(estimator)):
         raise UsageError(f"this input needs a scikit-learn {'regressor' if regress else 'classifier'}, not {name}")

@@ -38,6 +38,7 @@ class CommandTally:
     def __init__(self, rest: Collection[str]) -> None:
         self._rest = {"", *rest}
         self._cues = self._clean = self._wrong = self._nanoseconds = 0
+        self._cues_begun_unseen = 0
         self._delays: list[float] = []
         # Of the unbroken stretch of rows in hand: its last row, and its latest piece.
         self._last: tuple[Recording, float, float, str, str] | None = None
@@ -77,14 +78,17 @@ class CommandTally:
         other._close_stretch()
         self._cues, self._clean = self._cues + other._cues, self._clean + other._clean
         self._wrong, self._nanoseconds = self._wrong + other._wrong, self._nanoseconds + other._nanoseconds
+        self._cues_begun_unseen += other._cues_begun_unseen
         self._delays += other._delays
 
     def report(self) -> dict[str, Any]:
         self._close_stretch()
+        # Most wrong commands come as a gesture starts, so rows that lack every start would hide them.
+        telling = self._nanoseconds and (self._cues or not self._cues_begun_unseen)
         return {
             "cues": self._cues,
             "clean_cues": self._clean / self._cues if self._cues else None,
-            "wrong_commands_per_minute": 60e9 * self._wrong / self._nanoseconds if self._nanoseconds else None,
+            "wrong_commands_per_minute": 60e9 * self._wrong / self._nanoseconds if telling else None,
             "delay": round(median(self._delays), 6) if self._delays else None,
         }
 
@@ -99,6 +103,7 @@ class CommandTally:
         commands = [each for each in self._commands if each.first < until]
         right = [each for each in commands if cue and each.name == cue.label]
         self._wrong += len(commands) - len(right)
+        self._cues_begun_unseen += bool(cue and cue.onset is None)
         if cue and cue.onset is not None:
             held = sum(min(each.last + self._step, until) - max(each.first, self._piece_start) for each in right)
             enough = held >= min(_HELD_SECONDS, (cue.end - cue.onset) / 2) - TIME_TOLERANCE

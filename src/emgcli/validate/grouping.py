@@ -2,8 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from statistics import fmean, stdev
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -15,30 +18,68 @@ COMPARED = ("classifier", "feature")
 SOURCE = "file"
 
 
+@dataclass
+class _Rows:
+    """Enough of one recording's rows to tell whether another input has the same."""
+
+    window: float
+    step: float | None = None
+    latest_start: float | None = None
+    # Checksums.
+    times: int = 0
+    labels: int = 0
+
+    def add(self, rows: Block) -> None:
+        assert rows.times is not None
+        starts = ([] if self.latest_start is None else [self.latest_start]) + rows.times[:2, 0].tolist()
+        if self.step is None and len(starts) > 1:
+            self.step = round(starts[1] - starts[0], 4)
+        self.latest_start = float(rows.times[-1, 0])
+        self.times = crc32(rows.times[:, :2].round(4).tobytes(), self.times)
+        if rows.labels is not None:
+            self.labels = crc32("".join(f"{label}\n" for label in rows.labels.tolist()).encode(), self.labels)
+        if rows.targets is not None:
+            self.labels = crc32(rows.targets.astype(np.float32).tobytes(), self.labels)
+
+    def competes_with(self, other: "_Rows") -> bool:
+        """Other windows are another method too. The same windows over other labels are another subject."""
+        return self == other or (self.window, self.step) != (other.window, other.step)
+
+
 class Sources:
     """Tells whether inputs `compete`: predict the same rows, as two methods do, and not other rows, as two subjects."""
 
     def __init__(self) -> None:
-        self.compete = False
         self._recording: Recording | None = None
         self._name = ""
-        self._latest_start: dict[tuple[object, ...], float] = {}
+        self._namesakes: dict[tuple[object, ...], list[_Rows]] = {}
         self._repeats: Counter[tuple[object, ...]] = Counter()
+
+    @property
+    def compete(self) -> bool:
+        pairs = (pair for namesakes in self._namesakes.values() for pair in pairwise(namesakes))
+        return self.share_names and all(one.competes_with(other) for one, other in pairs)
+
+    @property
+    def share_names(self) -> bool:
+        return any(len(namesakes) > 1 for namesakes in self._namesakes.values())
 
     def of(self, rows: Block) -> str:
         """The file that the rows are from, with a number if it holds their recording more than once."""
         assert rows.times is not None
-        recording = rows.recording
+        recording, (start, end) = rows.recording, rows.times[0, :2].tolist()
         key = (recording.name, *sorted(recording.tags.items()))
+        namesakes = self._namesakes.setdefault(key, [])
         if recording is not self._recording:
             file = str(recording.notes.get(SOURCE, "input"))
-            again = rows.times[0, 0] <= self._latest_start.get(key, -1) and rows.times[0, 1] > 0
-            self.compete |= bool(again)
+            again = bool(namesakes) and start <= (namesakes[-1].latest_start or 0) and end > 0
+            if again or not namesakes:
+                namesakes.append(_Rows(round(end - start, 4)))
             if again or not self._repeats[file, key]:
                 self._repeats[file, key] += 1
             count = self._repeats[file, key]
             self._recording, self._name = recording, file if count == 1 else f"{file}#{count}"
-        self._latest_start[key] = rows.times[-1, 0]
+        namesakes[-1].add(rows)
         return self._name
 
 

@@ -32,6 +32,8 @@ def evaluate(
     compared = [name for name in COMPARED if name in header.tag_names]
     pooled_on_purpose = by is not None and not by
     by = compared if by is None else list(dict.fromkeys(by))
+    by_source = SOURCE in by and SOURCE not in header.tag_names
+    by = [name for name in by if not (by_source and name == SOURCE)]
     _check_columns(by, header, regress)
     skipped = 0.0 if skip is None else Time.parse(skip).seconds(header.fs)
     new_tally: Callable[[], Any] | None = None
@@ -64,10 +66,17 @@ def evaluate(
     classes = [] if regress else natural_order({name for pair in overall.pairs for name in pair if name})
     limits.check("the predictions", "different labels", len(classes), limits.MAX_CLASSES)
     report: Report = overall.report(classes)
-    if sources.compete and not pooled_on_purpose:
+    if sources.compete and not (pooled_on_purpose or by_source):
         messages.note("the inputs predict the same rows, so each is scored by itself; --by '' pools them")
+        by_source = True
+    if by_source:
         by = [SOURCE, *by]
     else:
+        if sources.share_names and not pooled_on_purpose:
+            messages.warn(
+                "the inputs have recordings of the same name but with other rows, and are pooled; "
+                f"if they are different methods, give --by {','.join([SOURCE, *by])}"
+            )
         groups = _without_sources(groups, new_tally)
     if pooled := [name for name in compared if name not in by and not pooled_on_purpose]:
         messages.warn(f"each score pools every {pooled[0]}; to keep them apart, give --by {','.join([*pooled, *by])}")

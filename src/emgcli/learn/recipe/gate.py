@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from emgcli.learn.activity import ActivityLevel, typical_levels
+from emgcli.learn.model import Model
 from emgcli.segments.methods import segment_signal
-from emgcli.stream.labels import is_rest_name, label_runs
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Block, Recording, Stream, runs
+
+_SHARE_OF_FAINTEST = 0.6
 
 
 def gated(signal: Stream, extract: Callable[[Stream], Stream]) -> Stream:
@@ -33,29 +36,37 @@ def gated(signal: Stream, extract: Callable[[Stream], Stream]) -> Stream:
     return Stream(replace(features.header, segmented=True), marked())
 
 
-class _Bursts:
-    """Where one recording's burst number changes.
+def with_opening_bursts(features: Stream, model: Model) -> Stream:
+    """A detector needs rest to tell a burst by, which a recording that was cut to a cue lacks.
 
-    A detector needs rest to tell a burst by. So a recording that opens on a gesture's label, as one that was cut to a
-    cue does, is in a burst until that label ends.
+    So windows under the label that a recording opens on are in a burst, if that is one of the model's gestures and they
+    are loud enough to be one.
     """
+    level = ActivityLevel.of(model.header, model.sample_rows)
+    least = _SHARE_OF_FAINTEST * typical_levels(model, level).min() if level else 0.0
+
+    def marked(block: Block) -> Block:
+        assert block.times is not None and block.segments is not None
+        if block.labels is None:
+            return block
+        opening = (block.times[:, 2] == 0) & np.isin(block.labels, model.classes)
+        if level:
+            opening &= level(model.prepared(block.data)) >= least
+        return replace(block, segments=np.where(opening, 1, block.segments + (block.segments > 0)))
+
+    return Stream(features.header, map(marked, features.blocks))
+
+
+class _Bursts:
+    """Where one recording's burst number changes."""
 
     def __init__(self) -> None:
         self.starts: list[int] = []
         self.numbers: list[int] = []
         self._samples = 0
-        self._opening = ""
 
     def add(self, block: Block) -> None:
         numbers = np.zeros(len(block), np.int64) if block.segments is None else block.segments
-        numbers = np.where(numbers > 0, numbers + 1, 0)
-        (_, label), *later = label_runs(block)
-        if not self._samples and not is_rest_name(label):
-            self._opening = label
-        if self._opening and label == self._opening:
-            numbers[: later[0][0] if later else len(block)] = 1
-        if later or label != self._opening:
-            self._opening = ""
         for start, _ in runs(numbers):
             if not self.numbers or numbers[start] != self.numbers[-1]:
                 self.starts.append(self._samples + start)

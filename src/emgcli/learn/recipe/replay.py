@@ -75,6 +75,8 @@ def _channels_for(needed: Form, found: Form, steps: list[Step], used: tuple[str,
         f"{messages.counted(len(names), 'channel')} ({messages.listed(names)})"
         for names in (needed.channels, found.channels)
     )
+    if not detects and used != needed.channels:
+        expected += f", or for {messages.listed(used)} alone, in that order"
     raise EmgError(f"the model is for {expected}, but the input has {got}; pick them with `emg convert --columns`")
 
 

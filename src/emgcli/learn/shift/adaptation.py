@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgcli import messages
+from emgcli.learn.activity import ActivityLevel
 from emgcli.learn.model import Model
 from emgcli.learn.shift.dead_channels import DeadChannels
 from emgcli.learn.shift.placements import Placements, distances_from, log_sum_exp
 from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
+from emgcli.learn.shift.stuck_channels import StuckChannels
 from emgcli.learn.shift.tracker import Tracker
 from emgcli.stream.types import Bools, Floats, Header, Ints, Recording
 
@@ -19,6 +21,8 @@ _DEGREES_OF_FREEDOM, _ROW_TEMPERING = 5.0, 0.5
 _ROW_WEIGHT = 0.3
 # A row is unambiguous when placements of this much weight agree on its class.
 _AGREEMENT = 0.9
+# A live channel may seem stuck through one gesture, so one is named only after this many moments.
+_MOMENTS_DEAD = 20
 
 
 @dataclass(frozen=True)
@@ -64,14 +68,13 @@ class Adapter:
             self.finish()
             self._start_anew()
         self._subject = subject
-        dead = self._dead.of(rows)
-        prepared, silent = self._dead.filled(self._model.prepared(rows), dead), self._dead.all_in(dead)
+        prepared, flat = self._model.prepared(rows), self._dead.of(rows)
         parts, start = [], 0
         while start < len(rows):
             self.catch_up()
             own = slice(start, start + self._moment_rows - len(self._waiting))
-            parts.append(self._read(prepared[own], silent[own]))
-            self._waiting += zip(prepared[own], silent[own].tolist(), strict=True)
+            parts.append(self._read(self._filled(prepared[own], flat[own]), self._dead.all_in(flat[own])))
+            self._waiting += zip(prepared[own], flat[own], strict=True)
             start = own.stop
         return (
             parts[0]
@@ -100,7 +103,13 @@ class Adapter:
 
     def _start_anew(self) -> None:
         self.tracker = Tracker(self._model, self.placements)
-        self._waiting: list[tuple[Floats, bool]] = []
+        self._waiting: list[tuple[Floats, Bools]] = []
+        # Round a ring, such a channel would pass for a new placement at each gesture.
+        level = ActivityLevel.of(self._model.header, self._model.sample_rows) if self.on_a_ring else None
+        is_whole = level and len(level.columns) == len(self._dead.names)
+        self._stuck = StuckChannels(self._model, level) if level and is_whole else None
+        self._moments_dead = np.zeros(len(self._dead.names), np.int64)
+        self._named_dead: set[str] = set()
         self._follows_on = False
         self._reported: Rotation | None = None
 
@@ -108,8 +117,11 @@ class Adapter:
         waiting, self._waiting = self._waiting, []
         if 2 * len(waiting) < self._moment_rows:
             return
-        has_signal = not any(silent for _, silent in waiting)
-        moment = np.mean([row for row, _ in waiting], axis=0) if has_signal else None
+        rows, flat = map(np.array, zip(*waiting, strict=True))
+        moment = None
+        if not self._dead.all_in(flat).any():
+            self._watch_channels(rows, flat)
+            moment = self._filled(rows, flat).mean(axis=0)
         self.tracker.add(moment, follows_on=self._follows_on)
         self._follows_on = True
         told = self._reported and self._reported.is_near(self.rotation, len(self._band.channels))
@@ -119,6 +131,20 @@ class Adapter:
                 self._say(f"adapted to the sensors' drift; not looking for a rotation: {self._why_no_ring}")
             else:
                 self._say(f"adapted: {self.rotation.describe(self._band.channels)}")
+
+    def _filled(self, rows: Floats, flat: Bools) -> Floats:
+        return self._dead.filled(rows, flat | self._stuck.now if self._stuck else flat)
+
+    def _watch_channels(self, rows: Floats, flat: Bools) -> None:
+        dead = flat.all(axis=0)
+        if self._stuck:
+            self._stuck.add(rows)
+            dead |= self._stuck.now
+        self._moments_dead = (self._moments_dead + 1) * dead
+        for name, moments in zip(self._dead.names, self._moments_dead.tolist(), strict=True):
+            if moments >= _MOMENTS_DEAD and name not in self._named_dead:
+                self._named_dead.add(name)
+                messages.warn(f"{name} no longer follows the muscles, so the others stand in for it; check its contact")
 
     def _say(self, finding: str) -> None:
         messages.note(f"subject {self._subject}: {finding}" if self._subject else finding)
