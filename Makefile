@@ -18,7 +18,7 @@ demo: .venv/installed
 	cd build/demo && sh ../../examples/demo.sh
 
 test: .venv/installed-for-tests
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

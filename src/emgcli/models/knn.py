@@ -36,8 +36,10 @@ def decide(arrays: Arrays, rows: Floats) -> Decision:
     stored, count, power = arrays["rows"], int(arrays["count"]), float(arrays["power"])
     if power == 2:
         # A matrix product finds the candidates fast, but its rounding depends on how many rows there are.
-        rough = arrays["half_norms"] - rows @ stored.T
-        limit = np.partition(rough, count - 1, axis=1)[:, count - 1]
+        rough = rows @ stored.T
+        np.subtract(arrays["half_norms"], rough, out=rough)
+        # Row by row, since a second array of this size would go back to the system after each batch.
+        limit = np.array([np.partition(each, count - 1)[count - 1] for each in rough])
         slack = 1e-9 * (1 + np.abs(limit) + np.square(rows).sum(axis=1))
         near = rough <= (limit + slack)[:, None]
     else:

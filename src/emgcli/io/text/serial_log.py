@@ -30,7 +30,7 @@ MOST_ASIDES = 8
 Names = tuple[str, ...]
 
 
-class Fields(NamedTuple):
+class LineFields(NamedTuple):
     names: Names = ()
     values: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
@@ -51,29 +51,29 @@ def unwrapped(line: str) -> str:
     return line
 
 
-def fields(line: str) -> Fields:
+def fields(line: str) -> LineFields:
     """What a line holds; nothing, unless it is all fields and some value is a number."""
     line = unwrapped(unstamped(line)[1].strip())
     if re.fullmatch(_PLAIN, line):
         found = tuple(re.findall(_NUMBER, line))
-        return Fields(("",) * len(found), found, ("",) * len(found))
+        return LineFields(("",) * len(found), found, ("",) * len(found))
     if (named := pairs(line)).names:
         return named
     matches, rest = _matches(_FIELD, line)
-    return Fields() if rest else Fields(*zip(*(match.groups("") for match in matches), strict=True))
+    return LineFields() if rest else LineFields(*zip(*(match.groups("") for match in matches), strict=True))
 
 
-def pairs(line: str) -> Fields:
+def pairs(line: str) -> LineFields:
     """As `fields`, for a line on which every value has a name."""
     if ":" not in line and "=" not in line:
         if not (line[:1].isalpha() and re.fullmatch(rf"(?:{_SPACED_PAIR}(?:\s++|$))++", line)):
-            return Fields()
+            return LineFields()
         line = re.sub(_SPACED_PAIR, r"\1:\2", line)
     matches, rest = _matches(_PAIR, line)
     found = tuple(match[2] or match[4] for match in matches)
     if rest.strip(" \t,;|}") or not any(values.kind_of(value) == "number" for value in found):
-        return Fields()
-    return Fields(tuple(match[1] for match in matches), found, tuple(match[3] or "" for match in matches))
+        return LineFields()
+    return LineFields(tuple(match[1] for match in matches), found, tuple(match[3] or "" for match in matches))
 
 
 def is_status(line: str, columns: Iterable[str]) -> bool:
@@ -99,10 +99,10 @@ def cycle(lines: Iterable[str], least_lines: int) -> list[Names]:
 
     Lines without names count only beside a constant one, such as the limits that hold a plotter's scale.
     """
-    seen: list[Fields] = []
+    seen: list[LineFields] = []
     period = 0
     for line in islice(lines, 3 * _LONGEST_CYCLE):
-        found = fields(line) if len(line) < 64 else Fields()
+        found = fields(line) if len(line) < 64 else LineFields()
         if not found.names or any(found.names):
             found = pairs(line)
         if not found.names or (period and found.names != seen[-period].names):
@@ -130,7 +130,7 @@ class Cycle:
     def __init__(self, names: list[Names]) -> None:
         self._names = names
         self._known = {name for line in names for name in line if name}
-        self._gathered: list[Fields] = []
+        self._gathered: list[LineFields] = []
 
     def is_aside(self, names: Names) -> bool:
         """Whether a line is about something else, as `Battery: 3.91 V` is. A damaged one has a name nearly right."""
@@ -142,7 +142,7 @@ class Cycle:
         cut_or_joined = any(name in known or name.endswith(known) for name in names for known in self._known)
         return not (cut_or_joined or any(get_close_matches(name, self._known, 1) for name in names))
 
-    def add(self, line: Fields) -> tuple[list[str] | None, int]:
+    def add(self, line: LineFields) -> tuple[list[str] | None, int]:
         """The sample's values if this line completes it, and how many lines had to be dropped."""
         if line.names != self._names[len(self._gathered)]:
             lines, self._gathered = len(self._gathered) + 1, [line] if line.names == self._names[0] else []

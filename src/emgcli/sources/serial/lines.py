@@ -10,7 +10,7 @@ import numpy as np
 from emgcli.io.table import values
 from emgcli.io.text import serial_log
 from emgcli.io.text.headings import unit_in
-from emgcli.io.text.serial_log import Fields, Names
+from emgcli.io.text.serial_log import LineFields, Names
 from emgcli.sources.serial.decoder import Decoded, Decoder, TimedBytes
 
 _LONGEST_LINE = 1 << 16
@@ -37,7 +37,7 @@ class LineSplitter:
 class LineDecoder(Decoder):
     damage = "bad line"
 
-    def __init__(self, sample: list[Fields], start_up_lines: int) -> None:
+    def __init__(self, sample: list[LineFields], start_up_lines: int) -> None:
         """`sample` has the lines of one sample. Those of its values that are words are left out."""
         every = [field for line in sample for field in zip(line.names, line.values, line.units, strict=True)]
         self._numeric = [at for at, (_, value, _) in enumerate(every) if values.kind_of(value) == "number"]
@@ -153,7 +153,7 @@ def _cycle_of(shapes: list[Names], least_samples: int) -> list[Names]:
     return cycle if following == cycle[0] and len(cycle) == len(set(usual)) else []
 
 
-def _first_sample_line(heard: list[Fields], cycle: list[Names], earliest: int) -> int:
+def _first_sample_line(heard: list[LineFields], cycle: list[Names], earliest: int) -> int:
     """After a boot banner, a countdown and half a line."""
     fitting = [at for at in range(earliest, len(heard)) if heard[at].names in cycle]
     first = next((at for at, later in zip(fitting, fitting[_RUN - 1 :], strict=False) if later == at + _RUN - 1), None)
