@@ -76,11 +76,11 @@ class Placements:
         own, shared = np.tensordot(SPREADS, self.shapes, 1)
         root = np.linalg.cholesky(self.shapes[0] + _NOISE_RIDGE * np.eye(len(columns)))
         white = np.linalg.inv(root).T
-        spreads, axes = np.linalg.eigh(white.T @ own @ white)
-        basis = white @ axes
+        spreads, self._axes = np.linalg.eigh(white.T @ own @ white)
+        basis = white @ self._axes
         self._centre = self.trained_means.mean(axis=0)
         self._into = scale[:, None] * basis
-        self._out_of = (root @ axes).T / np.where(scale > 0, scale, np.inf)
+        self._out_of = (root @ self._axes).T / np.where(scale > 0, scale, np.inf)
         self._own = _TYPICAL_OWN_SPREAD * np.maximum(spreads, 0) + 1e-4
         self._shared = np.einsum("ij,ij->j", basis, shared @ basis) + 1e-4
         # A row's squared distance from its class's mean in training.
@@ -109,7 +109,9 @@ class Placements:
 
     def own_offsets(self, count: int, seed: int) -> Floats:
         """A sample of how far a class may have moved by itself, as differences of rows."""
-        return self.unwhitened(np.random.default_rng(seed).normal(size=(count, len(self._own))) * np.sqrt(self._own))
+        # Drawn before the turn to the axes, whose signs differ from one linear algebra library to the next.
+        draws = np.random.default_rng(seed).normal(size=(count, len(self._own))) @ self._axes
+        return self.unwhitened((draws - draws.mean(axis=0)) * np.sqrt(self._own))
 
     def moved_means(self, belief: Belief, at: int | Ints) -> Floats:
         """Each class's mean as a row of the new session; `at` counts within the belief."""
