@@ -24,7 +24,7 @@ class Narrowing:
     def __init__(self, header: Header, columns: Sequence[FeatureColumn], kept: Collection[str]) -> None:
         channels = channels_of(columns)
         self._channels, self._kept = len(channels), [at for at, name in enumerate(channels) if name in kept]
-        averaged = (header.last_step("features") or {}).get("per") == "segment"
+        averaged = header.per_segment
         self.dropped: list[str] = []
         self._picks: list[int] = []
         self._recomputed: list[_Recomputed] = []

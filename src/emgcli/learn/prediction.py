@@ -59,7 +59,7 @@ class Predictor:
         self._model, self._asked, self._rest = model, asked, rest_of(model)
         self._features = self._bursts_or_windows(stream)
         self._step = hop_seconds(self._features.header) or hop_seconds(model.header) or Time.parse(DEFAULT_STEP).amount
-        self._per_burst = (self._features.header.last_step("features") or {}).get("per") == "segment"
+        self._per_burst = self._features.header.per_segment
         if self._per_burst and (asked.vote > 1 or asked.steady):
             flag = "--steady" if asked.steady else "--vote"
             messages.note(
@@ -68,8 +68,7 @@ class Predictor:
         elif asked.steady and not self._rest and not self._features.header.segmented:
             messages.warn("the model has no rest class, so a command may be given while the muscles rest")
         # The means of bursts lie far closer together than their windows do.
-        trained_per = (model.header.last_step("features") or {}).get("per")
-        self._knows_spread = trained_per != "segment" or self._per_burst
+        self._knows_spread = self._per_burst or not model.header.per_segment
         if asked.adapt and not self._knows_spread:
             messages.warn(
                 "the model knows only the means of whole bursts, so adapting to windows may make it worse; "

@@ -9,18 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from emgcli import messages
-from emgcli.io.native.csv_writer import PREDICTED_PREFIX
 from emgcli.io.native.meta import stored_targets
 from emgcli.plots import canvas
-from emgcli.stream.types import Block, Floats, Header, concatenate, natural_order
+from emgcli.stream.types import PREDICTED_PREFIX, Block, Floats, Header, concatenate, natural_order
 
 _MOST_TARGETS = 12
 # The tags by which `crossval` tells apart the methods that it compares on the same rows.
 _METHOD_TAGS = ("classifier", "regressor", "feature")
-
-
-def is_regression(predictions: Header) -> bool:
-    return predictions.columns[0].startswith(PREDICTED_PREFIX)
 
 
 def draw_decisions(header: Header, recordings: list[Block]) -> Figure:

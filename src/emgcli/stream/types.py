@@ -24,6 +24,8 @@ Step = dict[str, Any]
 
 # CSV columns with a meaning of their own, which no tag or channel may be named.
 RESERVED_COLUMNS = ("time", "label", "segment", "recording", "start", "end", "predicted", "confidence")
+# A regression's predictions have a column of this and the name, for each target.
+PREDICTED_PREFIX = "predicted_"
 # Small enough for the processor's cache, large enough to hide the cost per block.
 BLOCK_VALUES = 1 << 16
 
@@ -104,6 +106,16 @@ class Header:
     def surely_live(self) -> bool:
         """An NPZ on a pipe says so itself; text on a pipe only might be."""
         return self.live and self.open_ended
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether these are predictions of targets, and not of classes."""
+        return self.kind == "predictions" and "confidence" not in self.columns
+
+    @property
+    def per_segment(self) -> bool:
+        """Whether each row of features is the mean of a segment's windows."""
+        return (self.last_step("features") or {}).get("per") == "segment"
 
     def after(self, step: Step, **changes: Any) -> "Header":
         return replace(self, history=(*self.history, step), **changes)

@@ -28,7 +28,7 @@ def evaluate(
     rest: Collection[str] | None = None,
 ) -> Report:
     """Score predictions; the arguments and the result are those of `emg evaluate --json`."""
-    header, regress = predictions.header, "confidence" not in predictions.header.columns
+    header, regress = predictions.header, predictions.header.is_regression
     compared = [name for name in COMPARED if name in header.tag_names]
     pooled_on_purpose = by is not None and not by
     by = compared if by is None else list(dict.fromkeys(by))

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from emgcli.stream.types import Block, Bools, Floats, Header
+from emgcli.stream.types import PREDICTED_PREFIX, Block, Bools, Floats, Header
 
 SCORES = ("r2", "mae", "rmse")
 
@@ -15,7 +15,7 @@ class ErrorTally:
     def __init__(self, predictions: Header, origin: Floats) -> None:
         """`origin` is near each target's values, so that an offset costs the variance no precision."""
         self._names, self._origin = predictions.target_names, origin
-        self._columns = [predictions.columns.index(f"predicted_{name}") for name in self._names]
+        self._columns = [predictions.columns.index(PREDICTED_PREFIX + name) for name in self._names]
         # Per target: the rows, and the sums of the truth, its square, the error's size and its square.
         self._sums = np.zeros((5, len(self._names)))
         self.rows = 0

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from emgcli import messages
 from emgcli.io.destination import write_all
-from emgcli.stream.types import natural_order
+from emgcli.stream.types import PREDICTED_PREFIX, natural_order
 from emgcli.views.live_state import MOST_CHANNELS, LiveState, Snapshot
 
 _FRAME_SECONDS = 0.1
@@ -24,7 +24,7 @@ _BLOCKS, _PLAIN = " ▁▂▃▄▅▆▇█", " ._-=+*#@"
 def frame(state: Snapshot, width: int, height: int, *, unicode: bool = True) -> list[Text]:
     """The lines of the view. Text from the stream is never taken for markup or for control codes."""
     steps = _BLOCKS if unicode else _PLAIN
-    if state.header.kind == "predictions" and "confidence" not in state.header.columns:
+    if state.header.is_regression:
         lines = _estimate_rows(state, width, steps)
     elif state.header.kind == "predictions":
         lines = [
@@ -123,7 +123,7 @@ def _estimate_rows(state: Snapshot, width: int, steps: str) -> list[Text]:
     """A regression's targets, each on the scale of its own recent values."""
     if not len(state.numbers):
         return [Text("waiting for a prediction", "dim")]
-    targets = [name.removeprefix("predicted_") for name in state.header.columns[:MOST_CHANNELS]]
+    targets = [name.removeprefix(PREDICTED_PREFIX) for name in state.header.columns[:MOST_CHANNELS]]
     rows = []
     for values, target, name in zip(state.numbers.T, targets, _aligned(targets), strict=False):
         low, high = min(float(values.min()), 0), float(values.max())

@@ -11,7 +11,7 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import TARGET_PREFIX, from_cell
-from emgcli.io.native.csv_writer import CLASSIFIER_COLUMNS, PREDICTED_PREFIX
+from emgcli.io.native.csv_writer import CLASSIFIER_COLUMNS
 from emgcli.io.table import values
 from emgcli.io.table.arrays import as_labels, segment_numbers
 from emgcli.io.table.names import is_about_the_row, is_counter_name, is_time_name
@@ -21,7 +21,7 @@ from emgcli.io.text.data_start import MANY_ROWS, Row
 from emgcli.io.text.decimals import decimal_mark
 from emgcli.io.text.lines import Lines
 from emgcli.io.text.rows import RowReader, TextLayout
-from emgcli.stream.types import RESERVED_COLUMNS, Block, Header, Kind, Recording, Stream, runs
+from emgcli.stream.types import PREDICTED_PREFIX, RESERVED_COLUMNS, Block, Header, Kind, Recording, Stream, runs
 
 _MOST_TITLE_LINES = 20
 

@@ -8,10 +8,9 @@ import numpy as np
 from emgcli import messages
 from emgcli.io.codec.cells import TARGET_PREFIX, to_cell, to_line
 from emgcli.io.native.meta import stored_targets
-from emgcli.stream.types import Array, Block, Floats, Header, Recording, in_pieces, run_values
+from emgcli.stream.types import PREDICTED_PREFIX, Array, Block, Floats, Header, Recording, in_pieces, run_values
 
 # Before a target's name, in a regression's predictions.
-PREDICTED_PREFIX = "predicted_"
 # The numbers in a classifier's predictions, in their order, and how each is written. All but the first are optional.
 CLASSIFIER_COLUMNS = {"confidence": ".4f", "strength": ".4f", "settled": ".0f"}
 

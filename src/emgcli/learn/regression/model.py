@@ -12,7 +12,7 @@ from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import StoredModel, Trained, check_near, fit_rows
 from emgcli.models.base import Method
 from emgcli.models.catalogue import REGRESSORS
-from emgcli.stream.types import Block, Floats, Header, Recording, Stream
+from emgcli.stream.types import PREDICTED_PREFIX, Block, Floats, Header, Recording, Stream
 
 DEFAULT_SMOOTHING = "100ms"
 _SAMPLE_ROWS = 1000
@@ -103,7 +103,7 @@ class Regression(Trained):
 
 
 def predictions_header(features: Header, targets: tuple[str, ...]) -> Header:
-    columns = tuple(f"predicted_{name}" for name in targets)
+    columns = tuple(PREDICTED_PREFIX + name for name in targets)
     known = tuple(name for name in targets if name in features.target_names)
     return replace(features, kind="predictions", columns=columns, segmented=False, target_names=known)
 

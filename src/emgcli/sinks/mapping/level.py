@@ -7,8 +7,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.io.native.csv_writer import PREDICTED_PREFIX
-from emgcli.stream.types import Block, Floats, Header
+from emgcli.stream.types import PREDICTED_PREFIX, Block, Floats, Header
 
 # A smooth envelope moves by far less than this share of the range from one sample to the next.
 _JITTER_SHARE = 0.05
