@@ -6,7 +6,7 @@ import pytest
 
 from emgcli.io.inputs import read_model_file
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import Decisions, predict
+from emgcli.learn.prediction import PredictOptions, predict
 from emgcli.models.catalogue import CLASSIFIERS
 
 from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
@@ -124,10 +124,10 @@ def test_blocks_never_change_a_prediction(raw, name):
     emg(f"convert --to 20s {raw} | features -f {chosen} | train -c {name} {params} -o m.npz")
     model, data = model_from(read_model_file("m.npz")), load(raw)["data"][4000:6000]
     whole, cut = (
-        collect(predict(model, signal_of(data, cuts=cuts), Decisions(vote=3))) for cuts in ((), range(0, 2000, 2))
+        collect(predict(model, signal_of(data, cuts=cuts), PredictOptions(vote=3))) for cuts in ((), range(0, 2000, 2))
     )
     uneven = collect(
-        predict(model, signal_of(data, cuts=random_cuts(np.random.default_rng(0), 2000)), Decisions(vote=3))
+        predict(model, signal_of(data, cuts=random_cuts(np.random.default_rng(0), 2000)), PredictOptions(vote=3))
     )
     for other in (cut, uneven):
         np.testing.assert_array_equal(whole.predicted, other.predicted)

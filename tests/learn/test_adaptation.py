@@ -7,7 +7,7 @@ import pytest
 
 from emgcli.io.inputs import read_model_file, read_stream
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import Decisions, Predictor, predict
+from emgcli.learn.prediction import PredictOptions, Predictor, predict
 
 from support import collect, emg, load, pipeline, random_cuts, refused, save_signal, signal_of
 
@@ -69,7 +69,7 @@ def test_it_never_reads_the_labels(model):
 
 def test_blocks_never_change_a_prediction(model):
     loaded, (data, _) = model_from(read_model_file(str(model))), worn("--rotate 1", reps=1)
-    asked = Decisions(steady=True, adapt=True, strength=True)
+    asked = PredictOptions(steady=True, adapt=True, strength=True)
     cuts = (), range(0, len(data), 2), random_cuts(np.random.default_rng(0), len(data))
     whole, *others = (collect(predict(loaded, signal_of(data, cuts=each), asked)) for each in cuts)
     for other in others:
@@ -102,7 +102,7 @@ def test_ten_minutes_of_rest_cost_nothing_and_fill_no_memory(model):
     rest = emg("record --sim --fast --label rest --duration 10min --rotate 2").npz["data"]
     path = joined(worn("--rotate 2", reps=2), (rest, np.full(len(rest), "rest")), worn("--rotate 2", reps=1, seed=2))
     predictor = Predictor(
-        model_from(read_model_file(str(model))), read_stream([path], ["signal"]), Decisions(adapt=True)
+        model_from(read_model_file(str(model))), read_stream([path], ["signal"]), PredictOptions(adapt=True)
     )
     rows = collect(predictor.predictions())
     later = rows.times[:, 0] > 30

@@ -15,7 +15,7 @@ import emgcli
 from emgcli.errors import EmgError
 from emgcli.io.inputs import read_model_file, read_stream
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import Decisions, predict
+from emgcli.learn.prediction import PredictOptions, predict
 from emgcli.learn.table import FeatureTable
 from emgcli.validate.splits import Split
 
@@ -88,7 +88,7 @@ def test_the_columns_the_scores_and_the_range(grip):
     assert [row["label"] for row in emg("evaluate --by label --csv", result.stdout).rows] == ["rest", "fist"]
 
     loaded, top = model_from(read_model_file(str(model))), load(raw)["targets"].max()
-    assert 0.9 * top < collect(predict(loaded, signal_of(load(raw)["data"] * 50), Decisions())).data.max() <= top
+    assert 0.9 * top < collect(predict(loaded, signal_of(load(raw)["data"] * 50), PredictOptions())).data.max() <= top
     assert emg(f"record --sim --fast --duration 1 | predict {model}").text.startswith(
         "recording,start,end,predicted_force,label"
     )
@@ -103,11 +103,11 @@ def test_smoothing_is_causal_part_of_the_recipe_and_blind_to_blocks(grip):
     smooth, rough, data = *(model_from(read_model_file(str(path))) for path in (model, "rough.npz")), load(raw)["data"]
     cuts = random_cuts(np.random.default_rng(0), 1000)
     whole, start = (
-        collect(predict(smooth, signal, Decisions())).data
+        collect(predict(smooth, signal, PredictOptions())).data
         for signal in (signal_of(data), signal_of(data[:1000], cuts=cuts))
     )
     np.testing.assert_array_equal(whole[: len(start)], start)
-    each = collect(predict(rough, signal_of(data), Decisions())).data
+    each = collect(predict(rough, signal_of(data), PredictOptions())).data
     np.testing.assert_allclose(whole[1:], each[1:] + np.exp(-0.5) * (whole[:-1] - each[1:]), atol=1e-3)
 
 

@@ -187,7 +187,7 @@ def predict(
     stream
         Predictions.
     """
-    asked = prediction.Decisions(vote, reject, bool(steady), bool(adapt), bool(strength))
+    asked = prediction.PredictOptions(vote, reject, bool(steady), bool(adapt), bool(strength))
     return prediction.predict(model, stream_of(stream, "signal", "features"), asked)
 
 

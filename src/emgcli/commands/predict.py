@@ -12,7 +12,7 @@ from emgcli.io.outputs import write_model, write_stream
 from emgcli.io.suffixes import check_suffix
 from emgcli.learn.control.vote import MOST_VOTES
 from emgcli.learn.model import Model
-from emgcli.learn.prediction import Decisions, Predictor, predict
+from emgcli.learn.prediction import PredictOptions, Predictor, predict
 from emgcli.stream.types import Stream
 
 
@@ -55,7 +55,7 @@ def command(
       emg record --sim --duration 1 | emg predict model.npz --adapt --steady --strength
       emg predict model.npz raw.npz --adapt --save-model adapted.npz -o adapted.csv
     """
-    asked = Decisions(**flags)
+    asked = PredictOptions(**flags)
     if not asked.adapt and (save_model or asked.ring is not None):
         raise UsageError(f"{'--save-model' if save_model else '--ring'} goes with --adapt; add that, or leave it out")
     loaded = learning.load_model(model, files)
@@ -76,7 +76,7 @@ def _check_save_path(path: str, in_use: list[str | None]) -> None:
     check_suffix(path, "a model", ".npz", ".csv", ".txt")
 
 
-def _predict_and_save(model: Model, stream: Stream, asked: Decisions, output: str | None, path: str) -> None:
+def _predict_and_save(model: Model, stream: Stream, asked: PredictOptions, output: str | None, path: str) -> None:
     from emgcli.learn.shift.calibration import adapted
 
     predictor = Predictor(model, stream, asked)

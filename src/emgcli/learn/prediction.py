@@ -23,7 +23,7 @@ from emgcli.times import Time
 
 
 @dataclass(frozen=True)
-class Decisions:
+class PredictOptions:
     """The arguments of `emg predict`."""
 
     vote: int = 1
@@ -34,11 +34,11 @@ class Decisions:
     ring: bool | None = None
 
 
-def predict(model: Model | Regression, stream: Stream, asked: Decisions) -> Stream:
+def predict(model: Model | Regression, stream: Stream, asked: PredictOptions) -> Stream:
     """From a signal or features."""
     if isinstance(model, Model):
         return Predictor(model, stream, asked).predictions()
-    if given := [name for name, value in vars(asked).items() if value != getattr(Decisions, name)]:
+    if given := [name for name, value in vars(asked).items() if value != getattr(PredictOptions, name)]:
         raise UsageError(f"--{given[0]} is for a classifier, and this model is a regression; leave it out")
     features = features_for(model.header, stream)
 
@@ -53,7 +53,7 @@ def predict(model: Model | Regression, stream: Stream, asked: Decisions) -> Stre
 
 
 class Predictor:
-    def __init__(self, model: Model, stream: Stream, asked: Decisions) -> None:
+    def __init__(self, model: Model, stream: Stream, asked: PredictOptions) -> None:
         if not (1 <= asked.vote <= MOST_VOTES and 0 <= asked.reject <= 1):
             raise UsageError(f"--vote is from 1 to {MOST_VOTES}, and --reject from 0 to 1")
         self._model, self._asked, self._rest = model, asked, rest_of(model)

@@ -13,7 +13,7 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.learn.fitting import fit_model
 from emgcli.learn.model import Model
-from emgcli.learn.prediction import Decisions, Predictor
+from emgcli.learn.prediction import PredictOptions, Predictor
 from emgcli.learn.recipe.replay import features_for
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.shift.adaptation import Adapter
@@ -45,7 +45,7 @@ def calibrate(
         return _with_labels(model, stream, skip, ring)
     if skip is not None:
         messages.note("the input has no labels, so --skip does nothing")
-    predictor = Predictor(model, stream, Decisions(adapt=True, ring=ring))
+    predictor = Predictor(model, stream, PredictOptions(adapt=True, ring=ring))
     for _ in predictor.predictions().blocks:
         pass
     assert predictor.adapter
