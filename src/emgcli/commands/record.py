@@ -72,8 +72,10 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
     """
     given = {name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
     kind, own, shared = chosen_source(flags, given)
-    settings = Settings(kind, own, **shared)
+    settings = Settings(kind.flag, kind.options, kind.gestures, own, **shared)
     _check_flags(settings, given)
+    if kind.check:
+        kind.check(settings)
     _check_outputs(settings, output, csv=csv, force=force)
     if not given & {"gestures", "reps"}:
         settings = replace(settings, reps=None)
@@ -118,8 +120,6 @@ def _check_flags(settings: Settings, given: set[str]) -> None:
             raise UsageError(f"--{flag} must be more than zero")
     if times["timeout"] and times["timeout"].in_samples:
         raise UsageError("there is no sampling rate until the device answers, so give --timeout in seconds")
-    if settings.kind.check:
-        settings.kind.check(settings)
 
 
 def _check_outputs(settings: Settings, output: str | None, *, csv: bool, force: bool) -> None:

@@ -8,7 +8,8 @@ import click
 from emgcli.commands import common
 from emgcli.errors import UsageError
 from emgcli.sources.catalogue import SOURCES
-from emgcli.sources.kind import Flag, SourceKind
+from emgcli.sources.flags import Flag
+from emgcli.sources.kind import SourceKind
 
 
 class _AnyNumber(common.Number):

@@ -11,8 +11,9 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError, unknown_name
 from emgcli.io.table.pick import pick_columns
+from emgcli.sources.flags import COLUMNS, TIMEOUT, Flag
 from emgcli.sources.gaps import CounterWatch
-from emgcli.sources.kind import COLUMNS, TIMEOUT, Flag, SourceKind
+from emgcli.sources.kind import SourceKind
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival, Source, driver
 from emgcli.stream.types import Block, Header, Recording, default_channels

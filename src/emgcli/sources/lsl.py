@@ -11,8 +11,9 @@ import numpy as np
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError, Interrupted
 from emgcli.io.table.pick import pick_columns
+from emgcli.sources.flags import COLUMNS, TIMEOUT, Flag
 from emgcli.sources.gaps import ClockWatch
-from emgcli.sources.kind import COLUMNS, TIMEOUT, Flag, Found, SourceKind
+from emgcli.sources.kind import Found, SourceKind
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import READ_SECONDS, Arrival, Source, channel_names, common_unit, driver
 from emgcli.stream.types import Block, Header, Recording, rows_per_block

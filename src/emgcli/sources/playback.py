@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from emgcli.io.inputs import read_stream
 from emgcli.io.table.options import ImportOptions
-from emgcli.sources.kind import FAST, Flag, SourceKind
+from emgcli.sources.flags import FAST, Flag
+from emgcli.sources.kind import SourceKind
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival, Source
 from emgcli.stream.types import Block, Stream

@@ -9,7 +9,7 @@ from emgcli import messages
 from emgcli.errors import UsageError
 from emgcli.io.draft import Draft
 from emgcli.sources.cues import REST, CuePlan
-from emgcli.sources.kind import SourceKind
+from emgcli.sources.flags import Flag
 from emgcli.sources.session import Request
 from emgcli.sources.source import Patience, Source
 from emgcli.stream.types import Block, Floats, Header, Recording, Step
@@ -20,7 +20,10 @@ from emgcli.times import Time
 class Settings:
     """The flags of `record`. Those of the source's row are read by name, as in `settings["baud"]`."""
 
-    kind: SourceKind
+    # From the source's row: the flag that chose it, its other flags, and the cues it follows when none are named.
+    source: Flag
+    options: tuple[Flag, ...]
+    default_gestures: tuple[str, ...]
     own: dict[str, Any]
     fs: float | None
     duration: Time | None
@@ -54,11 +57,11 @@ class Settings:
     @property
     def cued(self) -> tuple[str, ...]:
         """The gestures that label the samples."""
-        return self.gestures or (() if self.label else self.kind.gestures)
+        return self.gestures or (() if self.label else self.default_gestures)
 
     def files(self, role: str) -> list[str]:
         """Those that the source's own flags name as "input" or as "output"."""
-        flags = (self.kind.flag, *self.kind.options)
+        flags = (self.source, *self.options)
         return [self[flag.name] for flag in flags if flag.takes == role and self[flag.name]]
 
     def plan(self, fs: float) -> CuePlan:
@@ -68,9 +71,9 @@ class Settings:
         """All samples so far, from a source that is still connecting."""
         if self.draft:
             label = self.label or (REST if self.cued else None)
-            step = {"step": "record", "source": self.kind.name}
+            step = {"step": "record", "source": self.source.name}
             header = header.after(step, labelled=bool(label), tag_names=tuple(self.all_tags))
-            recording = Recording(self.name or self.kind.name, self.all_tags)
+            recording = Recording(self.name or self.source.name, self.all_tags)
             self.draft.save(header, Block(recording, data, np.full(len(data), label) if label else None))
 
     def request(self, device: Source) -> Request:
@@ -88,8 +91,8 @@ class Settings:
     def step(self, device: Source, plan: CuePlan | None) -> Step:
         """The parameters that shaped the data, with times in seconds."""
         fs = device.header.rate
-        step: Step = {"step": "record", "source": self.kind.name} | device.parameters
-        for flag in self.kind.options:
+        step: Step = {"step": "record", "source": self.source.name} | device.parameters
+        for flag in self.options:
             value = self[flag.name]
             if isinstance(value, Time):
                 value = value.seconds(fs)

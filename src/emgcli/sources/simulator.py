@@ -14,7 +14,8 @@ import numpy as np
 from emgcli import limits
 from emgcli.errors import UsageError
 from emgcli.sources.cues import REST, Cue, CuePlan
-from emgcli.sources.kind import FAST, Flag, SourceKind
+from emgcli.sources.flags import FAST, Flag
+from emgcli.sources.kind import SourceKind
 from emgcli.sources.playback import Playback
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Source

@@ -1,7 +1,8 @@
 """The Myo armband."""
 
 from emgcli.errors import UsageError
-from emgcli.sources.kind import TIMEOUT, Flag, Found, SourceKind
+from emgcli.sources.flags import TIMEOUT, Flag
+from emgcli.sources.kind import Found, SourceKind
 from emgcli.sources.myo import dongle
 from emgcli.sources.myo.armband import MODES
 from emgcli.sources.settings import Settings

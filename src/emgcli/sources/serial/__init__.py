@@ -1,6 +1,7 @@
 """Boards on a serial port."""
 
-from emgcli.sources.kind import COLUMNS, TIMEOUT, Flag, SourceKind
+from emgcli.sources.flags import COLUMNS, TIMEOUT, Flag
+from emgcli.sources.kind import SourceKind
 from emgcli.sources.serial.protocols import PROTOCOLS
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Source
