@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 # Before NumPy loads: the test workers share the cores.
@@ -10,6 +11,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
+
+from emgcli import EmgWarning
 
 pytest.register_assert_rewrite("support")
 
@@ -27,6 +30,14 @@ def pytest_xdist_auto_num_workers():
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def warned():
+    """The list of emg's warnings so far, outside commands."""
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
+        warnings.simplefilter("always", EmgWarning)
+        yield caught
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emgcli import cli
+from emgcli import cli, messages
 from emgcli.io.outputs import write_stream
 from emgcli.stream.types import Block, Header, Recording, Stream, concatenate, default_channels
 
@@ -101,6 +101,7 @@ def _run_here(arguments, stdin):
                 status = cli.run(arguments)
         finally:
             sys.stdout = sys_stdout
+            messages.speak_as(None)
             for descriptor, original in enumerate(saved):
                 os.dup2(original, descriptor)
                 os.close(original)

@@ -85,7 +85,7 @@ def test_wrong_usage():
 @pytest.mark.parametrize("line", ["--debug info missing.npz", "info --debug missing.npz"])
 def test_debug_gives_the_traceback(line):
     with pytest.raises(EmgError):
-        cli.run(line.split())
+        emg(line)
 
 
 def test_output_is_replaced_only_on_success(raw):

@@ -21,6 +21,10 @@ class BrokenStreamError(EmgError):
         self.from_pipe = from_pipe
 
 
+class EmgWarning(UserWarning):
+    """The work goes on, but its result may be wrong."""
+
+
 class Interrupted(KeyboardInterrupt):
     """A signal told this process to stop at once."""
 

@@ -1,12 +1,16 @@
-"""Everything that is not data goes to stderr through here."""
+"""Everything that is not data: a command prints it on stderr, and Python gets warnings and log records."""
 
 import contextlib
 import sys
+import warnings
 
-_speaker = "emg"
+from emgcli.errors import EmgWarning
+
+# The command that this process runs, if any.
+_speaker: str | None = None
 
 
-def speak_as(name: str) -> None:
+def speak_as(name: str | None) -> None:
     """Name the command in each message, since a pipeline shares one stderr."""
     global _speaker
     _speaker = name
@@ -20,15 +24,32 @@ def printable(text: str) -> str:
 
 
 def note(message: str) -> None:
-    lines = "\n".join(printable(line) for line in message.split("\n"))
+    if _speaker is None:
+        import logging
+
+        return logging.getLogger("emgcli").info(_printable_lines(message))
     # A closed terminal must not cost a recording.
     with contextlib.suppress(OSError, ValueError):
-        sys.stderr.write(f"{_speaker}: {lines}\n")
+        sys.stderr.write(f"{_speaker}: {_printable_lines(message)}\n")
         sys.stderr.flush()
 
 
 def warn(message: str) -> None:
-    note(f"warning: {message}")
+    if _speaker:
+        return note(f"warning: {message}")
+    # The caller's line is the one that entered the package.
+    frame = caller = sys._getframe()
+    while frame.f_back:
+        if frame.f_globals.get("__name__", "").startswith("emgcli."):
+            caller = frame.f_back
+        frame = frame.f_back
+    # Unlike `warnings.warn`, this does not hide a repeat, which may be about another file in a loop.
+    place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__", "")
+    warnings.warn_explicit(_printable_lines(message), EmgWarning, *place)
+
+
+def _printable_lines(message: str) -> str:
+    return "\n".join(map(printable, message.split("\n")))
 
 
 def counted(number: int, noun: str) -> str:

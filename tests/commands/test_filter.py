@@ -108,15 +108,16 @@ def test_moving_rms_worked_by_hand(flags, squares):
     np.testing.assert_allclose(filtered(flags, [3, -4, 0, 12, -5])[:, 0], np.sqrt(np.divide(squares, 3)))
 
 
-def test_a_step_has_the_new_keys_only_when_they_are_used_and_replays_in_silence(capsys):
+def test_a_step_has_the_new_keys_only_when_they_are_used_and_replays_in_silence(warned):
     assert list(filter_signal(signal_of(NOISE), hp=10).header.history[-1])[-1] == "smooth"
     for settings in ({"envelope": 6, "order": 2}, {"rms": 0.1, "zero_phase": True}, {"rectify": True, "lp": 6}):
         made = filter_signal(signal_of(NOISE + 50), **settings)
         expected = collect(made).data
-        assert "warning" in capsys.readouterr().err
+        assert warned
+        warned.clear()
         again = replay(signal_of(NOISE + 50), made.header.history[-1])
         np.testing.assert_array_equal(collect(again).data, expected)
-        assert again.header == made.header and capsys.readouterr().err == ""
+        assert again.header == made.header and not warned
 
 
 @pytest.mark.parametrize("zero_phase", [False, True])

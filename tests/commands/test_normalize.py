@@ -99,15 +99,15 @@ def test_doubtful_results_get_a_warning():
 
 
 @pytest.mark.parametrize("choice", ["mvc", "peak", "mean"])
-def test_a_step_replays_in_silence_whatever_the_blocks_and_spares_the_targets(choice, capsys):
+def test_a_step_replays_in_silence_whatever_the_blocks_and_spares_the_targets(choice, warned):
     settings = {"mvc": [("m", signal_of(2 * MVC))]} if choice == "mvc" else {choice: True}
     made = normalize_signal(signal_of(MVC), **settings)
     expected = collect(made).data
-    capsys.readouterr()
+    warned.clear()
     signal = signal_of(MVC, cuts=random_cuts(np.random.default_rng(1), len(MVC)))
     signal = replace(signal, blocks=(replace(block, targets=block.data[:, :1]) for block in signal.blocks))
     again = collect(replay(signal, made.header.history[-1]))
-    assert again.data.tobytes() == expected.tobytes() and capsys.readouterr().err == ""
+    assert again.data.tobytes() == expected.tobytes() and not warned
     np.testing.assert_array_equal(again.targets, MVC[:, :1])
 
 

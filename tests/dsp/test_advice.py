@@ -67,15 +67,15 @@ def test_a_high_pass_above_an_envelopes_low_pass_is_not_taken_for_a_band_pass():
     assert "band-pass" not in emg(line, status=2).stderr
 
 
-def test_a_live_envelope_is_noticed_at_its_first_burst_and_no_sample_waits(capsys):
+def test_a_live_envelope_is_noticed_at_its_first_burst_and_no_sample_waits():
     blocks = filter_signal(signal_of(ENVELOPE, 1000, cuts=range(0, 10_000, 2)), hp=10).blocks
-    assert {len(next(blocks)) for _ in range(2500)} == {2}
-    assert "looks like an envelope" in capsys.readouterr().err
+    with pytest.warns(UserWarning, match="looks like an envelope"):
+        assert {len(next(blocks)) for _ in range(2500)} == {2}
 
 
-def test_a_caller_can_do_without_advice(capsys):
+def test_a_caller_can_do_without_advice(warned):
     collect(filter_signal(signal_of(ENVELOPE, 1000), hp=10, advise=False))
-    assert capsys.readouterr().err == ""
+    assert not warned
 
 
 @needs_data

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from emgcli import messages
-from emgcli.errors import EmgError, UsageError
+from emgcli.errors import EmgError, EmgWarning, UsageError
 from emgcli.features.columns import FeatureColumn
 from emgcli.models.base import Estimator, Params
 from emgcli.models.shapes import Arrays, Shapes
@@ -90,13 +90,17 @@ def _fitted(estimator: Any, params: Params, seed: int, rows: Floats, targets: Ar
 @contextlib.contextmanager
 def warnings_relayed() -> Iterator[None]:
     """Say each kind of warning that fitting raises once, as emg's own. Those meant for programmers are left out."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    finally:  # emg's own are passed on as they are, since they may explain an error
+        for text in dict.fromkeys(str(each.message) for each in caught if each.category is EmgWarning):
+            messages.warn(text)
     last_of_kind = {
         each.category: " ".join(str(each.message).split())
         for each in caught
-        if not issubclass(each.category, DeprecationWarning | PendingDeprecationWarning | ResourceWarning)
+        if not issubclass(each.category, EmgWarning | DeprecationWarning | PendingDeprecationWarning | ResourceWarning)
     }
     for category, text in last_of_kind.items():
         way_out = "; raise --param max_iter" if category.__name__ == "ConvergenceWarning" else ""
