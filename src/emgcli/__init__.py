@@ -5,15 +5,22 @@ The names in `__all__` are the public Python interface, described in docs/python
 
 from typing import TYPE_CHECKING, Any
 
+from emgcli.errors import EmgError, EmgWarning
+
 __version__ = "1.1.0"
 __all__ = [
     "EmgError",
+    "EmgWarning",
     "calibrate",
+    "convert",
     "crossval",
     "evaluate",
     "extract_features",
     "filter_signal",
     "from_array",
+    "from_dataframe",
+    "join",
+    "list_segments",
     "load_model",
     "normalize",
     "predict",
@@ -22,20 +29,24 @@ __all__ = [
     "segment_signal",
     "select",
     "to_arrays",
+    "to_dataframe",
     "train",
     "write",
 ]
 
 if TYPE_CHECKING:
-    from emgcli.api.data import from_array, read, to_arrays, write
+    from emgcli.api.arrays import from_array, to_arrays, to_dataframe
+    from emgcli.api.data import convert, from_dataframe, join, read, write
     from emgcli.api.learning import calibrate, crossval, evaluate, load_model, predict, save_model, select, train
-    from emgcli.api.processing import extract_features, filter_signal, normalize, segment_signal
-    from emgcli.errors import EmgError
+    from emgcli.api.processing import extract_features, filter_signal, list_segments, normalize, segment_signal
 else:
     # On first use, so that starting a command loads none of it.
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'emgcli' has no attribute '{name}'")
-        from emgcli.api import data, learning, processing
+        from emgcli.api import arrays, data, learning, processing
 
-        return next(getattr(module, name) for module in (data, learning, processing) if hasattr(module, name))
+        return next(getattr(module, name) for module in (arrays, data, learning, processing) if hasattr(module, name))
+
+    def __dir__() -> list[str]:
+        return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -1,17 +1,20 @@
 """What a command's flags check for it, done for a Python caller: every bad argument raises `EmgError`."""
 
+import codecs
+import contextlib
 import functools
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ParamSpec, TypeVar, cast
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 
+from emgcli import limits
 from emgcli.errors import EmgError, UsageError
 from emgcli.learn.trained import Trained
-from emgcli.stream.types import Block, Kind, Stream
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Kind, Stream
 from emgcli.times import Time
 
 P = ParamSpec("P")
@@ -20,52 +23,97 @@ T = TypeVar("T")
 Path = str | os.PathLike[str]
 # "2s", "250ms", "52samples", or a number of seconds.
 TimeLike = str | float
+STREAM_KINDS: tuple[Kind, ...] = ("signal", "features", "predictions")
+
+
+class _Rule(NamedTuple):
+    what: str
+    test: Callable[[Any], object]
+    # To the value that the command's flag would give.
+    convert: Callable[[Any], Any] = lambda value: value
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and abs(value) < 1e300
 
 
-def _is_time(value: Any) -> bool:
-    return isinstance(value, str | int | float) and bool(Time.parse(value))
-
-
-def _is_json(value: Any) -> bool:
-    return isinstance(value, Mapping) and bool(json.dumps(dict(value), allow_nan=False))
+def _is_label(value: Any) -> bool:
+    return isinstance(value, str | int) and len(str(value)) <= limits.MAX_LABEL_CHARS
 
 
 def _all(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
     """One such value, or several."""
-    return lambda value: test(value) or (isinstance(value, Sequence) and all(map(test, value)))
+    return lambda value: test(value) or (isinstance(value, Sequence | Set) and all(map(test, value)))
 
 
 def _of_type(*types: type) -> Callable[[Any], bool]:
     return lambda value: isinstance(value, types)
 
 
+def _whole(least: int, most: int = 2**32 - 1) -> _Rule:
+    return _Rule(f"a whole number from {least} to {most}", lambda v: isinstance(v, int) and least <= v <= most)
+
+
+def _one_of(*choices: str) -> _Rule:
+    return _Rule(" or ".join(map(repr, choices)), lambda value: value in choices)
+
+
+def names_in(value: Any) -> list[str]:
+    """From a list, or from one text with commas."""
+    names = str(value).split(",") if isinstance(value, str | int) else map(str, value)
+    return [name.strip() for name in names if name.strip()]
+
+
+def _as_texts(mapping: Mapping[Any, Any]) -> dict[str, str]:
+    return {str(key): str(value) for key, value in mapping.items()}
+
+
 # By the argument's name, which means the same in every function.
-_RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
-    name: (what, test)
-    for names, what, test in (
-        ("fs hp lp envelope", "a number above 0", lambda value: _is_number(value) and value > 0),
-        ("threshold reject", "a number of 0 or more", lambda value: _is_number(value) and value >= 0),
-        ("notch", "one or more numbers", _all(_is_number)),
-        ("order vote keep", "a whole number of 1 or more", lambda value: isinstance(value, int) and value >= 1),
-        ("seed", "a whole number from 0 to 2**32 - 1", lambda value: isinstance(value, int) and 0 <= value < 2**32),
-        ("zero_phase rectify ring peak mean steady adapt strength", "True or False", lambda value: value in (0, 1)),
-        ("skip smooth rms window step", "a time, such as '250ms'", _is_time),
-        ("name method per split side within", "text", _of_type(str)),
-        ("by rest", "one or more names", _all(_of_type(str))),
-        ("channels", "a list of names", _of_type(list, tuple, range, str)),
-        ("tags targets", "a mapping from names to values", _of_type(Mapping)),
-        ("params", "a mapping from names to numbers, text or lists", _is_json),
-        ("path", "a file's path", _of_type(str, os.PathLike)),
-        ("model", "what `train` or `load_model` gives", _of_type(Trained)),
-    )
+_RULES = {
+    name: rule
+    for names, rule in {
+        "fs hp lp envelope resample": _Rule("a number above 0", lambda v: _is_number(v) and v > 0, float),
+        "threshold reject": _Rule("a number of 0 or more", lambda v: _is_number(v) and v >= 0),
+        "notch": _Rule("one or more numbers", _all(_is_number)),
+        "order vote keep": _whole(1),
+        "seed header_line": _whole(0),
+        "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
+        "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
+        "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
+        "skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
+        "skip smooth rms window step min_length hangover baseline": _Rule("a time, such as '250ms'", Time.parse),
+        "start end": _Rule("a time, such as '2s'", Time.parse, Time.parse),
+        "name method per split side within pattern raw variable": _Rule("text", _of_type(str)),
+        "time_unit": _one_of("s", "ms", "us", "ns"),
+        "decimal": _one_of(".", ","),
+        "encoding": _Rule("an encoding", lambda v: b"0".decode(v, "replace"), lambda v: codecs.lookup(v).name),
+        "by": _Rule("one or more names", _all(_of_type(str))),
+        "rest keep_labels": _Rule("one or more labels", _all(_is_label), names_in),
+        "label time_column label_column trial_column sheet": _Rule("a short name or a number", _is_label, str),
+        "columns target_column": _Rule(
+            "names, or numbers from 1",
+            _all(_of_type(str, int)),
+            lambda v: v if isinstance(v, str) else ",".join(names_in(v)),
+        ),
+        "channels": _Rule("a list of names", _of_type(list, tuple, range, str)),
+        "targets": _Rule("a mapping from names to values", _of_type(Mapping)),
+        "tags": _Rule(
+            f"a mapping from names to values, and no name may be one of {', '.join(RESERVED_COLUMNS)}",
+            lambda v: isinstance(v, Mapping) and not any(str(key).lower() in ("", *RESERVED_COLUMNS) for key in v),
+            _as_texts,
+        ),
+        "relabel": _Rule("a mapping from old to new labels", lambda v: all(map(_is_label, v.values())), _as_texts),
+        "params": _Rule(
+            "a mapping from names to numbers, text or lists",
+            lambda v: isinstance(v, Mapping) and json.dumps(dict(v), allow_nan=False),
+        ),
+        "path label_file report": _Rule("a file's path", _of_type(str, os.PathLike), os.fspath),
+        "model": _Rule("what `train` or `load_model` gives", _of_type(Trained)),
+    }.items()
     for name in names.split()
 }
 # These are data, which stay arrays.
-_LEFT_ALONE = ("data", "labels", "targets")
+_LEFT_ALONE = ("data", "labels", "targets", "frame")
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
@@ -79,10 +127,14 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
         except TypeError as error:
             raise UsageError(f"{function.__name__}: {error}") from None
         for name, value in bound.arguments.items():
-            value = bound.arguments[name] = value if name in _LEFT_ALONE else _plain(value)
-            default = signature.parameters[name].default
-            if name in _RULES and not (value is None and (default is None or default is False)):
-                _check(function.__name__, name, value)
+            parameter = signature.parameters[name]
+            if parameter.kind is parameter.VAR_KEYWORD:
+                value = {key: _checked(function, key, each) for key, each in value.items() if each is not None}
+            elif value is None and (parameter.default is None or parameter.default is False):
+                value = parameter.default
+            else:
+                value = _checked(function, name, value)
+            bound.arguments[name] = value
         try:
             result: Any = function(*bound.args, **bound.kwargs)
         except OSError as error:
@@ -92,14 +144,15 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def _check(function: str, name: str, value: Any) -> None:
-    what, test = _RULES[name]
-    try:
-        sound = test(value)
-    except (TypeError, ValueError, UsageError):
-        sound = False
-    if not sound:
-        raise UsageError(f"{function}: {name} must be {what}, not {value!r:.60}")
+def _checked(function: Callable[..., Any], name: str, value: Any) -> Any:
+    value = value if name in _LEFT_ALONE else _plain(value)
+    if name not in _RULES:
+        return value
+    what, test, convert = _RULES[name]
+    with contextlib.suppress(TypeError, ValueError, LookupError, AttributeError, UsageError):
+        if test(value):
+            return convert(value)
+    raise UsageError(f"{function.__name__}: {name} must be {what}, not {value!r:.60}")
 
 
 def _plain(value: Any) -> Any:

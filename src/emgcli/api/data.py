@@ -1,42 +1,28 @@
-"""Streams from and to files and arrays."""
+"""Reading, converting, joining and writing streams."""
 
-import json
+import inspect
+import io
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from emgcli import limits
-from emgcli.api.arguments import Path, public, stream_of
-from emgcli.errors import EmgError, UsageError
-from emgcli.io.inputs import read_stream
-from emgcli.io.native.finished import FinishedWriter
+from emgcli.api.arguments import STREAM_KINDS, Path, public, stream_of
+from emgcli.conversion import Conversion
+from emgcli.errors import UsageError, unknown_name
+from emgcli.io.codec.cells import to_line
+from emgcli.io.codec.source import ByteSource
+from emgcli.io.inputs import read_stream, with_note
 from emgcli.io.outputs import write_stream
 from emgcli.io.table.options import ImportOptions
-from emgcli.learn.groups import groups_of
-from emgcli.learn.table import FeatureTable
+from emgcli.stream import join as joining
 from emgcli.stream.segments import aligned
-from emgcli.stream.types import (
-    RESERVED_COLUMNS,
-    Array,
-    Block,
-    Floats,
-    Header,
-    Kind,
-    Recording,
-    Stream,
-    concatenate,
-    default_channels,
-    in_pieces,
-)
-
-_KINDS: tuple[Kind, ...] = ("signal", "features", "predictions")
+from emgcli.stream.types import Stream
+from emgcli.validate.grouping import SOURCE
 
 
 @public
-def read(*paths: Path, fs: float | None = None) -> Stream:
-    """Open files of any known format as one stream.
+def read(*paths: Path, fs: float | None = None, **options: Any) -> Stream:
+    """Open files of any known format as one stream, as `emg convert` does.
 
     Parameters
     ----------
@@ -44,6 +30,22 @@ def read(*paths: Path, fs: float | None = None) -> Stream:
         The files, in order; with none, stdin.
     fs : float, optional
         The sampling rate in Hz, for files that do not state it.
+    **options
+        Those below. `emg convert --help` explains each.
+    columns, target_column, time_column, label_column, trial_column : str or int
+        Names, or numbers that count from 1. The first two also take a list, or a range such as "2-9".
+    label, label_file, pattern : str
+        One label for all rows; a file of labels; or where the path has the label and tags.
+    relabel, tags : dict
+        Such as {0: "rest"} and {"subject": "s1"}.
+    keep_labels : list of str
+    start, end : str or float
+        The times of `--from` and `--to`.
+    resample : float
+        The new rate in Hz.
+    ring, skip_bad, fill_gaps, transpose : bool
+    time_unit, raw, variable, sheet, decimal, encoding : str
+    samples_per_row, header_line : int
 
     Returns
     -------
@@ -52,11 +54,82 @@ def read(*paths: Path, fs: float | None = None) -> Stream:
     """
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         raise UsageError("read: give each path as an argument of its own, as in read(*paths)")
-    return read_stream([os.fspath(path) for path in paths], _KINDS, ImportOptions(fs=fs))
+    return _read([os.fspath(path) for path in paths], fs, options)
 
 
 @public
-def write(stream: Stream, path: Path | None = None) -> None:
+def from_dataframe(frame: Any, fs: float | None = None, **options: Any) -> Stream:
+    """Make a signal, features or predictions of a pandas DataFrame, which is read as its CSV would be.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        What `to_dataframe` gives, or a table with a row for each sample. An index of times counts as a column.
+    fs : float, optional
+        The sampling rate in Hz, for a signal with no column of times.
+    **options
+        As in `read`.
+
+    Returns
+    -------
+    stream
+        It has no history, so a model takes such a signal for a raw one.
+    """
+    if not (hasattr(frame, "to_csv") and hasattr(frame, "columns")):
+        raise UsageError(f"from_dataframe needs a pandas DataFrame, not {type(frame).__name__}; try from_array")
+    if any(frame.index.names) or (frame.index.dtype.kind in "fmM" and "time" not in frame):
+        names = frame.index.names if any(frame.index.names) else ["time"]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    frame = frame.apply(lambda column: column.dt.total_seconds() if column.dtype.kind == "m" else column)
+    # A heading of numbers would pass for a sample.
+    heading = [f"ch{int(name) + 1}" if str(name).isdecimal() else str(name) for name in frame.columns]
+    text = frame.to_csv(index=False, header=False, lineterminator="\n")
+    return _read(
+        [ByteSource(io.BytesIO((to_line(heading) + text).encode()), "the DataFrame", path="frame")], fs, options
+    )
+
+
+@public
+def convert(stream: Stream, **options: Any) -> Stream:
+    """Pick channels, label, tag, crop or resample a stream that is open already, as `emg convert` does in a pipe.
+
+    Parameters
+    ----------
+    stream : stream
+    **options
+        As in `read`.
+
+    Returns
+    -------
+    stream
+    """
+    if "fs" in options:
+        raise UsageError("convert: a stream has its rate already; change it with resample")
+    conversion, stream = _conversion(options), aligned(stream_of(stream, *STREAM_KINDS))
+    return conversion.whole(conversion.each(stream, ByteSource(io.BytesIO(), "the stream")))
+
+
+@public
+def join(*streams: Stream) -> Stream:
+    """Make one stream of several, as a command does with several files.
+
+    Parameters
+    ----------
+    *streams : stream
+        Of one kind, with the same channels, rate and processing. Each recording keeps its tags, such as `subject`.
+
+    Returns
+    -------
+    stream
+    """
+    if not streams or isinstance(streams[0], list | tuple):
+        raise UsageError("join: give each stream as an argument of its own, as in join(*streams)")
+    named = [(f"stream {number}", aligned(stream_of(each, *STREAM_KINDS))) for number, each in enumerate(streams, 1)]
+    return joining.join(iter([each]) for each in named)
+
+
+@public
+def write(stream: Stream, path: Path | None = None, *, csv: bool = False) -> None:
     """Save a stream.
 
     Parameters
@@ -65,142 +138,28 @@ def write(stream: Stream, path: Path | None = None) -> None:
         A signal, features or predictions that have not been read yet.
     path : str or path, optional
         Its suffix gives the format; with none, stdout.
+    csv : bool
+        Write CSV where no suffix says so.
     """
-    write_stream(stream_of(stream, *_KINDS), None if path is None else os.fspath(path))
+    write_stream(stream_of(stream, *STREAM_KINDS), None if path is None else os.fspath(path), csv=csv)
 
 
-@public
-def from_array(
-    data: Any,
-    fs: float,
-    *,
-    labels: Any = None,
-    channels: Sequence[str] | None = None,
-    name: str = "array",
-    tags: Mapping[str, str] | None = None,
-    targets: Mapping[str, Any] | None = None,
-) -> Stream:
-    """Make a signal of one recording.
+def _read(inputs: Sequence[str | ByteSource], fs: float | None, options: dict[str, Any]) -> Stream:
+    """With no options there is no conversion in the history, as when any other command opens a file."""
+    conversion = _conversion(options | {"fs": fs}, several_files=len(inputs) > 1)
 
-    Parameters
-    ----------
-    data : array_like
-        Samples x channels, all finite.
-    fs : float
-        The sampling rate in Hz.
-    labels : array_like, optional
-        One for each sample; "" is none.
-    channels : list of str, optional
-        Their names, if not ch1, ch2 and so on.
-    name : str
-        The recording's name.
-    tags : dict, optional
-        Such as {"subject": "s1"}.
-    targets : dict, optional
-        For a regression: from each name, such as "force", to a value for each sample; NaN is missing.
+    def prepare(stream: Stream, source: ByteSource) -> Stream:
+        stream = conversion.each(stream, source) if options else stream
+        return with_note(stream, SOURCE, source.name) if stream.header.kind == "predictions" else stream
 
-    Returns
-    -------
-    stream
-    """
-    samples = _numbers(data, "data")
-    samples = samples[:, None] if samples.ndim == 1 else samples
-    if samples.ndim != 2 or not np.isfinite(samples).all():
-        raise EmgError("data must be samples x channels, with no NaN or infinity")
-    names = default_channels(samples.shape[1]) if channels is None else tuple(map(str, channels))
-    texts = None if labels is None else _texts(labels)
-    values = {str(key): _numbers(own, f"the target {key}") for key, own in (targets or {}).items()}
-    if not len(set(names) - {""}) == len(names) == samples.shape[1]:
-        raise EmgError(f"data is {samples.shape}, so it needs {samples.shape[1]} different channel names")
-    if any(each.shape != samples.shape[:1] for each in [*values.values(), *([] if texts is None else [texts])]):
-        raise EmgError(f"data is {samples.shape}, so the labels and each target need {len(samples)} values")
-    if any(np.isinf(own).any() for own in values.values()) or "" in values:
-        raise EmgError("a target needs a name, and may be NaN but not infinite")
-    if texts is not None and len(texts):
-        limits.check("labels", "characters in a label", int(np.char.str_len(texts).max()), limits.MAX_LABEL_CHARS)
-    recording = Recording(name, {str(key): str(value) for key, value in (tags or {}).items()})
-    if reserved := [key for key in (*names, *recording.tags, *values) if key.lower() in RESERVED_COLUMNS]:
-        raise UsageError(f"'{reserved[0]}' is a CSV column of its own; name the channel, tag or target otherwise")
-    header = Header(
-        "signal", names, float(fs), labelled=texts is not None, tag_names=tuple(recording.tags), target_names=(*values,)
-    )
-    block = Block(recording, samples, texts, targets=np.column_stack(list(values.values())) if values else None)
-    return Stream(header, in_pieces(block))
+    stream = read_stream(inputs, STREAM_KINDS, conversion.options, prepare)
+    return conversion.whole(stream) if options else stream
 
 
-@public
-def to_arrays(stream: Stream) -> dict[str, Any]:
-    """Get a stream's numbers.
-
-    Parameters
-    ----------
-    stream : stream
-
-    Returns
-    -------
-    dict
-        For predictions, an array for each CSV column. Otherwise what `numpy.load` gives for the stream's file, with
-        `meta` parsed. Features also have, for each row, its `recording`, each tag, and its `group`: the cue, segment
-        or trial that must stay on one side of a split, as scikit-learn's `groups` takes it.
-    """
-    stream = stream_of(stream, *_KINDS)
-    header = stream.header
-    if header.kind == "predictions":
-        return _prediction_arrays(list(stream.blocks), header)
-    writer, rows = FinishedWriter(header), []
-    for block in aligned(stream).blocks:
-        writer.write(block)
-        if header.kind == "features":
-            rows.append(block)
-    with writer.as_file() as file, np.load(file) as stored:
-        arrays = dict(stored) | {"meta": json.loads(stored["meta"].item())}
-    if not rows:
-        return arrays
-    group = groups_of(FeatureTable.read(Stream(header, iter(rows))))
-    return _recordings_and_tags(rows) | {"group": group} | arrays
-
-
-def _numbers(values: Any, what: str) -> Floats:
-    try:
-        if not np.iscomplexobj(values):
-            return np.array(values, float)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise EmgError(f"{what} must be an array of real numbers")
-
-
-def _texts(labels: Any) -> Array:
-    try:
-        values = np.array(labels)
-        if values.dtype.kind not in "fO":
-            return values.astype(str)
-        return np.array([_label(value) for value in values.ravel().tolist()], str).reshape(values.shape)
-    except (TypeError, ValueError):
-        raise EmgError("labels must be an array, with one for each sample") from None
-
-
-def _label(value: Any) -> str:
-    """`numpy.loadtxt` gives whole numbers as floats, and pandas marks a gap with NaN or None."""
-    if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else str(int(value) if float(value).is_integer() else value)
-    return "" if value is None or type(value).__name__ == "NAType" else str(value)
-
-
-def _recordings_and_tags(blocks: list[Block]) -> dict[str, Array]:
-    sizes = [len(block) for block in blocks]
-    names = dict.fromkeys(tag for block in blocks for tag in block.recording.tags)
-    tags = {tag: np.repeat([block.recording.tags.get(tag, "") for block in blocks], sizes) for tag in names}
-    return {"recording": np.repeat([block.recording.name for block in blocks], sizes)} | tags
-
-
-def _prediction_arrays(blocks: list[Block], header: Header) -> dict[str, Any]:
-    if not blocks:
-        raise EmgError("there are no predictions")
-    rows = concatenate(blocks)
-    assert rows.times is not None
-    arrays = {tag: np.full(len(rows), "") for tag in header.tag_names} | _recordings_and_tags(blocks)
-    arrays |= {"start": rows.times[:, 0], "end": rows.times[:, 1]} | dict(zip(header.columns, rows.data.T, strict=True))
-    if rows.targets is not None:
-        arrays |= dict(zip(header.target_names, rows.targets.T, strict=True))
-    texts = {"predicted": rows.predicted, "label": rows.labels}
-    return arrays | {name: values for name, values in texts.items() if values is not None}
+def _conversion(options: dict[str, Any], *, several_files: bool = False) -> Conversion:
+    converting = inspect.signature(Conversion).parameters.keys() - {"options", "several_files"}
+    reading = ImportOptions.__dataclass_fields__.keys() - converting - {"even_grid"}
+    if unknown := options.keys() - reading - converting:
+        raise unknown_name("option", min(unknown), sorted(reading | converting))
+    how_to_read = ImportOptions(**{name: options[name] for name in options.keys() & reading})
+    return Conversion(how_to_read, several_files=several_files, **{k: options[k] for k in options.keys() & converting})

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emgcli import messages
-from emgcli.api.arguments import Path, TimeLike, public, stream_of
+from emgcli.api.arguments import Path, TimeLike, names_in, public, stream_of
 from emgcli.errors import UsageError
+from emgcli.io.destination import write_text
 from emgcli.io.inputs import read_model_file
 from emgcli.io.outputs import write_model
 from emgcli.learn import prediction, training
@@ -20,6 +21,7 @@ from emgcli.stream.types import Stream
 from emgcli.validate import crossval as validation
 from emgcli.validate import metrics
 from emgcli.validate.selection import methods as selection
+from emgcli.views import tables
 
 
 class _Default(str):
@@ -82,6 +84,10 @@ def crossval(
     window: str | None = None,
     step: str | None = None,
     smooth: TimeLike | None = None,
+    within: str | None = None,
+    each_feature: bool = False,
+    shuffle_windows: bool = False,
+    jobs: int = 1,
 ) -> Stream:
     """Cross-validate: predict each row with a model that never saw it, as `emg crossval` does.
 
@@ -95,17 +101,24 @@ def crossval(
         "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
     params, skip, seed, window, step, smooth
         As in `train`.
+    within : str, optional
+        A tag, such as "subject": each of its values is split, trained and tested by itself.
+    each_feature : bool
+        Score each feature on its own.
+    shuffle_windows : bool
+        Split single rows, as some papers do. This leaks data.
+    jobs : int
+        The number of processes; 0 for all cores.
 
     Returns
     -------
     stream
         Predictions, for `evaluate`.
     """
-    estimators = (
-        [] if classifier is _DEFAULT else classifier.split(",") if isinstance(classifier, str) else [classifier]
-    )
+    estimators = [] if classifier is _DEFAULT else names_in(classifier) if isinstance(classifier, str) else [classifier]
     asked = TrainingRequest(estimators, dict(params or {}), skip, seed, window, step, smooth)
-    return validation.crossval(stream_of(features, "features", "signal"), asked, validation.Validation(split, seed))
+    how = validation.Validation(split, seed, shuffle_windows, within, jobs)
+    return validation.crossval(stream_of(features, "features", "signal"), asked, how, each_feature=each_feature)
 
 
 @public
@@ -122,6 +135,10 @@ def select(
     threshold: float | None = None,
     skip: TimeLike | None = None,
     seed: int = 0,
+    within: str | None = None,
+    shuffle_windows: bool = False,
+    jobs: int = 1,
+    report: Path | None = None,
 ) -> Stream:
     """Keep the features, channels or rows that matter, as `emg select` does. This uses the labels.
 
@@ -134,12 +151,14 @@ def select(
         For "forward" and "ttest": what is kept or dropped whole.
     keep : int, optional
         For those two: keep exactly this many.
-    classifier, params, split, skip, seed
+    classifier, params, split, skip, seed, within, shuffle_windows, jobs
         As in `crossval`; the classifier by its name.
     side : {"train", "test"}
         For "split": the side to keep.
     threshold : float, optional
         For "activation": a channel is active above this mean amplitude.
+    report : str or path, optional
+        Save the table of scores here, as CSV.
 
     Returns
     -------
@@ -148,8 +167,11 @@ def select(
     if not isinstance(classifier, str):
         raise UsageError("select: give the classifier by its name")
     asked = selection.Selection(method, by, keep, threshold, side, classifier, dict(params or {}), skip)
-    kept, choice = selection.select(stream_of(features, "features"), asked, validation.Validation(split, seed))
+    how = validation.Validation(split, seed, shuffle_windows, within, jobs)
+    kept, choice = selection.select(stream_of(features, "features"), asked, how)
     messages.note(choice.conclusion)
+    if report:
+        write_text(os.fspath(report), tables.csv_table(choice.report))
     return kept
 
 
@@ -163,6 +185,7 @@ def predict(
     steady: bool = False,
     adapt: bool = False,
     strength: bool = False,
+    ring: bool | None = None,
 ) -> Stream:
     """Apply a model, as `emg predict` does. The keywords are for a classifier.
 
@@ -181,13 +204,17 @@ def predict(
         Follow electrode shift and drift, without labels. `model` stays as it is; `calibrate` gives an adapted one.
     strength : bool
         Add each gesture's level: 0 at rest, 1 at its typical level in training.
+    ring : bool, optional
+        With `adapt`: as in `calibrate`.
 
     Returns
     -------
     stream
         Predictions.
     """
-    asked = prediction.PredictOptions(vote, reject, bool(steady), bool(adapt), bool(strength))
+    if ring is not None and not adapt:
+        raise UsageError("predict: ring goes with adapt=True; add that, or leave it out")
+    asked = prediction.PredictOptions(vote, reject, steady, adapt, strength, ring)
     return prediction.predict(model, stream_of(stream, "signal", "features"), asked)
 
 
@@ -216,7 +243,13 @@ def calibrate(
 
 
 @public
-def evaluate(predictions: Stream, *, by: Sequence[str] | None = None, skip: TimeLike | None = None) -> dict[str, Any]:
+def evaluate(
+    predictions: Stream,
+    *,
+    by: Sequence[str] | None = None,
+    skip: TimeLike | None = None,
+    rest: Sequence[str] | None = None,
+) -> dict[str, Any]:
     """Score predictions against their labels or targets.
 
     Parameters
@@ -226,14 +259,16 @@ def evaluate(predictions: Stream, *, by: Sequence[str] | None = None, skip: Time
         Score each value of these columns by itself.
     skip : str or float, optional
         Leave out rows that start less than this after their label.
+    rest : list of str, optional
+        The labels that mean no gesture, if not "rest" and "0".
 
     Returns
     -------
     dict
         What `emg evaluate --json` prints.
     """
-    columns = [name for name in by.split(",") if name] if isinstance(by, str) else by
-    return metrics.evaluate(stream_of(predictions, "predictions"), by=columns, skip=skip)
+    columns = None if by is None else names_in(by)
+    return metrics.evaluate(stream_of(predictions, "predictions"), by=columns, skip=skip, rest=rest)
 
 
 @public

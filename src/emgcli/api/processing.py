@@ -8,8 +8,10 @@ from emgcli.dsp import filters
 from emgcli.dsp.normalize import normalize_signal
 from emgcli.errors import UsageError
 from emgcli.features import extract
+from emgcli.features.constant import warn_of_constant_features
 from emgcli.features.custom import WindowFunction
-from emgcli.segments import methods
+from emgcli.segments import listing, methods
+from emgcli.segments.per_channel import list_per_channel
 from emgcli.stream.types import Stream
 
 
@@ -54,8 +56,8 @@ def filter_signal(
     -------
     stream
     """
-    shaping: dict[str, Any] = {"rectify": bool(rectify), "threshold": threshold, "smooth": smooth}
-    shaping |= {"rms": rms, "envelope": envelope, "zero_phase": bool(zero_phase)}
+    shaping: dict[str, Any] = {"rectify": rectify, "threshold": threshold, "smooth": smooth}
+    shaping |= {"rms": rms, "envelope": envelope, "zero_phase": zero_phase}
     return filters.filter_signal(stream_of(signal, "signal"), hp=hp, lp=lp, notch=notch, order=order, **shaping)
 
 
@@ -86,9 +88,7 @@ def normalize(
     """
     given = mvc if isinstance(mvc, Sequence) else [mvc]
     references = [(f"reference {number}", stream_of(each, "signal")) for number, each in enumerate(given, 1)]
-    return normalize_signal(
-        stream_of(signal, "signal"), mvc=references, peak=bool(peak), mean=bool(mean), window=window
-    )
+    return normalize_signal(stream_of(signal, "signal"), mvc=references, peak=peak, mean=mean, window=window)
 
 
 @public
@@ -101,7 +101,11 @@ def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) ->
     method : {"adaptive", "tepe", "amplitude", "labels"}
         The detector.
     **settings
-        The command's flags for that detector, such as `min_length="300ms"`.
+        Those below that the detector takes. `emg segment --help` explains each.
+    on, off, threshold : float
+    min_length, hangover, baseline, window, step : str or float
+        Times, such as "300ms".
+    rest : list of str
 
     Returns
     -------
@@ -113,6 +117,39 @@ def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) ->
         return methods.segment_signal(stream_of(signal, "signal"), method, **settings)
     except TypeError as error:
         raise UsageError(f"segment_signal: a setting has the wrong type ({error})") from error
+
+
+@public
+def list_segments(
+    signal: Stream, method: str = "adaptive", *, per_channel: bool = False, **settings: Any
+) -> list[dict[str, Any]]:
+    """Find the bursts of activity in a signal, as `emg segment --list` does.
+
+    Parameters
+    ----------
+    signal, method, **settings
+        As in `segment_signal`.
+    per_channel : bool
+        Each channel's own onsets and offsets, in raw EMG. This takes only `min_length` and `hangover`.
+
+    Returns
+    -------
+    list of dict
+        For each burst: `recording`, `channel` if asked for, `start` and `end` in seconds, and `label`.
+    """
+    found: list[tuple[dict[str, str], listing.Segment]]
+    if not per_channel:
+        found = [({}, each) for each in listing.list_segments(segment_signal(signal, method, **settings))]
+    elif method == "adaptive" and settings.keys() <= {"min_length", "hangover"}:
+        found = [({"channel": name}, each) for name, each in list_per_channel(stream_of(signal, "signal"), **settings)]
+    else:
+        raise UsageError("list_segments: per_channel takes only min_length and hangover; leave out the others")
+    fs = signal.header.rate
+    return [
+        {"recording": each.recording.name, **channel}
+        | {"start": float(each.start / fs), "end": float(each.end / fs), "label": each.label}
+        for channel, each in found
+    ]
 
 
 @public
@@ -144,4 +181,6 @@ def extract_features(
     asked: Any = features if isinstance(features, Sequence) and not isinstance(features, str) else [features]
     if not all(isinstance(each, str) or callable(each) for each in asked):
         raise UsageError(f"extract_features: features are names or functions, not {features!r:.60}")
-    return extract.extract_features(stream_of(signal, "signal"), asked, window=window, step=step, per=per)
+    rows = extract.extract_features(stream_of(signal, "signal"), asked, window=window, step=step, per=per)
+    # The advice is for the features that emg knows.
+    return rows if any(map(callable, asked)) else warn_of_constant_features(rows)

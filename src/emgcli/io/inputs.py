@@ -31,7 +31,7 @@ Prepare = Callable[[Stream, ByteSource], Stream]
 
 
 def read_stream(
-    paths: Sequence[str],
+    paths: Sequence[str | ByteSource],
     kinds: Sequence[Kind],
     options: ImportOptions | None = None,
     prepare: Prepare | None = None,
@@ -51,7 +51,7 @@ def read_model_file(path: str) -> ModelFile:
 
 
 def read_any(
-    paths: Sequence[str],
+    paths: Sequence[str | ByteSource],
     kinds: Sequence[Kind],
     options: ImportOptions | None = None,
     prepare: Prepare | None = None,
@@ -61,7 +61,11 @@ def read_any(
     """Without `align`, no sample waits for its segment, which may then be in `Recording.segment_log`."""
     options = options or ImportOptions()
     paths = paths or ["-"]
-    source = open_unpacked(paths[0], raw=bool(options.raw))
+
+    def opened_source(path: str | ByteSource) -> ByteSource:
+        return open_unpacked(path, raw=bool(options.raw)) if isinstance(path, str) else path
+
+    source = opened_source(paths[0])
     first = _open_next(source, options, kinds)
     if isinstance(first, ModelFile):
         if len(paths) > 1:
@@ -88,9 +92,20 @@ def read_any(
     def inputs() -> Iterator[Iterator[tuple[str, Stream]]]:
         yield streams_of(source, first)
         for path in paths[1:]:
-            yield streams_of(open_unpacked(path, raw=bool(options.raw)))
+            yield streams_of(opened_source(path))
 
     return join(inputs())
+
+
+def with_note(stream: Stream, key: str, value: str) -> Stream:
+    """The same note on each of its recordings."""
+
+    def blocks() -> Iterator[Block]:
+        for block in stream.blocks:
+            block.recording.notes[key] = value
+            yield block
+
+    return Stream(stream.header, blocks())
 
 
 def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream | ModelFile:

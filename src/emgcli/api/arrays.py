@@ -1,0 +1,196 @@
+"""Streams from and to arrays in memory."""
+
+import json
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from emgcli import limits
+from emgcli.api.arguments import STREAM_KINDS, public, stream_of
+from emgcli.errors import EmgError, UsageError
+from emgcli.io.codec.cells import TARGET_PREFIX
+from emgcli.io.native.finished import FinishedWriter
+from emgcli.learn.groups import groups_of
+from emgcli.learn.table import FeatureTable
+from emgcli.stream.segments import aligned
+from emgcli.stream.types import (
+    RESERVED_COLUMNS,
+    Array,
+    Block,
+    Floats,
+    Header,
+    Recording,
+    Stream,
+    concatenate,
+    default_channels,
+    in_pieces,
+)
+
+
+@public
+def from_array(
+    data: Any,
+    fs: float,
+    *,
+    labels: Any = None,
+    channels: Sequence[str] | None = None,
+    name: str = "array",
+    tags: Mapping[str, str] | None = None,
+    targets: Mapping[str, Any] | None = None,
+) -> Stream:
+    """Make a signal of one recording.
+
+    Parameters
+    ----------
+    data : array_like
+        Samples x channels, all finite.
+    fs : float
+        The sampling rate in Hz.
+    labels : array_like, optional
+        One for each sample; "" is none.
+    channels : list of str, optional
+        Their names, if not ch1, ch2 and so on.
+    name : str
+        The recording's name.
+    tags : dict, optional
+        Such as {"subject": "s1"}.
+    targets : dict, optional
+        For a regression: from each name, such as "force", to a value for each sample; NaN is missing.
+
+    Returns
+    -------
+    stream
+    """
+    samples = _numbers(data, "data")
+    samples = samples[:, None] if samples.ndim == 1 else samples
+    if samples.ndim != 2 or not np.isfinite(samples).all():
+        raise EmgError("data must be samples x channels, with no NaN or infinity")
+    names = default_channels(samples.shape[1]) if channels is None else tuple(map(str, channels))
+    texts = None if labels is None else _texts(labels)
+    values = {str(key): _numbers(each, f"the target {key}") for key, each in (targets or {}).items()}
+    if not len(set(names) - {""}) == len(names) == samples.shape[1]:
+        raise EmgError(f"data is {samples.shape}, so it needs {samples.shape[1]} different channel names")
+    if any(each.shape != samples.shape[:1] for each in [*values.values(), *([] if texts is None else [texts])]):
+        raise EmgError(f"data is {samples.shape}, so the labels and each target need {len(samples)} values")
+    if any(np.isinf(each).any() for each in values.values()) or "" in values:
+        raise EmgError("a target needs a name, and may be NaN but not infinite")
+    if texts is not None and len(texts):
+        limits.check("labels", "characters in a label", int(np.char.str_len(texts).max()), limits.MAX_LABEL_CHARS)
+    recording = Recording(name, dict(tags or {}))
+    if reserved := [key for key in (*names, *values) if key.lower() in RESERVED_COLUMNS]:
+        raise UsageError(f"'{reserved[0]}' is a CSV column of its own; name the channel or target otherwise")
+    header = Header(
+        "signal", names, fs, labelled=texts is not None, tag_names=tuple(recording.tags), target_names=(*values,)
+    )
+    block = Block(recording, samples, texts, targets=np.column_stack(list(values.values())) if values else None)
+    return Stream(header, in_pieces(block))
+
+
+@public
+def to_arrays(stream: Stream) -> dict[str, Any]:
+    """Get a stream's numbers.
+
+    Parameters
+    ----------
+    stream : stream
+
+    Returns
+    -------
+    dict
+        For predictions, an array for each CSV column. Otherwise what `numpy.load` gives for the stream's file, with
+        `meta` parsed. Features also have, for each row, its `recording`, each tag, and its `group`: the cue, segment
+        or trial that must stay on one side of a split, as scikit-learn's `groups` takes it.
+    """
+    stream = stream_of(stream, *STREAM_KINDS)
+    header = stream.header
+    if header.kind == "predictions":
+        return _csv_columns(stream)
+    writer, rows = FinishedWriter(header), []
+    for block in aligned(stream).blocks:
+        writer.write(block)
+        if header.kind == "features":
+            rows.append(block)
+    with writer.as_file() as file, np.load(file) as stored:
+        arrays = dict(stored) | {"meta": json.loads(stored["meta"].item())}
+    if not rows:
+        return arrays
+    group = groups_of(FeatureTable.read(Stream(header, iter(rows))))
+    return _recordings_and_tags(rows) | {"group": group} | arrays
+
+
+@public
+def to_dataframe(stream: Stream) -> Any:
+    """Get a stream as a pandas DataFrame.
+
+    Parameters
+    ----------
+    stream : stream
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of the stream's CSV, always with `recording`. A missing label is "", and `segment` is 0 outside one.
+    """
+    try:
+        import pandas
+    except ImportError as error:
+        raise EmgError("to_dataframe needs pandas; install it with `pip install pandas`, or use to_arrays") from error
+    return pandas.DataFrame(_csv_columns(stream_of(stream, *STREAM_KINDS)))
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    try:
+        if not np.iscomplexobj(values):
+            return np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise EmgError(f"{what} must be an array of real numbers")
+
+
+def _texts(labels: Any) -> Array:
+    try:
+        values = np.array(labels)
+        if values.dtype.kind not in "fO":
+            return values.astype(str)
+        return np.array([_label(value) for value in values.ravel().tolist()], str).reshape(values.shape)
+    except (TypeError, ValueError):
+        raise EmgError("labels must be an array, with one for each sample") from None
+
+
+def _label(value: Any) -> str:
+    """`numpy.loadtxt` gives whole numbers as floats, and pandas marks a gap with NaN or None."""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(int(value) if float(value).is_integer() else value)
+    return "" if value is None or type(value).__name__ == "NAType" else str(value)
+
+
+def _recordings_and_tags(blocks: list[Block]) -> dict[str, Array]:
+    sizes = [len(block) for block in blocks]
+    names = dict.fromkeys(tag for block in blocks for tag in block.recording.tags)
+    tags = {tag: np.repeat([block.recording.tags.get(tag, "") for block in blocks], sizes) for tag in names}
+    return {"recording": np.repeat([block.recording.name for block in blocks], sizes)} | tags
+
+
+def _csv_columns(stream: Stream) -> dict[str, Any]:
+    header, blocks = stream.header, list(aligned(stream).blocks)
+    if not blocks:
+        raise EmgError(f"this {header.kind} stream has no rows")
+    rows, tags = concatenate(blocks), _recordings_and_tags(blocks)
+    columns: dict[str, Any]
+    if rows.times is None:
+        lengths = [sum(map(len, group)) for _, group in groupby(blocks, lambda block: block.recording)]
+        columns = {"time": np.concatenate([np.arange(length) for length in lengths]) / header.rate}
+    else:
+        columns = {"recording": tags["recording"], "start": rows.times[:, 0], "end": rows.times[:, 1]}
+    columns |= {"predicted": rows.predicted} | dict(zip(header.columns, rows.data.T, strict=True))
+    if rows.targets is not None:
+        prefix = "" if header.kind == "predictions" else TARGET_PREFIX
+        columns |= {prefix + name: values for name, values in zip(header.target_names, rows.targets.T, strict=True)}
+    none = np.full(len(rows), "")
+    # In features, `label` marks where the tags begin.
+    columns["label"] = none if rows.labels is None and header.kind == "features" and len(tags) > 1 else rows.labels
+    columns["segment"] = None if header.kind == "predictions" else rows.segments
+    columns |= dict.fromkeys(("recording", *header.tag_names), none) | tags
+    return {name: values for name, values in columns.items() if values is not None}

@@ -1,0 +1,72 @@
+"""DataFrames and arrays, in and out."""
+
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas
+import pytest
+
+import emgcli
+
+from support import emg
+
+NOISE = np.random.default_rng(0).normal(size=(3000, 8))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "convert --tag subject=s1 --to 9 {raw} {raw} | segment",
+        "convert --tag subject=s1 grip.npz",
+        "convert --tag subject=007 --to 9 {raw} | features -f mav,wl",
+        "segment {raw} | features -f mav",
+        "convert --tag day=1 --fs 200 noise.npy | features -f mav",
+        "features -f mav grip.npz",
+        "convert --tag day=1 {raw} | predict {model} --reject 0.999 --strength",
+        "crossval -c ridge --split last:0.5 grip.npz",
+    ],
+)
+def test_a_dataframe_is_the_csv_and_comes_back(line, raw, model):
+    emg("record --sim --fast --gestures fist --reps 2 --target force -o grip.npz")
+    np.save("noise.npy", NOISE)
+    emg(line.format(raw=raw, model=model) + " -o stream")
+    text = emg("convert stream --csv").text
+    frame = emgcli.to_dataframe(emgcli.read("stream"))
+    texts = dict.fromkeys(frame.select_dtypes(exclude="number"), str)
+    expected = pandas.read_csv(io.StringIO(text), dtype=texts).fillna(dict.fromkeys(texts, "") | {"segment": 0})
+    pandas.testing.assert_frame_equal(frame, expected, check_dtype=False)
+    pandas.testing.assert_frame_equal(emgcli.to_dataframe(emgcli.from_dataframe(frame)), frame, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pandas.Index(np.arange(3000) / 500),
+        pandas.Index(np.arange(3000) * 2, name="time_ms"),
+        pandas.timedelta_range(0, periods=3000, freq="2ms"),
+        pandas.date_range("2024-05-01", periods=3000, freq="2ms"),
+    ],
+)
+def test_an_index_of_times_gives_the_rate(index):
+    arrays = emgcli.to_arrays(emgcli.from_dataframe(pandas.DataFrame(NOISE[:, :2], index)))
+    assert arrays["fs"] == pytest.approx(500) and arrays["columns"].tolist() == ["ch1", "ch2"]
+    np.testing.assert_array_equal(arrays["data"], NOISE[:, :2])
+
+
+def test_a_dataframe_takes_the_options_of_a_file():
+    frame = pandas.DataFrame({"biceps, left": NOISE[:, 0], "load": NOISE[:, 1], "pose": np.arange(3000) // 1000})
+    arrays = emgcli.to_arrays(emgcli.from_dataframe(frame[500:], 200, target_column="load", relabel={0: "rest"}))
+    assert arrays["columns"].tolist() == ["biceps, left"] and sorted(arrays["classes"]) == ["1", "2", "rest"]
+    np.testing.assert_array_equal(arrays["targets"][:, 0], NOISE[500:, 1])
+    with pytest.raises(emgcli.EmgError, match="fs"):
+        emgcli.from_dataframe(frame)
+
+
+def test_only_to_dataframe_needs_pandas():
+    script = (
+        "import sys; sys.modules['pandas'] = None; import emgcli; emgcli.to_dataframe(emgcli.from_array([1, 2], 200))"
+    )
+    error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr.splitlines()[-1]
+    assert "EmgError" in error and "pip install pandas" in error
