@@ -3,15 +3,17 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from emgcli import messages
+from emgcli.dsp.convert import Convert
 from emgcli.errors import EmgError, UsageError
 from emgcli.io import annotate
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.crop import crop, keep_labels
 from emgcli.stream.gaps import fill_gaps, warn_of_dropped_time
-from emgcli.stream.types import Header, Step, Stream
+from emgcli.stream.types import Header, Stream
 from emgcli.times import Time
 
 # These say how to read a table of samples, so they have no use on features, predictions or emg's own NPZ.
@@ -65,7 +67,7 @@ class Conversion:
             "ring": ring,
         }
         # What the history keeps.
-        self.settings: Step = changed | {key: value for key, value in asked.items() if value}
+        self.settings: dict[str, Any] = changed | {key: value for key, value in asked.items() if value}
         self.options = replace(options, even_grid=resample is not None)
         if label_file:
             from emgcli.io.text.label_file import read_label_file
@@ -120,21 +122,21 @@ class Conversion:
             header = replace(header, device=header.device | {"ring": True})
         # A plain copy of emg's own NPZ keeps its bytes.
         if self._any_foreign or self.settings:
-            header = header.after({"step": "convert", **self.settings, **self._for_replay(header)})
+            header = header.after(self._step(header))
         return Stream(header, stream.blocks)
 
-    def _for_replay(self, result: Header) -> Step:
-        """What a model's recipe needs to know of a change of rate or channels."""
+    def _step(self, result: Header) -> Convert:
+        """With what a model's recipe needs to know of a change of rate or channels."""
         before = self._first_input
         assert before
-        changes: Step = {}
+        step = Convert({key: value for key, value in self.settings.items() if key != "resample"}, self._resample)
         # Without `input_fs`, a recipe cannot tell at what rate the steps before a resampling ran.
-        after_processing = self._resample and any(step["step"] not in ("record", "convert") for step in before.history)
+        after_processing = self._resample and any(each.PROCESSES for each in before.history)
         if result.kind == "signal" and (before.fs != result.fs or after_processing):
-            changes["input_fs"] = before.fs
+            step = replace(step, input_fs=before.fs)
         if result.kind == "signal" and before.columns != result.columns:
-            changes |= {"input_channels": list(before.columns), "channels": list(result.columns)}
-        return changes
+            step = replace(step, input_channels=before.columns, channels=result.columns)
+        return step
 
     def _as_if_imported(self, stream: Stream, name: str) -> Stream:
         """What the reader of a foreign signal has done already."""

@@ -48,8 +48,9 @@ def test_other_recipes(raw, made):
     emg(f"convert {raw} | {made} -o old.npz")
     emg(f"calibrate old.npz {worn('short.npz', order, '--seed 2 --gestures fist,open --reps 1')} -o new.npz")
     test = worn("test.npz", order, "--seed 3 --gestures fist,open,in --reps 2")
-    emg(f"convert --keep-labels fist,open,in {test} -o cues.npz")
-    assert accuracy("new.npz", "cues.npz") > 0.9 > accuracy("old.npz", "cues.npz")
+    emg(f"segment --method labels {test} | features --per window -o cues.npz")
+    cues = "cues.npz" if made.startswith("segment") else test
+    assert accuracy("new.npz", cues) > 0.9 > accuracy("old.npz", cues)
 
 
 @pytest.mark.parametrize(

@@ -161,3 +161,37 @@ def test_commands_worked_by_hand():
     assert (straight_on["clean_cues"], straight_on["wrong_commands_per_minute"]) == (1, 0)
     at_rest = emg("evaluate --json", predictions("0" * 13, "00aa00b000000", 1, 0.5)).json
     assert (at_rest["clean_cues"], at_rest["wrong_commands_per_minute"]) == (None, 20)
+
+
+SESSION = "record --sim --fast --gestures fist,open,in --reps 4 --reaction 300ms"
+
+
+def test_rest_is_the_class_that_predict_takes_for_it():
+    def scores(relabel):
+        emg(f"{SESSION} | convert {relabel} | train -o model.npz")
+        return emg(f"{SESSION} --seed 1 | convert {relabel} | predict model.npz --steady | evaluate --json")
+
+    plain, relax = scores("").json, scores("--relabel rest=relax")
+    keys = ("cues", "clean_cues", "delay", "false_activation_rate")
+    assert [relax.json[key] for key in keys] == [plain[key] for key in keys] and plain["cues"] == 12
+    assert "taken for rest" not in relax.stderr
+    assert "0 and relax are all taken for rest" in scores("--relabel rest=relax,fist=0").stderr
+
+
+def test_windows_with_room_between_them_follow_on():
+    emg(f"{SESSION} | train --window 100ms --step 150ms -o model.npz")
+    assert "transitions_start" in np.load("model.npz")
+    report = emg(f"{SESSION} --seed 1 | predict model.npz --steady | evaluate --json").json
+    assert (report["cues"], report["clean_cues"]) == (12, 1) and 0.3 < report["delay"] < 1
+    assert report["changes_per_minute"] == pytest.approx(24 / 75 * 60, rel=0.01)
+
+
+@pytest.mark.parametrize("rows", ["segment | features", "features"])
+def test_two_sessions_of_one_name_are_pooled_and_two_methods_are_not(rows):
+    for name in ("rda", "lda"):
+        emg(f"{SESSION} | {rows} | train -c {name} -o {name}.npz")
+    for name, seed in (("rda", 1), ("rda", 2), ("lda", 1)):
+        emg(f"{SESSION} --seed {seed} | predict {name}.npz -o {name}{seed}.csv")
+    (pooled,) = emg("evaluate rda1.csv rda2.csv --csv").rows
+    assert "file" not in pooled and int(pooled["n"]) == 2 * emg("evaluate rda1.csv --json").json["n"]
+    assert [row["file"] for row in emg("evaluate rda1.csv lda1.csv --csv").rows] == ["rda1.csv", "lda1.csv"]

@@ -83,7 +83,8 @@ def test_only_the_columns_asked_for_are_computed(monkeypatch):
     original = FEATURES["wl"].compute
     monkeypatch.setitem(FEATURES["wl"].__dict__, "compute", lambda w: seen.append(w.samples.shape[1]) or original(w))
     monkeypatch.setitem(FEATURES["zc"].__dict__, "compute", None)
-    few = collect(extract_features(signal_of(NOISE), "zc,wl,logmav", columns=["wl_ch2", "logmav_ch1"])).data
+    (step,) = extract_features(signal_of(NOISE), "zc,wl,logmav").header.history
+    few = collect(step.run(signal_of(NOISE), ["wl_ch2", "logmav_ch1"])).data
     assert seen == [1]
     np.testing.assert_array_equal(few, collect(extract_features(signal_of(NOISE), "wl,logmav")).data[:, [1, 2]])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
-from emgcli.dsp.filters import filter_signal, replay
+from emgcli.dsp.advice import filter_signal
 
 from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of
 
@@ -109,13 +109,13 @@ def test_moving_rms_worked_by_hand(flags, squares):
 
 
 def test_a_step_has_the_new_keys_only_when_they_are_used_and_replays_in_silence(warned):
-    assert list(filter_signal(signal_of(NOISE), hp=10).header.history[-1])[-1] == "smooth"
+    assert list(filter_signal(signal_of(NOISE), hp=10).header.history[-1].stored())[-1] == "smooth"
     for settings in ({"envelope": 6, "order": 2}, {"rms": 0.1, "zero_phase": True}, {"rectify": True, "lp": 6}):
         made = filter_signal(signal_of(NOISE + 50), **settings)
         expected = collect(made).data
         assert warned
         warned.clear()
-        again = replay(signal_of(NOISE + 50), made.header.history[-1])
+        again = made.header.history[-1].run(signal_of(NOISE + 50))
         np.testing.assert_array_equal(collect(again).data, expected)
         assert again.header == made.header and not warned
 

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emgcli.dsp.normalize import normalize_signal, replay
+from emgcli.dsp.normalize import normalize_signal
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.outputs import write_stream
+from emgcli.stream.history import read_step
 
 from support import collect, emg, load, random_cuts, refused, signal_of
 
@@ -106,7 +107,7 @@ def test_a_step_replays_in_silence_whatever_the_blocks_and_spares_the_targets(ch
     warned.clear()
     signal = signal_of(MVC, cuts=random_cuts(np.random.default_rng(1), len(MVC)))
     signal = replace(signal, blocks=(replace(block, targets=block.data[:, :1]) for block in signal.blocks))
-    again = collect(replay(signal, made.header.history[-1]))
+    again = collect(made.header.history[-1].run(signal))
     assert again.data.tobytes() == expected.tobytes() and not warned
     np.testing.assert_array_equal(again.targets, MVC[:, :1])
 
@@ -121,11 +122,11 @@ def test_a_stored_step_is_checked():
     step = {"step": "normalize", "to": "mvc", "window": None, "units": "V", "divisors": {"ch1": 2.0}}
     signal = signal_of([1.0])
     with pytest.raises(EmgError, match="no stored maximum for ch2"):
-        replay(signal_of(MVC), step)
+        read_step(step).run(signal_of(MVC))
     with pytest.raises(EmgError, match="in V, but the input is in mV"):
-        replay(replace(signal, header=replace(signal.header, units="mV")), step)
+        read_step(step).run(replace(signal, header=replace(signal.header, units="mV")))
     with pytest.raises(UsageError, match="not a positive number"):
-        replay(signal, step | {"divisors": {"ch1": 0}})
+        read_step(step | {"divisors": {"ch1": 0}}).run(signal)
 
 
 @pytest.mark.parametrize("flags", ["--mvc RAW", "--peak --window 500ms"])

@@ -58,12 +58,12 @@ def test_numbered_channels_stand_for_named_ones(raw, model):
 @pytest.mark.parametrize(
     ("before", "phrases"),
     [
-        ("filter --hp 20", ["hp=20", "hp=10"]),
+        ("filter --hp 20", ["--hp 20", "--hp 10"]),
         ("filter --hp 10 | filter --rectify", ["rectify"]),
-        ("filter --hp 10 | segment", ["segment method=adaptive"]),
-        ("features", ["without the model's `filter hp=10"]),
-        ("filter --hp 10 | features --window 100ms", ["window=20samples", "window=50samples"]),
-        ("filter --hp 10 | features -f htd", ["features=mav", "features=logmav"]),
+        ("filter --hp 10 | segment", ["segment --method adaptive"]),
+        ("features", ["without the model's `emg filter --hp 10"]),
+        ("filter --hp 10 | features --window 100ms", ["--window 20samples", "--window 50samples"]),
+        ("filter --hp 10 | features -f htd", ["-f mav", "-f logmav"]),
         ("filter --hp 10 | features -f htd --csv", ["needs the columns logmav_ch1"]),
         ("convert --columns 1-4", ["8 channels", "4 channels"]),
         ("convert --columns 2,1,3-8", ["(ch2, ch1"]),

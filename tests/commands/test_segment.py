@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from emgcli.dsp.filters import filter_signal
+from emgcli.dsp.advice import filter_signal
 from emgcli.errors import UsageError
 from emgcli.io.inputs import read_stream
 from emgcli.segments.listing import list_segments
-from emgcli.segments.methods import replay, segment_signal
+from emgcli.segments.methods import segment_signal
+from emgcli.stream.history import read_step
 from emgcli.stream.segments import aligned
 
 from support import DATA, assert_golden, collect, emg, load, needs_data, random_cuts, refused, save_signal, signal_of
@@ -116,15 +117,15 @@ def test_one_active_channel_among_dozens_is_found():
 
 
 def test_a_step_without_a_revision_replays_the_first_releases_detector():
-    step = segment_signal(signal_of(half_relaxed())).header.history[-1]
+    step = segment_signal(signal_of(half_relaxed())).header.history[-1].stored()
     released = {"step": "segment", "method": "adaptive", "on": 0.55, "off": 0.4}
     released |= {"min_length": "120samples", "hangover": "100samples"}
     assert step == released | {"revision": 2}
     for stored, count in ((step, 3), (released, 1)):
-        replayed = replay(signal_of(half_relaxed()), stored)
-        assert replayed.header.history == (stored,) and len(list(list_segments(replayed))) == count
+        replayed = read_step(stored).run(signal_of(half_relaxed()))
+        assert replayed.header.history[0].stored() == stored and len(list(list_segments(replayed))) == count
     with pytest.raises(UsageError, match="newer emg"):
-        replay(signal_of(half_relaxed()), step | {"revision": 3})
+        read_step(step | {"revision": 3}).run(signal_of(half_relaxed()))
 
 
 def test_the_first_releases_detector_keeps_its_edges(raw):
@@ -247,7 +248,7 @@ def test_it_says_where_no_segment_was_found(method, warned):
     (warning,) = emg(f"segment --method {method} --list {quiet} {busy} {quiet}").stderr.splitlines()
     assert "no segment was found in quiet, quiet#2; " in warning
     marked = emg(f"segment --method {method} {busy}")
-    collect(replay(signal_of(bursts([], 6), labels=["rest"] * 1200), marked.npz["meta"]["history"][-1]))
+    collect(read_step(marked.npz["meta"]["history"][-1]).run(signal_of(bursts([], 6), labels=["rest"] * 1200)))
     assert marked.stderr == "" and not warned
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from emgcli.dsp.filters import filter_signal
+from emgcli.dsp.advice import filter_signal
+from emgcli.dsp.filters import Filter
 
 from support import DATA, collect, emg, needs_data, refused, save_signal, signal_of
 
@@ -74,7 +75,7 @@ def test_a_live_envelope_is_noticed_at_its_first_burst_and_no_sample_waits():
 
 
 def test_a_caller_can_do_without_advice(warned):
-    collect(filter_signal(signal_of(ENVELOPE, 1000), hp=10, advise=False))
+    collect(Filter.of(1000, hp=10).run(signal_of(ENVELOPE, 1000)))
     assert not warned
 
 

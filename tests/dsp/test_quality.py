@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emgcli.dsp.filters import filter_signal
+from emgcli.dsp.advice import filter_signal
 from emgcli.dsp.quality import QualityMeter
 from emgcli.io.inputs import read_stream
 from emgcli.io.table.options import ImportOptions

@@ -7,7 +7,7 @@ import pytest
 
 from emgcli.io.inputs import read_model_file, read_stream
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import PredictOptions, Predictor, predict
+from emgcli.learn.prediction import Pipeline, PredictOptions, predict
 
 from support import collect, emg, load, pipeline, random_cuts, refused, save_signal, signal_of
 
@@ -101,13 +101,13 @@ def test_placements_that_disagree_give_no_command():
 def test_ten_minutes_of_rest_cost_nothing_and_fill_no_memory(model):
     rest = emg("record --sim --fast --label rest --duration 10min --rotate 2").npz["data"]
     path = joined(worn("--rotate 2", reps=2), (rest, np.full(len(rest), "rest")), worn("--rotate 2", reps=1, seed=2))
-    predictor = Predictor(
+    predictor = Pipeline(
         model_from(read_model_file(str(model))), read_stream([path], ["signal"]), PredictOptions(adapt=True)
     )
     rows = collect(predictor.predictions())
     later = rows.times[:, 0] > 30
     assert (rows.predicted == rows.labels)[later & (rows.times[:, 0] - rows.times[:, 2] > 0.3)].mean() > 0.999
-    assert rows.data[later, 1].all() and len(predictor.adapter.tracker.candidates.episodes) <= 51
+    assert rows.data[later, 1].all() and len(predictor.scorer.tracker.candidates.episodes) <= 51
 
 
 def test_one_gesture_alone_does_no_harm(model):
@@ -131,7 +131,7 @@ def test_a_channel_that_gives_only_noise_is_named_and_not_taken_for_a_shift(mode
     data[3000:, 5] = {"flicker": -1.0 * (noise > 1), "hum": 40 * np.sin(ticks * np.pi / 2 + 0.3) + noise}[fault]
     report, said = scores(f"predict {model} {joined((data, labels))} --adapt --steady", since=18)
     assert report["clean_cues"] == 1 and said.count("adapted:") == 1
-    assert said.count("no longer follows") == 1 and "ch6 no longer" in said
+    assert said.count("is a bad channel") == 1 and "ch6 is a bad" in said
 
 
 @pytest.mark.parametrize("off", ["flat", "hum", "unseen"])

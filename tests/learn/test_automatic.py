@@ -31,11 +31,11 @@ def reported_pipeline(stderr):
 @pytest.mark.parametrize(
     ("recorded", "flags", "chosen"),
     [
-        ("", "", "features -f logdev,logvar,logcorr raw.npz | train"),
+        ("", "", "features -f logdev:orders=1,logvar,logcorr raw.npz | train"),
         ("--reaction 600ms --rest 2", "--window 200ms --step 20samples --seed 3", "--skip 0."),
         ("--fs 1000 --hum 60", "--param pool=0.5", "filter --hp 10 --notch 60,120,180 raw.npz"),
         ("--channels 2 --reaction 600ms", "-c lda --skip 100ms", "logbands"),
-        ("--target force", "-c ridge --smooth 50ms", "features -f logdev raw.npz"),
+        ("--target force", "-c ridge --smooth 50ms", "features -f logdev:orders=1 raw.npz"),
     ],
 )
 def test_the_reported_pipeline_gives_the_same_model_and_scores(recorded, flags, chosen):

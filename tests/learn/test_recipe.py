@@ -5,6 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from emgcli.stream.history import read_step
+from emgcli.stream.steps import Remark
+
 from support import DATA, ROOT, emg, load, needs_data, refused, save_signal
 
 RECORD = "record --sim --fast --gestures fist,open --reps 3 --hold 1.5 --rest 1"
@@ -172,17 +175,66 @@ def test_a_model_without_rest_predicts_only_within_bursts(raw):
     assert "rest will be taken for a gesture" in emg(f"features {raw} | predict model.npz").stderr
 
 
-def test_only_a_gesture_of_the_model_opens_a_recording_in_a_burst(raw):
+def test_a_recording_that_opens_on_a_gesture_gets_a_warning_and_no_help_from_its_label(raw):
     emg(f"segment --method labels {raw} | features | train -o model.npz")
+    held = emg("record --sim --fast --label fist --duration 5 | predict model.npz")
+    assert {row["predicted"] for row in held.rows} == {""} and "needs some rest first" in held.stderr
+    for quiet in ("--label rest --duration 5", "--gestures fist,open"):
+        assert "warning" not in emg(f"record --sim --fast {quiet} | predict model.npz").stderr
 
-    def predicted(played, label, flags=""):
-        data = emg(f"record --sim --fast --label {played} --duration 5").npz["data"]
-        path = save_signal("cut.npz", data, labels=np.full(len(data), label))
-        return {row["predicted"] for row in emg(f"predict model.npz {path} {flags}").rows}
 
-    assert predicted("fist", "fist") == {"fist"}
-    assert predicted("rest", "fist") == predicted("rest", "baseline") == {""}
-    assert predicted("fist", "fist", "--adapt") == predicted("fist", "other", "--adapt")
+@pytest.mark.parametrize(
+    "made",
+    [
+        "train",
+        "train -c svm",
+        "segment --method labels | features | train",
+        "segment --method labels --rest '' | features --per window | train -c lda",
+        "segment | features | train",
+        "convert --keep-labels fist,open | train",
+        "convert --relabel rest=2,fist=0 | train",
+    ],
+)
+def test_no_model_reads_labels_tags_or_names(raw, made):
+    emg(f"convert --to 25s {raw} | {made} -o model.npz")
+    recording = load(raw)
+    # It opens within a gesture.
+    data, labels = recording["data"][500:3000], recording["classes"][recording["labels"]][500:3000]
+    bare = save_signal("bare.npz", data)
+    others = [
+        save_signal("true.npz", data, labels=labels, name="fist", tags={"trial": "1", "subject": "p"}),
+        save_signal("false.npz", data, labels=np.roll(labels, 300), name="rest", tags={"day": "fist"}),
+    ]
+    for flags in ("", "--vote 3 --reject 0.8", "--steady --strength", "--adapt --steady"):
+        expected = emg(f"predict model.npz {bare} {flags}").rows
+        assert any(row["predicted"] for row in expected)
+        for path in others:
+            rows = emg(f"predict model.npz {path} {flags}").rows
+            assert [{key: row[key] for key in expected[0]} | {"recording": "test"} for row in rows] == expected
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_step_prints_the_command_that_makes_it_and_is_stored_whole(fast, seed):
+    stream = fast.read_bytes()
+    for line in random_chain(np.random.default_rng(seed)):
+        if line.startswith("select") or "--tag" in line:
+            continue
+        made = emg(line, stream)
+        entry = made.npz["meta"]["history"][-1]
+        step = read_step(entry)
+        assert json.dumps(step.stored()) == json.dumps(entry) and not isinstance(step, Remark)
+        again = emg(step.command().removeprefix("emg "), stream).npz
+        assert read_step(again["meta"]["history"][-1]) == step
+        np.testing.assert_array_equal(again["data"], made.npz["data"])
+        stream = made.stdout
+
+
+def test_a_step_that_cannot_be_read_costs_no_recording(raw, model):
+    arrays = emg(f"filter --hp 10 {raw}").npz
+    arrays["meta"]["history"][1]["ripple"] = 3
+    np.savez("newer.npz", **arrays | {"meta": json.dumps(arrays["meta"])})
+    assert emg("convert newer.npz").npz["meta"]["history"] == arrays["meta"]["history"]
+    refused(f"predict {model} newer.npz", "newer emg", "--ripple 3")
 
 
 def test_windows_are_not_far_from_the_bursts_that_they_were_part_of(raw):

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from emgcli.learn.activity import Rest
-from emgcli.learn.control.steady import NONE, START, Opinions, Steady
+from emgcli.learn.control.steady import NONE, START, Debouncer
 
 from support import ROOT, emg, load, refused, save_signal
 
@@ -12,8 +11,7 @@ RECORD = "record --sim --fast --gestures fist,open,in,out --hold 3 --rest 2 --tr
 def commands(windows, sure=1.0):
     """A letter for each window of 50 ms, and a dot for rest or no command."""
     winners = np.array([".abc".index(letter) for letter in windows])
-    opinions = Opinions(winners, winners, np.full(len(winners), 2 * sure - 1))
-    given = Steady(Rest(0, True), 0.05, np.full(4, START)).push(opinions)
+    given = Debouncer(0, 0.05, np.full(4, START)).push(winners, winners, np.full(len(winners), 2 * sure - 1))
     return "".join("." if each == NONE else ".abc"[each] for each in given)
 
 

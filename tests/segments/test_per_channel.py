@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emgcli.dsp.filters import filter_signal
+from emgcli.dsp.advice import filter_signal
 
 from support import DATA, collect, emg, needs_data, refused, save_signal, signal_of
 

@@ -12,10 +12,10 @@ from emgcli.io.inputs import read_model_file
 from emgcli.io.outputs import write_model
 from emgcli.learn import prediction, training
 from emgcli.learn.loading import model_from
-from emgcli.learn.material import TrainingRequest
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.shift import calibration
+from emgcli.learn.training_set import TrainingRequest
 from emgcli.models.catalogue import DEFAULT_CLASSIFIER
 from emgcli.stream.types import Stream
 from emgcli.validate import crossval as validation

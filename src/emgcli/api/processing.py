@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from emgcli.api.arguments import TimeLike, public, stream_of
-from emgcli.dsp import filters
+from emgcli.dsp import advice
 from emgcli.dsp.normalize import normalize_signal
 from emgcli.errors import UsageError
 from emgcli.features import extract
@@ -58,7 +58,7 @@ def filter_signal(
     """
     shaping: dict[str, Any] = {"rectify": rectify, "threshold": threshold, "smooth": smooth}
     shaping |= {"rms": rms, "envelope": envelope, "zero_phase": zero_phase}
-    return filters.filter_signal(stream_of(signal, "signal"), hp=hp, lp=lp, notch=notch, order=order, **shaping)
+    return advice.filter_signal(stream_of(signal, "signal"), hp=hp, lp=lp, notch=notch, order=order, **shaping)
 
 
 @public
@@ -111,8 +111,6 @@ def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) ->
     -------
     stream
     """
-    if internal := settings.keys() & {"traces", "advise"}:
-        raise UsageError(f"segment_signal has no setting {internal.pop()}")
     try:
         return methods.segment_signal(stream_of(signal, "signal"), method, **settings)
     except TypeError as error:

@@ -5,7 +5,7 @@ import click
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.io.outputs import write_stream
-from emgcli.learn.material import TrainingRequest
+from emgcli.learn.training_set import TrainingRequest
 from emgcli.validate.crossval import Validation, crossval
 from emgcli.validate.splits import listing
 from emgcli.views.progress import with_progress

@@ -18,7 +18,7 @@ from emgcli.views.report import report_csv, report_text
 @click.command("evaluate", cls=common.Command)
 @common.by_option
 @common.skip_option
-@common.rest_option("The labels that mean no gesture.  [default: rest,0]")
+@common.rest_option("The labels that mean no gesture.  [default: rest, relax, neutral, 0 and the like]")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON, as -o NAME.json does.")
 @click.option("--csv", is_flag=True, help="Write a CSV row per group, as -o NAME.csv does.")
 @common.files_argument

@@ -4,7 +4,8 @@ import click
 
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
-from emgcli.dsp.filters import MAX_ORDER, filter_signal
+from emgcli.dsp.advice import filter_signal
+from emgcli.dsp.filters import MAX_ORDER
 from emgcli.io.outputs import write_stream
 
 

@@ -10,9 +10,10 @@ from emgcli.errors import UsageError
 from emgcli.io.destination import Destination
 from emgcli.io.outputs import write_model, write_stream
 from emgcli.io.suffixes import check_suffix
+from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.control.vote import MOST_VOTES
 from emgcli.learn.model import Model
-from emgcli.learn.prediction import PredictOptions, Predictor, predict
+from emgcli.learn.prediction import Pipeline, predict
 from emgcli.stream.types import Stream
 
 
@@ -77,16 +78,18 @@ def _check_save_path(path: str, in_use: list[str | None]) -> None:
 
 
 def _predict_and_save(model: Model, stream: Stream, asked: PredictOptions, output: str | None, path: str) -> None:
+    from emgcli.learn.shift.adaptation import Adapter
     from emgcli.learn.shift.calibration import adapted
 
-    predictor = Predictor(model, stream, asked)
-    assert predictor.adapter
+    pipeline = Pipeline(model, stream, asked)
+    adapter = pipeline.scorer
+    assert isinstance(adapter, Adapter)
     try:
-        write_stream(predictor.predictions(), output)
+        write_stream(pipeline.predictions(), output)
     finally:
         # Also after a lost link or a closed pipe. With nothing learnt, a file of that name is better left as it is.
-        if predictor.adapter.tracker.heard.any():
+        if adapter.tracker.heard.any():
             with interrupts.held():
-                write_model(adapted(model, predictor.adapter).to_file(), path)
+                write_model(adapted(model, adapter).to_file(), path)
         else:
             messages.note(f"nothing was learnt, so {path} was not written")

@@ -4,8 +4,8 @@ import click
 
 from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
-from emgcli.learn.material import TrainingRequest
 from emgcli.learn.training import train
+from emgcli.learn.training_set import TrainingRequest
 from emgcli.models.catalogue import listing
 from emgcli.views.progress import with_progress
 

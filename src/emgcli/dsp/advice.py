@@ -1,14 +1,15 @@
-"""Warnings for filter settings that run without a fault and give a useless signal."""
+"""Filtering as a user asks for it, with warnings for settings that run without a fault and give a useless signal."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.stream.types import Block, Bools, Floats, Header, Step, Stream
-from emgcli.times import Time
+from emgcli.dsp.filters import Filter
+from emgcli.stream.types import Block, Bools, Floats, Header, Stream
 
 # Most of the power of surface EMG lies above this, and most of its envelope's below that.
 _EMG_ABOVE_HZ, _ENVELOPE_BELOW_HZ = 50.0, 2.0
@@ -19,30 +20,36 @@ _CHECKS = (40, 60, 80, 120, 160, 240, 400, 600, 1200)
 _FEWEST_FRAMES = 20
 
 
-def advised(signal: Stream, step: Step) -> Iterator[Block]:
+def filter_signal(signal: Stream, **settings: Any) -> Stream:
+    """The settings are those of `Filter.of`."""
+    step = Filter.of(signal.header.rate, **settings)
+    step.check(signal.header.rate)
+    return step.run(replace(signal, blocks=_advised(signal, step)))
+
+
+def _advised(signal: Stream, step: Filter) -> Iterator[Block]:
     """The signal's blocks. Warns now of what the settings and the history show, and later of what the samples do."""
     header = signal.header
-    for key in ("smooth", "rms"):
-        if (seconds := _seconds(step, key, header)) >= _LONGEST_LIKELY_WINDOW_SECONDS:
-            messages.warn(f"--{key} spans {seconds:g} s; a number alone is seconds, so write ms if you meant those")
-    earlier = [each for each in header.history if each["step"] == "filter"]
-    if was_rectified(header):
+    for flag, window in (("--smooth", step.smooth), ("--rms", step.rms)):
+        if window and (seconds := window.seconds(header.rate)) >= _LONGEST_LIKELY_WINDOW_SECONDS:
+            messages.warn(f"{flag} spans {seconds:g} s; a number alone is seconds, so write ms if you meant those")
+    if header.form.rectified:
         if cuts_envelope(step):
             messages.warn(
-                f"the input has been rectified, and --hp {step['hp']:g} removes its envelope; "
+                f"the input has been rectified, and --hp {step.hp:g} removes its envelope; "
                 "put the high-pass before the rectifying"
             )
         return signal.blocks
-    if rectifies(step):
-        _warn_if_smoothed_first(step, earlier, header)
+    if step.rectifies:
+        _warn_if_smoothed_first(step, header)
     if cuts_envelope(step):
         return watched(
             signal,
             FirstSeconds.is_envelope,
-            f"looks like an envelope already, as a MyoWare gives, and --hp {step['hp']:g} removes most of that; "
+            f"looks like an envelope already, as a MyoWare gives, and --hp {step.hp:g} removes most of that; "
             "leave the high-pass out, or use --hp 1 to remove only the resting level",
         )
-    if rectifies(step) and not any(each.get("hp") for each in [*earlier, step]):
+    if step.rectifies and not (header.form.high_passed or step.hp):
         return watched(
             signal,
             FirstSeconds.is_raw_with_offset,
@@ -51,47 +58,27 @@ def advised(signal: Stream, step: Step) -> Iterator[Block]:
     return signal.blocks
 
 
-def rectifies(step: Step) -> bool:
-    return any(step.get(key) for key in ("rectify", "rms", "envelope"))
+def cuts_envelope(step: Filter) -> bool:
+    return (step.hp or 0) > _ENVELOPE_BELOW_HZ
 
 
-def cuts_envelope(step: Step) -> bool:
-    return bool((step.get("hp") or 0) > _ENVELOPE_BELOW_HZ)
-
-
-def was_rectified(header: Header) -> bool:
-    return any(rectifies(step) for step in header.history if step["step"] == "filter")
-
-
-def envelope_flags(step: Step) -> str:
-    """The way out for one who took --lp for the envelope's low-pass."""
-    if "rms" in step or "envelope" in step:
-        return "--lp acts before the envelope is taken, so leave it out"
-    high_pass = f"--hp {step['hp']:g} " if step["hp"] else ""
-    return f"to rectify first and then low-pass, use `{high_pass}--envelope {step['lp']:g}`"
-
-
-def _seconds(step: Step, key: str, header: Header) -> float:
-    return Time.parse(step[key]).seconds(header.rate) if step.get(key) else 0.0
-
-
-def _warn_if_smoothed_first(step: Step, earlier: list[Step], header: Header) -> None:
+def _warn_if_smoothed_first(step: Filter, header: Header) -> None:
     # A slow sensor's whole band lies lower.
     lowest = min(_EMG_ABOVE_HZ, header.rate / 6)
 
-    def low_passes(each: Step) -> bool:
-        return bool(each.get("lp")) and each["lp"] <= lowest
+    def low_passes(each: Filter) -> bool:
+        return bool(each.lp and each.lp <= lowest)
 
-    def smooths(each: Step) -> bool:
+    def smooths(each: Filter) -> bool:
         # A moving average over T halves the power at 0.44 / T.
-        return _seconds(each, "smooth", header) * lowest >= 0.44
+        return bool(each.smooth and each.smooth.seconds(header.rate) * lowest >= 0.44)
 
     harm = "which leaves almost nothing of raw EMG"
     if low_passes(step):
-        messages.warn(f"--lp {step['lp']:g} runs before the rectifying, {harm}; {envelope_flags(step)}")
-    elif smooths(step) and not step["rectify"]:
+        messages.warn(f"--lp {step.lp:g} runs before the rectifying, {harm}; {step.envelope_flags}")
+    elif smooths(step) and not step.rectify:
         messages.warn(f"--smooth runs before the envelope is taken, {harm}; leave it out, or add --rectify")
-    elif any(low_passes(each) or smooths(each) for each in earlier):
+    elif any(low_passes(each) or smooths(each) for each in header.history if isinstance(each, Filter)):
         messages.warn(f"the input was low-passed before this rectifying, {harm}; use --envelope HZ in place of both")
 
 

@@ -1,136 +1,161 @@
 """Butterworth and notch filters, then rectifying, a threshold, smoothing and an envelope, in that order."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp import advice, iir
+from emgcli.dsp import iir
 from emgcli.dsp.sums import window_sums
 from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
-from emgcli.stream.history import settings_of
+from emgcli.stream.history import SignalStep
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Floats, Header, Step, Stream
-from emgcli.times import TimeLike
+from emgcli.stream.steps import Form
+from emgcli.stream.types import Block, Floats, Header, Stream
+from emgcli.times import Time, TimeLike
 
-MAX_ORDER = 20
+DEFAULT_ORDER, MAX_ORDER = 4, 20
 _NOTCH_QUALITY = 30.0
 
 # Takes the samples of one recording, in order, and gives as many.
 Operation = Callable[[Floats], Floats]
 
 
-def filter_signal(
-    signal: Stream,
-    *,
-    hp: float | None = None,
-    lp: float | None = None,
-    notch: Sequence[float] | float = (),
-    order: int = 4,
-    zero_phase: bool = False,
-    rectify: bool = False,
-    threshold: float | None = None,
-    smooth: TimeLike | None = None,
-    rms: TimeLike | None = None,
-    envelope: float | None = None,
-    advise: bool = True,
-) -> Stream:
-    """Filter each recording; the arguments are those of `emg filter`.
+@dataclass(frozen=True)
+class Filter(SignalStep):
+    NAME = "filter"
 
-    With `advise`, settings that do not suit the signal get a warning that names the flags to use.
-    """
-    header = signal.header
+    hp: float | None
+    lp: float | None
+    notch: tuple[float, ...]
+    order: int | None
+    zero_phase: bool
+    rectify: bool
+    threshold: float | None
+    smooth: Time | None
+    # Stored only when used, so that the first release can replay every other filter.
+    rms: Time | None = None
+    envelope: float | None = None
 
-    def in_samples(flag: str, time: TimeLike | None) -> str | None:
-        return None if time is None else f"{length_in_samples(flag, time, header.rate, need_unit=False)}samples"
+    @classmethod
+    def of(
+        cls,
+        fs: float,
+        *,
+        hp: float | None = None,
+        lp: float | None = None,
+        notch: Sequence[float] | float = (),
+        order: int = DEFAULT_ORDER,
+        zero_phase: bool = False,
+        rectify: bool = False,
+        threshold: float | None = None,
+        smooth: TimeLike | None = None,
+        rms: TimeLike | None = None,
+        envelope: float | None = None,
+    ) -> "Filter":
+        """From the arguments of `emg filter`, for a signal of this rate."""
 
-    step: Step = {
-        "step": "filter",
-        "hp": None if hp is None else float(hp),
-        "lp": None if lp is None else float(lp),
-        "notch": sorted({float(hz) for hz in np.ravel(notch)}),
-        "order": None if hp is None and lp is None and envelope is None else order,
-        "zero_phase": zero_phase,
-        "rectify": rectify,
-        "threshold": None if threshold is None else float(threshold),
-        "smooth": in_samples("--smooth", smooth),
-    }
-    # Only when used, so that the first release can replay every other step.
-    if rms is not None:
-        step["rms"] = in_samples("--rms", rms)
-    if envelope is not None:
-        step["envelope"] = float(envelope)
-    _check(step, order, header.rate)
-    new_operations = _plan(step, order, header)
-    blocks = advice.advised(signal, step) if advise else signal.blocks
-    if not zero_phase:
-        return Stream(header.after(step), per_recording(blocks, lambda _: _Causal(new_operations())))
-    if header.surely_live:
-        messages.note("a zero-phase filter needs a whole recording, so nothing comes out until the input ends")
-    return Stream(header.after(step), each_whole(blocks, partial(_applied, new_operations())))
+        def in_samples(flag: str, time: TimeLike | None) -> Time | None:
+            return None if time is None else Time(length_in_samples(flag, time, fs, need_unit=False), in_samples=True)
 
+        hp, lp, threshold, envelope = (None if each is None else float(each) for each in (hp, lp, threshold, envelope))
+        notches = tuple(sorted({float(hz) for hz in np.ravel(notch)}))
+        used_order = None if hp is None and lp is None and envelope is None else order
+        windows = in_samples("--smooth", smooth), in_samples("--rms", rms)
+        return cls(hp, lp, notches, used_order, zero_phase, rectify, threshold, *windows, envelope)
 
-def replay(signal: Stream, step: Step) -> Stream:
-    """Filter as a step of a model's recipe did."""
-    return filter_signal(signal, **settings_of(step), advise=False)
+    @property
+    def rectifies(self) -> bool:
+        return bool(self.rectify or self.rms or self.envelope)
 
+    @property
+    def envelope_flags(self) -> str:
+        """The way out for one who took --lp for the envelope's low-pass."""
+        if self.rms or self.envelope:
+            return "--lp acts before the envelope is taken, so leave it out"
+        high_pass = f"--hp {self.hp:g} " if self.hp else ""
+        return f"to rectify first and then low-pass, use `{high_pass}--envelope {self.lp:g}`"
 
-def _check(step: Step, order: int, fs: float) -> None:
-    hp, lp = step["hp"], step["lp"]
-    given = [key for key in ("hp", "lp", "threshold", "smooth", "rms", "envelope") if step.get(key) is not None]
-    if not (given or step["notch"] or step["rectify"]):
-        raise UsageError(
-            "nothing to do; give --hp, --lp, --notch, --rectify, --threshold, --smooth, --rms or --envelope"
+    def flags(self) -> dict[str, Any]:
+        return super().flags() | {"order": None if self.order == DEFAULT_ORDER else self.order}
+
+    def output_form(self, form: Form) -> Form:
+        return replace(
+            form,
+            high_passed=form.high_passed or bool(self.hp),
+            rectified=form.rectified or self.rectifies,
+            shaped=form.shaped or bool(self.rectifies or self.threshold or self.smooth),
         )
-    if "rms" in step and "envelope" in step:
-        raise UsageError("--rms and --envelope are two ways to take an envelope; give one of them")
-    if hp is not None and lp is not None and hp >= lp:
-        way_out = advice.envelope_flags(step) if advice.rectifies(step) else "swap them for a band-pass"
-        raise UsageError(f"--hp {hp:g} is not below --lp {lp:g}, so nothing would pass; {way_out}")
-    if not 1 <= order <= MAX_ORDER:
-        raise UsageError(f"--order {order} is not from 1 to {MAX_ORDER}")
-    edges = [("--hp", hp), ("--lp", lp), ("--envelope", step.get("envelope"))]
-    for flag, hz in edges + [("--notch", hz) for hz in step["notch"]]:
-        if hz is not None and hz >= fs / 2:
-            raise EmgError(
-                f"{flag} {hz:g} Hz is not below the Nyquist limit of {fs / 2:.4g} Hz, half this signal's "
-                f"{fs:.5g} Hz; choose a lower frequency, or check the rate"
+
+    def run(self, signal: Stream) -> Stream:
+        header = signal.header
+        self.check(header.rate)
+        new_operations = _plan(self, header)
+        if not self.zero_phase:
+            return Stream(header.after(self), per_recording(signal.blocks, lambda _: _Causal(new_operations())))
+        if header.surely_live:
+            messages.note("a zero-phase filter needs a whole recording, so nothing comes out until the input ends")
+        return Stream(header.after(self), each_whole(signal.blocks, partial(_applied, new_operations())))
+
+    def check(self, fs: float) -> None:
+        hp, lp = self.hp, self.lp
+        settings = hp, lp, self.threshold, self.smooth, self.rms, self.envelope
+        if not (self.notch or self.rectify or any(each is not None for each in settings)):
+            raise UsageError(
+                "nothing to do; give --hp, --lp, --notch, --rectify, --threshold, --smooth, --rms or --envelope"
             )
-        if hz is not None and not hz >= 1e-7 * fs:
-            raise UsageError(f"{flag} {hz:g} Hz is too low to filter at {fs:g} Hz; the least is {1e-7 * fs:g}")
+        if self.rms and self.envelope is not None:
+            raise UsageError("--rms and --envelope are two ways to take an envelope; give one of them")
+        if hp is not None and lp is not None and hp >= lp:
+            way_out = self.envelope_flags if self.rectifies else "swap them for a band-pass"
+            raise UsageError(f"--hp {hp:g} is not below --lp {lp:g}, so nothing would pass; {way_out}")
+        if self.order is not None and not 1 <= self.order <= MAX_ORDER:
+            raise UsageError(f"--order {self.order} is not from 1 to {MAX_ORDER}")
+        edges = [("--hp", hp), ("--lp", lp), ("--envelope", self.envelope)]
+        for flag, hz in edges + [("--notch", hz) for hz in self.notch]:
+            if hz is not None and hz >= fs / 2:
+                raise EmgError(
+                    f"{flag} {hz:g} Hz is not below the Nyquist limit of {fs / 2:.4g} Hz, half this signal's "
+                    f"{fs:.5g} Hz; choose a lower frequency, or check the rate"
+                )
+            if hz is not None and not hz >= 1e-7 * fs:
+                raise UsageError(f"{flag} {hz:g} Hz is too low to filter at {fs:g} Hz; the least is {1e-7 * fs:g}")
 
 
-def _plan(step: Step, order: int, header: Header) -> Callable[[], list[Operation]]:
+def _plan(step: Filter, header: Header) -> Callable[[], list[Operation]]:
     """What gives each recording its own operations. The filters are designed once."""
-    fs, zero_phase = header.rate, step["zero_phase"]
+    fs, order = header.rate, step.order or DEFAULT_ORDER
 
     def cascade(sections: list[iir.Section]) -> iir.Cascade | None:
         return iir.Cascade(sections, len(header.columns)) if sections else None
 
-    notches = [iir.notch(hz, _NOTCH_QUALITY, fs) for hz in step["notch"]]
-    band = cascade(iir.butterworth(order, fs, step["hp"], step["lp"]) + notches)
-    envelope = cascade(iir.butterworth(order, fs, lp=step.get("envelope")))
+    notches = [iir.notch(hz, _NOTCH_QUALITY, fs) for hz in step.notch]
+    band = cascade(iir.butterworth(order, fs, step.hp, step.lp) + notches)
+    envelope = cascade(iir.butterworth(order, fs, lp=step.envelope))
+    smooth = step.smooth and length_in_samples("--smooth", step.smooth, fs)
+    rms = step.rms and length_in_samples("--rms", step.rms, fs)
 
     def through(filters: iir.Cascade) -> Operation:
-        return filters.both_ways if zero_phase else _Forwards(filters)
+        return filters.both_ways if step.zero_phase else _Forwards(filters)
 
-    def mean_over(key: str, mirror: bool) -> Operation:
-        width = length_in_samples(f"--{key}", step[key], fs)
-        return partial(_centred_mean, width=width, mirror=mirror) if zero_phase else _TrailingMean(width)
+    def mean_over(width: int, mirror: bool) -> Operation:
+        return partial(_centred_mean, width=width, mirror=mirror) if step.zero_phase else _TrailingMean(width)
 
     def new_operations() -> list[Operation]:
         operations = [through(band)] if band else []
-        if step["rectify"]:
+        if step.rectify:
             operations.append(np.abs)
-        if step["threshold"] is not None:
-            operations.append(lambda data: np.where(np.abs(data) < step["threshold"], 0.0, data))
-        if step["smooth"]:
-            operations.append(mean_over("smooth", mirror=False))
-        if "rms" in step:
-            operations += [np.square, mean_over("rms", mirror=True), np.sqrt]
+        if (threshold := step.threshold) is not None:
+            operations.append(lambda data: np.where(np.abs(data) < threshold, 0.0, data))
+        if smooth:
+            operations.append(mean_over(smooth, mirror=False))
+        if rms:
+            operations += [np.square, mean_over(rms, mirror=True), np.sqrt]
         if envelope:
             operations += [np.abs, through(envelope)]
         return operations

@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NoReturn
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp import advice, filters
+from emgcli.dsp import advice
+from emgcli.dsp.convert import Convert
+from emgcli.dsp.filters import Filter
 from emgcli.dsp.sums import window_sums
 from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
-from emgcli.stream.history import describe_steps
+from emgcli.stream.history import SignalStep, describe_steps
 from emgcli.stream.join import same_rate
-from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Block, Floats, Header, Step, Stream
-from emgcli.times import TimeLike
+from emgcli.stream.stages import whole_recordings, with_columns
+from emgcli.stream.steps import Form
+from emgcli.stream.types import Block, Floats, Header, Stream
+from emgcli.times import Time, TimeLike
 
 # Fast movements can pass a maximum voluntary contraction, but not by this much.
 _MOST_LIKELY_PERCENT = 500
@@ -26,6 +29,41 @@ _FLAT = 1e-12
 
 # The name of a file, and its signal.
 Reference = tuple[str, Stream]
+
+
+@dataclass(frozen=True)
+class Normalize(SignalStep):
+    NAME = "normalize"
+
+    to: Literal["mvc", "peak", "mean"]
+    window: Time | None
+    # Of the input.
+    units: str
+    # Each subject and day has a maximum contraction of its own, and the results are alike for that very reason.
+    divisors: dict[str, float] | None = field(default=None, compare=False)
+
+    def run(self, signal: Stream) -> Stream:
+        """By the stored maxima, or by each recording's own level."""
+        header = signal.header
+        if self.to == "mvc":
+            divisors = _stored_divisors(self, header)
+            blocks: Iterator[Block] = (block.with_data(block.data / divisors * 100) for block in signal.blocks)
+        else:
+            if header.surely_live:
+                messages.note(f"a recording's {self.to} is known only at its end, so nothing comes out until then")
+            width = length_in_samples("--window", self.window or "1samples", header.rate) if self.to == "peak" else None
+            blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header.columns, width))
+        device = {key: value for key, value in header.device.items() if key != "range"}
+        return Stream(header.after(self, units="%", device=device), blocks)
+
+    def flags(self) -> dict[str, Any]:
+        return {self.to: "FILE" if self.to == "mvc" else True, "window": self.window}
+
+    def output_form(self, form: Form) -> Form:
+        return replace(form, units="%", percent_of=self.to)
+
+    def with_recorded_input(self, form: Form) -> Form:
+        return replace(form, units=self.units)
 
 
 def normalize_signal(
@@ -40,17 +78,14 @@ def normalize_signal(
     header = signal.header
     check_choice(bool(mvc), peak, mean, window)
     width = None if window is None else length_in_samples("--window", window, header.rate)
-    step: Step = {
-        "step": "normalize",
-        "to": "mvc" if mvc else "peak" if peak else "mean",
-        "window": None if width is None else f"{width}samples",
-        "units": header.units,
-    }
+    length = None if width is None else Time(width, in_samples=True)
+    step = Normalize("mvc" if mvc else "peak" if peak else "mean", length, header.units)
     raw_references = False
     if mvc:
-        step["divisors"], raw_references = _maxima(mvc, header, width or 1)
-        _state_maxima(step, header)
-    result = replay(replace(signal, blocks=_checked(signal, step, raw_references)), step)
+        divisors, raw_references = _maxima(mvc, header, width or 1)
+        step = replace(step, divisors=divisors)
+        _state_maxima(divisors, width, header)
+    result = step.run(replace(signal, blocks=_checked(signal, step, raw_references)))
     return replace(result, blocks=_warned_if_far_above(result)) if mvc else result
 
 
@@ -61,33 +96,16 @@ def check_choice(mvc: bool, peak: bool, mean: bool, window: TimeLike | None) -> 
         raise UsageError("--window is for the maximum of --mvc or --peak; leave it out")
 
 
-def replay(signal: Stream, step: Step) -> Stream:
-    """Normalize as a step of a model's recipe did: by its stored maxima, or by each recording's own level."""
-    header = signal.header
-    if step["to"] == "mvc":
-        divisors = _stored_divisors(step, header)
-        blocks: Iterator[Block] = (block.with_data(block.data / divisors * 100) for block in signal.blocks)
-    elif step["to"] in ("peak", "mean"):
-        if header.surely_live:
-            messages.note(f"a recording's {step['to']} is known only at its end, so nothing comes out until then")
-        width = length_in_samples("--window", step["window"] or "1samples", header.rate)
-        peak_width = width if step["to"] == "peak" else None
-        blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header.columns, peak_width))
-    else:
-        raise UsageError(f"cannot normalize to {step['to']!r}")
-    device = {key: value for key, value in header.device.items() if key != "range"}
-    return Stream(header.after(step, units="%", device=device), blocks)
-
-
-def _stored_divisors(step: Step, header: Header) -> Floats:
-    if step["units"] and header.units and step["units"] != header.units:
-        raise EmgError(f"the stored maxima are in {step['units']}, but the input is in {header.units}")
-    if lacking := [name for name in header.columns if name not in step["divisors"]]:
+def _stored_divisors(step: Normalize, header: Header) -> Floats:
+    stored = step.divisors or {}
+    if step.units and header.units and step.units != header.units:
+        raise EmgError(f"the stored maxima are in {step.units}, but the input is in {header.units}")
+    if lacking := [name for name in header.columns if name not in stored]:
         raise EmgError(
             f"there is no stored maximum for {messages.listed(lacking)}, only for "
-            f"{messages.listed(list(step['divisors']))}; pick those with `emg convert --columns`"
+            f"{messages.listed(list(stored))}; pick those with `emg convert --columns`"
         )
-    divisors = np.array([step["divisors"][name] for name in header.columns], float)
+    divisors = np.array([stored[name] for name in header.columns], float)
     if not all(0 < divisor < math.inf for divisor in divisors):
         raise UsageError("a stored maximum is not a positive number")
     return divisors
@@ -125,7 +143,7 @@ def _maxima(references: Sequence[Reference], header: Header, width: int) -> tupl
     for name, reference in references:
         reference = _processed_alike(name, _with_channels_of(name, reference, header), header)
         blocks = reference.blocks
-        if not advice.was_rectified(reference.header):
+        if not reference.header.form.rectified:
             blocks = advice.watched(reference, advice.FirstSeconds.is_raw, "", raw.append)
         for whole in whole_recordings(blocks):
             for channel, level in zip(reference.header.columns, _highest(whole, width).tolist(), strict=True):
@@ -142,15 +160,13 @@ def _with_channels_of(name: str, reference: Stream, header: Header) -> Stream:
     shared = tuple(channel for channel in reference.header.columns if channel in header.columns)
     if not shared:
         raise EmgError(f"{name} has none of the input's channels ({messages.listed(header.columns)}); leave it out")
-    picks = [reference.header.columns.index(channel) for channel in shared]
-    blocks = (block.with_data(block.data[:, picks]) for block in reference.blocks)
-    return Stream(replace(reference.header, columns=shared), blocks)
+    return with_columns(reference, shared)
 
 
 def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
     """The reference after the filters that the input has had and it has not, each at the same rate."""
-    if header.last_step("normalize") or reference.header.last_step("normalize"):
-        which = "the input" if header.last_step("normalize") else name
+    if header.form.percent_of or reference.header.form.percent_of:
+        which = "the input" if header.form.percent_of else name
         raise EmgError(f"{which} is in percent already; give the signal as it was before `emg normalize`")
     if header.units and reference.header.units and header.units != reference.header.units:
         raise EmgError(
@@ -172,22 +188,18 @@ def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
             reference, blocks=advice.watched(reference, advice.FirstSeconds.is_envelope, complaint, _refuse)
         )
     for step, fs in missing:
-        reference = filters.replay(_at_rate(name, reference, fs, header), step)
+        reference = step.run(_at_rate(name, reference, fs, header))
     return _at_rate(name, reference, header.rate, header)
 
 
-def _filter_steps(header: Header) -> list[tuple[Step, float]]:
+def _filter_steps(header: Header) -> list[tuple[Filter, float]]:
     """Each with the rate that it ran at."""
-    steps, fs = [], header.rate
-    for step in reversed(header.history):
-        if step["step"] == "filter":
-            steps.append((step, fs))
-        fs = step.get("input_fs") or fs
-    return steps[::-1]
+    steps = zip(header.history, header.forms, strict=False)
+    return [(step, form.fs or header.rate) for step, form in steps if isinstance(step, Filter)]
 
 
 def _at_rate(name: str, reference: Stream, fs: float, header: Header) -> Stream:
-    if any(step.get("resample") == fs for step in header.history):
+    if any(isinstance(step, Convert) and step.resample == fs for step in header.history):
         from emgcli.dsp.resample import resample
 
         return resample(reference, fs)
@@ -203,17 +215,16 @@ def _refuse(complaint: str) -> NoReturn:
     raise EmgError(complaint)
 
 
-def _state_maxima(step: Step, header: Header) -> None:
-    seconds = step["window"] and length_in_samples("--window", step["window"], header.rate) / header.rate
-    how = f"highest mean over {seconds:g} s" if seconds else "highest value"
-    levels = messages.listed([f"{name} {level:.4g}" for name, level in step["divisors"].items()])
+def _state_maxima(maxima: dict[str, float], width: int | None, header: Header) -> None:
+    how = f"highest mean over {width / header.rate:g} s" if width else "highest value"
+    levels = messages.listed([f"{name} {level:.4g}" for name, level in maxima.items()])
     unit = f" (in {header.units})" if header.units else ""
     messages.note(f"100% is the {how} in the --mvc files, processed as the input was{unit}: {levels}")
 
 
-def _checked(signal: Stream, step: Step, raw_references: bool) -> Iterator[Block]:
+def _checked(signal: Stream, step: Normalize, raw_references: bool) -> Iterator[Block]:
     """Where the history does not say that the input is an envelope, its samples may show what it is."""
-    if advice.was_rectified(signal.header):
+    if signal.header.form.rectified:
         return signal.blocks
     if raw_references:
         # A CSV keeps no history.
@@ -223,7 +234,7 @@ def _checked(signal: Stream, step: Step, raw_references: bool) -> Iterator[Block
         )
         signal = replace(signal, blocks=advice.watched(signal, advice.FirstSeconds.is_envelope, complaint, _refuse))
     first = "put `emg filter --hp 20 --envelope 6` first"
-    if step["window"] or step["to"] == "mean":
+    if step.window or step.to == "mean":
         return advice.watched(
             signal, advice.FirstSeconds.is_raw_with_offset, f"has an offset, which counts in 100%; {first}"
         )
@@ -232,7 +243,7 @@ def _checked(signal: Stream, step: Step, raw_references: bool) -> Iterator[Block
 
 def _warned_if_far_above(result: Stream) -> Iterator[Block]:
     # The peaks of raw EMG lie well above its mean.
-    likely: float = _MOST_LIKELY_PERCENT if advice.was_rectified(result.header) else 4 * _MOST_LIKELY_PERCENT
+    likely: float = _MOST_LIKELY_PERCENT if result.header.form.rectified else 4 * _MOST_LIKELY_PERCENT
     for block in result.blocks:
         if block.data.max() > likely:
             channel = result.header.columns[int(np.argwhere(block.data > likely)[0, 1])]

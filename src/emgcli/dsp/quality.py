@@ -160,8 +160,7 @@ class QualityMeter:
         low, high = -self._extremes[0, index], self._extremes[1, index]
         if low == high:
             return {"dead": f"constant at {low:g}"} if self._rows > 1 else {}
-        steps = [step for step in self._header.history if step["step"] == "filter"]
-        shaped = any(step.get(key) for step in steps for key in ("rectify", "threshold", "smooth"))
+        shaped = self._header.form.shaped
         envelope = "" if shaped else self._envelope(index, low, high, mean, spread, skew)
         # An envelope rests on its floor, which is then neither flat nor clipped.
         has_floor = bool(shaped or envelope)

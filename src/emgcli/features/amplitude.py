@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from emgcli.features.batch import TINY, Windows, centred, is_flat_mark, log_unless_flat, ratio
+from emgcli.features.batch import Windows, centred, ratio
+from emgcli.features.flat import TINY, is_flat_mark, log_unless_flat
 from emgcli.stream.types import Array, Floats
 
 # A channel this much weaker than the mean of all is dead, and its logarithm would be mere noise.

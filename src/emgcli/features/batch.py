@@ -1,18 +1,13 @@
 """What a feature function is given: consecutive windows, and the arithmetic that features share."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from emgcli.dsp.sums import sliding, window_sums, window_variances
-from emgcli.stream.types import Array, Bools, Floats
+from emgcli.stream.types import Array, Floats
 
-# The logarithm of nothing. It is finite, and so far from any real value that a model can tell it apart.
-TINY = float(np.finfo(float).tiny)
-_LOG_TINY, _LOG10_TINY = math.log(TINY), math.log10(TINY)
-_ROUNDING_SHARE = 1e-10
 _FRAME_VALUES = 1 << 17
 
 
@@ -68,23 +63,3 @@ def ratio(above: Array, below: Array) -> Floats:
     result = np.zeros(np.broadcast(above, below).shape)
     np.divide(above, below, out=result, where=below != 0)
     return result
-
-
-def is_alive(levels: Floats, power: int = 1) -> Bools:
-    """Channels come last. A filter leaves a constant channel a little rounding noise, which does not count."""
-    return np.asarray(levels > _ROUNDING_SHARE**power * levels.max(axis=-1, keepdims=True) + TINY)
-
-
-def log_unless_flat(levels: Floats, power: int = 1) -> Floats:
-    """Of `levels` that grow with this `power` of the amplitude. A channel's gain only adds a constant."""
-    return np.log(np.where(is_alive(levels, power) | ~np.isfinite(levels), levels, TINY))
-
-
-def is_flat_mark(values: Floats) -> Bools:
-    """Where a value is the natural or decimal logarithm of `TINY`."""
-    return (np.abs(values - _LOG_TINY) < 1e-6) | (np.abs(values - _LOG10_TINY) < 1e-6)
-
-
-def without_flat_marks(rows: Floats, floor: Floats) -> Floats:
-    """One flat window would otherwise outweigh all the real ones in any mean or variance."""
-    return rows if rows.min() > _LOG10_TINY + 1 else np.where(is_flat_mark(rows), floor, rows)

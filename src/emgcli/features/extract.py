@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,15 +12,72 @@ from emgcli.dsp.windows import Windower, length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.custom import WindowFunction, spec_of
 from emgcli.features.plan import Plan
-from emgcli.features.specs import parse_specs
+from emgcli.features.specs import CUSTOM, Spec, parse_specs
 from emgcli.stream.labels import LabelRuns
 from emgcli.stream.segments import aligned
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Floats, Ints, Recording, Stream, runs
+from emgcli.stream.steps import Form, Step
+from emgcli.stream.types import Block, Floats, Header, Ints, Recording, Stream, runs
 from emgcli.times import Time, TimeLike
 
 DEFAULT_WINDOW = "250ms"
 DEFAULT_STEP = "50ms"
+
+
+@dataclass(frozen=True)
+class Features(Step):
+    NAME = "features"
+
+    # Each with all its parameters.
+    features: tuple[str, ...]
+    window: Time
+    hop: Time
+    per: Literal["window", "segment"]
+    # Of the signal.
+    channels: tuple[str, ...]
+
+    @property
+    def functions(self) -> list[str]:
+        """Those that a Python function computed."""
+        return [name for name in self.features if name.startswith(f"{CUSTOM}:")]
+
+    def flags(self) -> dict[str, Any]:
+        return {"f": list(self.features), "window": self.window, "step": self.hop, "per": self.per}
+
+    def output_form(self, form: Form) -> Form:
+        return replace(form, channels=self.channels)
+
+    def with_recorded_input(self, form: Form) -> Form:
+        return replace(form, channels=self.channels)
+
+    def run(self, signal: Stream, columns: Sequence[str] | None = None, specs: Sequence[Spec] = ()) -> Stream:
+        """`columns` limits the work to those feature columns. `specs` stand for the names, as functions have none."""
+        header, fs, averaged = signal.header, signal.header.rate, self.per == "segment"
+        length = length_in_samples("--window", self.window, fs, least=2)
+        stride = length_in_samples("--step", self.hop, fs)
+        plan = Plan(specs or parse_specs(self.features), header.columns, fs, length, stride, columns)
+        tally: Counter[str] = Counter()
+
+        def new_stage(recording: Recording) -> _Extractor:
+            return _Extractor(recording, plan, fs, header.segmented, averaged, len(header.target_names), tally)
+
+        def blocks() -> Iterator[Block]:
+            yield from per_recording(aligned(signal).blocks, new_stage)
+            _report_short(tally, "segment" if header.segmented else "recording", length, fs)
+
+        return Stream(header.after(self, kind="features", columns=tuple(plan.columns)), blocks())
+
+
+def per_segment(header: Header) -> bool:
+    """Whether each row of features is the mean of a segment's windows."""
+    step = header.last(Features)
+    return bool(step and step.per == "segment")
+
+
+def hop_seconds(header: Header) -> float | None:
+    """From one window to the next, if the history says."""
+    step = header.last(Features)
+    return step.hop.seconds(header.fs) if step and header.fs else None
 
 
 def extract_features(
@@ -28,12 +87,10 @@ def extract_features(
     window: TimeLike | None = None,
     step: TimeLike | None = None,
     per: str | None = None,
-    columns: Sequence[str] | None = None,
 ) -> Stream:
-    """The arguments are those of `emg features`; `columns` limits the work to those feature columns."""
+    """The arguments are those of `emg features`."""
     header, fs = signal.header, signal.header.rate
-    per = per or ("segment" if header.segmented else "window")
-    if per not in ("window", "segment"):
+    if per and per not in ("window", "segment"):
         raise UsageError(f"--per is window or segment, not '{per}'")
     if per == "segment" and not header.segmented:
         raise EmgError("--per segment needs segments; pipe the signal through `emg segment` first")
@@ -46,25 +103,9 @@ def extract_features(
     names, functions = [each for each in asked if isinstance(each, str)], [each for each in asked if callable(each)]
     specs = parse_specs(names) if names or not functions else []
     specs += [spec_of(function, len(header.columns), length) for function in functions]
-    plan = Plan(specs, header.columns, fs, length, stride, columns)
-    done = {
-        "step": "features",
-        "features": [str(spec) for spec in specs],
-        "window": f"{length}samples",
-        "hop": f"{stride}samples",
-        "per": per,
-        "channels": list(header.columns),
-    }
-    tally: Counter[str] = Counter()
-
-    def new_stage(recording: Recording) -> _Extractor:
-        return _Extractor(recording, plan, fs, header.segmented, per == "segment", len(header.target_names), tally)
-
-    def blocks() -> Iterator[Block]:
-        yield from per_recording(aligned(signal).blocks, new_stage)
-        _report_short(tally, "segment" if header.segmented else "recording", length, fs)
-
-    return Stream(header.after(done, kind="features", columns=tuple(plan.columns)), blocks())
+    lengths = Time(length, in_samples=True), Time(stride, in_samples=True)
+    rows: Literal["window", "segment"] = "segment" if header.segmented and per != "window" else "window"
+    return Features(tuple(map(str, specs)), *lengths, rows, header.columns).run(signal, specs=specs)
 
 
 def _report_short(tally: Counter[str], what: str, length: int, fs: float) -> None:

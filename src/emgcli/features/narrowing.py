@@ -2,10 +2,29 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from emgcli.features.catalogue import FEATURES
 from emgcli.features.columns import FeatureColumn, channels_of, grouped_by_feature
+from emgcli.features.extract import per_segment
+from emgcli.stream.steps import Step
 from emgcli.stream.types import Floats, Header
+
+
+@dataclass(frozen=True)
+class Select(Step):
+    NAME = "select"
+
+    method: str
+    details: dict[str, Any]
+    # Those that are left, if it dropped any.
+    channels: tuple[str, ...] = ()
+
+
+def used_channels(header: Header) -> tuple[str, ...]:
+    """The channels that the features depend on, which `select` may have narrowed."""
+    narrowings = [step.channels for step in header.history if isinstance(step, Select) and step.channels]
+    return narrowings[-1] if narrowings else header.form.channels
 
 
 @dataclass(frozen=True)
@@ -24,7 +43,7 @@ class Narrowing:
     def __init__(self, header: Header, columns: Sequence[FeatureColumn], kept: Collection[str]) -> None:
         channels = channels_of(columns)
         self._channels, self._kept = len(channels), [at for at, name in enumerate(channels) if name in kept]
-        averaged = header.per_segment
+        averaged = per_segment(header)
         self.dropped: list[str] = []
         self._picks: list[int] = []
         self._recomputed: list[_Recomputed] = []

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 
 from emgcli.errors import UsageError
-from emgcli.features.batch import TINY, Windows, centred, log_unless_flat, ratio
+from emgcli.features.batch import Windows, centred, ratio
+from emgcli.features.flat import TINY, log_unless_flat
 from emgcli.stream.types import Array, Floats, Ints
 
 _LOWEST_HZ, _HIGHEST_HZ = 10.0, 1000.0

@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from emgcli.features.batch import TINY, Windows, centred, is_alive, ratio
+from emgcli.features.batch import Windows, centred, ratio
+from emgcli.features.flat import TINY, is_alive
 from emgcli.stream.types import Array, Floats
 
 # Keeps the matrix logarithm finite. It is a share of the window's own power, so no unit enters.

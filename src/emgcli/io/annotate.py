@@ -105,7 +105,7 @@ def with_targets(stream: Stream, text: str, columns: str | None, name: str) -> S
     )
     if not kept or set(kept) & set(picked):
         raise EmgError(f"{name}: a column cannot be both a channel and a target, and one channel must remain")
-    if moved and header.kind == "signal" and any(map(header.last_step, ("filter", "normalize"))):
+    if moved and header.kind == "signal" and any(step.name in ("filter", "normalize") for step in header.history):
         messages.warn(
             f"{name}: {messages.listed(moved)} has been filtered or normalised as a channel; "
             "for the values as measured, use --target-column first"

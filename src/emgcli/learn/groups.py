@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from emgcli.learn.table import TIME_TOLERANCE, FeatureTable
+from emgcli.learn.table import FeatureTable
+from emgcli.stream.continuity import TIME_TOLERANCE
 from emgcli.stream.types import Bools, Ints, runs
 
 

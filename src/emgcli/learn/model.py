@@ -1,11 +1,13 @@
 """A trained classifier."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from emgcli import limits
 from emgcli.io.native.model_file import ModelFile
+from emgcli.learn.classes import ClassInfo
 from emgcli.learn.confidence import probabilities
 from emgcli.learn.trained import StoredModel, Trained, check_near, with_prefix
 from emgcli.models import rda
@@ -26,6 +28,10 @@ class Model(Trained):
     # For `--steady`: an `rda` that has also seen gestures start and end, and under "start" the evidence that each
     # command needs. Empty if the training had no such rows.
     transitions: Arrays
+
+    @cached_property
+    def class_info(self) -> ClassInfo:
+        return ClassInfo.of(self.header, self.classes, self.sample_rows, self.sample_targets)
 
     def scores(self, prepared: Floats) -> tuple[Floats, Ints]:
         """Each row's score for each class, and the class that wins."""

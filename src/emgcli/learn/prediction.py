@@ -1,157 +1,92 @@
-"""A stream in, a prediction per row out."""
+"""A stream in, a prediction per row out: the model's recipe, a scorer, and then the decision stages."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from emgcli import messages
 from emgcli.errors import UsageError
-from emgcli.features.extract import DEFAULT_STEP
-from emgcli.learn.activity import Strength, rest_of
-from emgcli.learn.control.breaks import unbroken_runs
-from emgcli.learn.control.steady import NONE, Opinions, Steady, start_evidence
-from emgcli.learn.control.vote import MOST_VOTES, MajorityVote
+from emgcli.features.extract import DEFAULT_STEP, hop_seconds, per_segment
+from emgcli.learn.control.decisions import DecisionStage, PredictOptions, Scorer, Setup
+from emgcli.learn.control.gate import BurstGate
+from emgcli.learn.control.novelty import Novelty, NoveltyWarning
+from emgcli.learn.control.steady import Steady
+from emgcli.learn.control.strength import Strength
+from emgcli.learn.control.vote import MOST_VOTES, LowConfidence, MajorityVote
 from emgcli.learn.model import Model
-from emgcli.learn.novelty import Novelty
-from emgcli.learn.recipe.replay import features_for
-from emgcli.learn.recipe.steps import cuts_by_labels, hop_seconds
+from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import Regression
-from emgcli.learn.shift.adaptation import MOMENT_SECONDS, Adapter, Reading
-from emgcli.stream.types import Block, Bools, Floats, Header, Ints, Stream
+from emgcli.stream.continuity import unbroken_runs
+from emgcli.stream.types import Block, Header, Stream
 from emgcli.times import Time
 
+__all__ = ["STAGES", "Pipeline", "PredictOptions", "predict", "predictions_header"]
 
-@dataclass(frozen=True)
-class PredictOptions:
-    """The arguments of `emg predict`."""
-
-    vote: int = 1
-    reject: float = 0.0
-    steady: bool = False
-    adapt: bool = False
-    strength: bool = False
-    ring: bool | None = None
+# In the order in which they run.
+STAGES: tuple[type[DecisionStage], ...] = (MajorityVote, LowConfidence, Steady, BurstGate, Strength, NoveltyWarning)
 
 
-def predict(model: Model | Regression, stream: Stream, asked: PredictOptions) -> Stream:
+def predict(model: Model | Regression, stream: Stream, options: PredictOptions) -> Stream:
     """From a signal or features."""
     if isinstance(model, Model):
-        return Predictor(model, stream, asked).predictions()
-    if given := [name for name, value in vars(asked).items() if value != getattr(PredictOptions, name)]:
+        return Pipeline(model, stream, options).predictions()
+    if given := [name for name, value in vars(options).items() if value != getattr(PredictOptions, name)]:
         raise UsageError(f"--{given[0]} is for a classifier, and this model is a regression; leave it out")
-    features = features_for(model.header, stream)
-
-    def watched() -> Iterator[Block]:
-        novelty = Novelty(model.header, model.sample_rows, np.zeros(len(model.sample_rows), np.int64), "")
-        for block in features.blocks:
-            novelty.add(model.prepared(block.data))
-            yield block
-        novelty.finish()
-
-    return model.predictions(Stream(features.header, watched()))
+    novelty = Novelty(model.header, model.sample_rows, np.zeros(len(model.sample_rows), np.int64), "")
+    return model.predictions(Recipe(model.header).features_of(stream), novelty)
 
 
-class Predictor:
-    def __init__(self, model: Model, stream: Stream, asked: PredictOptions) -> None:
-        if not (1 <= asked.vote <= MOST_VOTES and 0 <= asked.reject <= 1):
+class Pipeline:
+    """A classifier, compiled for one input and one set of options."""
+
+    def __init__(self, model: Model, stream: Stream, options: PredictOptions) -> None:
+        if not (1 <= options.vote <= MOST_VOTES and 0 <= options.reject <= 1):
             raise UsageError(f"--vote is from 1 to {MOST_VOTES}, and --reject from 0 to 1")
-        self._model, self._asked, self._rest = model, asked, rest_of(model)
-        self._features = self._bursts_or_windows(stream)
-        self._step = hop_seconds(self._features.header) or hop_seconds(model.header) or Time.parse(DEFAULT_STEP).amount
-        self._per_burst = self._features.header.per_segment
-        if self._per_burst and (asked.vote > 1 or asked.steady):
-            flag = "--steady" if asked.steady else "--vote"
+        recipe = Recipe(model.header)
+        self._features = recipe.features_of(stream, gate=recipe.cuts_by_labels and not model.class_info.rest_is_named)
+        self._model, header = model, self._features.header
+        step = hop_seconds(header) or hop_seconds(model.header) or Time.parse(DEFAULT_STEP).amount
+        setup = Setup(model, options, header, step, per_segment(header))
+        if setup.per_burst and (options.vote > 1 or options.steady):
+            flag = "--steady" if options.steady else "--vote"
             messages.note(
                 f"each row is a whole burst, and no decision carries over to the next, so {flag} does nothing"
             )
-        elif asked.steady and not self._rest and not self._features.header.segmented:
-            messages.warn("the model has no rest class, so a command may be given while the muscles rest")
-        # The means of bursts lie far closer together than their windows do.
-        self._knows_spread = self._per_burst or not model.header.per_segment
-        if asked.adapt and not self._knows_spread:
-            messages.warn(
-                "the model knows only the means of whole bursts, so adapting to windows may make it worse; "
-                "train it with `emg train SIGNAL`, or on `emg features --per window`"
-            )
-        self._strength = Strength(model) if asked.strength else None
-        row_seconds = MOMENT_SECONDS if self._per_burst else self._step
-        self.adapter = Adapter(model, self._features.header, row_seconds, asked.ring) if asked.adapt else None
+        self.scorer = _scorer(setup)
+        self.stages = [stage(setup) for stage in STAGES if stage.is_wanted(setup)]
+        self._columns = [*(name for stage in self.stages for name in stage.COLUMNS), *self.scorer.COLUMNS]
 
     def predictions(self) -> Stream:
-        optional = {"strength": self._strength, "settled": self.adapter}
-        columns = ("confidence", *(name for name, stage in optional.items() if stage))
-        return Stream(replace(predictions_header(self._features.header), columns=columns), self._blocks())
-
-    def _bursts_or_windows(self, stream: Stream) -> Stream:
-        """The model's features. For one that knows no rest, rows outside a burst have the segment 0."""
-        header = self._model.header
-        lacks_rest = any(map(cuts_by_labels, header.history)) and not (self._rest and self._rest.named)
-        if lacks_rest and stream.header.kind == "features" and not stream.header.segmented:
-            messages.warn(
-                "the model knows no rest, and these features have no segments, so rest will be taken for a gesture; "
-                "give it the signal, and it finds the bursts itself"
-            )
-        features = features_for(header, stream, gate=lacks_rest)
-        # Adapting never reads a label.
-        if lacks_rest and features.header.segmented and not (stream.header.segmented or self._asked.adapt):
-            from emgcli.learn.recipe.gate import with_opening_bursts
-
-            return with_opening_bursts(features, self._model)
-        return features
+        header = replace(predictions_header(self._features.header), columns=("confidence", *self._columns))
+        return Stream(header, self._blocks())
 
     def _blocks(self) -> Iterator[Block]:
-        model = self._model
-        novelty = Novelty(
-            model.header, model.sample_rows, model.sample_targets, ", or give --adapt", same_spread=self._knows_spread
-        )
-        for afresh, block in unbroken_runs(self._features.blocks, model.header):
+        names = np.array([*self._model.classes, ""])
+        for afresh, block in unbroken_runs(self._features.blocks, hop_seconds(self._model.header)):
             if afresh:
-                self._majority = MajorityVote(self._asked.vote, len(model.classes))
-                self._steady = Steady(self._rest, self._step, start_evidence(model))
-            if block.segments is not None and not block.segments[0]:
-                nothing = np.zeros((len(block), 1 + bool(self._strength) + bool(self.adapter)))
-                if self.adapter:
-                    nothing[:, -1] = self.adapter.tracker.settled
-                yield Block(block.recording, nothing, block.labels, None, block.times, np.full(len(block), ""))
-                continue
-            if self.adapter:
-                yield self._decided(block, self.adapter.push(block.recording, block.data, afresh))
-                self.adapter.catch_up()
-            else:
-                reading = Reading.unadapted(model, model.prepared(block.data))
-                yield self._decided(block, reading)
-                novelty.add(reading.rows)
-        novelty.finish()
-        if self.adapter:
-            self.adapter.finish()
+                self.scorer.reset(block.recording.tags.get("subject", ""))
+                for stage in self.stages:
+                    stage.reset()
+            in_burst = block.segments is None or block.segments[0]
+            decisions = self.scorer.score(block.data) if in_burst else self.scorer.unscored(block.data)
+            for stage in self.stages:
+                stage.push(decisions)
+            numbers = np.column_stack([decisions.confidence, *(decisions.columns[name] for name in self._columns)])
+            # The labels only go round, for `evaluate`.
+            yield Block(block.recording, numbers, block.labels, None, block.times, names[decisions.predicted])
+            self.scorer.catch_up()
+        for stage in self.stages:
+            stage.finish()
+        self.scorer.finish()
 
-    def _decided(self, block: Block, reading: Reading) -> Block:
-        asked, shares, winners = self._asked, reading.probabilities, reading.winners
-        if asked.vote > 1:
-            shares, winners = self._majority.push(shares, winners)
-        each = np.arange(len(block))
-        # Rounded as it is printed, so that --reject and a reader of the CSV agree.
-        accepted = shares[each, winners].round(4) >= asked.reject
-        predicted = np.where(accepted, winners, NONE)
-        if asked.steady and not self._per_burst:
-            predicted = self._commands(reading.rows, shares, winners, accepted & reading.unambiguous)
-            winners = np.where(predicted == NONE, winners, predicted)
-        columns = [shares[each, winners].round(4)]
-        if self._strength:
-            columns.append(self._strength(reading.placed_rows, predicted))
-        if self.adapter:
-            columns.append(reading.settled.astype(float))
-        names = np.array([*self._model.classes, ""])[predicted]
-        return Block(block.recording, np.column_stack(columns), block.labels, None, block.times, names)
 
-    def _commands(self, rows: Floats, shares: Floats, winners: Ints, accepted: Bools) -> Ints:
-        rest = self._rest
-        commands = self._steady.push(Opinions.of(self._model, rows, shares, winners, accepted))
-        if not rest:
-            return commands
-        # A class that only passes for rest may have a command of its own, so it is never given on a guess.
-        return np.where((commands == NONE) & (rest.named | (winners == rest.target)), rest.target, commands)
+def _scorer(setup: Setup) -> Scorer:
+    if not setup.options.adapt:
+        return Scorer(setup)
+    from emgcli.learn.shift.adaptation import Adapter
+
+    return Adapter(setup)
 
 
 def predictions_header(features: Header) -> Header:

@@ -10,7 +10,9 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn, read_columns
+from emgcli.features.extract import Features, hop_seconds
 from emgcli.io.native.meta import stored_targets
+from emgcli.stream.continuity import TIME_TOLERANCE, Continuity
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import (
     Array,
@@ -28,8 +30,6 @@ from emgcli.stream.types import (
 )
 from emgcli.times import Time, TimeLike
 
-# Times have been through text, and no sample is this short.
-TIME_TOLERANCE = 2e-8
 # NinaPro, the largest set in common use, has 53 classes.
 _FEW_CLASSES, _MANY_CLASSES = 10, 60
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -81,6 +81,13 @@ class FeatureTable:
     def targets(self) -> Ints:
         """Each row's index into `classes`."""
         return indices_in(self.classes, self.labels)
+
+    @cached_property
+    def follows_on(self) -> Bools:
+        """For each row, whether it follows on from the one before, also across the edge of a segment."""
+        continuity = Continuity(hop_seconds(self.header))
+        elapsed = [continuity.elapsed(replace(block, segments=None)) for _, block in self.blocks()]
+        return np.asarray(~np.isnan(np.concatenate(elapsed)))
 
     @property
     def columns(self) -> list[FeatureColumn]:
@@ -168,8 +175,8 @@ class FeatureTable:
 
 def source_channels(header: Header) -> list[str]:
     """The channels that features were computed from, if the history says."""
-    channels = (header.last_step("features") or {}).get("channels")
-    return [str(name) for name in channels] if isinstance(channels, list) else []
+    step = header.last(Features)
+    return list(step.channels) if step else []
 
 
 def columns_of(header: Header) -> list[FeatureColumn]:

@@ -7,11 +7,11 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 
 from emgcli.errors import EmgError
-from emgcli.features.batch import is_flat_mark, without_flat_marks
+from emgcli.features.flat import is_flat_mark, without_flat_marks
 from emgcli.io.native import meta
 from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.polarity import Polarity, Rule
-from emgcli.learn.recipe.steps import needs_version_2
+from emgcli.learn.recipe.replay import needs_version_2
 from emgcli.learn.table import columns_of
 from emgcli.models.base import Estimator, Method
 from emgcli.models.shapes import Arrays, InconsistentError, Shapes

@@ -6,17 +6,19 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.learn.activity import rest_of
+from emgcli.features.extract import Features
 from emgcli.learn.control.transitions import with_transitions
 from emgcli.learn.fitting import HELD_OUT_FOLDS, HeldOut, fit_with_confidence
 from emgcli.learn.groups import contiguous_blocks, overlapping
-from emgcli.learn.material import Material, TrainingRequest
 from emgcli.learn.model import Model
-from emgcli.learn.recipe.steps import cuts_by_labels, history_is_unknown
+from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import FeatureTable
+from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.scikit import warnings_relayed
 from emgcli.progress import Progress
+from emgcli.stream.history import history_is_unknown
+from emgcli.stream.steps import Remark
 from emgcli.stream.types import Header, Stream, concatenate
 
 # A class is reported as confused from this share of its rows on.
@@ -26,44 +28,45 @@ _MOST_CONFUSIONS = 4
 
 def train(stream: Stream, asked: TrainingRequest) -> Model | Regression:
     """From a signal or features, with labels or targets."""
-    material = Material.of(stream, asked)
-    material.report_recipe(asked, "emg train")
-    if history_is_unknown(material.table.header) and material.table.header.last_step("features"):
+    training_set = TrainingSet.of(stream, asked)
+    training_set.report_recipe(asked, "emg train")
+    if history_is_unknown(training_set.table.header) and training_set.table.header.last(Features):
         messages.note(
             "the signal's earlier history is unknown, as a CSV or an array keeps none; if it was filtered before, "
             "the model needs its input filtered alike, which NPZ between the steps would spare you"
         )
     with warnings_relayed():
-        return _regression(material, asked.progress) if material.smoothing else _classifier(material, asked.progress)
+        return (
+            _regression(training_set, asked.progress)
+            if training_set.smoothing
+            else _classifier(training_set, asked.progress)
+        )
 
 
-def _with_step(material: Material, role: str, **more: object) -> FeatureTable:
-    (method,), skip = material.methods, material.skip
-    step = {
-        "step": "train",
-        role: method.name,
-        "params": method.params,
-        "skip": skip and str(skip),
-        "seed": method.seed,
-    }
-    return replace(material.table, header=material.table.header.after(step | more))
+def _with_step(training_set: TrainingSet, role: str, **more: object) -> FeatureTable:
+    (method,), skip = training_set.methods, training_set.skip
+    details = {role: method.name, "params": method.params, "skip": skip and str(skip), "seed": method.seed}
+    step = Remark.of("train", **details, **more)
+    return replace(training_set.table, header=training_set.table.header.after(step))
 
 
-def _classifier(material: Material, progress: Progress) -> Model:
-    classes = material.table.classes
+def _classifier(training_set: TrainingSet, progress: Progress) -> Model:
+    classes = training_set.table.classes
     table = _with_step(
-        material, "classifier", rows=dict(zip(classes, np.bincount(material.table.targets).tolist(), strict=True))
+        training_set,
+        "classifier",
+        rows=dict(zip(classes, np.bincount(training_set.table.targets).tolist(), strict=True)),
     )
-    model, held_out = fit_with_confidence(table, material.methods[0], progress)
+    model, held_out = fit_with_confidence(table, training_set.methods[0], progress)
     if held_out and held_out.unrepeated == classes:
         messages.warn(
             "each class is one cue or trial, so there is no held-out score, and the confidence will be optimistic; "
             "record repetitions"
         )
-    elif held_out and material.recipe:
+    elif held_out and training_set.recipe:
         _report_held_out(held_out, classes)
     _warn_if_no_rest(model, table.header)
-    return with_transitions(model, material.unskipped, material.reaction)
+    return with_transitions(model, training_set.unskipped, training_set.reaction)
 
 
 def _report_held_out(held_out: HeldOut, classes: list[str]) -> None:
@@ -86,14 +89,14 @@ def _report_held_out(held_out: HeldOut, classes: list[str]) -> None:
         messages.note(f"no class is mistaken for another in {_CONFUSED_SHARE:.0%} of its rows")
 
 
-def _regression(material: Material, progress: Progress) -> Regression:
-    assert material.smoothing
-    table = _with_step(material, "regressor", smooth=str(material.smoothing), rows=len(material.table))
-    method, smoothing = material.methods[0], material.smoothing.seconds(table.header.fs)
+def _regression(training_set: TrainingSet, progress: Progress) -> Regression:
+    assert training_set.smoothing
+    table = _with_step(training_set, "regressor", smooth=str(training_set.smoothing), rows=len(training_set.table))
+    method, smoothing = training_set.methods[0], training_set.smoothing.seconds(table.header.fs)
     if table.header.labelled:
         messages.note(f"learning {messages.listed(table.header.target_names)}; for the labels, give -c rda")
     model = Regression.fit(table, method, smoothing)
-    if material.recipe:
+    if training_set.recipe:
         errors, blocks = np.zeros(table.values.shape), contiguous_blocks(len(table), HELD_OUT_FOLDS)
         for block in progress(range(HELD_OUT_FOLDS), HELD_OUT_FOLDS, "fitting"):
             test = blocks == block
@@ -113,16 +116,16 @@ def _regression(material: Material, progress: Progress) -> Regression:
 
 def _warn_if_no_rest(model: Model, features: Header) -> None:
     """Only a detector in the recipe keeps rest away from a model."""
-    rest = rest_of(model)
-    if rest and rest.named:
+    rest = model.class_info.rest
+    if model.class_info.rest_is_named:
         return
-    if any(map(cuts_by_labels, features.history)):
+    if Recipe(model.header).cuts_by_labels:
         messages.warn(
             "the model has no rest class, so it will predict only within the bursts that a detector finds, and late; "
             "for live control, leave out `emg segment`"
         )
-    elif rest and not features.segmented:
-        name = model.classes[rest.target]
+    elif rest is not None and not features.segmented:
+        name = model.classes[rest]
         messages.warn(
             f"no class is named rest; if {name}, the quietest, is rest, name it so with `emg convert --relabel "
             f"{name}=rest`; if not, record some, or the model will name a gesture while the muscles rest"

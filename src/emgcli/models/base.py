@@ -19,6 +19,18 @@ _LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
+class Circumstances:
+    """What an estimator may suit its defaults to."""
+
+    rows_per_class: float
+    # The sensor is fast enough for most of the EMG band.
+    full_band: bool
+    # emg chose the features, and they include bands of the spectrum; or it did, and each class is only one cue.
+    spectral: bool
+    one_repetition: bool
+
+
+@dataclass(frozen=True)
 class Estimator:
     summary: str
     # Takes rows, their classes from 0 or their targets, the columns, the user's parameters and a seed.
@@ -27,6 +39,11 @@ class Estimator:
     decide: Callable[[Arrays, Floats], Any]
     check: Callable[[Shapes], None]
     parameters: Callable[[], list[str]]
+    suggested: Callable[[Circumstances], Params] = lambda _: {}
+    # Those of its parameters that the `rda` of the transitions takes over.
+    for_transitions: Callable[[Params], Params] = lambda _: {}
+    # Takes the fitted arrays, a new order of the columns and each class's offset. Without it, a model is fitted anew.
+    moved: Callable[[Arrays, Ints, Floats], Arrays] | None = None
     # Defaults that change once rows of the new session are at hand.
     when_calibrated: Params = field(default_factory=dict)
     # The class of scikit-learn's that it stands for.

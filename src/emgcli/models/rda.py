@@ -11,7 +11,8 @@ import numpy as np
 
 from emgcli.errors import UsageError
 from emgcli.features.columns import FeatureColumn, channels_of, gain_directions
-from emgcli.models.base import Decision, Params, mahalanobis
+from emgcli.features.flat import unpaired_channels
+from emgcli.models.base import Circumstances, Decision, Params, mahalanobis
 from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Bools, Floats, Ints
 
@@ -31,6 +32,18 @@ _RANGES = {"ridge": (1e-6, 1e6), "pool": (0, 1), "slip": (0, 1), "dof": (0.1, 1e
 # Wider rows are projected on their principal axes.
 _MOST_DIMENSIONS = 400
 _AXES_ROWS = 5000
+
+
+def suggested(found: Circumstances) -> Params:
+    """`DEFAULTS` are for an armband that samples slowly, and that shifts."""
+    for_few_rows = 6 / found.rows_per_class
+    if found.spectral:
+        # The bands of a channel are much alike, and their small differences count, given the rows to show them.
+        return {"ridge": float(f"{0.02 + for_few_rows:.2g}"), "pool": 0.75, "slip": 0}
+    if found.full_band:
+        return {"ridge": float(f"{0.1 + for_few_rows:.2g}"), "pool": 0.5, "slip": 0}
+    # One repetition does not show how the effort varies.
+    return {"effort": 0.15} if found.one_repetition else {}
 
 
 def fit(rows: Floats, targets: Ints, columns: Sequence[FeatureColumn], params: Params, seed: int) -> Arrays:
@@ -169,13 +182,8 @@ def _channel_map(rows: Floats, columns: Sequence[FeatureColumn]) -> Arrays:
 
 
 def _flat_channels(rows: Floats, channels: Ints, couples: Bools, count: int) -> Bools:
-    """Rows x channels: all of the channel's pairs are exactly 0, while some other pair is not."""
-    ends = channels[couples]
-    row, pair = np.nonzero(rows[:, couples])
-    lively = np.zeros((len(rows), count), bool)
-    lively[row, ends[pair, 0]] = lively[row, ends[pair, 1]] = True
-    paired = np.bincount(ends.ravel(), minlength=count) > 0
-    return np.asarray(~lively & paired & lively.any(axis=1, keepdims=True))
+    """Rows x channels."""
+    return unpaired_channels(rows, (channels[:, :, None] == np.arange(count)).any(axis=1).T & couples)
 
 
 def _thinned(rows: Floats) -> Floats:

@@ -37,10 +37,10 @@ def picture(
     """The picture, and for a trend the table of its slopes. The arguments are those of `emg plot`."""
     header = content.header
     fitting = [name for name, (inputs, _) in KINDS.items() if header.kind in inputs]
-    if header.is_regression:
+    if header.regression:
         fitting = ["timeline"]
     if kind is not None and kind not in fitting:
-        holds = "a regression" if header.is_regression else header.kind
+        holds = "a regression" if header.regression else header.kind
         raise EmgError(f"--kind {kind} does not draw {holds}; choose from {', '.join(fitting)}")
     for flag, given in (("--envelope", envelope), ("--onsets", onsets), ("--own-scale", own_scale)):
         if given and (kind or fitting[0]) != "signal":
@@ -97,7 +97,7 @@ def _draw_features(features: Stream) -> Figure:
 
 def _draw_predictions(predictions: Stream, kind: str | None, by: Sequence[str] | None, skip: TimeLike | None) -> Figure:
     header = predictions.header
-    if header.is_regression:
+    if header.regression:
         return timeline.draw_regression(header, _recordings(predictions))
     if kind == "timeline" or not (kind or header.labelled):
         return timeline.draw_decisions(header, _recordings(predictions))

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from emgcli import messages
-from emgcli.features.batch import is_flat_mark
 from emgcli.features.catalogue import FEATURES
 from emgcli.features.columns import FeatureColumn, grouped_by_feature
+from emgcli.features.flat import is_flat_mark
 from emgcli.plots import canvas
 from emgcli.stream.types import Floats, Texts, natural_order
 

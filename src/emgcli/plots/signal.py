@@ -9,15 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from emgcli.dsp.advice import was_rectified
 from emgcli.errors import EmgError
 from emgcli.plots import canvas
 from emgcli.plots.overview import Overview, Span
 from emgcli.segments.detector import TracePoint
 from emgcli.segments.listing import Segment
-from emgcli.segments.methods import METHODS, replay, segment_signal
+from emgcli.segments.methods import METHODS, Segmentation
 from emgcli.segments.per_channel import list_per_channel
-from emgcli.stream.labels import REST_LABELS
+from emgcli.stream.labels import is_rest_name
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Floats, Header, Recording, Stream, natural_order
 
@@ -78,12 +77,10 @@ def _stacked_panels(heights: dict[str, list[float]]) -> tuple[Figure, dict[str, 
 
 def _with_detector(signal: Stream, traces: dict[Recording, list[TracePoint]]) -> Stream:
     """Run the detector that the history names again, or the default one."""
-    step = signal.header.last_step("segment")
-    if step is None:
-        return segment_signal(signal, traces=traces, advise=False)
-    if step.get("method") == "labels":
+    step = signal.header.last(Segmentation) or Segmentation.of(signal.header.rate)
+    if step.needs_labels:
         raise EmgError("these segments come from labels, so there is no envelope; leave out --envelope")
-    return replay(signal, step, traces)
+    return step.run(signal, traces)
 
 
 def _trace(
@@ -108,9 +105,8 @@ def _channel_ranges(header: Header, overview: Overview) -> tuple[Floats, Floats,
     """The bins of the channels, in a unit that is easy to read, and the axis label that names it."""
     low, high = overview.low[:, : len(header.columns)], overview.high[:, : len(header.columns)]
     unit, factor = canvas.readable_unit(header.units, max(-low.min(), high.max()))
-    step = header.last_step("normalize")
-    if step:
-        unit = "% MVC" if step["to"] == "mvc" else f"% of {step['to']}"
+    if reference := header.form.percent_of:
+        unit = "% MVC" if reference == "mvc" else f"% of {reference}"
     return factor * low, factor * high, f"amplitude ({unit or 'as recorded'})"
 
 
@@ -126,7 +122,7 @@ def _draw_panels(
 ) -> None:
     low, high, label = _channel_ranges(header, overview)
     lows, highs = low.min(axis=0), high.max(axis=0)
-    is_envelope = was_rectified(header)
+    is_envelope = header.form.rectified
     if is_envelope:
         lows = np.minimum(lows, 0)
     # One scale for all, so that channels compare, but each about its own middle, in case of an offset.
@@ -177,13 +173,14 @@ def _shade(panel: Axes, spans: list[Span], per_unit: float, lw: float = 0, **sty
 
 
 def _shade_labels(panels: list[Axes], overview: Overview, per_unit: float) -> Legend:
-    names = natural_order(name for name in overview.labels if name not in REST_LABELS)
+    names = natural_order(name for name in overview.labels if not is_rest_name(name))
     legend = []
     for name, colour in zip(names, canvas.colours(len(names)), strict=True):
         for panel in panels:
             _shade(panel, overview.labels[name], per_unit, color=colour, alpha=0.3)
         legend.append((Patch(color=colour, alpha=0.3, lw=0), name))
-    return legend + [(Patch(fc="white", ec="#999999", lw=0.5), name) for name in REST_LABELS if name in overview.labels]
+    blank = Patch(fc="white", ec="#999999", lw=0.5)
+    return legend + [(blank, name) for name in overview.labels if is_rest_name(name)]
 
 
 def _mark_segments(panels: list[Axes], overview: Overview, per_unit: float, *, shade: bool) -> Legend:
@@ -199,7 +196,7 @@ def _mark_bursts(
     panels: list[Axes], header: Header, overview: Overview, bursts: list[tuple[str, Segment]], per_unit: float
 ) -> Legend:
     """Behind each channel's trace; or as a bar beneath it, where labels colour the background."""
-    share, alpha = (0.1, 1.0) if overview.labels.keys() - set(REST_LABELS) else (1.0, 0.25)
+    share, alpha = (1.0, 0.25) if all(map(is_rest_name, overview.labels)) else (0.1, 1.0)
     for channel, name in enumerate(header.columns):
         bars = [
             ((overview.starts[each.recording] + each.start) / per_unit, (each.end - each.start) / per_unit)
@@ -227,13 +224,14 @@ def _draw_envelope(
         (panel.plot(samples / per_unit, curve, color=colour, ls=dashes, lw=0.9)[0], name)
         for curve, (name, colour, dashes) in zip(curves, styles, strict=True)
     ]
-    method = (header.last_step("segment") or {})["method"]
-    if method == "adaptive":
+    step = header.last(Segmentation)
+    assert step
+    if step.method == "adaptive":
         panel.set_yscale("log")
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         panel.yaxis.set_minor_formatter(NullFormatter())
     panel.autoscale(axis="y")
     panel.tick_params(axis="y", labelsize=7)
-    panel.set_ylabel(METHODS[method].level, fontsize=8)
+    panel.set_ylabel(METHODS[step.method].level, fontsize=8)
     return legend

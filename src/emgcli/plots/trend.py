@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn
+from emgcli.features.extract import Features
 from emgcli.plots import canvas, features
 from emgcli.stream.types import Block, Floats, Header
 
@@ -65,7 +66,7 @@ def draw_trend(
         raise EmgError("a trend needs two rows of one recording; for one long contraction use `features --per window`")
     if unfit := list(dict.fromkeys(each.recording.name for each, trend in fits if not trend)):
         messages.warn(f"{messages.listed(unfit)}: a column with values in fewer than two rows has no trend")
-    if header.last_step("features") and not header.last_step("segment"):
+    if header.last(Features) and not header.segmented:
         messages.note(
             "every window counts, rest too; to fit the contractions alone, put `emg segment` before `features`"
         )

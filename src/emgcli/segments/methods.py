@@ -12,11 +12,12 @@ from emgcli.segments.amplitude import AmplitudeDetector
 from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
 from emgcli.segments.tepe import TepeDetector
-from emgcli.stream.history import settings_of
+from emgcli.stream.history import SignalStep
 from emgcli.stream.labels import REST_LABELS
 from emgcli.stream.segments import aligned
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Recording, Step, Stream
+from emgcli.stream.steps import Step
+from emgcli.stream.types import Block, Recording, Stream
 from emgcli.times import Time
 
 
@@ -76,60 +77,70 @@ def listing() -> list[tuple[str, str]]:
     return [(name, f"{method.summary}. Defaults: {defaults(method)}") for name, method in METHODS.items()]
 
 
-def segment_signal(
-    signal: Stream,
-    method: str = "adaptive",
-    *,
-    traces: dict[Recording, list[TracePoint]] | None = None,
-    advise: bool = True,
-    revision: int = max(REVISIONS),
-    **given: Any,
-) -> Stream:
-    """Mark segments in each recording's `segment_log`; the settings are those of `emg segment`.
+@dataclass(frozen=True)
+class Segmentation(SignalStep):
+    NAME = "segment"
 
-    With `advise`, recordings without a segment get a warning that names the flags to try.
-    """
-    header, fs = signal.header, signal.header.rate
-    settings = _settings(method, given)
-    if method == "labels" and not header.labelled:
-        raise EmgError("--method labels needs labels; add them with `emg convert --label-column` or `--label-file`")
-    if method == "amplitude" and settings["threshold"] is None and header.surely_live:
-        messages.note("with no threshold set, segments are known only when the recording ends")
-    times = {key: max(value.samples(fs), 1) for key, value in settings.items() if isinstance(value, Time)}
-    if revision not in REVISIONS:
-        raise UsageError(f"there is no revision {revision!r} of the detector; is this from a newer emg?")
-    variant = {"revision": revision} if method == "adaptive" else {}
-    empty: list[str] = []
+    method: str
+    # The method's settings, with times in samples.
+    details: dict[str, Any]
+    # Of the adaptive detector. The first release named none.
+    revision: int = 1
 
-    def new_detector() -> Detector:
-        return METHODS[method].detector(fs, **(settings | times | variant))
+    @classmethod
+    def of(cls, fs: float, method: str = "adaptive", revision: int = max(REVISIONS), **given: Any) -> "Segmentation":
+        """From the settings of `emg segment`, for a signal of this rate."""
+        settings = _settings(method, given, fs)
+        times = {key: f"{settings[key]}samples" for key in settings if isinstance(METHODS[method].defaults[key], Time)}
+        return cls(method, settings | times, revision if method == "adaptive" else 1)
 
-    def new_stage(recording: Recording) -> _Marker:
-        detector = new_detector()
-        recording.segment_log = detector.log
-        if traces is not None:
-            detector.trace = traces[recording] = []
-        return _Marker(detector, lambda: empty.append(recording.name))
+    @property
+    def needs_labels(self) -> bool:
+        return self.method == "labels"
 
-    def blocks() -> Iterator[Block]:
-        yield from per_recording(aligned(signal).blocks, new_stage, holds_samples=True)
-        if empty and advise:
-            messages.warn(f"no segment was found in {messages.listed(empty, 4)}; {METHODS[method].if_none}")
+    def flags(self) -> dict[str, Any]:
+        return {"method": self.method} | {"step" if key == "hop" else key: each for key, each in self.details.items()}
 
-    new_detector()  # bad settings should not wait for the data
-    step = {"step": "segment", "method": method} | settings | {key: f"{count}samples" for key, count in times.items()}
-    if revision > 1:
-        step |= variant
-    return Stream(header.after(step, segmented=True), blocks())
+    def matches(self, other: Step) -> bool:
+        return isinstance(other, Segmentation) and self == replace(other, revision=self.revision)
+
+    def run(
+        self, signal: Stream, traces: dict[Recording, list[TracePoint]] | None = None, *, advise: bool = False
+    ) -> Stream:
+        """Marks segments in each recording's `segment_log`. With `advise`, a recording without any gets a warning."""
+        header, method = signal.header, self.method
+        settings = _settings(method, self.details, header.rate)
+        if self.needs_labels and not header.labelled:
+            raise EmgError("--method labels needs labels; add them with `emg convert --label-column` or `--label-file`")
+        if method == "amplitude" and settings["threshold"] is None and header.surely_live:
+            messages.note("with no threshold set, segments are known only when the recording ends")
+        if self.revision not in REVISIONS:
+            raise UsageError(f"there is no revision {self.revision!r} of the detector; is this from a newer emg?")
+        settings |= {"revision": self.revision} if method == "adaptive" else {}
+        empty: list[str] = []
+
+        def new_stage(recording: Recording) -> _Marker:
+            detector = METHODS[method].detector(header.rate, **settings)
+            recording.segment_log = detector.log
+            if traces is not None:
+                detector.trace = traces[recording] = []
+            return _Marker(detector, lambda: empty.append(recording.name))
+
+        def blocks() -> Iterator[Block]:
+            yield from per_recording(aligned(signal).blocks, new_stage, holds_samples=True)
+            if empty and advise:
+                messages.warn(f"no segment was found in {messages.listed(empty, 4)}; {METHODS[method].if_none}")
+
+        METHODS[method].detector(header.rate, **settings)  # bad settings should not wait for the data
+        return Stream(header.after(self, segmented=True), blocks())
 
 
-def replay(signal: Stream, step: Step, traces: dict[Recording, list[TracePoint]] | None = None) -> Stream:
-    """Segment as a step of a model's recipe did. The first release named no revision."""
-    settings: dict[str, Any] = {"revision": 1} | settings_of(step)
-    return segment_signal(signal, traces=traces, advise=False, **settings)
+def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) -> Stream:
+    return Segmentation.of(signal.header.rate, method, **settings).run(signal, advise=True)
 
 
-def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:
+def _settings(method: str, given: dict[str, Any], fs: float) -> dict[str, Any]:
+    """All of the method's, with times as numbers of samples."""
     if method not in METHODS:
         raise unknown_name("method", method, list(METHODS))
     settings = dict(METHODS[method].defaults)
@@ -144,7 +155,7 @@ def _settings(method: str, given: dict[str, Any]) -> dict[str, Any]:
         settings[key] = _like(settings[key], value, key)
     if method == "adaptive" and given.get("off") is None:
         settings["off"] *= settings["on"] / METHODS[method].defaults["on"]
-    return settings
+    return {key: max(value.samples(fs), 1) if isinstance(value, Time) else value for key, value in settings.items()}
 
 
 def _like(default: Any, value: Any, key: str) -> Any:
@@ -152,6 +163,8 @@ def _like(default: Any, value: Any, key: str) -> Any:
     if isinstance(default, Time):
         return Time.parse(value)
     if isinstance(default, list):
+        if not isinstance(value, Iterable):
+            raise UsageError(f"{_flag(key)} must be one or more labels, not {value!r}")
         return value.split(",") if isinstance(value, str) else [str(each) for each in value]
     if not isinstance(value, int | float) or not 0 <= value < 1e300:
         raise UsageError(f"{_flag(key)} must be a number of 0 or more, not {value!r}")

@@ -38,7 +38,7 @@ def list_per_channel(
 ) -> Iterator[tuple[str, Segment]]:
     """Each recording's bursts with their channel's name, channel by channel. Needs each recording whole."""
     header = signal.header
-    if advice.was_rectified(header):
+    if header.form.rectified:
         raise EmgError("each channel's onsets are found in raw EMG, but this is rectified; give it before that step")
     if header.surely_live:
         messages.note("each channel's onsets are known only when the recording ends")

@@ -16,7 +16,8 @@ from emgcli.sources.backlog import SLOW_CONSUMER, Backlog
 from emgcli.sources.cues import CuePlan
 from emgcli.sources.source import Arrival, Loss, Patience, Source
 from emgcli.sources.timing import Pause, PauseWatch
-from emgcli.stream.types import Block, Gap, Recording, Step, Stream
+from emgcli.stream.steps import Step
+from emgcli.stream.types import Block, Gap, Recording, Stream
 
 _RATE_TOLERANCE = 0.05
 _SECONDS_TO_JUDGE_RATE = 3.0

@@ -12,7 +12,8 @@ from emgcli.sources.cues import REST, CuePlan
 from emgcli.sources.flags import Flag
 from emgcli.sources.session import Request
 from emgcli.sources.source import Patience, Source
-from emgcli.stream.types import Block, Floats, Header, Recording, Step
+from emgcli.stream.steps import Remark, Step
+from emgcli.stream.types import Block, Floats, Header, Recording
 from emgcli.times import Time
 
 
@@ -71,7 +72,7 @@ class Settings:
         """All samples so far, from a source that is still connecting."""
         if self.draft:
             label = self.label or (REST if self.cued else None)
-            step = {"step": "record", "source": self.source.name}
+            step = Remark.of("record", source=self.source.name)
             header = header.after(step, labelled=bool(label), tag_names=tuple(self.all_tags))
             recording = Recording(self.name or self.source.name, self.all_tags)
             self.draft.save(header, Block(recording, data, np.full(len(data), label) if label else None))
@@ -91,7 +92,7 @@ class Settings:
     def step(self, device: Source, plan: CuePlan | None) -> Step:
         """The parameters that shaped the data, with times in seconds."""
         fs = device.header.rate
-        step: Step = {"step": "record", "source": self.source.name} | device.parameters
+        step: dict[str, Any] = {"source": self.source.name} | device.parameters
         for flag in self.options:
             value = self[flag.name]
             if isinstance(value, Time):
@@ -102,4 +103,4 @@ class Settings:
         if plan:
             step |= {"gestures": list(plan.gestures), "reps": plan.reps}
             step |= {"hold": plan.hold / fs, "rest": plan.rest / fs, "lead": plan.lead / fs}
-        return {key: value for key, value in step.items() if value is not None}
+        return Remark.of("record", **{key: value for key, value in step.items() if value is not None})

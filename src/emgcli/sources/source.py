@@ -9,7 +9,8 @@ from typing import Any
 
 from emgcli.errors import EmgError
 from emgcli.sources.timing import RateMeter
-from emgcli.stream.types import RESERVED_COLUMNS, Block, Header, Step, default_channels
+from emgcli.stream.steps import Step
+from emgcli.stream.types import RESERVED_COLUMNS, Block, Header, default_channels
 
 # The longest that a read should wait.
 READ_SECONDS = 0.1

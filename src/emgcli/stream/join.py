@@ -1,6 +1,5 @@
 """Several streams as one."""
 
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -112,5 +111,5 @@ def _check_match(first_name: str, first: Header, name: str, other: Header) -> No
         raise refuse(f"values in {other.units}", first.units, "process them separately")
     steps, other_steps = processing_steps(first), processing_steps(other)
     known = first.fs is not None and other.fs is not None
-    if known and json.dumps(steps, sort_keys=True) != json.dumps(other_steps, sort_keys=True):
+    if known and steps != other_steps:
         raise refuse(f"had {describe_steps(other_steps)}", f"had {describe_steps(steps)}", "process them alike")

@@ -1,11 +1,12 @@
-"""Running a stateful step over a stream, afresh for each recording."""
+"""Running a step over a stream: block by block, or afresh for each recording."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Protocol
 
 from emgcli.errors import EmgError
-from emgcli.stream.types import Block, Recording, concatenate
+from emgcli.stream.types import Block, Floats, Recording, Stream, concatenate
 
 
 class Stage(Protocol):
@@ -44,3 +45,16 @@ def whole_recordings(blocks: Iterable[Block]) -> Iterator[Block]:
     """One block per recording."""
     for _, parts in groupby(blocks, key=lambda block: block.recording):
         yield concatenate(list(parts))
+
+
+def with_columns(stream: Stream, names: Sequence[str]) -> Stream:
+    if stream.header.columns == tuple(names):
+        return stream
+    position = {name: index for index, name in enumerate(stream.header.columns)}
+    picks = [position[name] for name in names]
+    return mapped(stream, names, lambda data: data[:, picks])
+
+
+def mapped(stream: Stream, columns: Sequence[str], change: Callable[[Floats], Floats]) -> Stream:
+    blocks = (block.with_data(change(block.data)) for block in stream.blocks)
+    return Stream(replace(stream.header, columns=tuple(columns)), blocks)

@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
-from typing import Any, Literal
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError
+from emgcli.stream.steps import Form, Step
 
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 Ints = np.ndarray[Any, np.dtype[np.int64]]
@@ -19,8 +21,7 @@ Texts = np.ndarray[Any, np.dtype[np.str_]]
 Array = np.ndarray[Any, Any]
 
 Kind = Literal["signal", "features", "predictions", "model"]
-# One entry of the history: {"step": "filter", "hp": 10.0, ...}, all of it JSON.
-Step = dict[str, Any]
+S = TypeVar("S", bound=Step)
 
 # CSV columns with a meaning of their own, which no tag or channel may be named.
 RESERVED_COLUMNS = ("time", "label", "segment", "recording", "start", "end", "predicted", "confidence")
@@ -80,6 +81,8 @@ class Header:
     tag_names: tuple[str, ...] = ()
     # What a regression learns, such as force; one for each column of `Block.targets`.
     target_names: tuple[str, ...] = ()
+    # Predictions are of targets, and not of classes.
+    regression: bool = False
     several: bool = False
     # More archives may follow, as on a pipe, so `several` may yet prove wrong.
     open_ended: bool = False
@@ -107,21 +110,24 @@ class Header:
         """An NPZ on a pipe says so itself; text on a pipe only might be."""
         return self.live and self.open_ended
 
-    @property
-    def is_regression(self) -> bool:
-        """Whether these are predictions of targets, and not of classes."""
-        return self.kind == "predictions" and "confidence" not in self.columns
+    @cached_property
+    def forms(self) -> list[Form]:
+        """The signal's form before each step of the history, and after the last."""
+        form = Form(self.fs, self.columns, self.units)
+        for step in reversed(self.history):
+            form = step.with_recorded_input(form)
+        return list(accumulate(self.history, lambda form, step: step.output_form(form), initial=form))
 
     @property
-    def per_segment(self) -> bool:
-        """Whether each row of features is the mean of a segment's windows."""
-        return (self.last_step("features") or {}).get("per") == "segment"
+    def form(self) -> Form:
+        """Of the signal, or of the one that these features were computed from."""
+        return self.forms[-1]
 
     def after(self, step: Step, **changes: Any) -> "Header":
         return replace(self, history=(*self.history, step), **changes)
 
-    def last_step(self, name: str) -> Step | None:
-        return next((step for step in reversed(self.history) if step["step"] == name), None)
+    def last(self, kind: type[S]) -> S | None:
+        return next((step for step in reversed(self.history) if isinstance(step, kind)), None)
 
 
 @dataclass(slots=True)

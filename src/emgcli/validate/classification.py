@@ -1,26 +1,26 @@
 """How well a classifier's predictions match their labels."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
-from emgcli.learn.table import TIME_TOLERANCE
-from emgcli.stream.types import Block, Bools, concatenate
+from emgcli.stream.continuity import Continuity
+from emgcli.stream.types import Block, Bools
 from emgcli.validate.commands import CommandTally
 
 
 class ClassTally:
-    def __init__(self, rest: Collection[str]) -> None:
-        self._rest = rest
+    def __init__(self, is_rest: Callable[[str], bool]) -> None:
+        self._is_rest = is_rest
         # How often each (label, predicted) came up; a rejected row has predicted "".
         self.pairs: Counter[tuple[str, str]] = Counter()
         # Over rows that follow each other without a break. Whole numbers add up alike however the rows arrive.
         self.nanoseconds = 0
         self.changes = 0
-        self.commands = CommandTally(rest)
-        self._last_row: Block | None = None
+        self.commands = CommandTally(is_rest)
+        self._continuity, self._last_predicted = Continuity(), ""
 
     def add(self, rows: Block, settled: Bools) -> None:
         """A wrong command counts whenever it comes, so only the other scores keep to the `settled` rows."""
@@ -30,12 +30,11 @@ class ClassTally:
             return
         assert rows.labels is not None and rows.predicted is not None
         self.pairs.update(zip(rows.labels.tolist(), rows.predicted.tolist(), strict=True))
-        rows, self._last_row = after(self._last_row, rows), rows[np.array([-1])]
-        assert rows.times is not None and rows.predicted is not None
-        steps = np.diff(rows.times[:, 0])
-        unbroken = (steps > 0) & (rows.times[1:, 0] <= rows.times[:-1, 1] + TIME_TOLERANCE)
-        self.nanoseconds += sum(map(round, (steps[unbroken] * 1e9).tolist()))
-        self.changes += int((rows.predicted[1:] != rows.predicted[:-1])[unbroken].sum())
+        steps = self._continuity.elapsed(rows)
+        changed = rows.predicted != np.append(self._last_predicted, rows.predicted[:-1])
+        self._last_predicted = rows.predicted[-1]
+        self.nanoseconds += sum(map(round, (steps[steps > 0] * 1e9).tolist()))
+        self.changes += int(changed[steps > 0].sum())
 
     def merge(self, other: Self) -> None:
         self.pairs += other.pairs
@@ -57,7 +56,7 @@ class ClassTally:
         right, support, called = confusion.diagonal(), counts.sum(axis=1), confusion.sum(axis=0)
         precision, recall = right / np.maximum(called, 1), right / np.maximum(support, 1)
         f1 = 2 * right / np.maximum(support + called, 1)
-        resting = np.array([name in self._rest for name in classes])
+        resting = np.array([self._is_rest(name) for name in classes])
         return {
             "n": int(support.sum()),
             "accuracy": _share(right.sum(), support.sum()),
@@ -79,11 +78,6 @@ class ClassTally:
             "false_activation_rate": _share(confusion[resting][:, ~resting].sum(), support[resting].sum()),
             "changes_per_minute": _share(60e9 * self.changes, self.nanoseconds),
         } | self.commands.report()
-
-
-def after(last_row: Block | None, rows: Block) -> Block:
-    """With the row before them in front, if that is of the same recording."""
-    return concatenate([last_row, rows]) if last_row and last_row.recording is rows.recording else rows
 
 
 def _share(part: float, whole: float) -> float | None:

@@ -3,13 +3,14 @@
 A cue's piece reaches from the middle of the rest before it to the middle of the rest after it.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from statistics import median
 from typing import Any, Self
 
-from emgcli.learn.table import TIME_TOLERANCE
-from emgcli.stream.types import Block, Recording
+from emgcli.stream.continuity import TIME_TOLERANCE, Continuity
+from emgcli.stream.types import Block
 
 # A clean cue has its command for this long, or for half of the cue if that is less.
 _HELD_SECONDS = 2.0
@@ -35,13 +36,14 @@ class _Cue:
 
 
 class CommandTally:
-    def __init__(self, rest: Collection[str]) -> None:
-        self._rest = {"", *rest}
+    def __init__(self, is_rest: Callable[[str], bool]) -> None:
+        self._is_gesture = cache(lambda name: bool(name) and not is_rest(name))
+        self._continuity = Continuity()
         self._cues = self._clean = self._wrong = self._nanoseconds = 0
         self._cues_begun_unseen = 0
         self._delays: list[float] = []
-        # Of the unbroken stretch of rows in hand: its last row, and its latest piece.
-        self._last: tuple[Recording, float, float, str, str] | None = None
+        # Of the unbroken stretch of rows in hand: its last label and prediction, and its latest piece.
+        self._last: tuple[str, str] | None = None
         self._step = 0.0
         self._piece_start = 0.0
         self._cue: _Cue | None = None
@@ -49,30 +51,35 @@ class CommandTally:
 
     def add(self, rows: Block) -> None:
         assert rows.times is not None and rows.labels is not None and rows.predicted is not None
-        columns = rows.times.tolist(), rows.labels.tolist(), rows.predicted.tolist()
-        for (start, end, onset), label, predicted in zip(*columns, strict=True):
+        columns = (
+            self._continuity.elapsed(rows).tolist(),
+            rows.times.tolist(),
+            rows.labels.tolist(),
+            rows.predicted.tolist(),
+        )
+        for step, (start, end, onset), label, predicted in zip(*columns, strict=True):
             last, centre = self._last, (start + end) / 2
-            if last and last[0] is rows.recording and last[1] < start <= last[2] + TIME_TOLERANCE:
-                self._step = start - last[1]
+            if last and step > 0:
+                self._step = step
                 self._nanoseconds += round(self._step * 1e9)
             else:
                 self._close_stretch()
                 last, self._piece_start = None, centre
-            if label not in self._rest:
-                if not last or label != last[3]:
+            if self._is_gesture(label):
+                if not last or label != last[0]:
                     if self._cue:
                         self._close_piece(
-                            (self._cue.end + centre) / 2, at_once=bool(last and last[3] not in self._rest)
+                            (self._cue.end + centre) / 2, at_once=bool(last and self._is_gesture(last[0]))
                         )
                     self._cue = _Cue(label, onset if last else None, centre)
                 assert self._cue
                 self._cue.end = centre
-            if predicted not in self._rest:
-                if not last or predicted != last[4]:
+            if self._is_gesture(predicted):
+                if not last or predicted != last[1]:
                     self._commands.append(_Command(predicted, centre, centre, end))
                 elif self._commands:
                     self._commands[-1].last = centre
-            self._last = rows.recording, start, end, label, predicted
+            self._last = label, predicted
 
     def merge(self, other: Self) -> None:
         other._close_stretch()

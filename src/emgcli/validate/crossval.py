@@ -11,11 +11,12 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
+from emgcli.features.narrowing import Select
 from emgcli.learn.fitting import fit_model, fit_with_confidence
-from emgcli.learn.material import Material, TrainingRequest
 from emgcli.learn.prediction import predictions_header
 from emgcli.learn.regression import model as regression
 from emgcli.learn.table import FeatureTable
+from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.base import Method
 from emgcli.models.scikit import warnings_relayed
 from emgcli.progress import Progress, unseen
@@ -86,9 +87,9 @@ def tested_rows(folds: list[Fold]) -> Ints:
 def crossval(stream: Stream, asked: TrainingRequest, validation: Validation, *, each_feature: bool = False) -> Stream:
     """From a signal or features, with labels or targets."""
     _warn_of_selection(stream.header)
-    material = Material.of(stream, asked)
-    material.report_recipe(asked, "emg crossval")
-    table, methods = material.table, material.methods
+    training_set = TrainingSet.of(stream, asked)
+    training_set.report_recipe(asked, "emg crossval")
+    table, methods = training_set.table, training_set.methods
     parts = {"": table}
     if each_feature:
         parts = {name: table.with_columns(columns) for name, columns in grouped_by_feature(table.columns).items()}
@@ -100,10 +101,10 @@ def crossval(stream: Stream, asked: TrainingRequest, validation: Validation, *, 
     ]
     tester: Tester = classified
     header = replace(predictions_header(table.header), labelled=True)
-    if material.smoothing:
-        tester = partial(_regressed, smoothing=material.smoothing.seconds(table.header.fs))
+    if training_set.smoothing:
+        tester = partial(_regressed, smoothing=training_set.smoothing.seconds(table.header.fs))
         header = regression.predictions_header(table.header, table.header.target_names)
-    folds = validation.folds(table, regress=material.smoothing is not None)
+    folds = validation.folds(table, regress=training_set.smoothing is not None)
     with warnings_relayed():
         results = validation.run(folds, candidates, tester)
 
@@ -140,7 +141,7 @@ def _test_fold(tester: Tester, *arguments: Any) -> tuple[Block, list[Warning | s
 
 
 def _warn_of_selection(header: Header) -> None:
-    if any(step["step"] == "select" and step.get("method") != "split" for step in header.history):
+    if any(isinstance(step, Select) and step.method != "split" for step in header.history):
         messages.warn(
             "`emg select` has seen the labels of these rows, and that data leakage makes the score optimistic; "
             "select on `emg select --method split --side train`, and test its model on `--side test`"

@@ -9,11 +9,11 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.learn.table import settled_rows, times_with_onsets
-from emgcli.stream.labels import REST_LABELS
-from emgcli.stream.types import Block, Bools, Header, Stream, natural_order
+from emgcli.stream.labels import is_rest_name
+from emgcli.stream.types import Block, Bools, Header, Stream, concatenate, natural_order
 from emgcli.times import Time, TimeLike
 from emgcli.validate import regression
-from emgcli.validate.classification import ClassTally, after
+from emgcli.validate.classification import ClassTally
 from emgcli.validate.grouping import COMPARED, SOURCE, Sources, means_by_method, parts_by
 
 # The keys of `emg evaluate --json`.
@@ -28,7 +28,7 @@ def evaluate(
     rest: Collection[str] | None = None,
 ) -> Report:
     """Score predictions; the arguments and the result are those of `emg evaluate --json`."""
-    header, regress = predictions.header, predictions.header.is_regression
+    header, regress = predictions.header, predictions.header.regression
     compared = [name for name in COMPARED if name in header.tag_names]
     pooled_on_purpose = by is not None and not by
     by = compared if by is None else list(dict.fromkeys(by))
@@ -47,7 +47,7 @@ def evaluate(
             continue
         rows = rows[has_truth]
         if new_tally is None:
-            new_tally = _tally_maker(header, rows, regress, REST_LABELS if rest is None else rest)
+            new_tally = _tally_maker(header, rows, regress, is_rest_name if rest is None else rest.__contains__)
             overall = new_tally()
         overall.add(rows, _settled(rows, skipped))
         for key, part in parts_by(rows, by):
@@ -65,6 +65,8 @@ def evaluate(
 
     classes = [] if regress else natural_order({name for pair in overall.pairs for name in pair if name})
     limits.check("the predictions", "different labels", len(classes), limits.MAX_CLASSES)
+    if rest is None and len(resting := list(filter(is_rest_name, classes))) > 1:
+        messages.warn(f"{' and '.join(resting)} are all taken for rest; if one is a gesture, name rest with --rest")
     report: Report = overall.report(classes)
     if sources.compete and not (pooled_on_purpose or by_source):
         messages.note("the inputs predict the same rows, so each is scored by itself; --by '' pools them")
@@ -74,7 +76,7 @@ def evaluate(
     else:
         if sources.share_names and not pooled_on_purpose:
             messages.warn(
-                "the inputs have recordings of the same name but with other rows, and are pooled; "
+                "the inputs have recordings of the same name but seem to be other sessions, and are pooled; "
                 f"if they are different methods, give --by {','.join([SOURCE, *by])}"
             )
         groups = _without_sources(groups, new_tally)
@@ -99,9 +101,9 @@ def _check_columns(by: list[str], header: Header, regress: bool) -> None:
             raise EmgError(f"the predictions have no column '{name}' to group by; choose from {', '.join(known)}")
 
 
-def _tally_maker(header: Header, first_rows: Block, regress: bool, rest: Collection[str]) -> Callable[[], Any]:
+def _tally_maker(header: Header, first_rows: Block, regress: bool, is_rest: Callable[[str], bool]) -> Callable[[], Any]:
     if not regress:
-        return lambda: ClassTally(rest)
+        return lambda: ClassTally(is_rest)
     assert first_rows.targets is not None
     origin = np.nan_to_num(first_rows.targets[0])
     return lambda: regression.ErrorTally(header, origin)
@@ -126,8 +128,9 @@ def _without_sources(groups: dict[tuple[str, ...], Any], new_tally: Callable[[],
 
 
 def _with_onsets(blocks: Iterator[Block]) -> Iterator[Block]:
-    last_row = None
+    last_row: Block | None = None
     for block in blocks:
-        block = replace(block, times=times_with_onsets(after(last_row, block))[-len(block) :])
+        rows = concatenate([last_row, block]) if last_row and last_row.recording is block.recording else block
+        block = replace(block, times=times_with_onsets(rows)[-len(block) :])
         last_row = block[-1:]
         yield block

@@ -13,7 +13,7 @@ from emgcli.io.native.meta import gap_fields, stored_targets
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import columns_of
-from emgcli.stream.history import describe_step
+from emgcli.stream.steps import describe_entry
 from emgcli.stream.types import Array, Floats, Header, Recording, Stream, natural_order, run_values, runs
 from emgcli.views.tables import Cell, table
 
@@ -28,7 +28,7 @@ def describe(content: Stream | Model | Regression) -> Description:
     own = _of_stream(content) if isinstance(content, Stream) else _of_model(content)
     if header.kind in ("features", "model"):
         own["features"] = {name: len(columns) for name, columns in grouped_by_feature(columns_of(header)).items()}
-    return common | {"device": header.device} | own | {"history": list(header.history)}
+    return common | {"device": header.device} | own | {"history": [step.stored() for step in header.history]}
 
 
 def _of_model(model: Model | Regression) -> Description:
@@ -126,7 +126,7 @@ def _facts(info: Description) -> list[list[Cell]]:
         "predicted": _pairs({name or "(rejected)": count for name, count in info.get("predicted", {}).items()}, " x"),
         "segments": info.get("segments") is not None and str(info["segments"]),
     }
-    history = [["" if number else "history", describe_step(step)] for number, step in enumerate(info["history"])]
+    history = [["" if number else "history", describe_entry(step)] for number, step in enumerate(info["history"])]
     return [*([name, value] for name, value in facts.items() if value), *history]
 
 

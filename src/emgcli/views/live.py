@@ -24,7 +24,7 @@ _BLOCKS, _PLAIN = " ▁▂▃▄▅▆▇█", " ._-=+*#@"
 def frame(state: Snapshot, width: int, height: int, *, unicode: bool = True) -> list[Text]:
     """The lines of the view. Text from the stream is never taken for markup or for control codes."""
     steps = _BLOCKS if unicode else _PLAIN
-    if state.header.is_regression:
+    if state.header.regression:
         lines = _estimate_rows(state, width, steps)
     elif state.header.kind == "predictions":
         lines = [

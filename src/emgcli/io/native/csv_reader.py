@@ -139,6 +139,7 @@ class _Results:
             segmented="segment" in at and kind == "features",
             tag_names=tuple(self._tags),
             target_names=tuple(self._targets),
+            regression=kind == "predictions" and "predicted" not in at,
             several="recording" in at,
             live=live,
         )

@@ -10,7 +10,6 @@ from emgcli.io.codec.cells import TARGET_PREFIX, to_cell, to_line
 from emgcli.io.native.meta import stored_targets
 from emgcli.stream.types import PREDICTED_PREFIX, Array, Block, Floats, Header, Recording, in_pieces, run_values
 
-# Before a target's name, in a regression's predictions.
 # The numbers in a classifier's predictions, in their order, and how each is written. All but the first are optional.
 CLASSIFIER_COLUMNS = {"confidence": ".4f", "strength": ".4f", "settled": ".0f"}
 
@@ -29,7 +28,7 @@ class CsvWriter:
         self._with_label = header.labelled or _tags_need_label(header)
         self._with_segment = header.segmented and header.kind != "predictions"
         names = ["time"] if signal else ["recording", "start", "end"]
-        if header.kind == "predictions" and header.columns[0] in CLASSIFIER_COLUMNS:
+        if header.kind == "predictions" and not header.regression:
             names.append("predicted")
         names += [*header.columns, *self._targets]
         optional = {"label": self._with_label, "segment": self._with_segment, "recording": self._with_recording}
@@ -111,7 +110,7 @@ def _tags_need_label(header: Header) -> bool:
     if header.kind != "predictions":
         return header.kind == "features" and bool(header.tag_names)
     numbers = {*CLASSIFIER_COLUMNS, *(name.removeprefix(PREDICTED_PREFIX) for name in header.columns)}
-    if header.columns[0] in CLASSIFIER_COLUMNS:
+    if not header.regression:
         # Released output has no such column, and the reader knows a tag there by its value.
         return len(header.columns) > 1 and bool(numbers.intersection(header.tag_names))
     return any(tag in numbers or tag.startswith(PREDICTED_PREFIX) for tag in header.tag_names)

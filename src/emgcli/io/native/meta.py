@@ -8,6 +8,7 @@ import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError
+from emgcli.stream.history import read_step
 from emgcli.stream.types import Array, Block, Floats, Gap, Header, Kind, Recording
 
 # The newest that this release reads.
@@ -28,7 +29,7 @@ def header_fields(header: Header, *, version: int = 1) -> dict[str, Any]:
         "kind": header.kind,
         "device": header.device,
         "units": header.units,
-        "history": header.history,
+        "history": [step.stored() for step in header.history],
         "labelled": header.labelled,
         "segmented": header.segmented,
     }
@@ -119,7 +120,7 @@ class Fields:
                 fs,
                 units=self.get("units", str, ""),
                 device=device.values,
-                history=tuple(self.get("history", list, [])),
+                history=tuple(map(read_step, self.get("history", list, []))),
                 labelled=self.get("labelled", bool, False),
                 segmented=self.get("segmented", bool, False),
                 target_names=target_names,

@@ -1,15 +1,13 @@
 """Commands from a class per window: slow to start a wrong one, quick to stop, and free of flicker in between."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from emgcli.learn.activity import Rest
+from emgcli import messages
 from emgcli.learn.confidence import probabilities
+from emgcli.learn.control.decisions import NONE, Decisions, DecisionStage, Setup
 from emgcli.learn.model import Model
-from emgcli.stream.types import Bools, Floats, Ints
+from emgcli.stream.types import Floats, Ints
 
-NONE = -1
 # Seconds of evidence that start a command. A row that is certain gives its own length, and one at even odds nothing.
 START, _START_WITHOUT_TRANSITIONS = 0.15, 0.2
 # The hand's way back from a gesture looks like another gesture. So this soon after a command that was held for so
@@ -23,27 +21,37 @@ _TRANSITION_SCALING = (1.0, 2.0)
 _SLACK = 1e-6
 
 
-@dataclass(frozen=True)
-class Opinions:
-    """For each row, the class by the classifier and by the transitions, and how surely they agree, from 0 to 1."""
+class Steady(DecisionStage):
+    """A command starts where the classifier and the transitions' classifier agree, and either can keep it going."""
 
-    first: Ints
-    second: Ints
-    certainty: Floats
+    @staticmethod
+    def is_wanted(setup: Setup) -> bool:
+        return setup.options.steady and not setup.per_burst
 
-    @classmethod
-    def of(cls, model: Model, rows: Floats, shares: Floats, winners: Ints, usable: Bools) -> "Opinions":
-        """`shares` and `winners` are the classifier's. A row that is not `usable` speaks for no class."""
-        each, others = np.arange(len(rows)), winners
-        sure = shares[each, winners]
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if setup.model.class_info.rest is None and not setup.features.segmented:
+            messages.warn("the model has no rest class, so a command may be given while the muscles rest")
+
+    def reset(self) -> None:
+        model = self.setup.model
+        start = model.transitions.get("start", np.full(len(model.classes), _START_WITHOUT_TRANSITIONS))
+        self._debouncer = Debouncer(model.class_info.rest, self.setup.step, start)
+
+    def push(self, decisions: Decisions) -> None:
+        model, winners, each = self.setup.model, decisions.winners, np.arange(len(decisions.rows))
+        second, probability = winners, decisions.probabilities[each, winners]
         if model.transitions:
-            second = transition_probabilities(model, rows)
-            others, sure = second.argmax(axis=1), np.minimum(sure, second[each, winners])
-        return cls(np.where(usable, winners, NONE), np.where(usable, others, NONE), certainty_of(sure))
-
-    @property
-    def agreed(self) -> Ints:
-        return np.where(self.first == self.second, self.first, NONE)
+            shares = transition_probabilities(model, decisions.rows)
+            second, probability = shares.argmax(axis=1), np.minimum(probability, shares[each, winners])
+        usable = decisions.unambiguous & (decisions.predicted != NONE)
+        first, second = np.where(usable, [winners, second], NONE)
+        commands = self._debouncer.push(first, second, certainty_of(probability))
+        if (rest := model.class_info.rest) is not None:
+            # A class that is only treated as rest may have a command of its own, so it is never given on a guess.
+            idle = (commands == NONE) & (model.class_info.rest_is_named | (winners == rest))
+            commands = np.where(idle, rest, commands)
+        decisions.predicted, decisions.winners = commands, np.where(commands == NONE, winners, commands)
 
 
 def transition_probabilities(model: Model, rows: Floats) -> Floats:
@@ -54,29 +62,23 @@ def certainty_of(probability: Floats) -> Floats:
     return np.maximum(2 * probability - 1, 0)
 
 
-def start_evidence(model: Model) -> Floats:
-    """For each class."""
-    return model.transitions["start"] if model.transitions else np.full(len(model.classes), _START_WITHOUT_TRANSITIONS)
+class Debouncer:
+    """Over one unbroken run of rows."""
 
-
-class Steady:
-    """Over one unbroken run of rows. A command starts where both opinions agree, and either can keep it going."""
-
-    def __init__(self, rest: Rest | None, step: float, start: Floats) -> None:
+    def __init__(self, rest: int | None, step: float, start: Floats) -> None:
         """`step` is the time from one row to the next, in seconds; `start` is the evidence that each class needs."""
-        self._rest = rest.target if rest else None
+        self._rest = rest
         self._step, self._start = step, start.tolist()
         self._command = self._last_held = self._candidate = NONE
         self._evidence = self._needed = self._held = self._resting = self._absent = 0.0
         self._since_held = float("inf")
 
-    def push(self, opinions: Opinions) -> Ints:
-        """The command in force at each row, or `NONE`."""
+    def push(self, first: Ints, second: Ints, certainties: Floats) -> Ints:
+        """From each row's class by the two classifiers, the command in force or `NONE`."""
         commands = []
-        columns = (opinions.agreed, opinions.certainty, opinions.first, opinions.second)
-        for candidate, certainty, *either in zip(*(column.tolist() for column in columns), strict=True):
+        for certainty, *either in zip(certainties.tolist(), first.tolist(), second.tolist(), strict=True):
             self._hold_or_stop(either)
-            self._gather(candidate, certainty)
+            self._gather(either[0] if either[0] == either[1] else NONE, certainty)
             commands.append(self._command)
         return np.array(commands)
 

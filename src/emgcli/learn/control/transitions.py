@@ -7,10 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from emgcli.learn.activity import rest_of
 from emgcli.learn.control.steady import START, certainty_of, transition_probabilities
 from emgcli.learn.model import Model
-from emgcli.learn.table import TIME_TOLERANCE, FeatureTable, indices_in, settled_rows
+from emgcli.learn.table import FeatureTable, indices_in, settled_rows
 from emgcli.models import rda
 from emgcli.models.shapes import Arrays
 from emgcli.stream.types import Floats, Ints, runs
@@ -21,7 +20,7 @@ _SLOW_REACTION_SECONDS = 1.0
 _LEAST_CUE_ROWS = 4
 _HABITUAL, _FALSE_START_MARGIN, _LONGEST_START = 0.75, 1.4, 0.6
 # In the session trained on, the rows need little regularisation and no allowance for electrode shift.
-_PARAMS = {"ridge": 0.3, "slip": 0.0}
+_MOST_RIDGE, _PARAMS = 0.3, {"slip": 0.0}
 
 
 @dataclass(frozen=True)
@@ -91,17 +90,17 @@ def _start_evidence(model: Model, table: FeatureTable, rows: Floats, changes: li
 
     The model's transitions have seen only held gestures here, so they cannot know these openings by heart.
     """
-    rest, cued = rest_of(model), indices_in(model.classes, table.labels)
+    rest, cued = model.class_info.rest, indices_in(model.classes, table.labels)
     false_starts: dict[int, list[Floats]] = {}
     for change in changes:
-        if rest and cued[change.before.start] == rest.target:
+        if cued[change.before.start] == rest:
             step, gesture = float(np.diff(table.times[change.opening, 0]).mean()), int(cued[change.after.start])
             false_starts.setdefault(gesture, []).append(_false_starts(model, rows[change.opening], step, gesture))
     longest = np.zeros(len(model.classes))
-    for own in map(np.array, false_starts.values()):
+    for evidence in map(np.array, false_starts.values()):
         # Once may be the wearer's slip.
-        habitual = (own > START).sum(axis=0) >= max(_HABITUAL * len(own), 2)
-        longest = np.maximum(longest, habitual * own.max(axis=0))
+        habitual = (evidence > START).sum(axis=0) >= max(_HABITUAL * len(evidence), 2)
+        longest = np.maximum(longest, habitual * evidence.max(axis=0))
     return np.asarray(np.clip(_FALSE_START_MARGIN * longest, START, _LONGEST_START))
 
 
@@ -118,8 +117,8 @@ def _false_starts(model: Model, rows: Floats, step: float, cued: int) -> Floats:
 
 
 def _fit(table: FeatureTable, rows: Floats, targets: Ints, model: Model) -> Arrays:
-    own = model.method.params if model.method.name == "rda" else {}
-    params = own | _PARAMS | {"ridge": min(own.get("ridge", math.inf), _PARAMS["ridge"])}
+    params = model.method.estimator.for_transitions(model.method.params) | _PARAMS
+    params["ridge"] = min(params.get("ridge", math.inf), _MOST_RIDGE)
     return rda.fit(rows, targets, table.columns, params, model.method.seed)
 
 
@@ -131,7 +130,6 @@ def _cues(table: FeatureTable) -> list[slice]:
 def _changes(table: FeatureTable) -> Iterator[_Change]:
     for before, after in pairwise(_cues(table)):
         last, first = before.stop - 1, after.start
-        follows = table.source[last] == table.source[first] and table.labels[last] != table.labels[first]
-        touches = table.times[first, 0] <= table.times[last, 1] + TIME_TOLERANCE
-        if follows and touches and min(before.stop - before.start, after.stop - after.start) >= _LEAST_CUE_ROWS:
+        follows = table.follows_on[first] and table.labels[last] != table.labels[first]
+        if follows and min(before.stop - before.start, after.stop - after.start) >= _LEAST_CUE_ROWS:
             yield _Change(before, after)

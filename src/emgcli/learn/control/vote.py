@@ -1,27 +1,39 @@
-"""The majority vote over the last rows."""
+"""The majority vote over the last rows, and rejecting what is not confident enough."""
 
 import numpy as np
 
 from emgcli.dsp.sums import window_sums
-from emgcli.stream.types import Floats, Ints
+from emgcli.learn.control.decisions import NONE, Decisions, DecisionStage, Setup
 
 MOST_VOTES = 10_000
 
 
-class MajorityVote:
-    """Over one unbroken run of rows."""
+class MajorityVote(DecisionStage):
+    """Each class's probability becomes its mean over the rows that voted."""
 
-    def __init__(self, rows: int, classes: int) -> None:
-        self._rows = rows
+    @staticmethod
+    def is_wanted(setup: Setup) -> bool:
+        return setup.options.vote > 1
+
+    def reset(self) -> None:
         # For each of the last rows: its probabilities, then a 1 for its winner. Zeros before the first row.
-        self._recent = np.zeros((rows - 1, 2 * classes))
+        self._recent = np.zeros((self.setup.options.vote - 1, 2 * len(self.setup.model.classes)))
 
-    def push(self, probabilities: Floats, winners: Ints) -> tuple[Floats, Ints]:
-        """Each class's mean probability over the rows that voted, and the class that wins."""
-        count, classes = probabilities.shape
-        ballots = np.concatenate([self._recent, np.hstack([probabilities, np.eye(classes)[winners]])])
+    def push(self, decisions: Decisions) -> None:
+        count, classes = decisions.probabilities.shape
+        latest = np.hstack([decisions.probabilities, np.eye(classes)[decisions.winners]])
+        ballots = np.concatenate([self._recent, latest])
         self._recent = ballots[count:]
-        totals = window_sums(ballots, self._rows, 1, count)
+        totals = window_sums(ballots, self.setup.options.vote, 1, count)
         votes = totals[:, classes:]
-        means = totals[:, :classes] / votes.sum(axis=1, keepdims=True)
-        return means, (votes + means / 2).argmax(axis=1)  # the probabilities only break ties
+        decisions.probabilities = means = totals[:, :classes] / votes.sum(axis=1, keepdims=True)
+        decisions.winners = decisions.predicted = (votes + means / 2).argmax(axis=1)  # the means only break ties
+
+
+class LowConfidence(DecisionStage):
+    @staticmethod
+    def is_wanted(setup: Setup) -> bool:
+        return setup.options.reject > 0
+
+    def push(self, decisions: Decisions) -> None:
+        decisions.predicted = np.where(decisions.confidence >= self.setup.options.reject, decisions.predicted, NONE)

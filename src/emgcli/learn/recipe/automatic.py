@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from emgcli import messages
-from emgcli.dsp.advice import was_rectified
-from emgcli.dsp.filters import filter_signal
+from emgcli.dsp.filters import Filter
 from emgcli.dsp.quality import ChannelQuality, QualityMeter
 from emgcli.dsp.windows import length_in_samples
 from emgcli.features.extract import DEFAULT_WINDOW, extract_features
@@ -13,7 +12,7 @@ from emgcli.features.spectral import band_bins
 from emgcli.progress import Progress, unseen
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Header, Stream
-from emgcli.times import Time, TimeLike
+from emgcli.times import TimeLike
 
 _HIGH_PASS_HZ = 10.0
 _HUM_HARMONICS = 3
@@ -27,32 +26,26 @@ _MOST_BANDS, _FEW_BANDS, _BINS_PER_BAND = 12, 3, 4
 
 
 @dataclass(frozen=True)
-class Recipe:
-    # The arguments of `filter_signal`, if it is needed, and of `extract_features`.
-    filters: dict[str, Any]
+class ChosenRecipe:
+    filter: Filter | None
+    # As `emg features` takes them.
     features: str
     # What the signal was found to be, in a few words each.
     findings: list[str]
-    window: TimeLike | None = None
-    step: TimeLike | None = None
 
     @property
     def spectral(self) -> bool:
         return "logbands" in self.features
 
-    def commands(self) -> list[str]:
-        flags = [f"--hp {self.filters['hp']:g}"] if "hp" in self.filters else []
-        if "notch" in self.filters:
-            flags.append("--notch " + ",".join(f"{hz:g}" for hz in self.filters["notch"]))
-        lengths = {"--window": self.window, "--step": self.step}
-        windows = [f"{flag} {Time.parse(time)}" for flag, time in lengths.items() if time is not None]
-        features = " ".join(["emg features -f", self.features, *windows])
-        return [" ".join(["emg filter", *flags]), features] if flags else [features]
+    @property
+    def steps(self) -> int:
+        """How many it adds to the history."""
+        return 2 if self.filter else 1
 
 
 def features_by_recipe(
     signal: Stream, window: TimeLike | None, step: TimeLike | None, *, regress: bool, progress: Progress = unseen
-) -> tuple[Stream, Recipe]:
+) -> tuple[Stream, ChosenRecipe]:
     header = signal.header
     length = length_in_samples("--window", DEFAULT_WINDOW if window is None else window, header.rate, least=2)
     if header.surely_live:
@@ -61,14 +54,14 @@ def features_by_recipe(
     for block in progress(blocks, len(blocks), "checking"):
         meter.add(block)
     channels = meter.report()
-    recipe = replace(_recipe_for(header, channels, length, regress), window=window, step=step)
+    recipe = _recipe_for(header, channels, length, regress)
     signal = Stream(replace(header, live=False), iter(progress(blocks, len(blocks), "features")))
-    if recipe.filters:
-        signal = filter_signal(signal, **recipe.filters, advise=False)
+    if recipe.filter:
+        signal = recipe.filter.run(signal)
     return extract_features(signal, recipe.features, window=window, step=step), recipe
 
 
-def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, regress: bool) -> Recipe:
+def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, regress: bool) -> ChosenRecipe:
     def having(problem: str) -> list[ChannelQuality]:
         return [channel for channel in channels if problem in channel.problems]
 
@@ -78,14 +71,13 @@ def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, reg
         if having(problem)
     ]
     varying = sum(channel.low < channel.high for channel in channels)
-    if was_rectified(header) or header.device.get("mode") == "preprocessed" or 2 * len(having("envelope")) > varying:
-        return Recipe({}, "logrms", ["an envelope", *findings])
+    if header.form.rectified or header.device.get("mode") == "preprocessed" or 2 * len(having("envelope")) > varying:
+        return ChosenRecipe(None, "logrms", ["an envelope", *findings])
 
     fs, count = header.rate, len(header.columns)
     filters: dict[str, Any] = {}
-    high_passed = any(step["step"] == "filter" and step.get("hp") for step in header.history)
     # The features ignore an offset but not its drift. A slow sensor that has none has filtered its signal itself.
-    if not high_passed and (fs >= FULL_BAND_HZ or having("offset")):
+    if not header.form.high_passed and (fs >= FULL_BAND_HZ or having("offset")):
         filters["hp"] = min(_HIGH_PASS_HZ, round(fs / 20, 1))
     if humming := having("hum"):
         mains = int(humming[0].problems["hum"].split()[0])
@@ -102,4 +94,4 @@ def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, reg
         features += [] if count == 1 else ["logcorr", "logdcorr"] if count <= _MOST_FOR_TWO_MATRICES else ["logcorr"]
     else:
         features = ["logdev", "logvar"] if count == 1 else ["logdev", "logvar", "logcorr"]
-    return Recipe(filters, ",".join(features), ["raw EMG", *findings])
+    return ChosenRecipe(Filter.of(fs, **filters) if filters else None, ",".join(features), ["raw EMG", *findings])

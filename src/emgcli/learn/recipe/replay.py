@@ -1,54 +1,147 @@
 """Bringing an input to a model's features: apply the steps it has not had, and refuse one that had others."""
 
-import importlib
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from emgcli import messages
+from emgcli.dsp.convert import Convert
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.columns import channels_of, read_columns
-from emgcli.features.specs import CUSTOM
-from emgcli.learn.recipe.steps import Form, cuts_by_labels, remaining_steps, used_channels
-from emgcli.stream.history import describe_step, describe_steps
+from emgcli.features.extract import Features
+from emgcli.features.narrowing import Narrowing, used_channels
+from emgcli.learn.recipe.matching import Plan, leading_conversions, plan_for, signal_steps
+from emgcli.stream.history import Unreadable, describe_steps
 from emgcli.stream.join import same_channels, same_rate
-from emgcli.stream.types import Floats, Header, Step, Stream
+from emgcli.stream.stages import mapped, with_columns
+from emgcli.stream.steps import Form
+from emgcli.stream.types import Header, Stream
 
-# The module whose `replay(signal, step)` repeats each kind of step. Only those in a recipe are imported.
-_REPLAYERS = {"filter": "dsp.filters", "normalize": "dsp.normalize", "segment": "segments.methods"}
 
+class Recipe:
+    """The steps in a model's history that lead from a raw signal to its features."""
 
-def features_for(model: Header, stream: Stream, *, use_labels: bool = False, gate: bool = False) -> Stream:
-    """`stream` is a signal or features; the result has exactly the model's columns.
+    def __init__(self, model: Header) -> None:
+        if unreadable := model.last(Unreadable):
+            raise _damaged(unreadable.command())
+        self._model, self._features = model, model.last(Features)
+        self._channels = used_channels(model)
+        self._label_cuts = [step for step, _ in signal_steps(model) if step.needs_labels]
 
-    Segmenting by labels is replayed only with `use_labels`. With `gate`, the windows of a signal that has no segments
-    are marked with the burst that they lie in.
-    """
-    header, recipe = stream.header, model.last_step("features")
-    if recipe is None and header.kind == "signal":
-        raise EmgError("this model was trained on CSV, which carries no recipe; give it features, or train it from NPZ")
-    made = header.last_step("features")
-    if recipe is None or (header.kind == "features" and made is None):
-        _check_rate_and_units(Form(model.fs, (), model.units), Form(header.fs, (), header.units), [])
-        return _picked(stream, model)
-    try:
-        found = Form(header.fs, tuple(made["channels"]) if made else header.columns, header.units)
-        steps, form = remaining_steps(model, header, found)
+    @property
+    def cuts_by_labels(self) -> bool:
+        return bool(self._label_cuts)
+
+    def features_of(self, stream: Stream, *, use_labels: bool = False, gate: bool = False) -> Stream:
+        """`stream` is a signal or features; the result has exactly the model's columns.
+
+        Segmenting by labels is replayed only with `use_labels`. With `gate`, the windows of a signal that has no
+        segments are marked with the burst that they lie in.
+        """
+        header, needed, made = stream.header, self._features, stream.header.last(Features)
+        if unreadable := header.last(Unreadable):
+            raise EmgError(f"the input's history is damaged or from a newer emg ({unreadable.command()})")
+        if gate and header.kind == "features" and not header.segmented:
+            messages.warn(
+                "the model knows no rest, and these features have no segments, so rest will be taken for a gesture; "
+                "give it the signal, and it finds the bursts itself"
+            )
+        if needed is None and header.kind == "signal":
+            raise EmgError(
+                "this model was trained on CSV, which carries no recipe; give it features, or train it from NPZ"
+            )
+        found = Form(header.fs, made.channels if made else header.columns, header.units)
+        if needed is None or (header.kind == "features" and made is None):
+            _check_rate_and_units(Plan([], Form(self._model.fs, (), self._model.units)), found)
+            return self._picked(stream)
+        plan = plan_for(self._model, header, found)
         if made:
-            _check_features(recipe, made, steps)
-        _check_rate_and_units(form, found, steps)
-        channels = _channels_for(form, found, steps, used_channels(model))
+            _check_features(needed, made, plan)
+        _check_rate_and_units(plan, found)
+        channels = self._channel_names(plan, found)
         if made:
-            return _picked(_renamed(stream, found.channels, channels), model)
-        if use_labels and not header.segmented:
-            steps += filter(cuts_by_labels, model.history)
+            return self._picked(_renamed(stream, found.channels, channels))
+        if needed.functions:
+            raise EmgError(
+                f"the model's features include a Python function ({messages.listed(needed.functions)}), which a model "
+                "cannot hold; give it what `extract_features` computes with that function"
+            )
         signal = replace(stream, header=replace(header, columns=channels))
-        return _replayed(signal, steps, model, gate and not header.segmented)
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, UsageError) as error:
-        raise EmgError(f"the model's recipe is damaged or from a newer emg ({error}); train it again") from error
+        # No flag of this command gave these settings, so one that is refused came from the file.
+        try:
+            for step in plan.steps + (self._label_cuts if use_labels and not header.segmented else []):
+                signal = step.run(signal)
+            return self._extracted(signal, needed, gate and not header.segmented)
+        except UsageError as error:
+            raise _damaged(str(error)) from error
+
+    def _channel_names(self, plan: Plan, found: Form) -> tuple[str, ...]:
+        """The recipe's names for the input's channels. Only a detector looks at those that the features do not use."""
+        needed, used = plan.input.channels, self._channels
+        detects = any(step.name == "segment" for step in plan.steps)
+        for channels in [needed] if detects else [needed, used]:
+            if same_channels(channels, found.channels):
+                return channels
+        expected, got = (
+            f"{messages.counted(len(names), 'channel')} ({messages.listed(names)})"
+            for names in (needed, found.channels)
+        )
+        if not detects and used != needed:
+            expected += f", or for {messages.listed(used)} alone, in that order"
+        raise EmgError(f"the model is for {expected}, but the input has {got}; pick them with `emg convert --columns`")
+
+    def _extracted(self, signal: Stream, needed: Features, gate: bool) -> Stream:
+        if not set(self._channels) <= set(signal.header.columns):
+            raise _damaged("its steps name different channels")
+
+        def extract(signal: Stream) -> Stream:
+            step = replace(needed, channels=self._channels, per=needed.per if signal.header.segmented else "window")
+            return step.run(with_columns(signal, self._channels), self._model.columns)
+
+        if gate:
+            from emgcli.learn.recipe.gate import gated
+
+            messages.note("the model knows no rest, so each window is classified within a burst, and none outside")
+            return gated(signal, extract)
+        if needed.per == "segment" and not signal.header.segmented:
+            messages.note(
+                "the model was trained on labelled segments; this input has none, so each window is classified"
+            )
+        return extract(signal)
+
+    def _picked(self, features: Stream) -> Stream:
+        header, needed = features.header, self._model.columns
+        if self._channels != self._model.form.channels:
+            columns = read_columns(header.columns, self._channels)
+            if set(self._channels) < set(channels_of(columns)):
+                narrowing = Narrowing(header, columns, self._channels)
+                features = mapped(features, narrowing.names, narrowing.apply)
+        elif self._features and header.last(Features) and len(used_channels(header)) < len(self._channels):
+            raise EmgError(
+                f"these features are of {messages.listed(used_channels(header))} alone, but the model's are of "
+                f"{messages.listed(self._channels)}; give it the signal, and it computes its features itself"
+            )
+        present = set(features.header.columns)
+        if lacking := [name for name in needed if name not in present]:
+            raise EmgError(
+                f"the model needs the columns {messages.listed(lacking, 4)}, but the input has "
+                f"{messages.listed(features.header.columns, 4)}; compute the features that `emg info MODEL` shows"
+            )
+        return with_columns(features, needed)
 
 
-def _check_rate_and_units(needed: Form, found: Form, steps: list[Step]) -> None:
-    resampled_to = next((step["resample"] for step in steps if "resample" in step), None)
+def needs_version_2(model: Header) -> bool:
+    """Whether a reader of format version 1 would replay this recipe wrongly."""
+    steps = [step for step, _ in signal_steps(model)]
+    later = steps[leading_conversions(steps) :]
+    return used_channels(model) != model.form.channels or any(step.name in ("convert", "normalize") for step in later)
+
+
+def _damaged(reason: str) -> EmgError:
+    return EmgError(f"the model's recipe is damaged or from a newer emg ({reason}); train it again")
+
+
+def _check_rate_and_units(plan: Plan, found: Form) -> None:
+    needed = plan.input
+    resampled_to = next((step.resample for step in plan.steps if isinstance(step, Convert) and step.resample), None)
     if needed.fs is None and resampled_to and same_rate(resampled_to, found.fs):
         messages.warn(
             f"the model processes its signal before it resamples it to {resampled_to:g} Hz, and the input has that "
@@ -65,75 +158,16 @@ def _check_rate_and_units(needed: Form, found: Form, steps: list[Step]) -> None:
         raise EmgError(f"the model is for values in {needed.units}, but the input is in {found.units}; train on those")
 
 
-def _channels_for(needed: Form, found: Form, steps: list[Step], used: tuple[str, ...]) -> tuple[str, ...]:
-    """The recipe's names for the input's channels. Only a detector looks at channels that the features do not use."""
-    detects = any(step["step"] == "segment" for step in steps)
-    for channels in [needed.channels] if detects else [needed.channels, used]:
-        if same_channels(channels, found.channels):
-            return channels
-    expected, got = (
-        f"{messages.counted(len(names), 'channel')} ({messages.listed(names)})"
-        for names in (needed.channels, found.channels)
-    )
-    if not detects and used != needed.channels:
-        expected += f", or for {messages.listed(used)} alone, in that order"
-    raise EmgError(f"the model is for {expected}, but the input has {got}; pick them with `emg convert --columns`")
-
-
-def _check_features(recipe: Step, made: Step, missing: list[Step]) -> None:
-    if missing:
+def _check_features(needed: Features, made: Features, plan: Plan) -> None:
+    if plan.steps:
         raise EmgError(
-            f"these features were made without the model's {describe_steps(missing)}; give it the raw signal instead"
+            f"these features were made without the model's {describe_steps(plan.steps)}; give it the raw signal instead"
         )
-    ours, theirs = (
-        {"step": "features"} | {key: s[key] for key in ("features", "window", "hop")} for s in (recipe, made)
-    )
-    if ours != theirs:
+    if (needed.features, needed.window, needed.hop) != (made.features, made.window, made.hop):
         raise EmgError(
-            f"the input has `{describe_step(theirs)}`, but the model needs `{describe_step(ours)}`; "
+            f"the input has had `{made.command()}`, but the model needs `{needed.command()}`; "
             "give it the signal, and it computes its features itself"
         )
-
-
-def _replayed(signal: Stream, steps: list[Step], model: Header, gate: bool) -> Stream:
-    from emgcli.features.extract import extract_features
-
-    recipe = model.last_step("features") or {}
-    if functions := [name for name in recipe["features"] if name.startswith(f"{CUSTOM}:")]:
-        raise EmgError(
-            f"the model's features include a Python function ({messages.listed(functions)}), which a model cannot "
-            "hold; give it what `extract_features` computes with that function"
-        )
-    for step in steps:
-        if step["step"] == "convert":
-            signal = _converted(signal, step)
-        else:
-            signal = importlib.import_module(f"emgcli.{_REPLAYERS[step['step']]}").replay(signal, step)
-
-    def extracted(signal: Stream) -> Stream:
-        signal = _with_columns(signal, used_channels(model))
-        per = recipe["per"] if signal.header.segmented else "window"
-        return extract_features(
-            signal, recipe["features"], window=recipe["window"], step=recipe["hop"], per=per, columns=model.columns
-        )
-
-    if gate:
-        from emgcli.learn.recipe.gate import gated
-
-        messages.note("the model knows no rest, so each window is classified within a burst, and none outside")
-        return gated(signal, extracted)
-    if recipe["per"] == "segment" and not signal.header.segmented:
-        messages.note("the model was trained on labelled segments; this input has none, so each window is classified")
-    return extracted(signal)
-
-
-def _converted(signal: Stream, step: Step) -> Stream:
-    from emgcli.dsp.resample import resample
-    from emgcli.stream.segments import aligned
-
-    if "channels" in step:
-        signal = _with_columns(signal, [name for name in step["channels"] if name in signal.header.columns])
-    return resample(aligned(signal), step["resample"]) if "resample" in step else signal
 
 
 def _renamed(features: Stream, found: tuple[str, ...], needed: tuple[str, ...]) -> Stream:
@@ -144,48 +178,3 @@ def _renamed(features: Stream, found: tuple[str, ...], needed: tuple[str, ...]) 
     columns = read_columns(features.header.columns, found)
     names = ("_".join([column.part, *(new_name.get(name, name) for name in column.channels)]) for column in columns)
     return replace(features, header=replace(features.header, columns=tuple(names)))
-
-
-def _picked(features: Stream, model: Header) -> Stream:
-    if any(step["step"] == "select" and "channels" in step for step in model.history):
-        features = _narrowed(features, used_channels(model))
-    elif features.header.last_step("features") and model.last_step("features"):
-        _check_not_narrowed(features.header, model)
-    present = set(features.header.columns)
-    if lacking := [name for name in model.columns if name not in present]:
-        raise EmgError(
-            f"the model needs the columns {messages.listed(lacking, 4)}, but the input has "
-            f"{messages.listed(features.header.columns, 4)}; compute the features that `emg info MODEL` shows"
-        )
-    return _with_columns(features, model.columns)
-
-
-def _narrowed(features: Stream, channels: tuple[str, ...]) -> Stream:
-    from emgcli.features.narrowing import Narrowing
-
-    columns = read_columns(features.header.columns, channels)
-    if not set(channels) < set(channels_of(columns)):
-        return features
-    narrowing = Narrowing(features.header, columns, channels)
-    return _mapped(features, narrowing.names, narrowing.apply)
-
-
-def _check_not_narrowed(header: Header, model: Header) -> None:
-    if len(used_channels(header)) < len(used_channels(model)):
-        raise EmgError(
-            f"these features are of {messages.listed(used_channels(header))} alone, but the model's are of "
-            f"{messages.listed(used_channels(model))}; give it the signal, and it computes its features itself"
-        )
-
-
-def _with_columns(stream: Stream, names: Sequence[str]) -> Stream:
-    if stream.header.columns == tuple(names):
-        return stream
-    position = {name: index for index, name in enumerate(stream.header.columns)}
-    picks = [position[name] for name in names]
-    return _mapped(stream, names, lambda data: data[:, picks])
-
-
-def _mapped(stream: Stream, names: Sequence[str], change: Callable[[Floats], Floats]) -> Stream:
-    blocks = (block.with_data(change(block.data)) for block in stream.blocks)
-    return Stream(replace(stream.header, columns=tuple(names)), blocks)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emgcli.features.extract import hop_seconds
 from emgcli.io.native.model_file import ModelFile
-from emgcli.learn.control.breaks import unbroken_runs
+from emgcli.learn.control.novelty import Novelty
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import StoredModel, Trained, check_near, fit_rows
 from emgcli.models.base import Method
 from emgcli.models.catalogue import REGRESSORS
+from emgcli.stream.continuity import unbroken_runs
 from emgcli.stream.types import PREDICTED_PREFIX, Block, Floats, Header, Recording, Stream
 
 DEFAULT_SMOOTHING = "100ms"
@@ -56,21 +58,26 @@ class Regression(Trained):
         check_near(estimates)
         return np.asarray(np.clip(estimates, *self.target_range))
 
-    def predictions(self, features: Stream) -> Stream:
+    def predictions(self, features: Stream, novelty: Novelty | None = None) -> Stream:
         """From the model's own features. The truth goes along where the input has it."""
         names, given = self.header.target_names, features.header.target_names
         truth = [given.index(name) for name in names if name in given]
         unit = 10 ** np.floor(np.log10(np.maximum(_RESOLUTION * np.ptp(self.target_range, axis=0), 1e-300)))
 
         def blocks() -> Iterator[Block]:
-            for afresh, block in unbroken_runs(features.blocks, self.header):
+            for afresh, block in unbroken_runs(features.blocks, hop_seconds(self.header)):
                 assert block.times is not None
                 if afresh:
                     average = _MovingAverage(self.smoothing)
-                smoothed = average.push(self.estimate(self.prepared(block.data)), block.times[:, 1])
+                prepared = self.prepared(block.data)
+                smoothed = average.push(self.estimate(prepared), block.times[:, 1])
                 estimates = np.clip(np.rint(smoothed / unit) / (1 / unit), *self.target_range)
                 known = block.targets[:, truth] if truth and block.targets is not None else None
                 yield Block(block.recording, estimates, block.labels, None, block.times, targets=known)
+                if novelty:
+                    novelty.add(prepared)
+            if novelty:
+                novelty.finish()
 
         return Stream(predictions_header(features.header, names), blocks())
 
@@ -105,7 +112,7 @@ class Regression(Trained):
 def predictions_header(features: Header, targets: tuple[str, ...]) -> Header:
     columns = tuple(PREDICTED_PREFIX + name for name in targets)
     known = tuple(name for name in targets if name in features.target_names)
-    return replace(features, kind="predictions", columns=columns, segmented=False, target_names=known)
+    return replace(features, kind="predictions", columns=columns, segmented=False, target_names=known, regression=True)
 
 
 class _MovingAverage:

@@ -1,86 +1,69 @@
 """Reading rows of a new session as the model would have seen them in training, while learning how, without labels."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.learn.activity import ActivityLevel
-from emgcli.learn.model import Model
-from emgcli.learn.shift.dead_channels import DeadChannels
+from emgcli.learn.control.decisions import Decisions, Scorer, Setup
+from emgcli.learn.shift.bad_channels import BadChannels
 from emgcli.learn.shift.placements import Placements, distances_from, log_sum_exp
 from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
-from emgcli.learn.shift.stuck_channels import StuckChannels
 from emgcli.learn.shift.tracker import Tracker
-from emgcli.stream.types import Bools, Floats, Header, Ints, Recording
+from emgcli.stream.types import Bools, Floats
 
-MOMENT_SECONDS = 0.5
+_MOMENT_SECONDS = 0.5
 # A row is a Student's t about its class, whose log density counts by half, as its features are not independent.
 _DEGREES_OF_FREEDOM, _ROW_TEMPERING = 5.0, 0.5
 # How much one row says about the placement.
 _ROW_WEIGHT = 0.3
 # A row is unambiguous when placements of this much weight agree on its class.
 _AGREEMENT = 0.9
-# A live channel may seem stuck through one gesture, so one is named only after this many moments.
-_MOMENTS_DEAD = 20
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What a model makes of some rows."""
-
-    # The rows, as they would have been in training.
-    rows: Floats
-    # The same, but without what was learnt of their own class, which would take a change of effort for drift.
-    placed_rows: Floats
-    probabilities: Floats
-    winners: Ints
-    # False where plausible placements disagree, or there is no signal.
-    unambiguous: Bools
-    settled: Bools
-
-    @classmethod
-    def unadapted(cls, model: Model, prepared: Floats) -> "Reading":
-        sure = np.ones(len(prepared), bool)
-        return cls(prepared, prepared, *model.classify(prepared), sure, sure)
-
-
-class Adapter:
+class Adapter(Scorer):
     """It is causal: a row is read by what the moments before it have shown."""
 
-    def __init__(self, model: Model, features: Header, step: float, ring: bool | None) -> None:
-        """`step` is the time from one row to the next, in seconds."""
-        self._model, self._band = model, Ring(model.header)
-        self._why_no_ring = why_no_rotation(ring, self._band, model.sample_rows, model.header, features)
+    COLUMNS = ("settled",)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if not setup.knows_spread:
+            messages.warn(
+                "the model knows only the means of whole bursts, so adapting to windows may make it worse; "
+                "train it with `emg train SIGNAL`, or on `emg features --per window`"
+            )
+        model, self._band = setup.model, Ring(setup.model.header)
+        headers = model.header, setup.features
+        self._why_no_ring = why_no_rotation(setup.options.ring, self._band, model.sample_rows, *headers)
         self.placements = Placements(model, None if self._why_no_ring else self._band)
-        self._dead = DeadChannels(model, self.placements.shapes[:2].sum(axis=0), self.placements.scale)
-        self._moment_rows = max(round(MOMENT_SECONDS / step), 1)
+        self._moment_rows = 1 if setup.per_burst else max(round(_MOMENT_SECONDS / setup.step), 1)
         self._subject: str | None = None
         self._start_anew()
 
-    def push(self, recording: Recording, rows: Floats, afresh: bool) -> Reading:
-        """`rows` are as the features give them. `afresh`: they do not follow on from the last."""
-        if afresh:
-            self._close_moment()
-            self._follows_on = False
-        subject = recording.tags.get("subject", "")
+    def reset(self, subject: str) -> None:
+        self._close_moment()
+        self._follows_on = False
         if self._subject not in (None, subject):
             self.finish()
             self._start_anew()
         self._subject = subject
-        prepared, flat = self._model.prepared(rows), self._dead.of(rows)
-        parts, start = [], 0
+
+    def score(self, rows: Floats) -> Decisions:
+        prepared, flat = self.model.prepared(rows), self._bad.flat(rows)
+        has_signal, parts, start = ~self._bad.no_signal(flat), [], 0
         while start < len(rows):
             self.catch_up()
-            own = slice(start, start + self._moment_rows - len(self._waiting))
-            parts.append(self._read(self._filled(prepared[own], flat[own]), self._dead.all_in(flat[own])))
-            self._waiting += zip(prepared[own], flat[own], strict=True)
-            start = own.stop
-        return (
-            parts[0]
-            if len(parts) == 1
-            else Reading(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
-        )
+            part = slice(start, start + self._moment_rows - len(self._waiting))
+            parts.append(self._read(self._bad.filled(prepared[part], flat[part])))
+            self._waiting += zip(prepared[part], flat[part], strict=True)
+            start = part.stop
+        restored, placed, probabilities, agreement, settled = map(np.concatenate, zip(*parts, strict=True))
+        winners, unambiguous = probabilities.argmax(axis=1), (agreement >= _AGREEMENT) & has_signal
+        return Decisions(restored, placed, probabilities, winners, winners, unambiguous, columns={"settled": settled})
+
+    def unscored(self, rows: Floats) -> Decisions:
+        return replace(super().unscored(rows), columns={"settled": np.full(len(rows), float(self.tracker.settled))})
 
     def catch_up(self) -> None:
         """Learn from a moment that is complete. Called between rows, this keeps the work off their way."""
@@ -102,14 +85,10 @@ class Adapter:
         return not self._why_no_ring
 
     def _start_anew(self) -> None:
-        self.tracker = Tracker(self._model, self.placements)
+        self.tracker = Tracker(self.model, self.placements)
         self._waiting: list[tuple[Floats, Bools]] = []
-        # Round a ring, such a channel would pass for a new placement at each gesture.
-        level = ActivityLevel.of(self._model.header, self._model.sample_rows) if self.on_a_ring else None
-        is_whole = level and len(level.columns) == len(self._dead.names)
-        self._stuck = StuckChannels(self._model, level) if level and is_whole else None
-        self._moments_dead = np.zeros(len(self._dead.names), np.int64)
-        self._named_dead: set[str] = set()
+        covariance = self.placements.shapes[:2].sum(axis=0)
+        self._bad = BadChannels(self.model, covariance, self.placements.scale, self.on_a_ring)
         self._follows_on = False
         self._reported: Rotation | None = None
 
@@ -119,9 +98,9 @@ class Adapter:
             return
         rows, flat = map(np.array, zip(*waiting, strict=True))
         moment = None
-        if not self._dead.all_in(flat).any():
-            self._watch_channels(rows, flat)
-            moment = self._filled(rows, flat).mean(axis=0)
+        if not self._bad.no_signal(flat).any():
+            self._bad.watch(rows, flat)
+            moment = self._bad.filled(rows, flat).mean(axis=0)
         self.tracker.add(moment, follows_on=self._follows_on)
         self._follows_on = True
         told = self._reported and self._reported.is_near(self.rotation, len(self._band.channels))
@@ -132,25 +111,12 @@ class Adapter:
             else:
                 self._say(f"adapted: {self.rotation.describe(self._band.channels)}")
 
-    def _filled(self, rows: Floats, flat: Bools) -> Floats:
-        return self._dead.filled(rows, flat | self._stuck.now if self._stuck else flat)
-
-    def _watch_channels(self, rows: Floats, flat: Bools) -> None:
-        dead = flat.all(axis=0)
-        if self._stuck:
-            self._stuck.add(rows)
-            dead |= self._stuck.now
-        self._moments_dead = (self._moments_dead + 1) * dead
-        for name, moments in zip(self._dead.names, self._moments_dead.tolist(), strict=True):
-            if moments >= _MOMENTS_DEAD and name not in self._named_dead:
-                self._named_dead.add(name)
-                messages.warn(f"{name} no longer follows the muscles, so the others stand in for it; check its contact")
-
     def _say(self, finding: str) -> None:
         messages.note(f"subject {self._subject}: {finding}" if self._subject else finding)
 
-    def _read(self, rows: Floats, silent: Bools) -> Reading:
-        model, candidates = self._model, self.tracker.candidates
+    def _read(self, rows: Floats) -> tuple[Floats, ...]:
+        """The rows moved back, the same by the shared offset alone, the probabilities, agreement and `settled`."""
+        model, candidates = self.model, self.tracker.candidates
         whitened, each = self.placements.whitened(rows), np.arange(len(rows))
 
         def log_density(distances: Floats) -> Floats:
@@ -178,7 +144,4 @@ class Adapter:
         winners, best = probabilities.argmax(axis=1), weights.argmax(axis=0)
         agreement = (weights * (joint.argmax(axis=2) == winners)).sum(axis=0)
         placed = reordered[best, each] + candidates.shared_corrections[best]
-        settled = np.full(len(rows), self.tracker.settled)
-        return Reading(
-            restored[best, each], placed, probabilities, winners, (agreement >= _AGREEMENT) & ~silent, settled
-        )
+        return restored[best, each], placed, probabilities, agreement, np.full(len(rows), float(self.tracker.settled))

@@ -11,10 +11,11 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
+from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.fitting import fit_model
 from emgcli.learn.model import Model
-from emgcli.learn.prediction import PredictOptions, Predictor
-from emgcli.learn.recipe.replay import features_for
+from emgcli.learn.prediction import Pipeline
+from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.shift.adaptation import Adapter
 from emgcli.learn.shift.placements import Placements
@@ -24,7 +25,8 @@ from emgcli.models import rda
 from emgcli.models.base import Params
 from emgcli.models.catalogue import CLASSIFIERS, methods_for
 from emgcli.models.scikit import warnings_relayed
-from emgcli.stream.types import Floats, Ints, Step, Stream
+from emgcli.stream.steps import Remark, Step
+from emgcli.stream.types import Floats, Ints, Stream
 from emgcli.times import Time, TimeLike
 
 _MIXED_ROWS_PER_CLASS = 400
@@ -45,13 +47,14 @@ def calibrate(
         return _with_labels(model, stream, skip, ring)
     if skip is not None:
         messages.note("the input has no labels, so --skip does nothing")
-    predictor = Predictor(model, stream, PredictOptions(adapt=True, ring=ring))
-    for _ in predictor.predictions().blocks:
+    pipeline = Pipeline(model, stream, PredictOptions(adapt=True, ring=ring))
+    for _ in pipeline.predictions().blocks:
         pass
-    assert predictor.adapter
-    if not (predictor.adapter.tracker.heard & predictor.adapter.placements.is_gesture).any():
+    adapter = pipeline.scorer
+    assert isinstance(adapter, Adapter)
+    if not (adapter.tracker.heard & adapter.placements.is_gesture).any():
         raise EmgError("the input has no labels, and shows no gesture to adapt to; record a few seconds of each")
-    return adapted(model, predictor.adapter)
+    return adapted(model, adapter)
 
 
 @warnings_relayed()
@@ -64,14 +67,14 @@ def adapted(model: Model, adapter: Adapter) -> Model:
     offsets = placements.moved_means(belief, belief.best) - placements.trained_means[:, order]
     heard = [name for name, own in zip(model.classes, tracker.heard, strict=True) if own]
     turn = asdict(placements.rotations[placement]) if adapter.on_a_ring else None
-    moved = _moved(model, order, offsets, {"step": "adapt", "heard": heard, "turn": turn})
-    if model.method.name == "rda":
-        return replace(moved, fitted=rda.moved(model.fitted, order, offsets))
+    moved = _moved(model, order, offsets, Remark.of("adapt", heard=heard, turn=turn))
+    if move := model.method.estimator.moved:
+        return replace(moved, fitted=move(model.fitted, order, offsets))
     return _refitted(moved, moved.sample_rows, moved.sample_targets, {})
 
 
 def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None) -> Model:
-    table = FeatureTable.read(features_for(model.header, stream, use_labels=True)).labelled(skip)
+    table = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True)).labelled(skip)
     targets = _known_targets(model, table)
     new, targets = model.prepared(table.data[targets >= 0]), targets[targets >= 0]
     shown, classes = np.unique(targets), np.arange(len(model.classes))
@@ -96,8 +99,8 @@ def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool
         mixed[target] += placements.own_offsets(_MIXED_ROWS_PER_CLASS, model.method.seed + int(target))
 
     counts = {model.classes[target]: int((targets == target).sum()) for target in shown}
-    step = {"step": "calibrate", "skip": skip and str(Time.parse(skip)), "rows": counts}
-    moved = _moved(model, order, offsets, step | {"turn": rotation and asdict(rotation)})
+    step = Remark.of("calibrate", skip=skip and str(Time.parse(skip)), rows=counts, turn=rotation and asdict(rotation))
+    moved = _moved(model, order, offsets, step)
     messages.note(f"calibrated on {len(shown)} of {len(classes)} classes: {messages.listed(list(counts))}")
     defaults = model.method.estimator.when_calibrated
     return _refitted(moved, np.concatenate(mixed), classes.repeat(_MIXED_ROWS_PER_CLASS), defaults)

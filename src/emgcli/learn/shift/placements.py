@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgcli.features.columns import gain_directions
-from emgcli.learn.activity import rest_of
 from emgcli.learn.model import Model
 from emgcli.learn.shift.ring import Ring, Rotation
 from emgcli.learn.table import columns_of
@@ -86,9 +85,7 @@ class Placements:
         # A row's squared distance from its class's mean in training.
         self.typical_distance = float(np.einsum("ij,ij->", basis, self.shapes[0] @ basis))
         # Rest is the sensors' own noise, which does not change as the gestures do.
-        self.is_gesture = np.ones(classes, bool)
-        if rest := rest_of(model):
-            self.is_gesture[rest.target] = False
+        self.is_gesture = model.class_info.is_gesture
         self._expected = self.whitened(self._rotated_means)
         prior = np.array(
             [

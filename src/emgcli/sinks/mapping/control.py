@@ -65,7 +65,7 @@ class Control:
         return DEFAULT_STOP.encode()
 
     def begin(self, header: Header) -> None:
-        if self._commands and "confidence" not in header.columns:
+        if self._commands and header.regression:
             columns = messages.listed(list(header.columns))
             raise EmgError(f"a regression has no labels for --map; use --value with one of {columns}")
         if self._column is not None:

@@ -12,7 +12,8 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.sources.myo.motion import MotionFile
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival, Loss, Source
-from emgcli.stream.types import Block, Header, Recording, Step, default_channels
+from emgcli.stream.steps import Step
+from emgcli.stream.types import Block, Header, Recording, default_channels
 
 # pyomyo's names for the modes, and their rates in Hz.
 MODES = {"filtered": 200.0, "raw": 200.0, "preprocessed": 50.0}

@@ -9,7 +9,8 @@ from emgcli.errors import EmgError
 from emgcli.io.outputs import write_stream
 from emgcli.sources.backlog import Backlog
 from emgcli.sources.source import Loss
-from emgcli.stream.types import Block, Floats, Gap, Header, Recording, Step, Stream
+from emgcli.stream.steps import Step
+from emgcli.stream.types import Block, Floats, Gap, Header, Recording, Stream
 
 _HEADER = Header(
     "signal",

@@ -8,6 +8,7 @@ from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn, channels_of, grouped_by_feature
 from emgcli.features.narrowing import Narrowing
 from emgcli.learn.table import FeatureTable
+from emgcli.segments.methods import Segmentation
 
 _NOT_NARROWED = "{} was computed from all channels, and cannot be worked out for fewer from these rows"
 
@@ -46,7 +47,7 @@ def chosen(table: FeatureTable, by: str, units: Collection[str]) -> FeatureTable
         way_out = f"pick the channels first, with `emg convert --columns {','.join(units)}`"
         if dropped := Narrowing(table.header, table.columns, units).dropped:
             messages.warn(f"{_NOT_NARROWED.format(messages.listed(dropped))}, and is left out; to keep it, {way_out}")
-        if any(step["step"] == "segment" and step.get("method") != "labels" for step in table.header.history):
+        if any(isinstance(step, Segmentation) and not step.needs_labels for step in table.header.history):
             messages.warn(f"the segments were found on all channels, so a model will still need them all; {way_out}")
     return narrowed(table, by, units)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from emgcli.errors import UsageError, unknown_name
 from emgcli.features.columns import channels_of
+from emgcli.features.narrowing import Select
 from emgcli.learn.table import FeatureTable
 from emgcli.models.base import Params
 from emgcli.models.catalogue import DEFAULT_CLASSIFIER
@@ -66,9 +67,10 @@ def select(features: Stream, asked: Selection, how: Validation) -> tuple[Stream,
     else:
         choice = one_side(table, asked.side, asked.skip, how)
     given: dict[str, Any] = vars(how) | vars(asked)
-    step = {"step": "select", "method": asked.method} | {name: given[name] for name in METHODS[asked.method][1]}
-    step |= {"skip": None if asked.skip is None else str(Time.parse(asked.skip)), "columns": choice.kept.header.columns}
+    details = {name: given[name] for name in METHODS[asked.method][1]}
+    details |= {"skip": None if asked.skip is None else str(Time.parse(asked.skip))}
+    step = Select(asked.method, details | {"columns": list(choice.kept.header.columns)})
     if len(channels := channels_of(choice.kept.columns)) < len(channels_of(table.columns)):
-        step["channels"] = channels
+        step = replace(step, channels=tuple(channels))
     kept = choice.kept.stream()
     return replace(kept, header=kept.header.after(step)), choice

@@ -11,10 +11,10 @@ from emgcli import messages
 from emgcli.errors import UsageError
 from emgcli.learn.control.transitions import reaction_seconds
 from emgcli.learn.groups import groups_of
-from emgcli.learn.recipe.automatic import FULL_BAND_HZ, Recipe, features_by_recipe
+from emgcli.learn.recipe.automatic import FULL_BAND_HZ, ChosenRecipe, features_by_recipe
 from emgcli.learn.regression.model import DEFAULT_SMOOTHING
 from emgcli.learn.table import FeatureTable
-from emgcli.models.base import Method, Params
+from emgcli.models.base import Circumstances, Method, Params
 from emgcli.models.catalogue import REGRESSORS, methods_for
 from emgcli.progress import Progress, unseen
 from emgcli.stream.types import Stream
@@ -42,7 +42,7 @@ class TrainingRequest:
 
 
 @dataclass(frozen=True)
-class Material:
+class TrainingSet:
     # The rows to learn from; and with them those that `skip` left out.
     table: FeatureTable
     unskipped: FeatureTable
@@ -53,10 +53,10 @@ class Material:
     # For a regression, and only then.
     smoothing: Time | None = None
     # For a signal, and only then.
-    recipe: Recipe | None = None
+    recipe: ChosenRecipe | None = None
 
     @classmethod
-    def of(cls, stream: Stream, asked: TrainingRequest) -> "Material":
+    def of(cls, stream: Stream, asked: TrainingRequest) -> "TrainingSet":
         regress = _is_regression(stream, asked.estimators)
         methods = methods_for(asked.estimators, asked.params, asked.seed, regress=regress)
         if asked.smooth is not None and not regress:
@@ -84,7 +84,13 @@ class Material:
                 f"--skip {Time(reaction)} leaves them out"
             )
         table = (labelled if skip is None else labelled.labelled(skip)).need_two_classes()
-        methods = [_regularised(method, recipe, table) for method in methods]
+        found = Circumstances(
+            rows_per_class=float(np.median(np.bincount(table.targets))),
+            full_band=(table.header.fs or 0) >= FULL_BAND_HZ,
+            spectral=bool(recipe and recipe.spectral),
+            one_repetition=bool(recipe and groups_of(table).max() + 1 < 2 * len(table.classes)),
+        )
+        methods = [replace(method, params=method.estimator.suggested(found) | method.params) for method in methods]
         return cls(table, labelled, methods, skip, reaction, recipe=recipe)
 
     def report_recipe(self, asked: TrainingRequest, last_command: str) -> None:
@@ -97,7 +103,8 @@ class Material:
             flags += ["--param", f"{key}={value}"]
         for flag, value in (("--skip", self.skip), ("--smooth", asked.smooth), ("--seed", asked.seed or None)):
             flags += [] if value is None else [flag, str(value)]
-        first, *others = self.recipe.commands()
+        defaults = ["per", *(flag for flag in ("window", "step") if getattr(asked, flag) is None)]
+        first, *others = (step.command(defaults) for step in self.table.header.history[-self.recipe.steps :])
         commands = [" ".join([first, *map(shlex.quote, asked.inputs)]), *others, f"{last_command} {shlex.join(flags)}"]
         findings = list(self.recipe.findings)
         if self.skip and asked.skip is None:
@@ -116,20 +123,3 @@ def _is_classifier(estimator: Any) -> bool:
     from sklearn.base import is_classifier
 
     return hasattr(type(estimator), "__sklearn_tags__") and bool(is_classifier(estimator))
-
-
-def _regularised(method: Method, recipe: Recipe | None, table: FeatureTable) -> Method:
-    """The defaults of `rda` are for an armband that samples slowly, and that shifts."""
-    if method.name != "rda":
-        return method
-    for_few_rows = 6 / np.median(np.bincount(table.targets))
-    suggested: Params = {}
-    if recipe and recipe.spectral:
-        # The bands of a channel are much alike, and their small differences count, given the rows to show them.
-        suggested = {"ridge": float(f"{0.02 + for_few_rows:.2g}"), "pool": 0.75, "slip": 0}
-    elif (table.header.fs or 0) >= FULL_BAND_HZ:
-        suggested = {"ridge": float(f"{0.1 + for_few_rows:.2g}"), "pool": 0.5, "slip": 0}
-    elif recipe and groups_of(table).max() + 1 < 2 * len(table.classes):
-        # One repetition does not show how the effort varies.
-        suggested = {"effort": 0.15}
-    return replace(method, params=suggested | method.params)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from emgcli import messages
-from emgcli.learn.recipe.steps import history_is_unknown
+from emgcli.learn.control.decisions import Decisions, DecisionStage, Setup
+from emgcli.stream.history import history_is_unknown
 from emgcli.stream.types import Floats, Header, Ints
 
 _MOST_COLUMNS = 48
@@ -79,3 +80,22 @@ class Novelty:
             whitened = (rows[:, self._columns] - self._centre) @ self._whitener
             nearest = (np.square(self._means).sum(axis=1) - 2 * whitened @ self._means.T).min(axis=1)
             return np.asarray(np.square(whitened).sum(axis=1) + nearest)
+
+
+class NoveltyWarning(DecisionStage):
+    @staticmethod
+    def is_wanted(setup: Setup) -> bool:
+        return not setup.options.adapt
+
+    def __init__(self, setup: Setup) -> None:
+        model, way_out = setup.model, ", or give --adapt"
+        self._novelty = Novelty(
+            model.header, model.sample_rows, model.sample_targets, way_out, same_spread=setup.knows_spread
+        )
+
+    def push(self, decisions: Decisions) -> None:
+        if decisions.in_burst:
+            self._novelty.add(decisions.rows)
+
+    def finish(self) -> None:
+        self._novelty.finish()

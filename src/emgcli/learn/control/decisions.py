@@ -1,0 +1,125 @@
+"""What passes through the decision stages, and what a stage is. Nothing here holds a label."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from emgcli.features.extract import per_segment
+from emgcli.learn.model import Model
+from emgcli.stream.types import Bools, Floats, Header, Ints
+
+# In place of a class, where nothing is predicted.
+NONE = -1
+
+
+@dataclass(frozen=True)
+class PredictOptions:
+    """The arguments of `emg predict`."""
+
+    vote: int = 1
+    reject: float = 0.0
+    steady: bool = False
+    adapt: bool = False
+    strength: bool = False
+    ring: bool | None = None
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a stage may know before the first row."""
+
+    model: Model
+    options: PredictOptions
+    features: Header
+    # From one row to the next, in seconds.
+    step: float
+    # Each row is the mean over a whole burst.
+    per_burst: bool
+
+    @property
+    def knows_spread(self) -> bool:
+        """False for windows, if the model saw only the means of bursts, which lie far closer together."""
+        return self.per_burst or not per_segment(self.model.header)
+
+
+@dataclass(slots=True)
+class Decisions:
+    """What a model makes of rows that follow on from each other. The stages fill it in."""
+
+    # The prepared rows, as they would have been in training.
+    rows: Floats
+    # The same, but without what was learnt of their own class, which would take a change of effort for drift.
+    placed_rows: Floats
+    # Rows x classes.
+    probabilities: Floats
+    # The class whose probability is the confidence; and the one that is given, or `NONE`.
+    winners: Ints
+    predicted: Ints
+    # False where plausible placements of the band disagree, or there is no signal.
+    unambiguous: Bools
+    # False for rows outside any segment, which are not scored.
+    in_burst: bool = True
+    # The output's columns after `confidence`.
+    columns: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, rows: Floats, probabilities: Floats, winners: Ints, in_burst: bool = True) -> "Decisions":
+        return cls(rows, rows, probabilities, winners, winners, np.ones(len(rows), bool), in_burst)
+
+    @property
+    def confidence(self) -> Floats:
+        """Rounded as it is printed, so that --reject and a reader of the CSV agree."""
+        return self.probabilities[np.arange(len(self.winners)), self.winners].round(4)
+
+
+class Scorer:
+    """From rows of features to decisions, with the model as it is."""
+
+    # Those that it adds to `Decisions.columns`.
+    COLUMNS: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, setup: Setup) -> None:
+        self.model = setup.model
+
+    def reset(self, subject: str) -> None:
+        """The next rows are the first, or do not follow on from the last."""
+
+    def score(self, rows: Floats) -> Decisions:
+        prepared = self.model.prepared(rows)
+        return Decisions.of(prepared, *self.model.classify(prepared))
+
+    def unscored(self, rows: Floats) -> Decisions:
+        """For rows outside a burst."""
+        nothing = np.zeros((len(rows), len(self.model.classes)))
+        return Decisions.of(self.model.prepared(rows), nothing, nothing.argmax(axis=1), in_burst=False)
+
+    def catch_up(self) -> None:
+        """The latest decisions have gone out, so there is time for other work."""
+
+    def finish(self) -> None:
+        """The input has ended."""
+
+
+class DecisionStage:
+    """One rule between the classifier and the output."""
+
+    # Those that it adds to `Decisions.columns`.
+    COLUMNS: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @staticmethod
+    def is_wanted(setup: Setup) -> bool:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        """The next rows are the first, or do not follow on from the last."""
+
+    def push(self, decisions: Decisions) -> None:
+        """It may replace the arrays of `decisions`, but never changes one in place."""
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """The input has ended."""
