@@ -7,7 +7,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.learn.control.decisions import Decisions, Scorer, Setup
 from emgcli.learn.shift.bad_channels import BadChannels
-from emgcli.learn.shift.placements import Placements, distances_from, log_sum_exp
+from emgcli.learn.shift.placements import Placements, distances_from, log_sum_exp, powers_of
 from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
 from emgcli.learn.shift.tracker import Tracker
 from emgcli.stream.types import Bools, Floats
@@ -123,10 +123,10 @@ class Adapter(Scorer):
             return np.asarray(-(_DEGREES_OF_FREEDOM + rows.shape[1]) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM))
 
         # Candidates x classes x rows. A row is likely near a class's mean, and near any episode of that class.
-        log_scale, distances = distances_from(whitened, candidates.means, candidates.variances)
+        log_scale, distances = distances_from(powers_of(whitened), candidates.means, candidates.variances)
         log_odds = _ROW_TEMPERING * (log_scale + log_density(distances))
         if len(candidates.episodes):
-            near = _ROW_TEMPERING * log_density(np.square(whitened - candidates.episodes[:, None]).sum(axis=2))
+            near = _ROW_TEMPERING * log_density(_squared_distances(candidates.episodes, whitened))
             top = near.max(axis=0)
             log_odds = np.logaddexp(log_odds, top + np.log(candidates.episode_weights @ np.exp(near - top) + 1e-300))
         totals = log_sum_exp(log_odds, 1)
@@ -145,3 +145,8 @@ class Adapter(Scorer):
         agreement = (weights * (joint.argmax(axis=2) == winners)).sum(axis=0)
         placed = reordered[best, each] + candidates.shared_corrections[best]
         return restored[best, each], placed, probabilities, agreement, np.full(len(rows), float(self.tracker.settled))
+
+
+def _squared_distances(some: Floats, others: Floats) -> Floats:
+    lengths = np.einsum("ij,ij->i", some, some)[:, None] + np.einsum("ij,ij->i", others, others)
+    return np.asarray(np.maximum(lengths - 2 * some @ others.T, 0))

@@ -1,6 +1,7 @@
 """Channels that have gone bad since training are estimated from the others, or they would pass for a new placement."""
 
 from functools import lru_cache
+from statistics import median
 
 import numpy as np
 
@@ -103,7 +104,7 @@ class _Stuck:
         moved = (self._high - self._low).diagonal() > _MOVED
         self._low[moved] = self._high[moved] = mean
         left_behind = np.sort(self._high - self._low, axis=1)[:, 1] > _OTHERS_MOVED
-        faint = (mean < self._floor) & (np.median(mean) > self._floor + _BELOW_NOISE)
+        faint = (mean < self._floor) & (median(mean.tolist()) > self._floor + _BELOW_NOISE)
         self.now = (self.now & ~moved) | left_behind | faint | (self._steady_moments >= _STEADY_MOMENTS)
 
     def _levels(self, rows: Floats) -> Floats:

@@ -1,11 +1,9 @@
 """A bounded memory of what a session has shown. An episode is a stretch over which the features stay much the same."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from emgcli.learn.model import Model
-from emgcli.learn.shift.placements import Placements
+from emgcli.learn.shift.placements import Placements, Seen
 from emgcli.stream.types import Floats, Ints
 
 # A moment joins the episode before it within this share of a row's typical distance from its class.
@@ -21,57 +19,54 @@ _OPINION = 0.6
 _LEAST_PROBABILITY = 1e-5
 
 
-@dataclass
-class _Episode:
-    number: int
-    mean: Floats
-    moments: int
-    whitened: Floats
-    opinions: Floats
-
-
 class Episodes:
+    """Oldest first."""
+
     def __init__(self, model: Model, placements: Placements) -> None:
         self._model, self._placements = model, placements
         self._orders, self._order_of = np.unique(placements.ways_back, axis=0, return_inverse=True)
-        self._kept: list[_Episode] = []
-        self._count = 0
+        # They count up from the first episode ever.
+        self.numbers: list[int] = []
+        self._moments: list[int] = []
+        self._last_mean = np.zeros(len(model.header.columns))
+        nothing = np.zeros((*placements.prior.means.shape[:2], 1))
+        self.seen = Seen(np.zeros((1, len(self._last_mean))), np.zeros(1), nothing, nothing)
 
     def add(self, moment: Floats, *, may_join: bool) -> bool:
         """`moment` is the mean row of about half a second. True if it begins an episode."""
-        whitened, last = self._placements.whitened(moment), self._kept[-1] if self._kept else None
-        limit = _JOINS_WITHIN * self._placements.typical_distance
-        if may_join and last and last.moments < _LONGEST and np.square(whitened - last.whitened).sum() < limit:
-            mean = last.mean + (moment - last.mean) / (last.moments + 1)
-            self._kept[-1] = self._episode(last.number, mean, last.moments + 1)
-            return False
-        self._kept.append(self._episode(self._count, moment, 1))
-        self._count += 1
-        return True
+        placements, seen = self._placements, self.seen
+        joins = may_join and bool(self.numbers) and self._moments[-1] < _LONGEST
+        if joins:
+            apart = np.square(placements.whitened(moment) - seen.episodes[-1]).sum()
+            joins = apart < _JOINS_WITHIN * placements.typical_distance
+        if joins:
+            self._moments[-1] += 1
+            moment = self._last_mean + (moment - self._last_mean) / self._moments[-1]
+        else:
+            self.numbers.append(self.numbers[-1] + 1 if self.numbers else 0)
+            self._moments.append(1)
+            # The last place is filled in below.
+            self.seen = seen.part(np.arange(len(self.numbers)))
+        self._last_mean, whitened = moment, placements.whitened(moment)
+        opinions = _OPINION * np.log(self._model.classify(moment[self._orders])[0] + _LEAST_PROBABILITY)
+        episodes, weights, prior_densities, all_opinions = self.seen
+        episodes[-1], weights[-1] = whitened, self._moments[-1] / (self._moments[-1] + _HALF_WEIGHT)
+        prior_densities[..., -1], all_opinions[..., -1] = (
+            placements.prior_fit(whitened)[1],
+            opinions[self._order_of.ravel()],
+        )
+        return not joins
 
-    @property
-    def numbers(self) -> Ints:
-        """They count up from the first episode ever."""
-        return np.array([each.number for each in self._kept], np.int64)
-
-    def arrays(self) -> tuple[Floats, Floats, Floats]:
-        """As `Placements.fit` takes them."""
-        moments = np.array([each.moments for each in self._kept])
-        opinions = np.stack([each.opinions for each in self._kept], axis=2)[self._order_of.ravel()]
-        return np.array([each.whitened for each in self._kept]), moments / (moments + _HALF_WEIGHT), opinions
-
-    def forget_before(self, number: int) -> None:
-        self._kept = [each for each in self._kept if each.number >= number]
+    def forget_before(self, place: int) -> None:
+        self._keep(np.arange(place, len(self.numbers)))
 
     def make_room(self, classes: Ints) -> None:
         """From a class that has too many, drop the one that is briefest and oldest. `classes` is for each episode."""
-        for crowded in np.flatnonzero(np.bincount(classes) > _PER_CLASS)[:1]:
-            own = np.flatnonzero(classes == crowded)[:-1]
-            moments = np.array([self._kept[at].moments for at in own])
-            worth = moments / (moments + _HALF_WEIGHT) * _FADING ** np.arange(len(own), 0, -1)
-            del self._kept[own[worth.argmin()]]
+        for crowded in (np.bincount(classes) > _PER_CLASS).nonzero()[0][:1]:
+            older = np.flatnonzero(classes == crowded)[:-1]
+            worth = self.seen.weights[older] * _FADING ** np.arange(len(older), 0, -1)
+            self._keep(np.delete(np.arange(len(classes)), older[worth.argmin()]))
 
-    def _episode(self, number: int, mean: Floats, moments: int) -> _Episode:
-        probabilities, _ = self._model.classify(mean[self._orders])
-        opinions = _OPINION * np.log(probabilities + _LEAST_PROBABILITY)
-        return _Episode(number, mean, moments, self._placements.whitened(mean), opinions)
+    def _keep(self, places: Ints) -> None:
+        self.numbers, self._moments = ([each[at] for at in places] for each in (self.numbers, self._moments))
+        self.seen = self.seen.part(places)

@@ -6,6 +6,8 @@ likelihood weighs the placements against each other.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +32,21 @@ _TEMPERING = (0.3, 0.3, 0.4)
 _BALANCE = 0.8
 
 
+class Seen(NamedTuple):
+    """The episodes that a belief is fitted to."""
+
+    # Episodes x dimensions, whitened; and how much each counts.
+    episodes: Floats
+    weights: Floats
+    # Placements x classes x episodes: the log density under the prior, and the model's own log odds.
+    prior_densities: Floats
+    opinions: Floats
+
+    def part(self, places: Ints) -> "Seen":
+        """A copy. A place past the end repeats the last."""
+        return Seen(*(each.take(places, axis, mode="clip") for each, axis in zip(self, (0, 0, 2, 2), strict=True)))
+
+
 @dataclass(frozen=True)
 class Belief:
     """The posterior under some of the placements. Means and variances are in whitened space."""
@@ -45,7 +62,7 @@ class Belief:
     # Placements x classes x episodes.
     responsibilities: Floats
 
-    @property
+    @cached_property
     def evidence(self) -> float:
         return float(log_sum_exp(self.log_weights, 0)[0])
 
@@ -95,7 +112,14 @@ class Placements:
         )
         self._log_prior = -prior - log_sum_exp(-prior, 0)
         self.all = np.arange(len(self.rotations))
-        self.prior = self._posterior(self.all, np.zeros((0, len(columns))), np.zeros(0), np.zeros((1, classes, 0)))
+        # No episode has been seen, so only the offsets' own variances are left.
+        variances = np.broadcast_to(self._own + self.is_gesture[:, None] * self._shared, self._expected.shape)
+        nothing = np.zeros((*self._expected.shape[:2], 0))
+        self.prior = Belief(self.all, self._log_prior, self._expected, variances, 0 * self._expected[:, 0], nothing)
+        precisions = 1 / (1 + variances[0])
+        # The terms of `distances_from` that stay the same under the prior.
+        self._prior_terms = precisions, 2 * self._expected * precisions, (np.square(self._expected) * precisions).sum(2)
+        self._prior_log_scale = np.log(precisions).sum(axis=1) / 2
 
     def whitened(self, rows: Floats) -> Floats:
         return np.asarray((rows - self._centre) @ self._into)
@@ -117,52 +141,58 @@ class Placements:
             self._rotated_means[placement] + self.unwhitened(belief.means[at] - self._expected[placement])
         )
 
-    def fit(self, placements: Ints, episodes: Floats, weights: Floats, opinions: Floats) -> Belief:
-        """`opinions` are log odds from elsewhere: all placements x classes x episodes.
+    def prior_fit(self, whitened: Floats) -> tuple[Floats, Floats]:
+        """One row's squared distance from each class under each placement's prior, and its log density there."""
+        precisions, linear, constant = self._prior_terms
+        distances = np.maximum(precisions @ np.square(whitened) - linear @ whitened + constant, 0)
+        return distances, self._prior_log_scale - distances / 2
 
-        It starts from the prior each time, so that an early mistake is not kept.
-        """
-        means, variances = self.prior.means[placements], self.prior.variances[placements]
-        crowding: Floats | float = 0.0
-        for tempering in _TEMPERING:
-            log_scale, distances = distances_from(episodes, means, variances)
-            log_odds = tempering * (log_scale - distances / 2) + opinions[placements] - _BALANCE * crowding
-            belief = self._posterior(placements, episodes, weights, log_odds - log_sum_exp(log_odds, 1))
-            means, variances = belief.means, belief.variances
-            counts = belief.responsibilities @ weights
-            usual = counts[:, self.is_gesture].mean(axis=1, keepdims=True)
-            crowding = np.log(np.where(self.is_gesture, counts, usual) + 0.5)[..., None]
-        return belief
-
-    def _posterior(self, placements: Ints, episodes: Floats, weights: Floats, log_shares: Floats) -> Belief:
-        """Given each episode's share of each class. Every dimension is a small problem of its own."""
-        shares, expected = np.exp(log_shares), self._expected[placements]
-        counts = (shares @ weights)[..., None] + 1e-9
-        observed = (shares * weights) @ episodes / counts
-        precisions = counts / (1 + self._own * counts)
-        sharing = self.is_gesture[:, None]
-        shared_variance = 1 / (1 / self._shared + (precisions * sharing).sum(axis=1))
-        shared = (precisions * sharing * (observed - expected)).sum(axis=1) * shared_variance
-        centres = expected + sharing * shared[:, None]
-        left, trust = observed - centres, self._own * precisions
-        variances = self._own * (1 - trust) + sharing * np.square(1 - trust) * shared_variance[:, None]
-        of_classes = counts * np.square(observed) - precisions * np.square(left) - np.log1p(self._own * counts)
+    def fit(self, placements: Ints, seen: Seen) -> Belief:
+        """It starts from the prior each time, so that an early mistake is not kept."""
+        expected, opinions, weights = self._expected[placements], seen.opinions[placements], seen.weights
+        log_density, crowding = seen.prior_densities[placements], np.zeros(1)
+        powers, weighted = powers_of(seen.episodes), weights[:, None] * seen.episodes
+        sharing = self.is_gesture.astype(float)
+        for number, tempering in enumerate(_TEMPERING, 1):
+            log_odds = tempering * log_density + opinions - _BALANCE * crowding
+            log_odds -= log_odds.max(axis=1, keepdims=True)
+            shares = np.exp(log_odds)
+            totals = shares.sum(axis=1, keepdims=True)
+            shares /= totals
+            # Given each episode's share of each class, every dimension is a small problem of its own.
+            counts = (shares @ weights)[..., None] + 1e-9
+            observed = (shares.reshape(-1, len(weights)) @ weighted).reshape(expected.shape) / counts
+            distrust = 1 / (1 + self._own * counts)
+            precisions, left = counts * distrust, observed - expected
+            shared_variance = 1 / (1 / self._shared + sharing @ precisions)
+            shared = (sharing @ (precisions * left)) * shared_variance
+            left -= sharing[:, None] * shared[:, None]
+            means = observed - distrust * left
+            variances = distrust * (self._own + sharing[:, None] * shared_variance[:, None] * distrust)
+            if number < len(_TEMPERING):
+                log_scale, distances = distances_from(powers, means, variances)
+                log_density = log_scale - distances / 2
+                usual = (sharing @ counts)[:, None] / sharing.sum()
+                crowding = np.log(np.where(self.is_gesture[:, None], counts, usual) + (0.5 - 1e-9))
+        of_classes = counts * np.square(observed) - precisions * np.square(left) + np.log(distrust)
         of_shared = np.log(shared_variance / self._shared) - np.square(shared) / self._shared
-        entropy = -(shares * (log_shares + np.log(len(sharing))) * weights).sum(axis=(1, 2))
+        entropy = (np.log(totals[:, 0] / len(sharing)) - (shares * log_odds).sum(axis=1)) @ weights
         log_weights = self._log_prior[placements] + (of_classes.sum(axis=(1, 2)) + of_shared.sum(axis=1)) / 2 + entropy
-        whole = (len(placements), *shares.shape[1:])
-        variances = np.broadcast_to(variances, centres.shape)
-        return Belief(
-            placements, log_weights, centres + trust * left, variances, shared, np.broadcast_to(shares, whole)
-        )
+        return Belief(placements, log_weights, means, variances, shared, shares)
 
 
-def distances_from(rows: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def powers_of(rows: Floats) -> tuple[Floats, Floats]:
+    """As `distances_from` takes rows."""
+    return np.square(rows).T, -2 * rows.T
+
+
+def distances_from(powers: tuple[Floats, Floats], means: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """Each class's log normalising factor, and the squared distances: placements x classes x rows."""
-    precisions = 1 / (1 + variances)
-    squares = precisions @ np.square(rows).T - 2 * (means * precisions) @ rows.T
-    distances = squares + (means * means * precisions).sum(axis=2, keepdims=True)
-    return np.log(precisions).sum(axis=2, keepdims=True) / 2, np.maximum(distances, 0)
+    shape, width = (*means.shape[:2], -1), means.shape[2]
+    precisions, means = 1 / (1 + variances.reshape(-1, width)), means.reshape(-1, width)
+    scaled = means * precisions
+    distances = precisions @ powers[0] + scaled @ powers[1] + np.einsum("ij,ij->i", means, scaled)[:, None]
+    return (np.log(precisions) @ np.full(width, 0.5)).reshape(shape), np.maximum(distances, 0).reshape(shape)
 
 
 def log_sum_exp(values: Floats, axis: int) -> Floats:
