@@ -70,3 +70,54 @@ def test_only_to_dataframe_needs_pandas():
     )
     error = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr.splitlines()[-1]
     assert "EmgError" in error and "pip install pandas" in error
+
+
+@pytest.mark.parametrize("extra", [{}, {"labels": np.zeros(3000)}, {"channels": list("abcdefgh")}])
+@pytest.mark.parametrize("data", [NOISE.T, NOISE.T.tolist(), NOISE.T[:1], np.tile(NOISE.T, 2)])
+def test_channels_by_samples_is_refused_with_the_way_out(data, extra):
+    with pytest.raises(emgcli.EmgError, match=r"give data\.T"):
+        emgcli.from_array(data, 200, **extra)
+
+
+def test_a_shape_that_could_be_either_gets_a_warning():
+    with pytest.warns(emgcli.EmgWarning, match="8 samples of 200 channels"):
+        emgcli.from_array(NOISE.T[:, :200], 200)
+
+
+@pytest.mark.parametrize("name", ["time", "Time (s)", "timestamp", "Unnamed: 0", "sample", "label", "class", "subject"])
+def test_a_dataframes_other_columns_are_not_taken_for_channels(name):
+    frame = pandas.DataFrame({name: np.arange(3000) % 256, "biceps": NOISE[:, 0]})
+    with pytest.raises(emgcli.EmgError, match="from_dataframe") as refusal:
+        emgcli.from_array(frame, 200)
+    assert name in str(refusal.value)
+
+
+@pytest.mark.parametrize("clock", [np.arange(3000) / 200, np.arange(3000) // 20])
+def test_a_time_column_with_no_name_gets_a_warning(clock):
+    with pytest.warns(emgcli.EmgWarning, match="ch3 only rises"):
+        emgcli.from_array(np.column_stack([NOISE[:, :2], clock]), 200)
+
+
+def test_masked_samples_are_missing():
+    masked = np.ma.masked_greater(NOISE[:, 0], 2)
+    with pytest.raises(emgcli.EmgError, match="NaN"):
+        emgcli.from_array(masked, 200)
+    targets = emgcli.to_arrays(emgcli.from_array(NOISE, 200, targets={"force": masked}))["targets"]
+    np.testing.assert_array_equal(np.isnan(targets[:, 0]), masked.mask)
+
+
+@pytest.mark.parametrize(
+    ("data", "extra"),
+    [
+        (NOISE, {}),
+        (NOISE[:2], {}),
+        (NOISE * [0, 1, 1, 1, 1, 1, 1, 1], {}),
+        (np.arange(100.0)[:, None], {}),
+        (NOISE.T[:, :64], {"labels": ["fist"] * 8}),
+        (NOISE.T, {"channels": range(3000)}),
+        (pandas.DataFrame(NOISE, columns=["TA", "SOL", "S", "T", "EMG 1", "ch2", "Biceps (mV)", 7]), {}),
+    ],
+)
+def test_clean_arrays_stay_quiet(data, extra, warned):
+    np.testing.assert_array_equal(emgcli.to_arrays(emgcli.from_array(data, 200, **extra))["data"], data)
+    assert not warned

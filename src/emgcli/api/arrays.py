@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from emgcli import limits
+from emgcli import limits, messages
 from emgcli.api.arguments import STREAM_KINDS, public, stream_of
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.native.finished import FinishedWriter
+from emgcli.io.table.names import is_about_the_row, is_counter_name, is_time_name
 from emgcli.learn.groups import groups_of
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.segments import aligned
@@ -27,6 +28,10 @@ from emgcli.stream.types import (
     default_channels,
     in_pieces,
 )
+
+# So many channels are likely even in a packet of a few samples; and no grid of electrodes has more than the second.
+_FEW_CHANNELS, _MOST_LIKELY_CHANNELS = 16, 512
+_ROWS_LOOKED_AT, _LEAST_RISES = 5000, 30
 
 
 @public
@@ -45,7 +50,7 @@ def from_array(
     Parameters
     ----------
     data : array_like
-        Samples x channels, all finite.
+        Samples x channels, all finite. For a DataFrame that also has times or labels, use `from_dataframe`.
     fs : float
         The sampling rate in Hz.
     labels : array_like, optional
@@ -63,6 +68,7 @@ def from_array(
     -------
     stream
     """
+    _check_column_names(data)
     samples = _numbers(data, "data")
     samples = samples[:, None] if samples.ndim == 1 else samples
     if samples.ndim != 2 or not np.isfinite(samples).all():
@@ -70,9 +76,12 @@ def from_array(
     names = default_channels(samples.shape[1]) if channels is None else tuple(map(str, channels))
     texts = None if labels is None else _texts(labels)
     values = {str(key): _numbers(each, f"the target {key}") for key, each in (targets or {}).items()}
+    per_sample = [*values.values(), *([] if texts is None else [texts])]
+    if channels is None or len(names) != samples.shape[1]:
+        _check_orientation(samples, per_sample)
     if not len(set(names) - {""}) == len(names) == samples.shape[1]:
         raise EmgError(f"data is {samples.shape}, so it needs {samples.shape[1]} different channel names")
-    if any(each.shape != samples.shape[:1] for each in [*values.values(), *([] if texts is None else [texts])]):
+    if any(each.shape != samples.shape[:1] for each in per_sample):
         raise EmgError(f"data is {samples.shape}, so the labels and each target need {len(samples)} values")
     if any(np.isinf(each).any() for each in values.values()) or "" in values:
         raise EmgError("a target needs a name, and may be NaN but not infinite")
@@ -81,6 +90,7 @@ def from_array(
     recording = Recording(name, dict(tags or {}))
     if reserved := [key for key in (*names, *values) if key.lower() in RESERVED_COLUMNS]:
         raise UsageError(f"'{reserved[0]}' is a CSV column of its own; name the channel or target otherwise")
+    _warn_of_clocks(samples, names)
     header = Header(
         "signal", names, fs, labelled=texts is not None, tag_names=tuple(recording.tags), target_names=(*values,)
     )
@@ -140,10 +150,41 @@ def to_dataframe(stream: Stream) -> Any:
     return pandas.DataFrame(_csv_columns(stream_of(stream, *STREAM_KINDS)))
 
 
+def _check_column_names(data: Any) -> None:
+    """A DataFrame says which of its columns are no EMG. A single letter says too little."""
+    for name in map(str, getattr(data, "columns", ())):
+        if len(name) > 1 and (is_time_name(name) or is_counter_name(name) or is_about_the_row(name)):
+            raise EmgError(f"the column '{name}' is no channel; drop it, or use from_dataframe, which knows its use")
+
+
+def _check_orientation(samples: Floats, per_sample: list[Array]) -> None:
+    """MNE, BrainFlow and others give channels x samples."""
+    rows, columns = samples.shape
+    if columns <= max(rows, _FEW_CHANNELS) or any(each.shape == (rows,) for each in per_sample):
+        return
+    problem = (
+        f"data is {rows} x {columns}, which means {messages.counted(rows, 'sample')} of {columns} channels; "
+        f"if each row is a channel, give data.T, and if not, give {columns} names in `channels`"
+    )
+    if columns > _MOST_LIKELY_CHANNELS:
+        raise EmgError(problem)
+    messages.warn(problem)
+
+
+def _warn_of_clocks(samples: Floats, names: Sequence[str]) -> None:
+    """`numpy.loadtxt` leaves the time or a counter among the channels. It may repeat a value, but it never falls."""
+    steps = np.diff(samples[:_ROWS_LOOKED_AT], axis=0)
+    rising = (steps >= 0).all(axis=0) & ((steps > 0).sum(axis=0) >= _LEAST_RISES)
+    if rising.any() and not rising.all():
+        name = names[rising.argmax()]
+        messages.warn(f"{name} only rises, like a time or a counter, but is taken as a channel; drop it from data")
+
+
 def _numbers(values: Any, what: str) -> Floats:
     try:
         if not np.iscomplexobj(values):
-            return np.array(values, float)
+            numbers = np.array(values, float)
+            return np.where(values.mask, np.nan, numbers) if np.ma.is_masked(values) else numbers
     except (TypeError, ValueError, OverflowError):
         pass
     raise EmgError(f"{what} must be an array of real numbers")
