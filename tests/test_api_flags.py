@@ -39,7 +39,12 @@ COMMANDS_WITHOUT_FUNCTION = {
     "plot": "a script draws `to_dataframe` with its own library",
 }
 # Every command reads and writes; in Python those are functions of their own.
-SHARED = {"--fs": ("read", "fs"), "--output": ("write", "path"), "--csv": ("write", "csv")}
+SHARED = {
+    "--fs": ("read", "fs"),
+    "--output": ("write", "path"),
+    "--csv": ("write", "csv"),
+    "--force": ("write", "force"),
+}
 RENAMED = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end"}
 FLAGS_WITHOUT_ARGUMENT = {
     "features --list": "it prints part of the help",

@@ -1,8 +1,10 @@
 """Everything that is not data: a command prints it on stderr, and Python gets warnings and log records."""
 
 import contextlib
+import io
 import sys
 import warnings
+from collections.abc import Iterator
 
 from emgcli.errors import EmgWarning
 
@@ -46,6 +48,13 @@ def warn(message: str) -> None:
     # Unlike `warnings.warn`, this does not hide a repeat, which may be about another file in a loop.
     place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__", "")
     warnings.warn_explicit(_printable_lines(message), EmgWarning, *place)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """For a look at a file, before the reading that counts."""
+    with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def _printable_lines(message: str) -> str:

@@ -194,7 +194,6 @@ def test_the_last_line_names_dead_and_clipped_channels():
         ("--serial x --start '\\q'", "unknown escape"),
         ("--myo --imu -", "file name"),
         ("--myo --imu a.npz -o ./a.npz", "named twice"),
-        ("--replay a.npz -o a.npz --force", "named twice"),
         ("--myo -o a.mat", "emg convert"),
         ("--myo --imu a.EDF", "emg convert"),
         ("--myo --csv -o a.npz", "name it .csv"),

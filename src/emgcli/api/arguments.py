@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 import numpy as np
 
 from emgcli import limits
+from emgcli.api import origins
 from emgcli.errors import EmgError, UsageError
 from emgcli.learn.trained import Trained
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Kind, Stream
@@ -80,7 +81,7 @@ _RULES = {
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
         "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
-        "skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
+        "force skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
         "skip smooth rms window step min_length hangover baseline": _Rule("a time, such as '250ms'", Time.parse),
         "start end": _Rule("a time, such as '2s'", Time.parse, Time.parse),
         "name method per split side within pattern raw variable": _Rule("text", _of_type(str)),
@@ -139,7 +140,11 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
             result: Any = function(*bound.args, **bound.kwargs)
         except OSError as error:
             raise EmgError(str(error)) from error
-        return cast(T, Stream(result.header, _ReadOnce(result.blocks)) if isinstance(result, Stream) else result)
+        if isinstance(result, Stream):
+            result = Stream(result.header, _ReadOnce(result.blocks))
+        if isinstance(result, Stream | Trained):
+            origins.remember(result, bound.arguments)
+        return cast(T, result)
 
     return checked
 

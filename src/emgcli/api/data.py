@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from emgcli.api.arguments import STREAM_KINDS, Path, public, stream_of
+from emgcli.api.origins import check_not_an_origin
 from emgcli.conversion import Conversion
 from emgcli.errors import UsageError, unknown_name
 from emgcli.io.codec.cells import to_line
@@ -129,7 +130,7 @@ def join(*streams: Stream) -> Stream:
 
 
 @public
-def write(stream: Stream, path: Path | None = None, *, csv: bool = False) -> None:
+def write(stream: Stream, path: Path | None = None, *, csv: bool = False, force: bool = False) -> None:
     """Save a stream.
 
     Parameters
@@ -140,8 +141,13 @@ def write(stream: Stream, path: Path | None = None, *, csv: bool = False) -> Non
         Its suffix gives the format; with none, stdout.
     csv : bool
         Write CSV where no suffix says so.
+    force : bool
+        Replace a file that the stream came from. One that emg wrote, of the same kind, needs no force.
     """
-    write_stream(stream_of(stream, *STREAM_KINDS), None if path is None else os.fspath(path), csv=csv)
+    unread = stream_of(stream, *STREAM_KINDS)
+    if path and not force:
+        check_not_an_origin(path, stream, stream.header.kind)
+    write_stream(unread, None if path is None else os.fspath(path), csv=csv)
 
 
 def _read(inputs: Sequence[str | ByteSource], fs: float | None, options: dict[str, Any]) -> Stream:

@@ -6,6 +6,7 @@ from typing import Any
 
 from emgcli import messages
 from emgcli.api.arguments import Path, TimeLike, names_in, public, stream_of
+from emgcli.api.origins import check_not_an_origin
 from emgcli.errors import UsageError
 from emgcli.io.destination import write_text
 from emgcli.io.inputs import read_model_file
@@ -166,6 +167,8 @@ def select(
     """
     if not isinstance(classifier, str):
         raise UsageError("select: give the classifier by its name")
+    if report:
+        check_not_an_origin(report, features, None)
     asked = selection.Selection(method, by, keep, threshold, side, classifier, dict(params or {}), skip)
     how = validation.Validation(split, seed, shuffle_windows, within, jobs)
     kept, choice = selection.select(stream_of(features, "features"), asked, how)
@@ -287,7 +290,7 @@ def load_model(path: Path) -> Model | Regression:
 
 
 @public
-def save_model(model: Model | Regression, path: Path) -> None:
+def save_model(model: Model | Regression, path: Path, *, force: bool = False) -> None:
     """Write a model as plain arrays.
 
     Parameters
@@ -295,5 +298,9 @@ def save_model(model: Model | Regression, path: Path) -> None:
     model : model
     path : str or path
         Ends in .npz or .csv.
+    force : bool
+        Replace a file that the model came from. Another model needs no force.
     """
+    if not force:
+        check_not_an_origin(path, model, "model")
     write_model(model.to_file(), os.fspath(path))

@@ -3,11 +3,12 @@ from typing import Any
 import click
 
 from emgcli.commands import common, learning
+from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.learn.shift.calibration import calibrate
 
 
-@click.command("calibrate", cls=common.Command)
+@click.command("calibrate", cls=common.Command, in_place=InPlace("model"))
 @learning.model_argument
 @common.skip_option
 @learning.ring_option

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from emgcli import limits
+from emgcli.commands.files import INPUT_FILE, OUTPUT_FILE, InPlace, check_files, force_options
 from emgcli.errors import Interrupted, UsageError
 from emgcli.io.suffixes import check_known_suffix
 from emgcli.stream.types import RESERVED_COLUMNS
@@ -17,10 +18,13 @@ Listing = Callable[[], list[tuple[str, str]]]
 
 
 class Command(click.Command):
-    def __init__(self, *args: Any, listing: tuple[str, Listing] | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, listing: tuple[str, Listing] | None = None, in_place: InPlace | None = None, **kwargs: Any
+    ) -> None:
         """`listing` is a titled table of choices, for the end of the help and the man page."""
         super().__init__(*args, **kwargs)
-        self.listing = listing
+        self.listing, self.in_place = listing, in_place
+        self.params += force_options(self.params)
         self.params.append(click.Option(["--debug"], is_flag=True, hidden=True, expose_value=False))
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -30,6 +34,7 @@ class Command(click.Command):
                 formatter.write_dl(rows())
 
     def invoke(self, ctx: click.Context) -> Any:
+        check_files(ctx, self.in_place)
         # click would turn the first into status 1, and the second into a blank line.
         try:
             return super().invoke(ctx)
@@ -132,7 +137,7 @@ by_option = click.option(
 skip_option = click.option(
     "--skip", type=TIME, help="Leave out rows that start less than this after a label change or the start."
 )
-files_argument = click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False))
+files_argument = click.argument("files", nargs=-1, type=INPUT_FILE)
 fs_option = click.option("--fs", type=POSITIVE, metavar="HZ", help="Sampling rate, for a file that does not state it.")
 tag_option = click.option(
     "--tag",
@@ -143,12 +148,7 @@ tag_option = click.option(
     help="Tag the recording, as in subject=s1. Repeatable.",
 )
 output_option = click.option(
-    "-o",
-    "--output",
-    callback=_output,
-    type=click.Path(allow_dash=True, readable=False),
-    metavar="FILE",
-    help="Write here, not to stdout.",
+    "-o", "--output", callback=_output, type=OUTPUT_FILE, metavar="FILE", help="Write here, not to stdout."
 )
 csv_option = click.option("--csv", is_flag=True, help="Write CSV, as -o NAME.csv or a terminal does.")
 signal_in = options(files_argument, fs_option)

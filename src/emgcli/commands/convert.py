@@ -6,6 +6,7 @@ import click
 
 from emgcli import limits
 from emgcli.commands import common
+from emgcli.commands.files import INPUT_FILE, InPlace
 from emgcli.commands.opening import open_any
 from emgcli.conversion import Conversion
 from emgcli.errors import EmgError
@@ -34,7 +35,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
         raise click.BadParameter(f"'{name}' is no known encoding; try cp1251, cp1250 or gbk", param=param) from None
 
 
-@click.command("convert", cls=common.Command, listing=("Formats", listing))
+@click.command("convert", cls=common.Command, in_place=InPlace(), listing=("Formats", listing))
 @common.signal_in
 @click.option("--columns", metavar="LIST", help="The channels: numbers from 1 or names, as in 2-9 or biceps,triceps.")
 @click.option("--time-column", metavar="COLUMN", help="The column that holds the time.")
@@ -43,6 +44,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
 @click.option("--label-column", metavar="COLUMN", help="The column that holds the labels.")
 @click.option(
     "--label-file",
+    type=INPUT_FILE,
     metavar="FILE",
     help="Lines of time,label for each change, or of start,end,label. A column `recording` says whose they are.",
 )

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.dsp.advice import filter_signal
 from emgcli.dsp.filters import MAX_ORDER
@@ -13,7 +14,7 @@ def _frequencies(context: click.Context, param: click.Parameter, values: tuple[s
     return [common.POSITIVE.convert(hz, param, context) for value in values for hz in common.comma_list(value)]
 
 
-@click.command("filter", cls=common.Command)
+@click.command("filter", cls=common.Command, in_place=InPlace())
 @click.option("--hp", type=common.POSITIVE, metavar="HZ", help="High-pass cut-off.")
 @click.option("--lp", type=common.POSITIVE, metavar="HZ", help="Low-pass cut-off; with --hp, a band-pass.")
 @click.option(

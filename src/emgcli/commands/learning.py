@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.files import INPUT_FILE
 from emgcli.errors import UsageError
 from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW
 from emgcli.io.destination import Destination
@@ -58,7 +59,7 @@ ring_option = click.option(
     default=None,
     help="Whether the channels are electrodes in order round the arm.  [default: only a Myo's are]",
 )
-model_argument = click.argument("model", type=click.Path(allow_dash=True, readable=False))
+model_argument = click.argument("model", type=INPUT_FILE)
 _DEFAULTS = f"[default: {DEFAULT_CLASSIFIER}, or {DEFAULT_REGRESSOR} for targets]"
 estimator_option = click.option(
     "-c", "--classifier", "estimators", metavar="NAME", callback=_one_estimator, help=f"The estimator.  {_DEFAULTS}"

@@ -8,6 +8,7 @@ import click
 
 from emgcli import interrupts, messages
 from emgcli.commands import common
+from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.errors import EmgError
 from emgcli.io import console
@@ -23,7 +24,7 @@ from emgcli.views.live_state import LiveState
 _SNIFF_BYTES = 64
 
 
-@click.command("monitor", cls=common.Command)
+@click.command("monitor", cls=common.Command, in_place=InPlace())
 @common.signal_in
 @common.output_option
 @click.pass_context

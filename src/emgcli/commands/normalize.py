@@ -1,6 +1,7 @@
 import click
 
 from emgcli.commands import common
+from emgcli.commands.files import INPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.dsp.normalize import check_choice, normalize_signal
 from emgcli.io.inputs import read_stream
@@ -9,11 +10,11 @@ from emgcli.io.table.options import ImportOptions
 from emgcli.times import Time
 
 
-@click.command("normalize", cls=common.Command)
+@click.command("normalize", cls=common.Command, in_place=InPlace())
 @click.option(
     "--mvc",
     multiple=True,
-    type=click.Path(readable=False),
+    type=INPUT_FILE,
     metavar="FILE",
     help="100% is the maximum in this recording of a maximum voluntary contraction. Repeatable.",
 )

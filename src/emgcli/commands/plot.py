@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.files import OUTPUT_FILE
 from emgcli.commands.opening import open_any
 from emgcli.errors import UsageError
 from emgcli.io.codec.cells import to_line
@@ -29,7 +30,7 @@ def _size(context: click.Context, param: click.Parameter, text: str | None) -> t
 @click.option("--envelope", is_flag=True, help="Add the segment detector's envelope and thresholds.")
 @click.option("--onsets", is_flag=True, help="Shade each channel's own bursts, as `segment --per-channel` finds them.")
 @click.option("--own-scale", is_flag=True, help="Give each channel a scale of its own, not one for all.")
-@click.option("--report", metavar="FILE", help="With --kind trend: save the slopes as CSV.")
+@click.option("--report", type=OUTPUT_FILE, metavar="FILE", help="With --kind trend: save the slopes as CSV.")
 @common.by_option
 @common.skip_option
 @click.option("--title", help="A title above the picture.")
@@ -54,7 +55,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
     if form not in FORMATS or destination.is_terminal:
         raise UsageError("name the picture, as in -o plot.png; it can be .png, .svg or .pdf")
     if report:
-        _check_report(report, destination, settings["kind"])
+        _check_report(report, settings["kind"])
     content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
     opened = model_from(content) if isinstance(content, ModelFile) else content
     drawable = opened.sample() if isinstance(opened, Regression) else opened
@@ -68,9 +69,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
         write_lines(report, lambda write: write("".join(map(to_line, slopes)).encode(errors="backslashreplace")))
 
 
-def _check_report(report: str, picture: Destination, kind: str | None) -> None:
+def _check_report(report: str, kind: str | None) -> None:
     if kind != "trend":
         raise UsageError("--report saves the slopes of --kind trend; add that, or leave it out")
     check_suffix(report, "a table", *TABLES)
-    if Destination(report).path is None and picture.path is None:
-        raise UsageError("the picture goes to stdout, so --report needs a file name; or name the picture with -o")

@@ -1,10 +1,10 @@
-import os
 from typing import Any
 
 import click
 
 from emgcli import interrupts, messages
 from emgcli.commands import common, learning
+from emgcli.commands.files import OUTPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.io.destination import Destination
@@ -17,11 +17,16 @@ from emgcli.learn.prediction import Pipeline, predict
 from emgcli.stream.types import Stream
 
 
-@click.command("predict", cls=common.Command)
+@click.command("predict", cls=common.Command, in_place=InPlace("model", "save_model"))
 @learning.model_argument
 @click.option("--steady", is_flag=True, help="Give the command in force: slow to start a wrong one, quick to stop.")
 @click.option("--adapt", is_flag=True, help="Follow electrode shift and drift as the rows come, without labels.")
-@click.option("--save-model", metavar="FILE", help="With --adapt: save the adapted model at the end, or on Ctrl-C.")
+@click.option(
+    "--save-model",
+    type=OUTPUT_FILE,
+    metavar="FILE",
+    help="With --adapt: save the adapted model at the end, or on Ctrl-C.",
+)
 @learning.ring_option
 @click.option("--strength", is_flag=True, help="Add the gesture's level: 0 at rest, 1 as typical in training.")
 @click.option(
@@ -61,7 +66,7 @@ def command(
         raise UsageError(f"{'--save-model' if save_model else '--ring'} goes with --adapt; add that, or leave it out")
     loaded = learning.load_model(model, files)
     if save_model:
-        _check_save_path(save_model, [output, *files])
+        _check_save_path(save_model)
     stream = open_stream(files, "signal", "features", fs=fs)
     if save_model and isinstance(loaded, Model):
         _predict_and_save(loaded, stream, asked, output, save_model)
@@ -69,10 +74,9 @@ def command(
         write_stream(predict(loaded, stream, asked), output)
 
 
-def _check_save_path(path: str, in_use: list[str | None]) -> None:
+def _check_save_path(path: str) -> None:
     """Before the session, which would otherwise be lost."""
-    destination = Destination(path)
-    if not destination.path or os.path.realpath(path) in [os.path.realpath(each) for each in in_use if each]:
+    if not Destination(path).path:
         raise UsageError("--save-model needs a file of its own")
     check_suffix(path, "a model", ".npz", ".csv", ".txt")
 

@@ -1,5 +1,4 @@
 import contextlib
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -127,9 +126,6 @@ def _check_outputs(settings: Settings, output: str | None, *, csv: bool, force: 
     beside = settings.files("output")
     if any(Destination(path).path is None for path in beside):
         raise UsageError("stdout carries the EMG; give a file name for what is saved beside it")
-    in_use = [path for path in (*settings.files("input"), output, *beside) if path and path not in ("-", os.devnull)]
-    if len({os.path.normcase(os.path.realpath(path)) for path in in_use}) < len(in_use):
-        raise UsageError(f"{in_use[-1]} is named twice; each input and output needs a file of its own")
     for destination in map(Destination, (output, *beside)):
         if destination.suffix in EXPORTED:
             raise UsageError(

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.io.codec.cells import to_line
@@ -16,7 +17,7 @@ from emgcli.segments.methods import METHODS, listing, segment_signal
 from emgcli.stream.types import Stream
 
 
-@click.command("segment", cls=common.Command, listing=("Methods", listing))
+@click.command("segment", cls=common.Command, in_place=InPlace(unless="show_list"), listing=("Methods", listing))
 @click.option("--method", type=click.Choice(list(METHODS)), default="adaptive", help="The detector.")
 @click.option("--list", "show_list", is_flag=True, help="Print recording,start,end,label in place of the signal.")
 @click.option(

@@ -6,9 +6,10 @@ from click.core import ParameterSource
 
 from emgcli import messages
 from emgcli.commands import common, learning
+from emgcli.commands.files import OUTPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
-from emgcli.io.destination import Destination, write_text
+from emgcli.io.destination import write_text
 from emgcli.io.outputs import write_stream
 from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER
 from emgcli.times import Time
@@ -18,13 +19,18 @@ from emgcli.views import tables
 from emgcli.views.progress import with_progress
 
 
-@click.command("select", cls=common.Command, listing=("Methods", lambda: [(k, v[0]) for k, v in METHODS.items()]))
+@click.command(
+    "select",
+    cls=common.Command,
+    in_place=InPlace(),
+    listing=("Methods", lambda: [(k, v[0]) for k, v in METHODS.items()]),
+)
 @click.option("--method", type=click.Choice(list(METHODS)), default="forward", help="How to choose.")
 @click.option(
     "--by", type=click.Choice(["feature", "channel"]), default="feature", help="What is kept or dropped whole."
 )
 @click.option("--keep", type=click.IntRange(min=1), metavar="N", help="Keep exactly this many.")
-@click.option("--report", metavar="FILE", help="Save the table as CSV.")
+@click.option("--report", type=OUTPUT_FILE, metavar="FILE", help="Save the table as CSV.")
 @click.option(
     "--threshold",
     type=common.Number(min=0),
@@ -66,8 +72,6 @@ def command(
       emg segment --method labels filtered.npz | emg features -f mav,var0,wl | emg select --method ttest > best.npz
     """
     _refuse_unused(method, [name for name in given if name not in METHODS[method][1]])
-    if report and Destination(report).path is None and Destination(output).path is None:
-        raise UsageError("the features go to stdout, so --report needs a file name")
     how = Validation(jobs=jobs, progress=with_progress, **{name: given.pop(name) for name in SPLITTING})
     kept, choice = select(open_stream(files, "features"), Selection(method, skip=skip, **given), how)
     sys.stderr.write(tables.table(choice.report, left=choice.name_columns, decimals=4))

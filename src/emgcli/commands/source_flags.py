@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from emgcli.commands import common
+from emgcli.commands.files import INPUT_FILE, OUTPUT_FILE
 from emgcli.errors import UsageError
 from emgcli.sources.catalogue import SOURCES
 from emgcli.sources.flags import Flag
@@ -17,7 +18,13 @@ class _AnyNumber(common.Number):
         return ""
 
 
-_TYPES = {"number": _AnyNumber(), "positive": common.POSITIVE, "time": common.TIME}
+_TYPES = {
+    "number": _AnyNumber(),
+    "positive": common.POSITIVE,
+    "time": common.TIME,
+    "input": INPUT_FILE,
+    "output": OUTPUT_FILE,
+}
 _UNBOUNDED = 1 << 64
 
 

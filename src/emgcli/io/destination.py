@@ -48,7 +48,7 @@ class Destination:
             mode = None
         self.is_terminal = _is_our_terminal(self.path) if self.path else os.isatty(_stdout)
         if mode is not None and stat.S_ISDIR(mode):
-            raise EmgError(f"{self.name} is a folder; give -o a file name")
+            raise EmgError(f"{self.name} is a folder; give the output a file name")
         self.exists = mode is not None
         self.is_file = mode is None or stat.S_ISREG(mode)
         # A link keeps pointing at the new content.

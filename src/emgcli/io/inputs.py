@@ -1,7 +1,10 @@
 """Opening whatever the user names: emg's own NPZ here, everything else through `detect`."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
+from typing import get_args
 
 from emgcli import messages
 from emgcli.errors import BrokenStreamError, EmgError
@@ -9,6 +12,7 @@ from emgcli.io.codec import zipio
 from emgcli.io.codec.archive import Archive
 from emgcli.io.codec.gzipped import open_unpacked
 from emgcli.io.codec.source import ByteSource
+from emgcli.io.destination import Destination
 from emgcli.io.native import meta, model_file, piped
 from emgcli.io.native.finished import read_finished
 from emgcli.io.native.model_file import ModelFile
@@ -97,6 +101,26 @@ def read_any(
     return join(inputs())
 
 
+def kind_written_by_emg(path: str) -> Kind | None:
+    """None for another program's file, since emg would not write back all that it holds."""
+    from emgcli.io.native.csv_writer import CsvWriter
+
+    with contextlib.suppress(EmgError), contextlib.closing(ByteSource.open(path)) as source, messages.silenced():
+        content = _open_next(source, ImportOptions(skip_bad=True), get_args(Kind))
+        if isinstance(content, ModelFile):
+            return "model"
+        if not source.foreign:
+            return content.header.kind
+        # CSV has no mark of its maker. It is emg's if emg would write its first rows just so.
+        again = bytearray()
+        writer = CsvWriter(Destination(path).for_table(again.extend), content.header)
+        for block in islice(content.blocks, 1):
+            writer.write(block)
+        with open(path, "rb") as file:
+            return content.header.kind if file.read(len(again)) == again else None
+    return None
+
+
 def with_note(stream: Stream, key: str, value: str) -> Stream:
     """The same note on each of its recordings."""
 
@@ -110,8 +134,9 @@ def with_note(stream: Stream, key: str, value: str) -> Stream:
 
 def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream | ModelFile:
     if not source.peek(1):
-        cause = "; the command before it failed or wrote nothing" if source.is_pipe else ""
-        raise EmgError(f"{source.name} is empty{cause}")
+        if source.is_pipe:
+            raise EmgError(f"{source.name} is empty; the command before it failed or wrote nothing")
+        raise EmgError(f"{source.name} is empty; if this line also writes to it with `>`, the shell has emptied it")
     content: Stream | ModelFile
     if source.starts_with(zipio.MEMBER_MAGIC) and not options.raw:
         content = _open_npz(source, options, kinds)
