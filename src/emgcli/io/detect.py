@@ -57,15 +57,15 @@ def _read_as(
 def _read_text(lines: Lines, source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream:
     from emgcli.io.native.csv_reader import read_results
 
-    if results := read_results(lines, options, kinds, _recording_name(source), lines.is_pipe):
+    if results := read_results(lines, options, kinds, _recording_name(source)):
         source.foreign = True
         return results
     if "signal" not in kinds:
         lines.check_whole()
         raise _wrong_kind(source.name, kinds)
-    from emgcli.io.text.signal_table import text_table
+    from emgcli.io.text.dialects import text_table
 
-    return _signal(text_table(lines, options, live=lines.is_pipe), source, options)
+    return _signal(text_table(lines, options), source, options)
 
 
 def _recording_name(source: ByteSource) -> str:

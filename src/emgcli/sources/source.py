@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from emgcli.errors import EmgError
+from emgcli.io.table.names import voltage_unit
 from emgcli.sources.timing import RateMeter
 from emgcli.stream.steps import Step
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Header, default_channels
 
 # The longest that a read should wait.
 READ_SECONDS = 0.1
-_UNITS = {"v": "V", "volts": "V", "mv": "mV", "millivolts": "mV"}
-_UNITS |= dict.fromkeys(("uv", "µv", "μv", "microvolts"), "uV")
 
 
 @dataclass(frozen=True)
@@ -113,5 +112,5 @@ def channel_names(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def common_unit(units: Sequence[str]) -> str:
-    spelt = {_UNITS.get(unit.lower(), unit) for unit in units}
+    spelt = {voltage_unit(unit) or unit for unit in units}
     return spelt.pop() if len(spelt) == 1 else ""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import IO, Protocol
+from typing import IO
 
 import numpy as np
 
@@ -38,12 +38,6 @@ class Rows:
         return values.reshape(count, *self.layout.shape[1:])
 
 
-class _Members(Protocol):
-    def open(self, key: str, last: bool) -> npy.Read | None: ...
-    def keys(self) -> list[str]: ...
-    def close(self) -> None: ...
-
-
 class Archive:
     def __init__(self, source: ByteSource) -> None:
         self.name = source.name
@@ -51,7 +45,7 @@ class Archive:
         in_order = zipio.first_member_name(source) == "meta.npy"
         # The whole archive, unless it is read as it comes.
         self.file = None if in_order else source.as_file()
-        self._members: _Members = _InOrder(source) if self.file is None else _ByDirectory(self.file, source.name)
+        self._members = _InOrder(source) if self.file is None else _ByDirectory(self.file, source.name)
 
     def keys(self) -> list[str]:
         return self._members.keys()

@@ -13,6 +13,10 @@ _NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]|^\s|\s$')
 
 
+def is_target_heading(name: str) -> bool:
+    return name.startswith((TARGET_PREFIX, TARGET_PREFIX.upper()))
+
+
 def to_cell(text: str) -> str:
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text

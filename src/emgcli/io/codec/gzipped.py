@@ -5,7 +5,7 @@ import zlib
 from typing import IO, cast
 
 from emgcli import limits
-from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 
 _MAGIC = b"\x1f\x8b\x08"
@@ -52,10 +52,7 @@ class _Unpacker(io.RawIOBase):
             if not (packed or self._inflater.eof):
                 if not self._inside:
                     return b""
-                raise BrokenStreamError(
-                    f"{source.name}: the gzip data is cut off; `emg convert --skip-bad` recovers what it holds",
-                    from_pipe=source.is_pipe,
-                )
+                raise source.cut_off("gzip data")
 
     def close(self) -> None:
         self._source.close()

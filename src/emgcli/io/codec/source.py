@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from emgcli import limits
-from emgcli.errors import EmgError, UsageError
+from emgcli.errors import BrokenStreamError, EmgError, UsageError
 
 _READ_BYTES = 1 << 16
 _SPOOL_MEMORY_BYTES = 4 << 20
@@ -119,6 +119,11 @@ class ByteSource:
         while piece := self.read_some(1 << 20):
             spool.write(piece)
         return spool.rewound()
+
+    def cut_off(self, what: str = "file") -> BrokenStreamError:
+        """The error for a format that shows that its end is missing."""
+        message = f"{self.name}: the {what} is cut off; `emg convert --skip-bad` recovers what it holds"
+        return BrokenStreamError(message, from_pipe=self.is_pipe)
 
     def close(self) -> None:
         self._file.close()

@@ -110,11 +110,10 @@ class Member:
 
 
 def cut_off(source: ByteSource) -> BrokenStreamError:
-    if source.is_pipe:
-        message = "the stream broke off before its end mark; an earlier command failed, or its file is cut off"
-    else:
-        message = "the file is cut off; `emg convert --skip-bad` recovers what it holds"
-    return BrokenStreamError(f"{source.name}: {message}", from_pipe=source.is_pipe)
+    if not source.is_pipe:
+        return source.cut_off()
+    message = "the stream broke off before its end mark; an earlier command failed, or its file is cut off"
+    return BrokenStreamError(f"{source.name}: {message}", from_pipe=True)
 
 
 def first_member_name(source: ByteSource) -> str | None:

@@ -83,17 +83,39 @@ class ClockLog:
             last = times[-1:]
 
 
-class Midnight:
-    """Lets a time of day run on past 24 h."""
+class RunningClock:
+    """Follows a time column, one piece after the other."""
 
-    def __init__(self) -> None:
-        self._last = -math.inf
-        self._days = 0
+    def __init__(self, *, time_of_day: bool) -> None:
+        self._time_of_day = time_of_day
+        self._last_reading, self._days = -math.inf, 0
+        # The first and the latest time since the clock last started, and the rows since then.
+        self._origin = self._latest = 0.0
+        self._since_origin = 0
 
-    def __call__(self, times: Floats) -> Floats:
-        days = self._days + np.cumsum(np.diff(times, prepend=self._last) < -_DAY / 2)
-        self._last, self._days = times[-1], days[-1]
-        return np.asarray(times + _DAY * days)
+    def follow(self, readings: Floats) -> tuple[Floats, list[int]]:
+        """The times, which run on past midnight, and the rows at which the clock starts again."""
+        times = np.clip(readings, -1e30, 1e30)
+        if self._time_of_day:
+            days = self._days + np.cumsum(np.diff(times, prepend=self._last_reading) < -_DAY / 2)
+            self._last_reading, self._days = times[-1], days[-1]
+            times = times + _DAY * days
+        return times, self._restarts(times)
+
+    def _restarts(self, times: Floats) -> list[int]:
+        """Where the time falls at least halfway back to its start. A smaller step back is jitter."""
+        if not self._since_origin:
+            self._origin = self._latest = times[0]
+        before = np.concatenate([[self._latest], times[:-1]])
+        found: list[int] = []
+        origin_row = -self._since_origin
+        for row in (times < before).nonzero()[0].tolist():
+            far_back = times[row] - self._origin <= (before[row] - self._origin) / 2
+            if times[row] == self._origin or (far_back and row - origin_row >= 8):
+                found.append(row)
+                self._origin, origin_row = times[row], row
+        self._latest, self._since_origin = times[-1], len(times) - origin_row
+        return found
 
 
 def stated_unit(column: Column) -> str | None:

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emgcli import messages
-from emgcli.io.infer.roles import Roles
-from emgcli.io.table.types import Table
+from emgcli.io.table.types import Column, Roles, Table
 from emgcli.stream.types import Block, Floats
 
 _ROWS = 4000
@@ -16,20 +15,21 @@ _MOST_LABELS = 60
 
 def watch_for_labels(blocks: Iterator[Block], table: Table, roles: Roles) -> Iterator[Block]:
     """Warn if the last or first channel has no name that vouches for it, and keeps to a few whole numbers."""
-    places = [place for place in (-1, 0) if not re.search(r"(?i)^ch|emg", table.columns[roles.channels[place]].name)]
-    places = [place for place in places if not table.columns[roles.channels[place]].is_emg]
-    seen: list[Floats] = []
-    rows = 0 if places and not table.own and len(roles.channels) > 1 else _ROWS
-    for block in blocks:
-        if rows < _ROWS:
+    places = [place for place in (-1, 0) if not _is_vouched_for(table.columns[roles.channels[place]])]
+    if places and len(roles.channels) > 1:
+        seen, rows = [], 0
+        for block in blocks:
             seen.append(block.data[: _ROWS - rows])
             rows += len(block)
+            yield block
             if rows >= _ROWS:
-                _warn(np.concatenate(seen), places, table, roles)
-                seen = []
-        yield block
-    if seen:
+                break
         _warn(np.concatenate(seen), places, table, roles)
+    yield from blocks
+
+
+def _is_vouched_for(column: Column) -> bool:
+    return column.is_stated_channel or bool(re.search(r"(?i)^ch|emg", column.name))
 
 
 def _warn(data: Floats, places: list[int], table: Table, roles: Roles) -> None:

@@ -10,7 +10,6 @@ from emgcli.stream.types import RESERVED_COLUMNS, default_channels
 
 def channel_names(table: Table, channels: list[int]) -> tuple[str, ...]:
     """Unique, and none that means something else in a CSV header."""
-    limits.check(table.name, "channels", len(channels), limits.MAX_CHANNELS)
     given = [table.columns[index].name for index in channels]
     return _unique([name or default for name, default in zip(given, default_channels(len(given)), strict=True)])
 

@@ -1,48 +1,34 @@
 """Which columns of a table are channels, and which are the time, the labels or something to leave out."""
 
 import re
-from dataclasses import dataclass, field
-from itertools import takewhile
 
 import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.io.codec.cells import TARGET_PREFIX
+from emgcli.io.codec.cells import is_target_heading
 from emgcli.io.infer import rising
 from emgcli.io.table import names
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.pick import pick_column, pick_columns, pick_targets
-from emgcli.io.table.types import Table
+from emgcli.io.table.types import Column, Roles, Table
 from emgcli.stream.types import RESERVED_COLUMNS
 
 _RISING = "rising steadily, like a counter or a clock"
 
 
-@dataclass
-class Roles:
-    channels: list[int] = field(default_factory=list)
-    time: int | None = None
-    label: int | None = None
-    trial: int | None = None
-    targets: list[int] = field(default_factory=list)
-    # From emg's own CSV.
-    segment: int | None = None
-    recording: int | None = None
-    tags: dict[str, int] = field(default_factory=dict)
-    # A column that could be the time, were its unit known.
-    rising: int | None = None
-
-    def taken(self) -> set[int | None]:
-        return {self.time, self.label, self.trial, self.segment, self.recording, *self.tags.values(), *self.targets}
-
-
 def assign_roles(table: Table, options: ImportOptions) -> Roles:
-    return _Casting(table, options).roles
+    return _RoleFinder(table, options).roles
 
 
-class _Casting:
-    """Gives out the roles in order: by the flags, by the names, and last by the values."""
+def _is_marked_target(column: Column) -> bool:
+    if column.stated in ("target", "channel"):
+        return column.stated == "target"
+    return is_target_heading(column.name) and not names.is_label_name(column.name)
+
+
+class _RoleFinder:
+    """Gives out the roles in order: by the flags, by what the file states, by the names, and last by the values."""
 
     def __init__(self, table: Table, options: ImportOptions) -> None:
         self._table, self._columns = table, table.columns
@@ -61,16 +47,16 @@ class _Casting:
         if not self._chosen:
             self._leave_out({index: why for index in free if (why := self._why_no_signal(index))})
             self._keep_emg()
-        if not table.own:
-            self._find_rising([index for index in free if index not in self._left_out], bool(clocks))
+        self._find_rising([index for index in free if index not in self._left_out], bool(clocks))
         if not roles.channels:
             raise EmgError(f"{table.name}: no column looks like a channel; name them with `emg convert --columns`")
         if roles.time is None and clocks:
             self._choose_clock(clocks)
         self._check_target_rates()
-        if self._left_out and not self._chosen:
+        if not self._chosen:
+            if table.check_channels:
+                table.check_channels(roles.channels)
             self._tell_left_out()
-        if not (self._chosen or table.own):
             self._tell_doubts()
 
     def _pick(self, text: str) -> list[int]:
@@ -94,7 +80,7 @@ class _Casting:
         if options.target_column:
             roles.targets = pick_targets(options.target_column, self._names, self._table.name)
             given += roles.targets
-        if len(roles.taken() - {None}) < len(given) - given.count(None):
+        if len(roles.taken()) < len(given) - given.count(None):
             raise UsageError(
                 "one column cannot be two of --time-column, --label-column, --trial-column and --target-column"
             )
@@ -116,7 +102,7 @@ class _Casting:
             if roles.recording and any(self._columns[i].kind == "number" for i in others if i < roles.recording):
                 tags = (index for index in others if index > roles.recording and index in free.values())
                 roles.tags = {self._names[index]: index for index in tags if not self._keeps_changing(index)}
-        if "time" in keys or any(column.about == "target" for column in self._columns):
+        if "time" in keys or any(column.stated == "target" for column in self._columns):
             self._take_marked_targets(roles)
         return roles
 
@@ -132,33 +118,14 @@ class _Casting:
         marked = [
             index
             for index, column in enumerate(self._columns)
-            if column.name.startswith((TARGET_PREFIX, TARGET_PREFIX.upper()))
-            and column.kind in ("number", "empty")
-            and index not in taken
-            and (table.own or column.about == "target" or not names.is_label_name(column.name))
+            if column.kind in ("number", "empty") and index not in taken and _is_marked_target(column)
         ]
-        if table.own and (channels := self._among_channels(marked)):
-            marked = [index for index in marked if index not in channels]
-            if not self._chosen:
-                messages.warn(
-                    f"{table.name}: {messages.listed([self._names[index] for index in channels])} is taken as a "
-                    "channel, since targets follow the channels; `emg convert --target-column` makes it a target"
-                )
         if roles.targets:
             self._left_out |= dict.fromkeys(marked, "not among the chosen targets")
         elif marked:
             roles.targets = marked
             found = messages.listed([self._names[index] for index in marked])
             messages.note(f"{table.name}: {found} is taken as a target; `emg convert --columns` makes it a channel")
-
-    def _among_channels(self, marked: list[int]) -> list[int]:
-        """Those that stand where emg writes no target: before a channel, or with none before them."""
-        numbers = list(takewhile(lambda name: name.lower() not in RESERVED_COLUMNS, self._names[1:]))
-        plain = [index for index, name in enumerate(numbers, 1) if not name.lower().startswith(TARGET_PREFIX)]
-        if not (plain or self._chosen):
-            return marked
-        last = max((index for index in plain if self._columns[index].kind == "number"), default=0)
-        return [index for index in marked if index < last]
 
     def _check_target_rates(self) -> None:
         table, rate = self._table, self._columns[self.roles.channels[0]].rate
@@ -173,15 +140,16 @@ class _Casting:
 
     def _clocks(self) -> list[int]:
         taken = self.roles.taken()
-        # emg's own header says which is the time; a channel beside it may be called anything.
-        candidates = range(1 if self._table.own else len(self._columns))
+        # Beside a time that the file states, a channel may be called anything.
+        stated = [index for index, column in enumerate(self._columns) if column.stated == "sample time"]
+        candidates = stated or range(len(self._columns))
         return [index for index in candidates if index not in taken and self._is_time(index)]
 
     def _is_time(self, index: int) -> bool:
         column = self._columns[index]
         if column.kind != "number":
             return column.kind == "clock"
-        if column.is_emg or (column.unit in names.CONDUCTANCE_UNITS and not names.is_time_name(column.name)):
+        if column.is_stated_channel or (column.unit in names.CONDUCTANCE_UNITS and not names.is_time_name(column.name)):
             return False
         if column.unit and re.fullmatch(r"[munµμ]?s(?:ec)?", column.unit.lower()):
             return True
@@ -211,7 +179,7 @@ class _Casting:
 
     def _label_column(self, free: list[int]) -> int | None:
         """By its name; or, with no names at all, the only column of text if it comes last."""
-        named = [index for index in free if names.is_label_name(self._names[index]) and not self._columns[index].is_emg]
+        named = [i for i in free if names.is_label_name(self._names[i]) and self._columns[i].stated != "emg"]
         texts = [index for index in free if self._columns[index].kind == "text" and not self._columns[index].unit]
         if named:
             index = min(named, key=lambda i: (self._names[i].lower() != "label", self._names[i].lower() == "stimulus"))
@@ -227,27 +195,22 @@ class _Casting:
         column = self._columns[index]
         if column.kind != "number":
             return "empty" if column.kind == "empty" else "not numbers"
-        if column.is_emg:
+        if column.stated == "emg":
             return ""
         if names.is_counter_name(column.name) and (len(names.words(column.name)) > 7 or self._seldom_falls(index)):
             return "counting"
-        return "not a signal" if column.about == "status" or names.is_about_the_row(column.name) else ""
+        return "not a signal" if column.stated == "status" or names.is_about_the_row(column.name) else ""
 
     def _keep_emg(self) -> None:
         """Drop other sensors, unless there is nothing else."""
         columns = {index: self._columns[index] for index in self.roles.channels}
-        others = [i for i, c in columns.items() if not c.is_emg and names.is_other_sensor(c.name, c.about, c.unit)]
-        if 0 < len(others) < len(columns) and self._table.own:
-            found = messages.listed([self._names[index] for index in others])
-            messages.note(
-                f"{self._table.name}: {found} may not be EMG; `emg convert --columns` picks the channels, "
-                "and `--target-column` what a regression is to predict"
-            )
-        elif len(others) < len(columns):
+        unstated = {index: column for index, column in columns.items() if not column.is_stated_channel}
+        others = [index for index, each in unstated.items() if names.is_other_sensor(each.name, each.about, each.unit)]
+        if len(others) < len(columns):
             self._leave_out(dict.fromkeys(others, "not EMG"))
-        if not self._table.own and any(map(self._is_called_emg, self.roles.channels)):
-            spare = [i for i in self.roles.channels if not columns[i].is_emg and names.is_spare_input(self._names[i])]
-            if any(self._is_called_emg(index) for index in self.roles.channels if index not in spare):
+        if named_emg := set(filter(self._is_called_emg, self.roles.channels)):
+            spare = [i for i in self.roles.channels if i in unstated and names.is_spare_input(self._names[i])]
+            if named_emg - set(spare):
                 self._leave_out(dict.fromkeys(spare, "not named EMG"))
         if rates := {index: rate for index in self.roles.channels if (rate := columns[index].rate)}:
             of_emg = [rate for index, rate in rates.items() if self._is_called_emg(index)]
@@ -256,7 +219,7 @@ class _Casting:
 
     def _is_called_emg(self, index: int) -> bool:
         column = self._columns[index]
-        return column.is_emg or names.is_emg_name(column.name) or names.is_emg_name(column.about)
+        return column.is_stated_channel or names.is_emg_name(column.name) or names.is_emg_name(column.about)
 
     def _tell_doubts(self) -> None:
         """Of EMG that is left out for its rate, and of channels that stand out among those named EMG."""
@@ -277,8 +240,8 @@ class _Casting:
 
     def _find_rising(self, free: list[int], has_clock: bool) -> None:
         table, roles = self._table, self.roles
-        unknown = [index for index in free if not re.search(r"emg|^ch(?:annel)? ?\d", names.words(self._names[index]))]
-        unknown = [index for index in unknown if not self._columns[index].is_emg]
+        unstated = [index for index in free if not self._columns[index].is_stated_channel]
+        unknown = [index for index in unstated if not names.suggests_channel(self._names[index])]
         if table.first_rows is None or len(self._columns) == 1:
             return
         suspects, rows = rising.rising_columns(table.first_rows, unknown)
@@ -313,7 +276,7 @@ class _Casting:
         apart = len(clocks) > 1 and all(index + 1 not in clocks for index in clocks)
         if not (apart and clocks[0] < min(roles.channels) and clocks[-1] < len(self._columns) - 1 and table.first_rows):
             return
-        table.ragged = True
+        roles.ragged = True
         rows = table.first_rows(16)
         signals = [*roles.channels, *(index for index in roles.targets if index > clocks[0])]
         clock_of = {index: max(clock for clock in clocks if clock < index) for index in signals}
@@ -325,6 +288,8 @@ class _Casting:
         self._leave_out(dict.fromkeys(slower, "at another rate"))
 
     def _tell_left_out(self) -> None:
+        if not self._left_out:
+            return
         groups = []
         reasons = dict.fromkeys(self._left_out.values())
         for why in reasons:

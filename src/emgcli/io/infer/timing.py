@@ -1,4 +1,4 @@
-"""Settling a table's sampling rate, and saying how it was found."""
+"""Settling a table's sampling rate and its gaps, and saying how they were found."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -11,16 +11,15 @@ from emgcli.errors import BrokenStreamError, EmgError
 from emgcli.io.codec import npy
 from emgcli.io.codec.source import Spool
 from emgcli.io.infer import clock
-from emgcli.io.infer.roles import Roles
 from emgcli.io.table.label_times import Clock
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
-from emgcli.io.table.types import Table
+from emgcli.io.table.types import Roles, Table
 from emgcli.stream.join import same_rate
 from emgcli.stream.types import Block, Gap, Recording
 
-# So many rows of emg's own CSV give back its rate.
-_OWN_ROWS = 4
+# So many rows give back the rate, where the time is the index over it.
+_EXACT_ROWS = 4
 _FIELDS = ("data", "labels", "segments", "times", "targets")
 
 
@@ -31,10 +30,18 @@ class Timing:
         self._table, self._roles, self._options = table, roles, options
         self.per_row = options.samples_per_row
         self._spans: dict[Recording, Span] = {}
+        # Of the recording at hand: its rows, its times, and the gaps where bad rows were dropped.
+        self._recording: Recording | None = None
+        self._rows = 0
+        self._log = clock.ClockLog()
+        self._drops: list[Gap] = []
+        # The bad rows since the last block.
+        self.dropped = 0
         self._exact: float | None = None
         self._unit = options.time_unit
         if roles.time is not None:
             self._unit = self._unit or clock.stated_unit(table.columns[roles.time])
+        self.by_index = roles.time is not None and table.columns[roles.time].stated == "sample time"
         self._guessed = False
         rates = {rate for index in roles.channels if (rate := table.columns[index].rate)}
         if len(rates) > 1:
@@ -54,15 +61,15 @@ class Timing:
             raise EmgError(f"{table.name} has no time column and states no sampling rate; give it with --fs{hint}")
 
     @property
-    def recordings(self) -> int:
-        """How many have ended so far."""
-        return len(self._spans)
+    def several(self) -> bool:
+        """Whether there may be more than one recording, as far as is known yet."""
+        return self._roles.recording is not None or self._roles.trial is not None or len(self._spans) > 1
 
     def settle(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """Read as far as the rate needs, and give the blocks from the start again, as samples."""
         options = self._options
         timed = self._roles.time is not None
-        if timed and self._table.own and not self.rate and not options.time_unit:
+        if self.by_index and not self.rate and not options.time_unit:
             blocks = self._try_exact(blocks)
         # Only the end shows the rate and the gaps of a clock, and how many recordings there are.
         needs_clock = not self.rate or options.label_file or options.fill_gaps
@@ -74,16 +81,37 @@ class Timing:
 
             blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
         if options.label_file:
-            several = self._roles.recording is not None or self._roles.trial is not None or self.recordings > 1
             source = Clock(self._seconds, self._spans if timed else None, options.fill_gaps)
-            blocks = options.label_file.applied(blocks, self.rate, several, source)
+            blocks = options.label_file.applied(blocks, self.rate, self.several, source)
         return (
             Block(block.recording, block.data, block.labels, block.segments, targets=block.targets) for block in blocks
         )
 
-    def close(self, recording: Recording, span: Span, drops: list[Gap]) -> None:
-        """A recording has ended: its gaps are known."""
-        self._spans[recording] = span
+    def add(self, block: Block) -> None:
+        """Each block, as it is read."""
+        if block.recording is not self._recording:
+            self._close_recording()
+            self._recording = block.recording
+        self._note_dropped(block.recording)
+        self._rows += len(block)
+        if block.times is not None:
+            self._log.add(block.times)
+
+    def _note_dropped(self, recording: Recording) -> None:
+        if self.dropped:
+            gap, self.dropped = Gap(self._rows, self.dropped, "bad rows"), 0
+            # Gaps in the time are known only at the end, and must be merged in order with these.
+            if self._roles.time is None:
+                recording.gaps.append(self._in_samples(gap))
+            else:
+                self._drops.append(gap)
+
+    def _close_recording(self) -> None:
+        if not (recording := self._recording):
+            return
+        self._note_dropped(recording)
+        self._spans[recording] = span = self._log.span()
+        drops, self._drops, self._log, self._rows = self._drops, [], clock.ClockLog(), 0
         gaps = {gap.sample: gap for gap in drops}
         if span.duration > 0:
             # The time skips the rows that were dropped, and those are reported already.
@@ -93,13 +121,14 @@ class Timing:
             for row, step in span.gaps:
                 missing = min(step / usual, 1e12)
                 gaps[row] = Gap(row, max(round(missing) - 1, 1), "time gap")
-        recording.gaps += [self.in_samples(gap) for _, gap in sorted(gaps.items())]
+        recording.gaps += [self._in_samples(gap) for _, gap in sorted(gaps.items())]
 
-    def in_samples(self, gap: Gap) -> Gap:
+    def _in_samples(self, gap: Gap) -> Gap:
         return Gap(gap.sample * self.per_row, (gap.missing or 0) * self.per_row, gap.reason)
 
     def finish(self) -> None:
         """The input has ended: measure the rate, or compare with the one in use."""
+        self._close_recording()
         if self._roles.time is None:
             return
         name, column = self._table.name, self._column
@@ -173,15 +202,15 @@ class Timing:
             messages.warn(f"{name}: the time steps are uneven, and the samples are taken as evenly spaced{way_out}")
 
     def _try_exact(self, blocks: Iterator[Block]) -> Iterator[Block]:
-        """emg's own CSV gives its rate in the first rows, so a pipe need not be read to its end."""
+        """If the first rows give the rate exactly, a pipe need not be read to its end."""
         held: list[Block] = []
         for block in blocks:
             held.append(block)
-            if sum(map(len, held)) >= _OWN_ROWS:
+            if sum(map(len, held)) >= _EXACT_ROWS:
                 break
         first = [block.times for block in held if block.recording is held[0].recording and block.times is not None]
         times = np.concatenate(first)
-        exact = clock.exact_rate(times[:_OWN_ROWS])
+        exact = clock.exact_rate(times[:_EXACT_ROWS])
         # Below 1 Hz, the times are more likely in ms.
         if exact and exact >= 1:
             self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self.per_row

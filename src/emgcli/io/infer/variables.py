@@ -1,8 +1,8 @@
 """Named arrays, as NPZ, MAT, HDF5 and JSON hold them: which is the signal, and what the others say about it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from emgcli.io.infer.attributes import last_word
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.names import is_label_name, is_time_name
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.io.table.types import Column, Stated, Table
 from emgcli.stream.types import Array, Floats, Texts
 
 _SIGNAL_NAMES = (r"s?emg", r".*emg.*", r"data|signals?|x|raw|samples|val|values")
@@ -28,7 +28,7 @@ class _Extra:
     numbers: Array
     # If it is text, `numbers` are indices into these.
     texts: Texts | None = None
-    about: str = ""
+    stated: Stated = ""
 
 
 def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table:
@@ -61,19 +61,17 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
     rows = min([len(data), *(len(extra.numbers) for extra in extras)])
     units = attributes.channel_units(arrays, keys[0], len(names))
     columns = [Column(each, unit=unit) for each, unit in zip(names, units, strict=True)]
-    columns += [Column(e.name, "number" if e.texts is None else "text", about=e.about) for e in extras]
+    columns += [Column(e.name, "number" if e.texts is None else "text", stated=e.stated) for e in extras]
 
     def part(start: int, end: int) -> Floats:
         end = min(end, rows)
         with np.errstate(all="ignore"):
             return np.column_stack([data[start:end], *(extra.numbers[start:end] for extra in extras)]).astype(float)
 
-    def read(wanted: Wanted) -> Iterator[Chunk]:
-        names = {index: extra.texts for index, extra in enumerate(extras, data.shape[1]) if extra.texts is not None}
-        pieces = (part(start, end) for start, end in in_rows(rows, len(columns)))
-        return array_chunks(pieces, wanted, name, options.skip_bad, names)
-
-    return Table(name, columns, read, lambda count: part(0, count), attributes.stated_rate(arrays, keys[0]))
+    texts = {index: extra.texts for index, extra in enumerate(extras, data.shape[1]) if extra.texts is not None}
+    pieces = (part(start, end) for start, end in in_rows(rows, len(columns)))
+    read = partial(array_chunks, name, pieces, options.skip_bad, names=texts)
+    return Table(name, columns, read, partial(part, 0), attributes.stated_rate(arrays, keys[0]))
 
 
 def is_sideways(name: str, shape: tuple[int, ...], options: ImportOptions, known_columns: set[int]) -> bool:
@@ -184,7 +182,7 @@ def _without_stored_targets(arrays: dict[str, Array]) -> tuple[dict[str, Array],
     if not (targets.dtype.kind == "f" and names.dtype.kind == "U" and targets.shape[1:] == names.shape):
         return arrays, []
     extras = [
-        _Extra(TARGET_PREFIX + name, targets[:, place], about="target") for place, name in enumerate(names.tolist())
+        _Extra(TARGET_PREFIX + name, targets[:, place], stated="target") for place, name in enumerate(names.tolist())
     ]
     return {key: array for key, array in arrays.items() if key not in ("targets", "target_names")}, extras
 
@@ -217,7 +215,7 @@ def _target_columns(name: str, key: str, array: Array, rows: int) -> list[_Extra
         return [_Extra(key.rpartition(".")[2], matrix[:, 0])]
     # A column that the flag passes over is no channel either.
     return [
-        _Extra(f"{key.rpartition('.')[2]}_{number}", column, about="status")
+        _Extra(f"{key.rpartition('.')[2]}_{number}", column, stated="status")
         for number, column in enumerate(matrix.T, 1)
     ]
 

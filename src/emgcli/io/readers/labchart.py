@@ -8,7 +8,7 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.signals import signals_table
-from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.io.table.types import Chunk, Column, Roles, Table
 from emgcli.stream.types import Array, Floats
 
 VARIABLES = {"data", "datastart", "dataend", "samplerate"}
@@ -56,17 +56,17 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
 
         return signals_table(name, columns, samples_of, options.skip_bad)
 
-    def read(wanted: Wanted) -> Iterator[Chunk]:
+    def read(roles: Roles) -> Iterator[Chunk]:
         for block in range(shape[1]):
-            alike = [rates[index, block] == columns[index].rate for index in (*wanted.numbers, *wanted.texts)]
-            alike += [rates[index, block] in (0, columns[index].rate) for index in wanted.targets]
+            alike = [rates[index, block] == columns[index].rate for index in (*roles.numbers, *roles.texts)]
+            alike += [rates[index, block] in (0, columns[index].rate) for index in roles.targets]
             if not all(alike):
                 messages.warn(
                     f"{name}: left out block {block + 1}, where a chosen channel is off or at another rate; "
                     "pick others with `emg convert --columns`, or export that block by itself"
                 )
                 continue
-            for number, chunk in enumerate(table_of_block(block).read(wanted)):
+            for number, chunk in enumerate(table_of_block(block).read(roles)):
                 chunk.restart = number == 0
                 yield chunk
 

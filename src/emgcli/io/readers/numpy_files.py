@@ -1,18 +1,19 @@
 """Other people's NPY and NPZ. Nothing here can load a pickle."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from emgcli import limits, messages
-from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.errors import EmgError
 from emgcli.io.codec import npy
 from emgcli.io.codec.archive import Archive, Rows
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.infer.variables import is_sideways, table_of
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.io.table.types import Column, Table
 from emgcli.stream.types import Array
 
 # Enough for `roles` to tell a clock from a channel.
@@ -44,12 +45,9 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         for start, end in in_rows(rows - taken, width):
             yield (piece := array.take(end - start))
             if len(piece) < end - start:
-                message = f"{name}: the file is cut off; `emg convert --skip-bad` recovers what it holds"
-                raise BrokenStreamError(message, from_pipe=source.is_pipe)
+                raise source.cut_off()
 
-    def chunks(wanted: Wanted) -> Iterator[Chunk]:
-        return array_chunks(pieces(), wanted, name, options.skip_bad)
-
+    chunks = partial(array_chunks, name, pieces(), options.skip_bad)
     with np.errstate(all="ignore"):
         start = first.astype(float)
     return Table(name, [Column() for _ in range(width)], chunks, lambda count: start[:count])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.table.arrays import array_chunks
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.io.table.types import Column, Table
 from emgcli.stream.types import Array
 
 _SPELLING = r"([<>]?)(u?int(?:8|16|24|32|64)|float(?:16|32|64)|[iu][12348]|f[248])_?(le|be)?(?::(\d{1,9}))?"
@@ -56,10 +57,8 @@ def raw_table(source: ByteSource, options: ImportOptions) -> Table:
             raise EmgError(f"{problem}; check --raw {options.raw}, or drop them with --skip-bad")
         messages.warn(f"{problem}, which were dropped")
 
-    def read(wanted: Wanted) -> Iterator[Chunk]:
-        pieces = frames(source.read_some, sample_type, channels, cut_short)
-        return array_chunks(pieces, wanted, source.name, options.skip_bad)
-
+    pieces = frames(source.read_some, sample_type, channels, cut_short)
+    read = partial(array_chunks, source.name, pieces, options.skip_bad)
     return Table(source.name, [Column() for _ in range(channels)], read, live=source.is_pipe)
 
 

@@ -1,15 +1,15 @@
 """WAV, read as it arrives. The values stay the integers that the file holds."""
 
 import struct
-from collections.abc import Iterator
+from functools import partial
 
 from emgcli import limits, messages
-from emgcli.errors import BrokenStreamError, EmgError
+from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.readers.raw import SampleType, frames
 from emgcli.io.table.arrays import array_chunks
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.io.table.types import Column, Table
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 # A recorder that cannot go back to fill in the length leaves zero, or a number from here up.
@@ -38,16 +38,11 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         content = source.read_some(min(most, left)) if left else b""
         left -= len(content)
         if left and known and not content:
-            raise BrokenStreamError(
-                f"{source.name}: the WAV is cut off; `emg convert --skip-bad` recovers what it holds",
-                from_pipe=source.is_pipe,
-            )
+            raise source.cut_off("WAV")
         return content
 
-    def chunks(wanted: Wanted) -> Iterator[Chunk]:
-        pieces = frames(read_data, sample_type, channels, lambda _: messages.warn(f"{source.name} ends mid-sample"))
-        return array_chunks(pieces, wanted, source.name, options.skip_bad)
-
+    pieces = frames(read_data, sample_type, channels, lambda _: messages.warn(f"{source.name} ends mid-sample"))
+    chunks = partial(array_chunks, source.name, pieces, options.skip_bad)
     half = 1 << (8 * size - 1)
     device = {} if code == _FLOAT else {"range": [0, 255] if size == 1 else [-half, half - 1]}
     columns = [Column() for _ in range(channels)]

@@ -1,14 +1,14 @@
 """Arrays in memory or on their way, as the rows of a table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from emgcli import limits, messages
+from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.io.table import values
-from emgcli.io.table.types import Chunk, Wanted
-from emgcli.stream.types import Array, Floats, Ints, Texts, rows_per_block, run_values, runs
+from emgcli.io.table.types import Chunk, Roles
+from emgcli.stream.types import Array, Floats, Texts, rows_per_block, run_values, runs
 
 
 class DroppedRows:
@@ -50,46 +50,46 @@ def advice_for_many(sound_columns: list[int]) -> str:
 
 
 def array_chunks(
-    pieces: Iterable[Array],
-    wanted: Wanted,
     name: str,
+    pieces: Iterable[Array],
     skip_bad: bool,
+    roles: Roles,
     names: dict[int, Texts] | None = None,
-    in_file: Sequence[int] = (),
+    places: dict[int, int] | None = None,
 ) -> Iterator[Chunk]:
     """Some columns of consecutive 2-D pieces, without the rows that hold NaN or infinity.
 
-    A column that has `names` holds indices into them. `in_file` says where the wanted numbers stand in the file, if
-    the pieces are laid out otherwise.
+    A column that has `names` holds indices into them. `places` says where each column stands in the pieces, if they
+    do not hold the whole table.
     """
+    place = places or {index: index for index in roles.taken()}
+    numbers, targets = ([place[index] for index in indices] for indices in (roles.numbers, roles.targets))
     bad = DroppedRows(name, skip_bad)
     row = kept = 0
     for piece in pieces:
         with np.errstate(all="ignore"):
-            data = piece[:, list(wanted.numbers)].astype(np.float64, order="C")
-        labels = [_as_texts(piece[:, index], (names or {}).get(index)) for index in wanted.texts]
-        targets = missing_as_nan(piece[:, list(wanted.targets)]) if wanted.targets else None
+            data = piece[:, numbers].astype(np.float64, order="C")
+        texts = {index: _as_texts(piece[:, place[index]], (names or {}).get(index)) for index in roles.texts}
         sound = np.asarray(np.isfinite(data).all(axis=1))
         for start, end in runs(sound):
             if sound[start]:
-                chunk = Chunk(data[start:end], [column[start:end] for column in labels])
-                chunk.targets = None if targets is None else targets[start:end]
+                chunk = Chunk(data[start:end], {index: column[start:end] for index, column in texts.items()})
+                chunk.targets = missing_as_nan(piece[start:end, targets]) if targets else None
                 yield chunk
             else:
                 if not skip_bad:
-                    _refuse_if_usual(data[start:], row + start, name, in_file or wanted.numbers, wanted.timed)
+                    _refuse_if_usual(data[start:], row + start, name, roles)
                 bad.add(f"row {row + start + 1}", "a value is NaN or infinite", end - start)
-                yield Chunk(data[:0], [column[:0] for column in labels], dropped=end - start)
+                yield Chunk(data[:0], {}, dropped=end - start)
         row, kept = row + len(piece), kept + int(sound.sum())
     bad.report(kept)
 
 
-def _refuse_if_usual(rest: Floats, row: int, name: str, columns: Sequence[int], timed: bool) -> None:
+def _refuse_if_usual(rest: Floats, row: int, name: str, roles: Roles) -> None:
     """Where some columns lack most values, dropping those rows would give a wrong signal."""
-    rest, columns = (rest[:, 1:], columns[1:]) if timed else (rest, columns)
-    lacking = np.mean(~np.isfinite(rest), axis=0) >= 0.5
+    lacking = np.mean(~np.isfinite(rest[:, -len(roles.channels) :]), axis=0) >= 0.5
     if len(rest) >= max(min(row / 50, 200), 8) and lacking.any() and not lacking.all():
-        sound = [index for index, lacks in zip(columns, lacking, strict=True) if not lacks]
+        sound = [index for index, lacks in zip(roles.channels, lacking, strict=True) if not lacks]
         raise EmgError(f"{name}, row {row + 1}: a value is NaN or infinite, {advice_for_many(sound)}")
 
 
@@ -103,21 +103,6 @@ def in_rows(rows: int, columns: int) -> Iterator[tuple[int, int]]:
     """The start and end of each piece of the usual size."""
     size = rows_per_block(columns)
     return ((start, min(start + size, rows)) for start in range(0, rows, size))
-
-
-def as_labels(texts: Texts, name: str) -> Texts:
-    found, lengths = run_values(texts)
-    limits.check(name, "characters in a label", max(map(len, found), default=0), limits.MAX_LABEL_CHARS)
-    labels = list(map(values.label_text, found))
-    return texts if labels == found else np.repeat(labels, lengths)
-
-
-def segment_numbers(texts: Texts, name: str) -> Ints:
-    found, lengths = run_values(texts)
-    numbers = [values.label_text(text) or "0" for text in found]
-    if wrong := [text for text in numbers if not (text.isdecimal() and len(text) < 18)]:
-        raise EmgError(f"{name}: the column segment holds {messages.listed(wrong, 1)}; it takes whole numbers")
-    return np.repeat(np.array(list(map(int, numbers)), np.int64), lengths)
 
 
 def _as_texts(column: Array, names: Texts | None) -> Texts:

@@ -1,4 +1,4 @@
-"""What a column's name says that it holds."""
+"""What a column's name or unit says that it holds."""
 
 import re
 from functools import lru_cache
@@ -33,6 +33,8 @@ _OTHER_UNIT = r"g|n|n.?m+|[mc]m|kgf?|lbf?s?|deg.*|°.*|rad.*|.*/(?:s|min).*|kpa|
 _SPARE_INPUT = (
     r"(?:.* )?(?:analog(?: in(?:put)?)?|voltage|aux|ch ?\d+ input) ?\d+(?: m?v)?|ch ?\d+ input|analog input|aux"
 )
+_VOLTAGE_UNITS = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "millivolts": "mV"}
+_VOLTAGE_UNITS |= dict.fromkeys(("uv", "µv", "μv", "microvolts"), "uV")
 # Microsiemens, which only the capital tells from microseconds.
 CONDUCTANCE_UNITS = ("uS", "µS", "μS")
 
@@ -43,9 +45,19 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:200]).lower()))
 
 
+def voltage_unit(unit: str) -> str:
+    """`V`, `mV` or `uV`, however it is spelt; "" for any other unit."""
+    return _VOLTAGE_UNITS.get(unit.lower(), "")
+
+
 def is_channel_name(name: str) -> bool:
     """The usual names, which need no further look."""
     return bool(re.fullmatch(r"(?:s?emg|ch|channel|) ?\d+|s?emg", words(name)))
+
+
+def suggests_channel(name: str) -> bool:
+    """Then a column that only rises is still no clock or counter."""
+    return bool(re.search(r"emg|^ch(?:annel)? ?\d", words(name)))
 
 
 def _says(pattern: str, name: str) -> bool:

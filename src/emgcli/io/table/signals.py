@@ -8,7 +8,7 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table.arrays import array_chunks, in_rows
-from emgcli.io.table.types import Chunk, Column, Table, Wanted
+from emgcli.io.table.types import Chunk, Column, Roles, Table
 from emgcli.stream.types import Array, Ints, Texts
 
 # Given the number of rows and their rate: an index per row, and the labels that those pick.
@@ -30,31 +30,26 @@ def signals_table(
     limits.check(name, "channels", len(columns), limits.MAX_CHANNELS)
     label_index = len(columns)
 
-    def read(wanted: Wanted) -> Iterator[Chunk]:
-        numbers, texts = wanted.numbers, wanted.texts
-        rates = {columns[index].rate for index in (*numbers, *texts) if index != label_index}
-        if len(rates) > 1 or label_index in (*numbers, *wanted.targets):
+    def read(roles: Roles) -> Iterator[Chunk]:
+        signals = [index for index in (*roles.numbers, *roles.texts) if index != label_index]
+        rates = {columns[index].rate for index in signals}
+        if len(rates) > 1 or label_index in (*roles.numbers, *roles.targets):
             raise EmgError(f"{name}: the chosen columns are not all signals at one rate; check --columns")
         rate = rates.pop() or 1.0
-        values = {index: samples_of(index) for index in (*numbers, *texts) if index != label_index}
+        values = {index: samples_of(index) for index in signals}
         rows = round(min(*map(len, values.values()), max(seconds, 0) * rate))
         if (longest := min(max(map(len, values.values())), seconds * rate)) > rows + 1:
             messages.warn(
                 f"{name}: the channels differ in length, so the last {longest - rows:.0f} samples are left out"
             )
-        for index in wanted.targets:
+        for index in roles.targets:
             values[index] = _held(samples_of(index), (columns[index].rate or rate) / rate, rows)
         names = {}
-        if labels and label_index in texts:
-            place = len(values)
-            values[label_index], names[place] = labels(rows, rate)
-        order = list(values)
-        pieces = (np.column_stack([values[i][start:end] for i in order]) for start, end in in_rows(rows, len(order)))
-        place_of = order.index
-        places = Wanted(
-            [*map(place_of, numbers)], [*map(place_of, texts)], [*map(place_of, wanted.targets)], wanted.timed
-        )
-        return array_chunks(pieces, places, name, skip_bad, names, numbers)
+        if labels and label_index in roles.texts:
+            values[label_index], names[label_index] = labels(rows, rate)
+        spans = in_rows(rows, len(values))
+        pieces = (np.column_stack([samples[start:end] for samples in values.values()]) for start, end in spans)
+        return array_chunks(name, pieces, skip_bad, roles, names, {index: at for at, index in enumerate(values)})
 
     return Table(name, [*columns, Column("label", "text")] if labels else columns, read, aligns_targets=True)
 

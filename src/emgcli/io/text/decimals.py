@@ -1,25 +1,21 @@
 """Whether a point or a comma marks the decimals."""
 
 import re
-from collections.abc import Callable
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.io.text.data_start import MANY_ROWS, STEADY_ROWS, Row
-
-# Gives so many of the first rows.
-FirstRows = Callable[[int], list[Row]]
+from emgcli.io.text.layout import MANY_ROWS, STEADY_ROWS, Layout, Row
 
 
-def decimal_mark(first_rows: FirstRows, name: str, few: int = STEADY_ROWS) -> str:
+def decimal_mark(layout: Layout, few: int = STEADY_ROWS) -> str:
     """Empty where either will do. Refuses to guess at 1,234 among whole numbers."""
-    shown, doubtful = _evidence(first_rows(few))
+    shown, doubtful = _evidence(layout.rows(few))
     if doubtful and not shown:
-        shown, doubtful = _evidence(first_rows(MANY_ROWS))
+        shown, doubtful = _evidence(layout.rows(MANY_ROWS))
     if not shown and any(doubtful.values()):
         row, cell = next(place for place, among_whole in doubtful.items() if among_whole)
         raise EmgError(
-            f"{name}, line {row + 1}: the mark in {cell} could set off decimals or thousands; "
+            f"{layout.name}, line {row + 1}: the mark in {cell} could set off decimals or thousands; "
             "name the decimal mark with `emg convert --decimal ,` or `--decimal .`"
         )
     return shown.pop() if len(shown) == 1 else ""
@@ -42,13 +38,13 @@ def _evidence(rows: list[Row]) -> tuple[set[str], dict[tuple[int, str], bool]]:
     return shown, doubtful
 
 
-def is_one_column(first_rows: FirstRows, name: str, heading: str) -> bool:
+def is_one_column(layout: Layout, heading: str) -> bool:
     """Rows such as 12,034 hold two whole numbers, or one with a decimal comma."""
 
     def could_be_one(rows: list[Row]) -> bool:
         return all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", row.line.strip()) for row in rows)
 
-    rows = [row for row in first_rows(STEADY_ROWS) if row.filled == 2]
+    rows = [row for row in layout.rows(STEADY_ROWS) if row.filled == 2]
     if not rows or not could_be_one(rows):
         return False
     # One word above the rows is a column's name, or a sketch's greeting.
@@ -58,7 +54,7 @@ def is_one_column(first_rows: FirstRows, name: str, heading: str) -> bool:
     small = all(len(row.cells[0].lstrip("-")) < len(row.cells[1]) for row in rows)
     if not (has_one_name or small or (fixed and signed) or any(map(_is_telling, rows))):
         return False
-    rows = first_rows(MANY_ROWS)
+    rows = layout.rows(MANY_ROWS)
     if not could_be_one(rows):
         return False
     padded = any(re.match(r"0\d", row.cells[0]) for row in rows)
@@ -68,7 +64,7 @@ def is_one_column(first_rows: FirstRows, name: str, heading: str) -> bool:
         return True
     if has_one_name or (signed and len(rows) >= 20):
         messages.warn(
-            f"{name}: {rows[0].line.strip()} is read as two channels; "
+            f"{layout.name}: {rows[0].line.strip()} is read as two channels; "
             "if it is one number, use `emg convert --decimal ,`"
         )
     return False

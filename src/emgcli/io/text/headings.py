@@ -7,7 +7,7 @@ from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
 from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Column
-from emgcli.io.text.data_start import Row
+from emgcli.io.text.layout import Layout, Row
 
 _UNIT = (
     r"(?:[munµμk]|micro|milli|nano)?(?:v(?:olts?)?|s|secs?|seconds?)|min|g|n|n[.*· ]?m+|[mc]?m|kg|hz|%"
@@ -30,18 +30,12 @@ def unit_in(name: str) -> str:
     return unit if unit and is_unit(unit) else ""
 
 
-def name_columns(
-    columns: list[Column],
-    needed: int,
-    preamble: list[tuple[int, str]],
-    delimiter: str,
-    file_name: str,
-    chosen: int | None,
-) -> str | None:
+def name_columns(layout: Layout, needed: int, preamble: list[tuple[int, str]], chosen: int | None) -> str | None:
     """Fill in names, units and rates from the last lines of `preamble`; return the line that held the names.
 
     A header has at least `needed` cells.
     """
+    columns, delimiter = layout.columns, layout.delimiter
     nearest = [entry for entry in preamble if chosen is None or entry[0] + 1 >= chosen][-_ROWS_ABOVE_DATA:]
     misfit = None
     fitting: list[tuple[str, list[str]]] = []
@@ -68,38 +62,18 @@ def name_columns(
             misfit = f"line {index + 1} has {len(cells)} names for {len(columns)} columns"
     if not fitting:
         if misfit:
-            messages.warn(f"{file_name}: {misfit}, so they are not used; `emg convert --columns` picks by number")
+            messages.warn(f"{layout.name}: {misfit}, so they are not used; `emg convert --columns` picks by number")
         return None
     # Of two rows of headings, the one that names the time names the rest too.
     line, cells = next((row for row in fitting[:2] if any(map(is_time_name, row[1]))), fitting[0])
     columns += [Column(kind="empty") for _ in cells[len(columns) :]]
-    # What a few rows hold past the header is another table, such as Delsys's markers.
+    # What a few rows hold past the header is another table, such as a list of markers.
     for column in columns[len(cells) :]:
         column.kind = "empty" if column.kind == "number" or len(cells) > needed else column.kind
     for column, cell in zip(columns, cells, strict=False):
         column.name = from_cell(cell).replace("\n", " ")
         column.unit = column.unit or unit_in(cell)
     return line
-
-
-def numbered_header(rows: list[Row]) -> bool:
-    """Whether the first row is the 0,1,2,... that pandas writes for columns with no names."""
-    first = rows[0].cells[: rows[0].filled]
-    if len(rows) < 2 or not is_count(first) or rows[0].filled != rows[1].filled:
-        return False
-    if not first[0]:
-        return rows[1].kinds[0] == "number"
-    if len(rows) < 8 or len(first) < 2:
-        return False
-    column = [values.number(row.cells[0]) or 0.0 for row in rows[:4]]
-    counts_on = column[1] - column[0] == column[2] - column[1] == column[3] - column[2] != 0
-    fractions = all("." in cell for cell in rows[1].cells[: len(first)])
-    return (fractions and first[0] == "0" and len(first) > 2) or (len(first) >= 4 and not counts_on)
-
-
-def is_count(cells: list[str]) -> bool:
-    numbers = cells[1:] if cells and not cells[0] else cells
-    return any(numbers == list(map(str, range(start, start + len(numbers)))) for start in (0, 1)) and bool(numbers)
 
 
 def _cells(line: str, delimiter: str, width: int) -> list[str]:
@@ -128,12 +102,12 @@ def _take_details(columns: list[Column], cells: list[str]) -> bool:
         return True
     if all(re.fullmatch(r"-?[\d.,]+ ?Hz", cell) for cell in filled):
         for column, cell in zip(columns, cells, strict=False):
-            # Delsys gives -1 Hz for a device that reports whenever it has a value.
+            # -1 Hz stands for a device that reports whenever it has a value.
             rate = values.number(cell[:-2]) or 0
             column.rate = rate if rate > 0 else None
-            column.about = "status" if cell and rate <= 0 else column.about
+            column.stated = "status" if cell and rate <= 0 else column.stated
         return True
-    # Delsys goes on, in the same row, with the header of a table of markers.
+    # Only the first cell counts, since the header of another table may follow in the same row.
     return bool(re.fullmatch(r"-?[\d.,]+(?:[Ee]-\d+)? ?s|\d+ samples", filled[0]))
 
 

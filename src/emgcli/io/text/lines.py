@@ -13,6 +13,9 @@ _BATCH_BYTES = 1 << 18
 _END_OF_DOS_FILE = "\x1a"
 _MOST_CELL_LINES = 8
 _BOM = "\ufeff"
+# The mark of UTF-32 begins like that of UTF-16, so it comes first.
+_MARKS = {"utf-8": codecs.BOM_UTF8, "utf-32-le": codecs.BOM_UTF32_LE, "utf-32-be": codecs.BOM_UTF32_BE}
+_MARKS |= {"utf-16-le": codecs.BOM_UTF16_LE, "utf-16-be": codecs.BOM_UTF16_BE}
 
 
 class Lines:
@@ -37,6 +40,12 @@ class Lines:
             self._waiting += lines
             self._waiting_size += sum(map(len, lines)) + 8 * len(lines)
         return self._waiting[index] if index < len(self._waiting) else None
+
+    def ahead(self, start: int, end: int | None = None) -> Iterator[tuple[int, str]]:
+        """Lines with their indices, as `peek` gives them."""
+        while start != end and (line := self.peek(start)) is not None:
+            yield start, line
+            start += 1
 
     def batches(self, start: int) -> Iterator[tuple[int, list[str]]]:
         """The lines from index `start`, each batch with the number (from 1) of its first."""
@@ -112,21 +121,11 @@ class Lines:
 
 def _marked_encoding(source: ByteSource) -> str | None:
     """By the byte-order mark, or by the zero bytes that UTF-16 gives to ASCII."""
-    start = source.peek(2)
-    if start == codecs.BOM_UTF16_LE:
-        return "utf-32-le" if source.peek(4) == codecs.BOM_UTF32_LE else "utf-16-le"
-    if start == codecs.BOM_UTF16_BE:
-        return "utf-16-be"
-    if start == codecs.BOM_UTF8[:2]:
-        return "utf-8"
-    if b"\0" in start:
-        start = source.peek(8)
-        if start.startswith(codecs.BOM_UTF32_BE):
-            return "utf-32-be"
-        for encoding, letters, zeros in (
-            ("utf-16-le", start[::2], start[1::2]),
-            ("utf-16-be", start[1::2], start[::2]),
-        ):
-            if all(letters) and not any(zeros):
-                return encoding
+    for encoding, mark in _MARKS.items():
+        if source.starts_with(mark):
+            return encoding
+    start = source.peek(8) if b"\0" in source.peek(2) else b""
+    for encoding, letters, zeros in (("utf-16-le", start[::2], start[1::2]), ("utf-16-be", start[1::2], start[::2])):
+        if start and all(letters) and not any(zeros):
+            return encoding
     return None

@@ -63,7 +63,7 @@ def _rates_in(text: str, delimiter: str) -> list[tuple[bool, float]]:
 
 
 def _rate_below(text: str, below: str, delimiter: str) -> list[tuple[bool, float]]:
-    """A row of keys over a row of values, as Noraxon writes."""
+    """A row of keys over a row of values."""
     cells = zip(values.split(text, delimiter), values.split(below, delimiter), strict=False)
     named = (cell for key, cell in cells if re.fullmatch(rf"(?:{_RATE_NAME})\W*(?:hz\W?)?", values.unquoted(key)))
     return [(True, rate) for cell in named if (rate := values.number(cell)) and rate < 1e9]

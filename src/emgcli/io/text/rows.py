@@ -1,8 +1,7 @@
 """Lines of cells as arrays: whole batches through NumPy while they are clean, else line by line."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -13,10 +12,9 @@ from emgcli.errors import EmgError
 from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
 from emgcli.io.table.arrays import DroppedRows, advice_for_many, missing_as_nan
-from emgcli.io.table.types import Chunk, Column, Wanted
-from emgcli.io.text.blocks import BlockHeaders
-from emgcli.io.text.lines import Lines
-from emgcli.io.text.serial_log import MOST_ASIDES, UNREADABLE, is_status
+from emgcli.io.table.types import Chunk, Roles
+from emgcli.io.text.layout import Layout
+from emgcli.io.text.serial_log import MOST_ASIDES, UNREADABLE, Rewriter, is_status
 from emgcli.io.text.totals import Totals
 from emgcli.stream.types import Array, Floats, Texts, run_values
 
@@ -26,43 +24,18 @@ _FEW_CELLS = 24
 _LINES_AFTER = 200
 
 
-@dataclass
-class TextLayout:
-    columns: list[Column]
-    delimiter: str
-    # The index of the first line of data.
-    start: int
-    # The decimal mark, or "" if either will do.
-    decimal: str = ""
-    # A row may leave out the cells after so many.
-    least_cells: int = 0
-    # Where this line comes again, another file was appended.
-    header: str | None = None
-    # Turns each line into plain cells, or into "" if it holds no row.
-    rewrite: Callable[[str], str] | None = None
-    # The data ends at the first blank row; other tables follow.
-    ends_at_blank: bool = False
-    # Columns of different lengths stand side by side.
-    ragged: bool = False
-    blocks: BlockHeaders | None = None
-    # It may be a board's log of bare numbers, with a line such as `Battery: 3.91 V` now and then.
-    status_lines: bool = False
-
-
 class _BadRow(Exception):
     pass
 
 
 class RowReader:
-    def __init__(self, lines: Lines, layout: TextLayout, wanted: Wanted, skip_bad: bool) -> None:
-        numbers, texts = wanted.numbers, wanted.texts
-        self._lines = lines
-        self._layout = layout
+    def __init__(self, layout: Layout, roles: Roles, skip_bad: bool) -> None:
+        lines, numbers, texts = layout.lines, roles.numbers, roles.texts
+        self._lines, self._layout, self._roles = lines, layout, roles
         # The targets are parsed with the numbers, and set apart at the end.
-        self._numbers = [*numbers, *wanted.targets]
-        self._needed, self._timed = len(numbers), wanted.timed
-        self._targets = set(wanted.targets)
-        self._texts = list(texts)
+        self._numbers, self._needed, self._texts = [*numbers, *roles.targets], len(numbers), texts
+        # Columns of different lengths stand side by side, so a row may lack all the wanted ones.
+        self._ragged = roles.ragged or len({column.rate for column in layout.columns} - {None}) > 1
         self._clocks = {index for index in numbers if layout.columns[index].kind == "clock"}
         self._width = len(layout.columns)
         self._least = max(layout.least_cells, max(numbers, default=0) + 1)
@@ -81,11 +54,12 @@ class RowReader:
         self._fields: dict[type, np.dtype[Any]] = {}
 
     def chunks(self) -> Iterator[Chunk]:
+        layout = self._layout
+        rewrite = Rewriter(layout.delimiter, layout.log) if layout.log else None
         for first, lines in self._batches:
             if self._ended:
                 continue
-            if self._layout.rewrite:
-                lines = list(map(self._layout.rewrite, lines))
+            lines = list(map(rewrite, lines)) if rewrite else lines
             plain = len(lines) * self._width > _FEW_CELLS and not (self._absent or self._totals.may_end(lines))
             if plain and (chunk := self._at_once(lines)):
                 self._saw_row()
@@ -94,14 +68,14 @@ class RowReader:
             else:
                 yield from self._line_by_line(first, lines)
         if self._dropped:
-            yield from self._gathered([], [], even_if_empty=True)
+            yield Chunk(np.empty((0, self._needed)), {}, self._dropped)
         self._report()
 
     def _report(self) -> None:
         name = self._lines.name
         self._bad.report(self._rows)
         self._totals.report()
-        if self._absent and self._rows and not self._layout.ragged:
+        if self._absent and self._rows and not self._ragged:
             messages.note(f"{name}: the chosen columns end at line {self._absent_from - 1}, before the others")
         if self._status_lines:
             messages.note(f"{name}: skipped {messages.counted(self._status_lines, 'status line')} {self._first_status}")
@@ -119,11 +93,11 @@ class RowReader:
         self._empty_among_rows = self._empty_rows
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
-        chunk = Chunk(numbers, texts, self._dropped, self._restart)
+        chunk = Chunk(numbers, dict(zip(self._texts, texts, strict=True)), self._dropped, self._restart)
         self._rows += len(numbers)
         if not self._lines.is_pipe:
             self._totals.add(numbers[:, : self._needed])
-        if self._targets:
+        if self._roles.targets:
             chunk.numbers, chunk.targets = numbers[:, : self._needed], missing_as_nan(numbers[:, self._needed :])
         self._dropped, self._restart = 0, False
         return chunk
@@ -192,8 +166,8 @@ class RowReader:
                     break
                 continue
             in_header = layout.blocks and layout.blocks.includes(line, f"{self._lines.name}, line {line_number}")
-            if in_header and layout.blocks and not layout.blocks.restarts:
-                self._pieces += line.startswith("Channels")
+            if in_header and layout.blocks and layout.blocks.joined_at:
+                self._pieces += line.startswith(layout.blocks.joined_at)
                 self._empty_rows = self._empty_among_rows
                 continue
             if in_header or line == layout.header:
@@ -240,7 +214,7 @@ class RowReader:
     def _drop_absent(self, lines: list[str], first: int) -> None:
         """The wanted columns had not ended after all. A clock of their own shows such a gap by itself."""
         count, self._absent = self._absent, 0
-        if count and not (self._layout.ragged and self._timed):
+        if count and not (self._ragged and self._roles.time is not None):
             empty = self._layout.columns[self._numbers[0]].shown(self._numbers[0])
             self._drop(self._absent_from, f"{empty} is empty", lines, first, count)
 
@@ -274,17 +248,15 @@ class RowReader:
         if len(lines) < 8 or 2 * bad_rows < len(lines) or at_the_very_end:
             return
         sound = [index for index in needed if index not in failing]
-        channels = [index for index in sound if not (self._timed and index == needed[0])]
+        channels = [index for index in sound if index != self._roles.time]
         # If the time alone goes on, it stays true for the rows that are kept.
         if channels or not sound:
             raise EmgError(f"{self._lines.name}, line {number}: {problem}, {advice_for_many(channels)}")
 
-    def _gathered(
-        self, numbers: list[list[float]], texts: list[list[str]], *, even_if_empty: bool = False
-    ) -> Iterator[Chunk]:
+    def _gathered(self, numbers: list[list[float]], texts: list[list[str]]) -> Iterator[Chunk]:
         """Hand over the rows so far, and empty the lists."""
-        if numbers or even_if_empty:
-            columns = [np.array([row[place] for row in texts], str) for place in range(len(self._texts))]
+        if numbers:
+            columns = [np.array(column, str) for column in zip(*texts, strict=True)]
             yield self._chunk(np.array(numbers, float).reshape(len(numbers), len(self._numbers)), columns)
             numbers.clear()
             texts.clear()
@@ -293,10 +265,10 @@ class RowReader:
         if line.startswith(UNREADABLE):
             raise _BadRow(f"{_shown(line[1:])} is not like the other lines")
         cells = values.split(line, self._layout.delimiter)
-        # LabChart puts a comment after the last column.
+        # A comment may follow the last column.
         while len(cells) > self._width and values.unquoted(cells[-1])[:1] in ("", "#"):
             cells.pop()
-        if not (self._least <= len(cells) <= self._width or self._layout.ragged):
+        if not (self._least <= len(cells) <= self._width or self._ragged):
             found = messages.counted(len(cells), "field")
             raise _BadRow(
                 f"{found} where {self._width} {'is' if self._width == 1 else 'are'} expected ({_shown(line)})"
@@ -307,7 +279,7 @@ class RowReader:
         value = values.clock_seconds(cell) if index in self._clocks else values.number(cell, self._layout.decimal)
         if value is not None and math.isfinite(value):
             return value
-        if index in self._targets and values.is_missing(cell):
+        if index in self._roles.targets and values.is_missing(cell):
             return math.nan
         column = self._layout.columns[index].shown(index)
         if not values.unquoted(cell):

@@ -36,6 +36,14 @@ class LineFields(NamedTuple):
     units: tuple[str, ...] = ()
 
 
+class LogForm(NamedTuple):
+    """How a saved log differs from plain cells. With neither field set, its rows are printed lists."""
+
+    stamped: bool
+    # The lines of one sample, if they are `name:value` pairs.
+    pairs: list[LineFields]
+
+
 def unstamped(line: str) -> tuple[str, str]:
     """The time stamp, or "", and the rest of the line."""
     match = re.match(_STAMP, line) if ":" in line else None
@@ -94,8 +102,8 @@ def _matches(pattern: str, line: str) -> tuple[list[re.Match[str]], str]:
     return matches, line[position:]
 
 
-def cycle(lines: Iterable[str], least_lines: int) -> list[Names]:
-    """The names on each line of one sample, if `lines` begin with pairs that repeat. Settings do not.
+def cycle(lines: Iterable[str], least_lines: int) -> list[LineFields]:
+    """The lines of one sample, if `lines` begin with pairs that repeat. Settings do not.
 
     Lines without names count only beside a constant one, such as the limits that hold a plotter's scale.
     """
@@ -120,8 +128,7 @@ def cycle(lines: Iterable[str], least_lines: int) -> list[Names]:
     else:
         if not all(any(each.names) for each in seen):
             return []
-    shapes = [each.names for each in seen]
-    return shapes[:period] if len(set(shapes)) == period else []
+    return seen[:period] if len({each.names for each in seen}) == period else []
 
 
 class Cycle:
@@ -157,10 +164,10 @@ class Cycle:
 class Rewriter:
     """Turns each line into plain cells. The stamp goes last, so the columns keep the numbers of a clean file."""
 
-    def __init__(self, delimiter: str, stamped: bool, names: list[Names]) -> None:
+    def __init__(self, delimiter: str, form: LogForm) -> None:
         self._delimiter = delimiter
-        self._stamped = stamped
-        self._cycle = Cycle(names) if names else None
+        self._stamped = form.stamped
+        self._cycle = Cycle([line.names for line in form.pairs]) if form.pairs else None
         self._asides = 0
 
     def __call__(self, line: str) -> str:
@@ -169,7 +176,7 @@ class Rewriter:
         if not body.strip():
             return ""
         if self._stamped and not stamp:
-            return _unreadable(line)
+            return UNREADABLE + line
         if self._cycle:
             found = fields(body)
             self._asides = self._asides + 1 if self._cycle.is_aside(found.names) else 0
@@ -177,10 +184,6 @@ class Rewriter:
                 return ""
             sample, dropped = self._cycle.add(found)
             if sample is None:
-                return _unreadable(line) if dropped else ""
+                return UNREADABLE + line if dropped else ""
             body = self._delimiter.join(sample)
         return body.rstrip(self._delimiter + " ") + self._delimiter + stamp if self._stamped else body
-
-
-def _unreadable(line: str) -> str:
-    return UNREADABLE + line

@@ -1,13 +1,18 @@
-"""What the exports of vendors' programs say about their columns, each in its own way."""
+"""The exports of vendors' programs. Each is known by its own marks, and states what a guess cannot find."""
 
+import contextlib
 import json
 import re
-from collections.abc import Callable
+from dataclasses import replace
 
 from emgcli.io.table import names, values
 from emgcli.io.table.types import Column
-from emgcli.io.text.preamble import stated_rate, stated_voltage_unit
+from emgcli.io.text.blocks import BlockHeaders
+from emgcli.io.text.data_start import Text
+from emgcli.io.text.guess import guess
+from emgcli.io.text.layout import MANY_ROWS, Layout, Row
 
+_VICON_COUNTERS = ["frame", "sub frame"]
 # By the width of a BrainFlow file: how many channels follow its counter, and the rates of such boards.
 _BRAINFLOW_BOARDS = {
     13: (8, ()),
@@ -20,167 +25,213 @@ _BRAINFLOW_BOARDS = {
 }
 
 
-def _opensignals(preamble: list[str], columns: list[Column], delimiter: str) -> float | None:
-    """PLUX and BITalino: one line of JSON with an entry per device."""
-    line = next((line for line in preamble[:3] if line.startswith("# {")), "")
-    try:
-        devices = sorted(json.loads(line[2:]).values(), key=lambda device: device.get("position", 0))
-        described = [(str(name), device) for device in devices for name in device["column"]]
-        for column, (name, device) in zip(columns, described, strict=False):
-            sensors = dict(zip(device["label"], device["sensor"], strict=False))
-            column.name, column.about = name, str(sensors.get(name, "status"))
-        return float(devices[0]["sampling rate"])
-    except (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError, RecursionError):
+def labview(text: Text) -> Layout | None:
+    """LVM: rows with a cell per channel, under the channel's name. The header comes again before each segment."""
+    if is_whole := text.begins_with("LabVIEW Measurement"):
+        # Its settings look like rows of data.
+        headers = (index + 1 for index, line in text.lines.ahead(0, MANY_ROWS) if line.startswith("X_Value"))
+        text = replace(text, header_line=next(headers, 0))
+    units = [line for line in text.data.preamble if line.startswith("Y_Unit_Label")]
+    if not (is_whole or units):
         return None
+    layout = guess(text)
+    for line in units:
+        for column, cell in zip(layout.columns[1:], _cells(line, layout)[1:], strict=False):
+            column.unit = column.unit or cell
+    if layout.preamble[0].startswith("LabVIEW"):
+        fixed, optional = ("Delta_X", "Y_Unit_Label", "X_Value"), ("Notes", "Test_Name", "Test_Numbers", "Test_Series")
+        layout.blocks = BlockHeaders(layout.preamble, layout.delimiter, fixed, optional, joined_at="Channels")
+        # It writes a step of one second where it was given no timing.
+        if layout.rate == 1 and layout.columns[0].kind == "empty":
+            layout.rate = None
+    return layout
 
 
-def _vicon(preamble: list[str], columns: list[Column], delimiter: str) -> float | None:
-    """Nexus: the section's name, its rate, then each device's name over its first column."""
-    above = [index for index, line in enumerate(preamble) if "sub frame" in line.lower()] if is_vicon(columns) else []
-    if not above or above[-1] < 2:
+def labchart(text: Text) -> Layout | None:
+    """ADInstruments: `Key=` lines with a cell per channel, and none for the time. Each block is a recording."""
+    preamble, per_channel = text.data.preamble, ("ChannelTitle=", "UnitName=", "Range=")
+    in_blocks = preamble[0].startswith("Interval=")
+    if not (in_blocks or any(line.lstrip().startswith(per_channel) for line in preamble)):
         return None
-    device = ""
-    groups = [values.unquoted(cell) for cell in values.split(preamble[above[-1] - 1], delimiter)]
-    for column, group in zip(columns, groups + [""] * len(columns), strict=False):
-        column.about = device = group or device
-    return values.number(values.split(preamble[above[-1] - 2].lstrip(delimiter), delimiter)[0])
-
-
-def is_vicon(columns: list[Column]) -> bool:
-    return [column.name.lower() for column in columns if column.name][:2] == ["frame", "sub frame"]
-
-
-def _openbci(preamble: list[str], columns: list[Column], delimiter: str) -> None:
-    """Up to version 5.0, with no names: a counter, then 4, 8 or 16 channels, then three or more other values."""
-    count = sum(column.kind == "number" for column in columns)
-    if preamble[0].startswith("%OpenBCI") and not columns[0].name and count >= 8:
-        stated = re.search(r"%Number of channels = (\d{1,2})\b", "\n".join(preamble[:8]))
-        channels = int(stated[1]) if stated else max(size for size in (4, 8, 16) if size + 4 <= count)
-        columns[0].name = "Sample Index"
-        for column in columns[1 + channels :]:
-            column.about = "accelerometer"
-
-
-def _discover(preamble: list[str], columns: list[Column], delimiter: str) -> None:
-    """Delsys Trigno Discover: each sensor's name stands over its first column, and its EMG is always `EMG 1`."""
-    lengths = [index for index, line in enumerate(preamble[:-2]) if line.lstrip('"').startswith("Collection Length")]
-    if not lengths or "Trigno Discover" not in preamble[0]:
-        return
-    sensors: list[tuple[str, list[Column]]] = []
-    cells = values.split(preamble[lengths[0] + 1], delimiter)
-    for column, cell in zip(columns, cells + [""] * len(columns), strict=False):
-        if sensor := values.unquoted(cell):
-            sensors.append((re.sub(r"\s*\(\d+\)$", "", sensor), []))
-        if sensors and column.name and not names.is_time_name(column.name):
-            sensors[-1][1].append(column)
-    for sensor, signals in sensors:
-        muscles = [column for column in signals if column.name.startswith("EMG")]
-        for column in signals:
-            column.heading, column.is_emg = column.name, column.name.startswith("EMG")
-            column.about = "" if column.is_emg else "other"
-            signal = re.sub(r"\s*\([^()]*\)$", "", column.name)
-            column.name = sensor if column.is_emg and len(muscles) == 1 else f"{sensor}: {signal}"
-
-
-def _cortex(preamble: list[str], columns: list[Column], delimiter: str) -> float | None:
-    """Motion Analysis ANC: rows of `Name`, `Rate` and `Range`, whose first words stand over the time."""
-    rates = next((line for line in preamble[-2:] if line.lstrip('"').startswith("Rate")), None)
-    if columns[0].name != "Name" or rates is None:
-        return None
-    columns[0].name, columns[0].unit = "time", "s"
-    precise = re.search(r"PreciseRate:\W+(\d+(?:\.\d+)?)", "\n".join(preamble[:4]))
-    # The time column has a row for each sample of the fastest channel.
-    fastest = max(values.number(cell) or 0 for cell in values.split(rates, delimiter))
-    return float(precise[1]) if precise and abs(float(precise[1]) - fastest) < 1 else fastest
-
-
-def _labview(preamble: list[str], columns: list[Column], delimiter: str) -> None:
-    """LVM: rows with a cell per channel, under the channel's name."""
-    for line in preamble:
-        if line.startswith("Y_Unit_Label"):
-            for column, cell in zip(columns[1:], values.split(line, delimiter)[1:], strict=False):
-                column.unit = column.unit or values.unquoted(cell)
-
-
-def _emgworks(preamble: list[str], columns: list[Column], delimiter: str) -> None:
-    """Delsys: a `Label:` line for each signal."""
-    for line in preamble:
-        if match := re.match(r'"?Label: (.{1,200}?) Sampling frequency: (\S+) .{0,200}? Unit: (\S+)', line):
-            for column in columns:
-                if column.name == match[1]:
-                    column.rate, column.unit = values.number(match[2]), match[3]
-
-
-def _labchart(preamble: list[str], columns: list[Column], delimiter: str) -> None:
-    """ADInstruments: `Key=` lines with a cell per channel, and none for the time."""
+    layout = guess(text)
+    columns, delimiter = layout.columns, layout.delimiter
     for line in preamble:
         key, *cells = (cell.strip() for cell in line.rstrip(delimiter).split(delimiter))
-        if key in ("ChannelTitle=", "UnitName=", "Range="):
-            has_time = len(columns) > len(cells)
-            if has_time:
+        if key in per_channel:
+            if has_time := len(columns) > len(cells):
                 columns[0].name = "time"
             for column, cell in zip(columns[has_time:], cells, strict=False):
                 if key == "ChannelTitle=":
                     column.name = cell
                 elif key == "UnitName=" or not column.unit:
                     column.unit = cell.rpartition(" ")[2]
+    if in_blocks:
+        fixed, optional = ("Interval=", *per_channel), ("UnitName=", "TopValue=", "BottomValue=")
+        layout.blocks = BlockHeaders(preamble, delimiter, fixed, optional, scales=("Range=",))
+    return layout
 
 
-def _acqknowledge(preamble: list[str], columns: list[Column], delimiter: str) -> None:
-    """Biopac: `N channels`, then a line with the name and a line with the unit of each."""
-    for index, line in enumerate(preamble[:8]):
-        if match := re.fullmatch(r"(\d{1,4}) channels?", line.strip(" \t,")):
-            count = int(match[1])
-            described = [text.strip(" \t,") for text in preamble[index + 1 : index + 1 + 2 * count]]
-            if len(described) == 2 * count and len(columns) - count in (0, 1):
-                for column, name, unit in zip(columns[-count:], described[::2], described[1::2], strict=False):
-                    column.name, column.unit = name, unit
+def opensignals(text: Text) -> Layout | None:
+    """PLUX and BITalino: one line of JSON with an entry per device."""
+    line = next((line for line in text.data.preamble[:3] if line.startswith("# {")), None)
+    if line is None:
+        return None
+    layout = guess(text)
+    # Where the JSON is damaged or some other program's, the guess stands.
+    with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        devices = sorted(json.loads(line[2:]).values(), key=lambda device: device.get("position", 0))
+        described = [(str(name), device) for device in devices for name in device["column"]]
+        for column, (name, device) in zip(layout.columns, described, strict=False):
+            sensors = dict(zip(device["label"], device["sensor"], strict=False))
+            column.name, column.about = name, str(sensors.get(name, ""))
+            column.stated = "" if name in sensors else "status"
+        layout.rate = float(devices[0]["sampling rate"]) or layout.rate
+    return layout
 
 
-# Each fills in what it recognises, and gives the rate if it finds one that `stated_rate` would miss.
-_DIALECTS: tuple[Callable[[list[str], list[Column], str], float | None], ...] = (
-    _opensignals,
-    _vicon,
-    _openbci,
-    _emgworks,
-    _discover,
-    _cortex,
-    _labview,
-    _labchart,
-    _acqknowledge,
-)
+def openbci(text: Text) -> Layout | None:
+    """Up to version 5.0 it has no names: a counter, then 4, 8 or 16 channels, then three or more other values."""
+    if not text.data.preamble[0].startswith("%OpenBCI"):
+        return None
+    # Version 5.0 begins with a row of zeros, even for the time.
+    if (first := text.possible_heading()) and all(values.number(cell) == 0 for cell in first.cells[: first.filled]):
+        text.data.skip_row(first)
+    layout = guess(text)
+    count = sum(column.kind == "number" for column in layout.columns)
+    if not layout.columns[0].name and count >= 8:
+        stated = re.search(r"%Number of channels = (\d{1,2})\b", "\n".join(layout.preamble[:8]))
+        channels = int(stated[1]) if stated else max(size for size in (4, 8, 16) if size + 4 <= count)
+        layout.columns[0].name = "Sample Index"
+        for column in layout.columns[1 + channels :]:
+            column.about = "accelerometer"
+    return layout
 
 
-def describe(preamble: list[str], header: str | None, columns: list[Column], delimiter: str) -> float | None:
-    """Add to `columns` what the preamble says of them; return the rate it states."""
-    rates = [dialect(preamble, columns, delimiter) for dialect in _DIALECTS]
-    others = [line for line in preamble if line != header]
-    unit = stated_voltage_unit(others)
-    for column in columns:
-        column.unit = column.unit or ("" if names.is_time_name(column.name) else unit)
-    rate = next(filter(None, rates), None) or stated_rate(others, delimiter)
-    # LabVIEW writes a step of one second where it was given no timing.
-    return None if rate == 1 and preamble[0].startswith("LabVIEW") and columns[0].kind == "empty" else rate
+def emgworks(text: Text) -> Layout | None:
+    """Delsys: a `Label:` line for each signal."""
+    pattern = r'"?Label: (.{1,200}?) Sampling frequency: (\S+) .{0,200}? Unit: (\S+)'
+    matches = (re.match(pattern, line) for line in text.data.preamble if "Label: " in line)
+    signals = {match[1]: match for match in matches if match}
+    if not signals:
+        return None
+    layout = guess(text)
+    for column in layout.columns:
+        if match := signals.get(column.name):
+            column.rate, column.unit = values.number(match[2]), match[3]
+    return layout
 
 
-def describe_brainflow(cells: list[str], columns: list[Column]) -> tuple[float, ...]:
-    """BrainFlow's files have no header: a counter, the channels, other values, the epoch time and a marker.
+def trigno_discover(text: Text) -> Layout | None:
+    """Delsys: each sensor's name stands over its first column, and its EMG is always `EMG 1`."""
+    preamble = text.data.preamble
+    lengths = [index for index, line in enumerate(preamble[:-2]) if line.lstrip('"').startswith("Collection Length")]
+    if not lengths or "Trigno Discover" not in preamble[0]:
+        return None
+    layout = guess(text)
+    for sensor, columns in _groups(preamble[lengths[0] + 1], layout):
+        sensor = re.sub(r"\s*\(\d+\)$", "", sensor)
+        signals = [column for column in columns if column.name and not names.is_time_name(column.name)]
+        muscles = sum(column.name.startswith("EMG") for column in signals)
+        for column in signals:
+            column.heading, is_emg = column.name, column.name.startswith("EMG")
+            column.stated, column.about = ("emg", "") if is_emg else ("", "other")
+            signal = re.sub(r"\s*\([^()]*\)$", "", column.name)
+            column.name = sensor if is_emg and muscles == 1 else f"{sensor}: {signal}"
+    return layout
 
-    `cells` are the first row's. The result is the rates that the board can have.
-    """
-    numbers = [values.number(cell) or 0.0 for cell in cells]
+
+def vicon(text: Text) -> Layout | None:
+    """Nexus: the section's name, its rate, then each device's name over its first column. Other sections follow."""
+    preamble = text.data.preamble
+    header = max((index for index, line in enumerate(preamble) if "sub frame" in line.lower()), default=None)
+    if header is None or len(preamble) < 2:
+        return None
+    layout = guess(text)
+    layout.ends_at_blank = [column.name.lower() for column in layout.columns if column.name][:2] == _VICON_COUNTERS
+    if layout.ends_at_blank and header >= 2:
+        for device, columns in _groups(preamble[header - 1], layout):
+            for column in columns:
+                column.about = device
+        layout.rate = values.number(_cells(preamble[header - 2].lstrip(layout.delimiter), layout)[0]) or layout.rate
+    return layout
+
+
+def cortex(text: Text) -> Layout | None:
+    """Motion Analysis ANC: rows of `Name`, `Rate` and `Range`, whose first words stand over the time."""
+    preamble = text.data.preamble
+    rates = next((line for line in preamble[-2:] if line.lstrip('"').startswith("Rate")), None)
+    if rates is None or not any(line.lstrip(' "').startswith("Name") for line in preamble):
+        return None
+    layout = guess(text)
+    if layout.columns[0].name == "Name":
+        layout.columns[0].name, layout.columns[0].unit = "time", "s"
+        precise = re.search(r"PreciseRate:\W+(\d+(?:\.\d+)?)", "\n".join(preamble[:4]))
+        # The time column has a row for each sample of the fastest channel.
+        fastest = max(values.number(cell) or 0 for cell in _cells(rates, layout))
+        layout.rate = float(precise[1]) if precise and abs(float(precise[1]) - fastest) < 1 else fastest or layout.rate
+    return layout
+
+
+def biopac(text: Text) -> Layout | None:
+    """AcqKnowledge: the interval, `N channels`, then a line with the name and a line with the unit of each."""
+    preamble = [line.strip(" \t,") for line in text.data.preamble]
+    counts = {
+        index: int(match[1])
+        for index, line in enumerate(preamble[:8])
+        if " channel" in line and (match := re.fullmatch(r"(\d{1,4}) channels?", line))
+    }
+    has_interval = any("sec/sample" in line for line in preamble[:8])
+    if not (counts or has_interval):
+        return None
+    # The length of each channel stands under its name.
+    first = text.possible_heading() if has_interval and re.search(r"\bCH\d", preamble[-1]) else None
+    if first and all(cell.isdecimal() for cell in first.cells if cell):
+        text.data.skip_row(first)
+    layout = guess(text)
+    for index, count in counts.items():
+        described = preamble[index + 1 : index + 1 + 2 * count]
+        if len(described) == 2 * count and len(layout.columns) - count in (0, 1):
+            for column, name, unit in zip(layout.columns[-count:], described[::2], described[1::2], strict=False):
+                column.name, column.unit = name, unit
+    return layout
+
+
+def brainflow(text: Text) -> Layout | None:
+    """It has no header: a counter, the channels, other values, the epoch time and a marker."""
+    # The first row may be the columns' numbers, if pandas has saved it again.
+    if text.data.above or not any(map(_brainflow_clock, text.data.rows(2))):
+        return None
+    layout = guess(text)
+    first = layout.rows(1)[0]
+    if (clock := _brainflow_clock(first)) and first.filled == len(layout.columns) and not layout.columns[0].name:
+        channels, layout.device_rates = _BRAINFLOW_BOARDS.get(clock + 2, (clock - 1, ()))
+        layout.columns[clock].unit = "s"
+        for column in layout.columns[1 + channels : clock]:
+            column.about = "accelerometer"
+        for column in (layout.columns[0], *layout.columns[clock + 1 :]):
+            column.stated = "status"
+    return layout
+
+
+def _brainflow_clock(row: Row) -> int:
+    """The index of the epoch time if the row is BrainFlow's, and else 0."""
+    cells = row.cells[: row.filled]
+    if len(cells) < 4:
+        return 0
+    counter = values.number(cells[0]) or 0.0
     # Early versions had no marker.
-    clock = next((place for place in (len(cells) - 2, len(cells) - 1) if 1.4e9 < numbers[place] < 4.1e9), 0)
-    as_written = all(re.fullmatch(r"-?\d+[.,]\d{6}", cell) for cell in cells)
-    is_cyton = clock in (22, 30) and 0 <= numbers[0] < 256
-    if clock < 2 or len(cells) != len(columns) or not numbers[0].is_integer():
-        return ()
-    if not (is_cyton or (as_written and clock == len(cells) - 2)):
-        return ()
-    channels, rates = _BRAINFLOW_BOARDS.get(clock + 2, (clock - 1, ()))
-    for place, column in enumerate(columns):
-        if place == clock:
-            column.unit = "s"
-        elif not 1 <= place <= channels:
-            column.about = "accelerometer" if 0 < place < clock else "status"
-    return rates
+    clock = next((at for at in (len(cells) - 2, len(cells) - 1) if 1.4e9 < (values.number(cells[at]) or 0) < 4.1e9), 0)
+    is_cyton = clock in (22, 30) and 0 <= counter < 256
+    as_written = clock == len(cells) - 2 and all(re.fullmatch(r"-?\d+[.,]\d{6}", cell) for cell in cells)
+    return clock if counter.is_integer() and (is_cyton or as_written) else 0
+
+
+def _cells(line: str, layout: Layout) -> list[str]:
+    return [values.unquoted(cell) for cell in values.split(line, layout.delimiter)] or [""]
+
+
+def _groups(line: str, layout: Layout) -> list[tuple[str, list[Column]]]:
+    """Each name in a line, with the columns from there to the next name."""
+    named = [(index, cell) for index, cell in enumerate(_cells(line, layout)) if cell]
+    ends = [*(index for index, _ in named[1:]), None]
+    return [(name, layout.columns[start:end]) for (start, name), end in zip(named, ends, strict=False)]

@@ -1,7 +1,5 @@
 """Which of a board's numbers are channels, and which are its clock or its counter."""
 
-import re
-
 import numpy as np
 
 from emgcli import messages
@@ -25,8 +23,7 @@ def unnamed_risers(decoder: Decoder, rows: Floats) -> list[int]:
     """The columns that rise like a clock or a counter. More than two, or all, are some test pattern."""
     if decoder.counter_modulus or not len(rows):
         return []
-    words = map(names.words, decoder.names)
-    unknown = [at for at, name in enumerate(words) if not re.search(r"emg|^ch(?:annel)? ?\d", name)]
+    unknown = [at for at, name in enumerate(decoder.names) if not names.suggests_channel(name)]
     found = rising.rising_columns(lambda count: rows[:count], unknown)[0]
     return found if len(found) <= 2 and len(found) < len(decoder.names) else []
 

@@ -1,0 +1,131 @@
+"""What a dialect gives: where a text's rows are, how they are written, and what its columns hold."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from emgcli.io.table import values
+from emgcli.io.table.names import is_time_name
+from emgcli.io.table.types import Column
+from emgcli.io.table.values import CellKind
+from emgcli.io.text.blocks import BlockHeaders
+from emgcli.io.text.lines import Lines
+from emgcli.io.text.serial_log import UNREADABLE, LogForm, Rewriter
+from emgcli.stream.types import Floats
+
+# So many like lines in a row are data, not a preamble.
+STEADY_ROWS = 4
+# So many are looked at where the first few leave a doubt.
+MANY_ROWS = 100
+
+
+@dataclass
+class Row:
+    index: int
+    line: str
+    delimiter: str
+    cells: list[str]
+    kinds: list[CellKind]
+
+    @classmethod
+    def of(cls, index: int, line: str, delimiter: str) -> "Row":
+        cells = values.split(line, delimiter)
+        return cls(index, line, delimiter, list(map(values.unquoted, cells)), list(map(values.kind_of, cells)))
+
+    @classmethod
+    def best(cls, index: int, line: str) -> "Row":
+        """Split by the first delimiter that yields numbers and leaves none stuck together."""
+        rows = [cls.of(index, line, mark) for mark in [mark for mark in "\t;,| " if mark in line.strip()] or [","]]
+        return max(rows, key=lambda row: (row.numbers > 0, -row.stuck))
+
+    @property
+    def stuck(self) -> int:
+        """How many cells look like several."""
+        texts = (cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind == "text")
+        several = r"\d *[,;|\t]|[,;|\t] *-?\d|^[-+\d.eE]+ [-+\d.eE ]+$"
+        return sum(bool(re.search(several, cell[:200])) and f'"{cell}"' not in self.line for cell in texts)
+
+    @property
+    def numbers(self) -> int:
+        return self.kinds.count("number") + self.kinds.count("clock")
+
+    @property
+    def texts(self) -> int:
+        return self.kinds.count("text")
+
+    @property
+    def filled(self) -> int:
+        """The number of cells, less the empty ones at the end."""
+        return next((end for end in range(len(self.kinds), 0, -1) if self.kinds[end - 1] != "empty"), 0)
+
+    def is_numbered_header(self) -> bool:
+        """Such as `time,1,2,3` or `Frame,Sub Frame,1,2,EMG1`."""
+        numbers = [cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind == "number"]
+        if self.kinds[0] != "text" or not numbers or not all(cell.isdecimal() and len(cell) < 6 for cell in numbers):
+            return False
+        counts = any(list(map(int, numbers)) == list(range(first, first + len(numbers))) for first in (0, 1))
+        return is_time_name(self.cells[0]) or self.texts > self.numbers or (counts and len(numbers) > 1)
+
+    def is_like(self, other: "Row") -> bool:
+        if self.filled != other.filled and (len(self.cells) != len(other.cells) or 2 * self.numbers < other.numbers):
+            return False
+        clashes = ({one, two} for one, two in zip(self.kinds, other.kinds, strict=False) if one != two)
+        return self.numbers > 0 and all("empty" in clash for clash in clashes)
+
+
+@dataclass
+class Layout:
+    lines: Lines
+    delimiter: str
+    # The index of the first line of data.
+    start: int
+    columns: list[Column] = field(default_factory=list)
+    # The lines before the data that are not blank, with their indices.
+    above: list[tuple[int, str]] = field(default_factory=list)
+    # The line that names the columns. Where it comes again, another file was appended.
+    header: str | None = None
+    # The decimal mark, or "" if either will do.
+    decimal: str = ""
+    # A row may leave out the cells after so many.
+    least_cells: int = 0
+    # Set if the lines are not plain cells, but as a sketch prints them.
+    log: LogForm | None = None
+    # It may be a board's log of bare numbers, with a line such as `Battery: 3.91 V` now and then.
+    status_lines: bool = False
+    # The data ends at the first blank row; other tables follow.
+    ends_at_blank: bool = False
+    blocks: BlockHeaders | None = None
+    # These three are passed on to the `Table`.
+    rate: float | None = None
+    device_rates: tuple[float, ...] = ()
+    check_channels: Callable[[list[int]], None] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.lines.name
+
+    @property
+    def preamble(self) -> list[str]:
+        """The lines above the data, without the one that tells Excel the delimiter. Never an empty list."""
+        return [line for _, line in self.above if not line.lstrip('"').startswith("sep=")] or [""]
+
+    def rows(self, count: int) -> list[Row]:
+        """The first rows that hold numbers, as the reader will see them."""
+        rewrite = Rewriter(self.delimiter, self.log) if self.log else str
+        lines = ((index, rewrite(line)) for index, line in self.lines.ahead(self.start))
+        found = (Row.of(index, line, self.delimiter) for index, line in lines if UNREADABLE not in line)
+        return list(islice((row for row in found if row.numbers), count))
+
+    def first_numbers(self, count: int) -> Floats:
+        """The same rows, with NaN for what is not a number."""
+        width = len(self.columns)
+        rows = [(row.cells + [""] * width)[:width] for row in self.rows(count)]
+        return np.array([[values.number(cell, self.decimal) for cell in row] for row in rows], float).reshape(-1, width)
+
+    def skip_row(self, row: Row) -> None:
+        """The first row is part of the header after all."""
+        self.above.append((row.index, row.line))
+        self.start = row.index + 1
