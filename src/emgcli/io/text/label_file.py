@@ -97,8 +97,8 @@ class _Parser:
         unit = clock.stated_unit(Column(heading, unit=headings.unit_in(heading)))
         counted = heading.lower().startswith(("sample", "index", "frame"))
         found = {}
-        for whose, own in entries.items():
-            times, labels = zip(*(self._changes(own) if end is None else self._intervals(own)), strict=True)
+        for whose, lines in entries.items():
+            times, labels = zip(*(self._changes(lines) if end is None else self._intervals(lines)), strict=True)
             found[whose] = LabelTimes(
                 self._name, np.array(times), np.array(labels, str), "samples" if counted else unit
             )
