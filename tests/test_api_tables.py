@@ -121,3 +121,16 @@ def test_masked_samples_are_missing():
 def test_clean_arrays_stay_quiet(data, extra, warned):
     np.testing.assert_array_equal(emgcli.to_arrays(emgcli.from_array(data, 200, **extra))["data"], data)
     assert not warned
+
+
+def test_a_tag_does_not_replace_a_column_of_its_name():
+    with pytest.warns(emgcli.EmgWarning, match="the tag ch1 is left out"):
+        frame = emgcli.to_dataframe(emgcli.from_array(NOISE, 200, tags={"ch1": "biceps"}))
+    np.testing.assert_array_equal(frame["ch1"], NOISE[:, 0])
+
+
+def test_a_dataframe_with_a_row_for_each_channel():
+    with pytest.warns(emgcli.EmgWarning, match="transpose"):
+        emgcli.to_arrays(emgcli.from_dataframe(pandas.DataFrame(NOISE.T), 200))
+    arrays = emgcli.to_arrays(emgcli.from_dataframe(pandas.DataFrame(NOISE.T), 200, transpose=True))
+    np.testing.assert_array_equal(arrays["data"], NOISE)

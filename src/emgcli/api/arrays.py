@@ -233,5 +233,8 @@ def _csv_columns(stream: Stream) -> dict[str, Any]:
     # In features, `label` marks where the tags begin.
     columns["label"] = none if rows.labels is None and header.kind == "features" and len(tags) > 1 else rows.labels
     columns["segment"] = None if header.kind == "predictions" else rows.segments
-    columns |= dict.fromkeys(("recording", *header.tag_names), none) | tags
-    return {name: values for name, values in columns.items() if values is not None}
+    columns = {name: values for name, values in columns.items() if values is not None}
+    for name, values in (dict.fromkeys(("recording", *header.tag_names), none) | tags).items():
+        if columns.setdefault(name, values) is not values:
+            messages.warn(f"the tag {name} is left out, since a column has that name; rename the tag")
+    return columns
