@@ -112,5 +112,5 @@ def _viewed(stream: Stream, descriptor: int, handed_over: Event | None = None) -
             state.add(block)
             yield block
 
-    with LiveView(state, descriptor, console.encoding_of(descriptor), handed_over):
+    with LiveView(state, descriptor, handed_over):
         yield replace(stream, blocks=blocks())

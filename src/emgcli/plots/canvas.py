@@ -37,6 +37,9 @@ _STYLE: Any = {
 }
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
+# Each entry's name, and the line or patch that stands for it.
+Legend = list[tuple[str, Any]]
+
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
@@ -92,12 +95,14 @@ def legend_beside(figure: Figure, handles: Sequence[Any], names: Sequence[str], 
             entry.set_text(text)
 
 
-def divide_recordings(panels: Sequence[Any], starts: Sequence[float]) -> Any:
-    """Mark where each recording but the first starts, unless they are too many. Gives a line for the legend."""
-    if not 1 < len(starts) <= _MOST_DIVIDERS:
-        return None
-    lines = [panel.axvline(start, color="#888888", lw=0.6, ls=":") for panel in panels for start in starts[1:]]
-    return lines[0]
+def finish_time_axis(figure: Figure, legend: Legend, starts: Sequence[float] = (), unit: str = "s") -> None:
+    """For panels over time. A line marks the `starts` of all recordings but the first, unless they are too many."""
+    if 1 < len(starts) <= _MOST_DIVIDERS:
+        lines = [panel.axvline(start, color="#888888", lw=0.6, ls=":") for panel in figure.axes for start in starts[1:]]
+        legend = [*legend, ("next recording", lines[0])]
+    figure.axes[-1].set_xlabel(f"time ({unit})")
+    figure.align_ylabels()
+    legend_beside(figure, [handle for _, handle in legend], [name for name, _ in legend])
 
 
 def name_ticks(axis: Any, names: Sequence[str], inches: float) -> None:

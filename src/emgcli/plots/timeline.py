@@ -29,23 +29,19 @@ def draw_decisions(header: Header, recordings: list[Block]) -> Figure:
     curves = [name for name in ("confidence", "strength") if name in header.columns]
     figure = canvas.new_figure(9, height + 1.2 * len(curves) + 0.7)
     top, *below = figure.subplots(1 + len(curves), sharex=True, height_ratios=[height] + [1.2] * len(curves))
+    legend = []
     for values, colour, size, name in ((rows.labels, "#f0c060", 14, "label"), (predicted, canvas.INK, 5, "predicted")):
         if values is not None:
             heights = [level.get(value, np.nan) for value in values.tolist()]
             top.plot(times, heights, "|", color=colour, ms=size, mew=0.8, label=name, rasterized=True)
+            legend.append((name, Patch(color=colour, lw=0)))
     canvas.name_ticks(top.yaxis, names, height)
     top.set(ylim=(len(names) - 0.5, -0.5), ylabel="class")
     for panel, name in zip(below, curves, strict=True):
         curve = rows.data[:, header.columns.index(name)]
         panel.plot(times, curve, color="#0072b2", lw=0.7)
         panel.set(ylabel=name, ylim=(0, 1.03 * max(curve.max(), 1)))
-    below[-1].set_xlabel("time (s)")
-    figure.align_ylabels()
-    canvas.legend_beside(
-        figure,
-        [Patch(color=line.get_color(), lw=0) for line in top.lines],
-        [str(line.get_label()) for line in top.lines],
-    )
+    canvas.finish_time_axis(figure, legend)
     return figure
 
 
@@ -67,16 +63,12 @@ def draw_regression(header: Header, recordings: list[Block]) -> Figure:
     for panel, name in zip(panels, names, strict=True):
         panel.set_ylabel(canvas.shown(name))
         if name in header.target_names and not np.isnan(known := truth[:, header.target_names.index(name)]).all():
-            (legend["true"],) = panel.plot(times, known, color=canvas.INK, zorder=3, **_style(first, 0.9))
-    for (method, own), colour in zip(methods.items(), canvas.colours(len(methods)), strict=True):
-        times, predicted = _joined(own, [each.data for each in own])
+            (legend["true"],) = panel.plot(times, known, color=canvas.INK, zorder=3, **_style(first))
+    for (method, tested), colour in zip(methods.items(), canvas.colours(len(methods)), strict=True):
+        times, predicted = _joined(tested, [each.data for each in tested])
         for number, panel in enumerate(panels):
-            (legend[method],) = panel.plot(times, predicted[:, number], color=colour, **_style(own, 0.9))
-    if dividers := canvas.divide_recordings(panels, _starts(first)):
-        legend["next recording"] = dividers
-    panels[-1].set_xlabel("time (s)")
-    figure.align_ylabels()
-    canvas.legend_beside(figure, list(legend.values()), list(legend))
+            (legend[method],) = panel.plot(times, predicted[:, number], color=colour, **_style(tested))
+    canvas.finish_time_axis(figure, list(legend.items()), _starts(first))
     return figure
 
 
@@ -100,14 +92,14 @@ def _breaks(rows: Block) -> list[int]:
 def _joined(recordings: Sequence[Block], values: Sequence[Floats]) -> tuple[Floats, Floats]:
     """The time of each row and its values, with NaN where a line must break."""
     parts = []
-    for start, rows, own in zip(_starts(recordings), recordings, values, strict=True):
-        table = np.column_stack([start + _ends(rows), own])
+    for start, rows, numbers in zip(_starts(recordings), recordings, values, strict=True):
+        table = np.column_stack([start + _ends(rows), numbers])
         parts.append(np.insert(table, [*_breaks(rows), len(table)], np.nan, axis=0))
     joined = np.concatenate(parts)
     return joined[:, 0], joined[:, 1:]
 
 
-def _style(recordings: Sequence[Block], width: float) -> dict[str, Any]:
+def _style(recordings: Sequence[Block]) -> dict[str, Any]:
     """A lone row makes no line, so few rows get dots too."""
     few = sum(map(len, recordings)) < max(100, 2 * len(recordings))
-    return {"lw": width, "marker": "." if few else ""}
+    return {"lw": 0.9, "marker": "." if few else ""}

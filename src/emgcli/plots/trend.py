@@ -70,11 +70,10 @@ def draw_trend(
         messages.note(
             "every window counts, rest too; to fit the contractions alone, put `emg segment` before `features`"
         )
-    _speak(trends, header, columns, several=len(recordings) > 1)
-    return _figure(trends, header, columns, several=len(recordings) > 1), [
-        _HEADING,
-        *(_row(trend, columns[trend.column], header.units) for trend in trends),
-    ]
+    several = len(recordings) > 1
+    _speak(trends, header, columns, several)
+    table = [_HEADING, *(_row(trend, columns[trend.column], header.units) for trend in trends)]
+    return _figure(trends, header, columns, several), table
 
 
 def _row(trend: Trend, column: FeatureColumn, units: str) -> list[str]:
@@ -112,21 +111,17 @@ def _figure(trends: list[Trend], header: Header, columns: Sequence[FeatureColumn
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     lines = {}
     for panel, (feature, indices) in zip(axes, panels, strict=True):
-        own = [trend for trend in trends if trend.column in indices]
-        unit, factor = features.readable_unit(feature, header.units, np.concatenate([[0], *(t.values for t in own)]))
-        for trend in own:
+        shown = [trend for trend in trends if trend.column in indices]
+        unit, factor = features.readable_unit(feature, header.units, np.concatenate([[0], *(t.values for t in shown)]))
+        for trend in shown:
             lines[series(trend)] = _draw_one(panel, trend, factor, colours[series(trend)])
         panel.set_ylabel(features.axis_label(_SPELT_OUT.get(feature, feature), unit))
         panel.grid(axis="y")
-        if len(own) == 1:
-            fit = "" if math.isnan(own[0].r2) else f", R² = {own[0].r2:.2f}"
-            panel.set_title(
-                f"slope {_slope_text(own[0], unit, factor)}{fit}".replace("-", "\N{MINUS SIGN}"), loc="right", size=9
-            )
-    axes[-1].set_xlabel("time (s)")
-    figure.align_ylabels()
-    if len(names) > 1:
-        canvas.legend_beside(figure, list(lines.values()), list(lines))
+        if len(shown) == 1:
+            fit = "" if math.isnan(shown[0].r2) else f", R² = {shown[0].r2:.2f}"
+            title = f"slope {_slope_text(shown[0], unit, factor)}{fit}"
+            panel.set_title(title.replace("-", "\N{MINUS SIGN}"), loc="right", size=9)
+    canvas.finish_time_axis(figure, list(lines.items()) if len(names) > 1 else [])
     return figure
 
 
@@ -136,6 +131,5 @@ def _draw_one(panel: Axes, trend: Trend, factor: float, colour: Any) -> Any:
     style: dict[str, Any] = {"color": colour, "mew": 0, "rasterized": count > _MOST_DOTS_AS_VECTORS} | dots
     panel.plot(trend.times, factor * trend.values, "o", **style)
     ends = np.array([trend.times.min(), trend.times.max()])
-    return panel.plot(ends, factor * (trend.initial + trend.slope * (ends - ends[0])), color=colour, lw=1.4, zorder=3)[
-        0
-    ]
+    heights = factor * (trend.initial + trend.slope * (ends - ends[0]))
+    return panel.plot(ends, heights, color=colour, lw=1.4, zorder=3)[0]

@@ -5,14 +5,16 @@ import io
 import os
 import threading
 
+import numpy as np
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
 from emgcli import messages
+from emgcli.io import console
 from emgcli.io.destination import write_all
 from emgcli.stream.types import PREDICTED_PREFIX, natural_order
-from emgcli.views.live_state import MOST_CHANNELS, LiveState, Snapshot
+from emgcli.views.live_state import MOST_CHANNELS, LiveState
 
 _FRAME_SECONDS = 0.1
 _LONGEST_NAME = 16
@@ -21,17 +23,13 @@ _FREE_ROWS = 3
 _BLOCKS, _PLAIN = " ▁▂▃▄▅▆▇█", " ._-=+*#@"
 
 
-def frame(state: Snapshot, width: int, height: int, *, unicode: bool = True) -> list[Text]:
+def frame(state: LiveState, width: int, height: int, *, unicode: bool = True) -> list[Text]:
     """The lines of the view. Text from the stream is never taken for markup or for control codes."""
     steps = _BLOCKS if unicode else _PLAIN
     if state.header.regression:
         lines = _estimate_rows(state, width, steps)
     elif state.header.kind == "predictions":
-        lines = [
-            _prediction(state, width, steps),
-            *_strength_row(state, width, steps),
-            *_class_rows(state, width, steps),
-        ]
+        lines = _decision_rows(state, width, steps)
     else:
         lines = _channel_rows(state, width, steps)
     total = len(state.header.columns) if state.header.kind == "signal" else len(lines)
@@ -45,9 +43,9 @@ def frame(state: Snapshot, width: int, height: int, *, unicode: bool = True) -> 
     return lines
 
 
-def _title(state: Snapshot) -> Text:
+def _title(state: LiveState) -> Text:
     header = state.header
-    title = Text.assemble((_name(state.recording), "bold"), f"  {state.seconds:.1f} s")
+    title = Text.assemble((_name(state.recording.name), "bold"), f"  {state.seconds:.1f} s")
     if header.kind == "signal":
         title.append(f"  {header.rate:g} Hz")
     else:
@@ -60,91 +58,62 @@ def _title(state: Snapshot) -> Text:
         title.append("  ").append(f" segment {state.segment} active ", "bold reverse green")
     elif header.segmented and header.kind == "signal":
         title.append(f"  {messages.counted(state.last_segment, 'segment')} so far", "dim")
-    if "settled" in header.columns and len(state.numbers):
-        settled = state.numbers[-1, header.columns.index("settled")]
-        title.append("  ").append(
-            *((" settled ", "bold reverse green") if settled else (" adapting ", "bold reverse yellow"))
-        )
-    if state.gaps:
-        title.append(f"  {messages.counted(state.gaps, 'gap')}", "bold red")
+    if (settled := state.latest("settled")) is not None:
+        word, colour = ("settled", "green") if settled else ("adapting", "yellow")
+        title.append("  ").append(f" {word} ", f"bold reverse {colour}")
+    if gaps := len(state.recording.gaps):
+        title.append(f"  {messages.counted(gaps, 'gap')}", "bold red")
     return title
 
 
-def _channel_rows(state: Snapshot, width: int, steps: str) -> list[Text]:
+def _channel_rows(state: LiveState, width: int, steps: str) -> list[Text]:
     if state.header.kind != "signal":
         return []
-    names = _aligned(list(state.header.columns[: state.levels.shape[1]]))
-    bar_cells = max(width // 5, 4)
-    trace_cells = max(width - cell_len(names[0]) - bar_cells - 13, 1)
+    levels = state.levels
+    names = _aligned(list(state.header.columns[:MOST_CHANNELS]))
+    trace_cells = max(width - cell_len(names[0]) - max(width // 5, 4) - 13, 1)
     # One scale for all channels, so that they can be compared; rest alone does not fill it.
-    top = max(float(state.levels.max()), 5 * float(state.levels.mean(axis=1).min())) if len(state.levels) else 0.0
-    shares = state.levels[-trace_cells:] / (top or 1.0)
+    top = max(float(levels.max()), 5 * float(levels.mean(axis=1).min())) if len(levels) else 0.0
     rows = []
-    for channel, name in enumerate(names):
-        trace = shares[:, channel].tolist()
-        level = float(state.levels[-1, channel]) if trace else 0.0
-        rows.append(
-            Text.assemble(
-                f"{name} {level:8.3g} ",
-                (_bar(trace[-1] if trace else 0.0, bar_cells, steps), "green"),
-                " | ",
-                (_trace(trace, steps).rjust(trace_cells), "cyan"),
-            )
-        )
+    for name, values in zip(names, levels.T, strict=True):
+        shares = (values / (top or 1.0)).tolist()
+        level, share = (values[-1], shares[-1]) if shares else (0.0, 0.0)
+        bar = _bar(share, width // 5, steps)
+        rows.append(Text.assemble(f"{name} {level:8.3g} ", bar, " | ", _trace(shares, trace_cells, steps)))
     return rows
 
 
-def _prediction(state: Snapshot, width: int, steps: str) -> Text:
+def _decision_rows(state: LiveState, width: int, steps: str) -> list[Text]:
+    """The latest decision and its strength. Then when each class was predicted, as high as its confidence."""
     if not state.predictions:
-        return Text("waiting for a prediction", "dim")
+        return [Text("waiting for a prediction", "dim")]
     label, confidence = state.predictions[-1]
-    names = _aligned([label or "(rejected)", *(name or "(rejected)" for name in state.classes)])
-    return Text.assemble(
-        (f" {names[0]} ", "bold reverse" if label else "dim"),
-        f" confidence {confidence:4.0%} ",
-        (_bar(confidence, max(width // 4, 4), steps), "green"),
-    )
+    classes = natural_order(state.classes)
+    current, *names = _aligned([each or "(rejected)" for each in (label, *classes)])
+    decision = Text(f" {current} ", "bold reverse" if label else "dim")
+    rows = [Text.assemble(decision, f" confidence {confidence:4.0%} ", _bar(confidence, width // 4, steps))]
+    if (strength := state.latest("strength")) is not None:
+        # The bar is half full at the gesture's typical level.
+        indent, bar = " " * cell_len(current), _bar(strength / 2, width // 4, steps)
+        rows.append(Text.assemble(f" {indent}  strength   {strength:4.2f} ", bar))
+    for each, name in zip(classes, names, strict=True):
+        shares = [max(share, 1e-9) if predicted == each else 0.0 for predicted, share in state.predictions]
+        rows.append(Text.assemble(f" {name} | ", _trace(shares, max(width - cell_len(name) - 4, 1), steps)))
+    return rows
 
 
-def _strength_row(state: Snapshot, width: int, steps: str) -> list[Text]:
-    """The bar is half full at the gesture's typical level."""
-    if "strength" not in state.header.columns or not len(state.numbers):
-        return []
-    strength = float(state.numbers[-1, state.header.columns.index("strength")])
-    indent = " " * cell_len(_aligned([name or "(rejected)" for name in state.classes])[0])
-    return [
-        Text.assemble(
-            f" {indent}  strength   {strength:4.2f} ", (_bar(strength / 2, max(width // 4, 4), steps), "green")
-        )
-    ]
-
-
-def _estimate_rows(state: Snapshot, width: int, steps: str) -> list[Text]:
+def _estimate_rows(state: LiveState, width: int, steps: str) -> list[Text]:
     """A regression's targets, each on the scale of its own recent values."""
-    if not len(state.numbers):
+    if not state.numbers:
         return [Text("waiting for a prediction", "dim")]
     targets = [name.removeprefix(PREDICTED_PREFIX) for name in state.header.columns[:MOST_CHANNELS]]
     rows = []
-    for values, target, name in zip(state.numbers.T, targets, _aligned(targets), strict=False):
+    for values, target, name in zip(np.array(state.numbers).T, targets, _aligned(targets), strict=False):
         low, high = min(float(values.min()), 0), float(values.max())
         shares = ((values - low) / (high - low or 1)).tolist()
         truth = f" (true {state.truth[target]:8.4g})" if target in state.truth else ""
-        line = Text.assemble(
-            f"{name} {values[-1]:8.4g}{truth} ", (_bar(shares[-1], max(width // 5, 4), steps), "green"), " | "
-        )
-        cells = max(width - line.cell_len - 1, 1)
-        rows.append(line.append(_trace(shares[-cells:], steps).rjust(cells), "cyan"))
-    return rows
-
-
-def _class_rows(state: Snapshot, width: int, steps: str) -> list[Text]:
-    """When each class was predicted, as high as its confidence."""
-    classes = natural_order(state.classes)
-    rows = []
-    for label, name in zip(classes, _aligned([label or "(rejected)" for label in classes]), strict=True):
-        cells = max(width - cell_len(name) - 4, 1)
-        shares = [max(share, 1e-9) if each == label else 0.0 for each, share in state.predictions[-cells:]]
-        rows.append(Text.assemble(f" {name} | ", (_trace(shares, steps).rjust(cells), "cyan")))
+        line = Text.assemble(f"{name} {values[-1]:8.4g}{truth} ", _bar(shares[-1], width // 5, steps), " | ")
+        rows.append(line + _trace(shares, max(width - line.cell_len - 1, 1), steps))
     return rows
 
 
@@ -159,14 +128,16 @@ def _aligned(texts: list[str]) -> list[str]:
     return [set_cell_size(name, width) for name in names]
 
 
-def _bar(share: float, cells: int, steps: str) -> str:
-    return (steps[-1] * round(min(max(share, 0.0), 1.0) * cells)).ljust(cells)
+def _bar(share: float, cells: int, steps: str) -> Text:
+    cells = max(cells, 4)
+    return Text((steps[-1] * round(min(max(share, 0.0), 1.0) * cells)).ljust(cells), "green")
 
 
-def _trace(shares: list[float], steps: str) -> str:
-    """Blank only for nothing at all, which is how a dead channel shows."""
+def _trace(shares: list[float], cells: int, steps: str) -> Text:
+    """The latest that fit. Blank only for nothing at all, which is how a dead channel shows."""
     top = len(steps) - 1
-    return "".join(steps[min(1 + int(share * top), top) if share > 0 else 0] for share in shares)
+    heights = (min(1 + int(share * top), top) if share > 0 else 0 for share in shares[-cells:])
+    return Text("".join(steps[height] for height in heights).rjust(cells), "cyan")
 
 
 class LiveView:
@@ -176,11 +147,11 @@ class LiveView:
     redrew itself from the cursor, as rich's `Live` does, would wipe them out.
     """
 
-    def __init__(self, state: LiveState, descriptor: int, encoding: str, handed_over: threading.Event | None) -> None:
+    def __init__(self, state: LiveState, descriptor: int, handed_over: threading.Event | None) -> None:
         """Once `handed_over` is set, a later command may print its result, which a frame must not overwrite."""
         self._handed_over = handed_over or threading.Event()
-        self._state, self._descriptor, self._encoding = state, descriptor, encoding
-        self._in_place = os.isatty(descriptor) and os.environ.get("TERM") != "dumb"
+        self._state, self._descriptor, self._encoding = state, descriptor, console.encoding_of(descriptor)
+        self._in_place = console.can_redraw(descriptor)
         self._console = Console(file=io.StringIO(), force_terminal=self._in_place, width=1 << 12, highlight=False)
         self._rows_claimed = 0
         self._closed = threading.Event()
@@ -208,9 +179,9 @@ class LiveView:
         with self._console.capture() as capture:
             self._console.print(Text("\n").join(lines), soft_wrap=True)
         text = capture.get()
-        if in_place and self._handed_over.is_set():
-            return
         if in_place:
+            if self._handed_over.is_set():
+                return
             text = self._claim(len(lines) + 1, rows) + "\x1b7\x1b[H" + text.replace("\n", "\x1b[K\r\n") + "\x1b[K\x1b8"
         write_all(self._descriptor, text.encode(self._encoding, errors="replace"))
 

@@ -6,24 +6,22 @@ from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.types import Bools, Floats, natural_order
-from emgcli.times import TimeLike
-from emgcli.validate.selection.choice import Choice
+from emgcli.validate.crossval import Validation
+from emgcli.validate.selection.choice import Choice, Selection
 
 _AMPLITUDES = ("mav", "rms", "iav", "wl", "logmav", "logwl")
 # The paper judged by eye. Here a channel is active this far from a subject's lowest level to their highest.
 _ACTIVE_SHARE = 0.1
 
 
-def activation(table: FeatureTable, skip: TimeLike | None, threshold: float | None) -> Choice:
-    judged = table.labelled(skip)
+def activation(table: FeatureTable, asked: Selection, _how: Validation) -> Choice:
+    judged, threshold = table.labelled(asked.skip), asked.threshold
     channels, levels = _amplitudes(judged)
     subject_of_row = judged.tag("subject")
     active: dict[str, dict[str, Bools]] = {pose: {} for pose in judged.classes}
     for subject in natural_order(np.unique(subject_of_row).tolist()):
-        own = subject_of_row == subject
-        means = {
-            pose: levels[own & (judged.labels == pose)].mean(axis=0) for pose in np.unique(judged.labels[own]).tolist()
-        }
+        labels, rows = judged.labels[subject_of_row == subject], levels[subject_of_row == subject]
+        means = {pose: rows[labels == pose].mean(axis=0) for pose in np.unique(labels).tolist()}
         low, high = np.min(list(means.values())), np.max(list(means.values()))
         for pose, mean in means.items():
             active[pose][subject] = mean > (low + _ACTIVE_SHARE * (high - low) if threshold is None else threshold)

@@ -1,16 +1,33 @@
-"""What a selection method gives back, and the units in which columns are chosen."""
+"""What a selection method is asked and gives back, and the units in which columns are chosen."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn, channels_of, grouped_by_feature
 from emgcli.features.narrowing import Narrowing
 from emgcli.learn.table import FeatureTable
+from emgcli.models.base import Params
+from emgcli.models.catalogue import DEFAULT_CLASSIFIER
 from emgcli.segments.methods import Segmentation
+from emgcli.times import TimeLike
 
 _NOT_NARROWED = "{} was computed from all channels, and cannot be worked out for fewer from these rows"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The arguments of `emg select`."""
+
+    method: str = "forward"
+    by: str = "feature"
+    keep: int | None = None
+    threshold: float | None = None
+    side: str = "train"
+    classifier: str = DEFAULT_CLASSIFIER
+    params: Params = field(default_factory=dict)
+    skip: TimeLike | None = None
 
 
 @dataclass(frozen=True)
@@ -23,11 +40,13 @@ class Choice:
     name_columns: int = 1
 
 
-def units_of(columns: Sequence[FeatureColumn], by: str) -> list[str]:
+def units_of(columns: Sequence[FeatureColumn], by: str, keep: int | None = None) -> list[str]:
     """The whole features, or whole channels, that there are to choose from."""
     units = list(grouped_by_feature(columns)) if by == "feature" else channels_of(columns)
     if not units:
         raise EmgError("the columns are not named like wl_ch3, so their channels are unknown; rename them")
+    if keep is not None and keep > len(units):
+        raise EmgError(f"--keep {keep} is more than the number of {by}s, which is {len(units)}; lower it")
     return units
 
 
@@ -50,8 +69,3 @@ def chosen(table: FeatureTable, by: str, units: Collection[str]) -> FeatureTable
         if any(isinstance(step, Segmentation) and not step.needs_labels for step in table.header.history):
             messages.warn(f"the segments were found on all channels, so a model will still need them all; {way_out}")
     return narrowed(table, by, units)
-
-
-def check_keep(keep: int | None, units: Sequence[str], by: str) -> None:
-    if keep is not None and keep > len(units):
-        raise EmgError(f"--keep {keep} is more than the number of {by}s, which is {len(units)}; lower it")

@@ -5,22 +5,20 @@ import numpy as np
 from emgcli.errors import EmgError
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.types import Floats
-from emgcli.times import TimeLike
-from emgcli.validate.selection.choice import Choice, check_keep, chosen, units_of
+from emgcli.validate.crossval import Validation
+from emgcli.validate.selection.choice import Choice, Selection, chosen, units_of
 
 
-def ttest(table: FeatureTable, by: str, keep: int | None, skip: TimeLike | None) -> Choice:
-    columns, across = table.columns, "channel" if by == "feature" else "feature"
-    units, others = units_of(columns, by), units_of(columns, across)
-    check_keep(keep, units, by)
-    points = summed_p_values(table.labelled(skip).need_two_classes())
+def ttest(table: FeatureTable, asked: Selection, _how: Validation) -> Choice:
+    columns, by, across = table.columns, asked.by, "channel" if asked.by == "feature" else "feature"
+    others, units = units_of(columns, across), units_of(columns, by, asked.keep)
+    points = summed_p_values(table.labelled(asked.skip).need_two_classes())
     # A feature with several columns for a channel gets their mean, so that all totals compare.
     cells: dict[tuple[str, str], list[float]] = {}
     for column, value in zip(columns, points.tolist(), strict=True):
         for channel in set(column.channels):
-            cells.setdefault((column.feature, channel) if by == "feature" else (channel, column.feature), []).append(
-                value
-            )
+            cell = (column.feature, channel) if by == "feature" else (channel, column.feature)
+            cells.setdefault(cell, []).append(value)
     worst = float(len(table.classes) ** 2)
     grid = np.array([[np.mean(cells.get((unit, other), worst)) for unit in units] for other in others])
     totals = grid.sum(axis=0)
@@ -29,7 +27,7 @@ def ttest(table: FeatureTable, by: str, keep: int | None, skip: TimeLike | None)
     report: list[list[str | int | float | None]] = [[across, *units]]
     report += [[other, *row] for other, row in zip(others, grid.tolist(), strict=True)]
     report += [["total", *totals.tolist()], ["rank", *(order.argsort() + 1).tolist()]]
-    kept = ranked[: keep or 1]
+    kept = ranked[: asked.keep or 1]
     conclusion = f"best first: {', '.join(ranked)}; kept {', '.join(kept)}"
     return Choice(chosen(table, by, kept), report, conclusion)
 

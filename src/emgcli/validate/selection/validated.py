@@ -1,32 +1,25 @@
-"""Forward selection, as Tepe and Demir use it: add whatever raises the accuracy most."""
+"""The methods that use a split: forward selection, and keeping one side."""
 
 from functools import partial
 
 import numpy as np
 
-from emgcli.errors import EmgError
+from emgcli.errors import EmgError, UsageError
 from emgcli.learn.table import FeatureTable
-from emgcli.models.base import Params
 from emgcli.models.catalogue import methods_for
-from emgcli.times import TimeLike
+from emgcli.models.scikit import warnings_relayed
 from emgcli.validate.crossval import Candidate, Validation, classified, tested_rows
-from emgcli.validate.selection.choice import Choice, check_keep, chosen, narrowed, units_of
+from emgcli.validate.selection.choice import Choice, Selection, chosen, narrowed, units_of
+from emgcli.validate.splits import Split
 
 
-def forward(
-    table: FeatureTable,
-    by: str,
-    keep: int | None,
-    skip: TimeLike | None,
-    classifier: str,
-    params: Params,
-    how: Validation,
-) -> Choice:
-    """Stop when the accuracy no longer rises, or at exactly `keep`."""
-    (method,) = methods_for([classifier], params, how.seed)
-    columns, labelled = table.columns, table.labelled(skip).need_two_classes()
-    remaining = units_of(columns, by)
-    check_keep(keep, remaining, by)
+@warnings_relayed()
+def forward(table: FeatureTable, asked: Selection, how: Validation) -> Choice:
+    """As Tepe and Demir do, add whatever raises the accuracy most, until it no longer rises or up to `keep`."""
+    by, keep = asked.by, asked.keep
+    (method,) = methods_for([asked.classifier], asked.params, how.seed)
+    labelled = table.labelled(asked.skip).need_two_classes()
+    remaining = units_of(table.columns, by, keep)
     folds = how.folds(labelled)
     truth = labelled.labels[tested_rows(folds)]
     kept: list[str] = []
@@ -53,3 +46,16 @@ def forward(
         remaining.remove(winner)
     conclusion = f"kept {', '.join(kept)}: {100 * best:.2f}% on the rows that chose them, so test on other rows"
     return Choice(chosen(table, by, kept), report, conclusion, name_columns=2)
+
+
+def one_side(table: FeatureTable, asked: Selection, how: Validation) -> Choice:
+    """So that choices can be made on rows that the final test never touches."""
+    if Split.parse(how.split).kind not in ("odd-even", "holdout", "last"):
+        raise UsageError("--method split needs a split with two sides: --split odd-even, holdout:F or last:F")
+    labelled = table.labelled(asked.skip).need_two_classes()
+    folds = how.folds(labelled)
+    train, test = (np.sort(np.concatenate(rows)) for rows in ([f.train for f in folds], [f.test for f in folds]))
+    counts = [np.bincount(labelled.targets[rows], minlength=len(labelled.classes)).tolist() for rows in (train, test)]
+    report = [["label", "train", "test"], *map(list, zip(labelled.classes, *counts, strict=True))]
+    kept = labelled[train if asked.side == "train" else test]
+    return Choice(kept, report, f"kept the {len(kept)} {asked.side} rows of {len(labelled)}")
