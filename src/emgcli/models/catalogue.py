@@ -6,9 +6,7 @@ from typing import Any
 from emgcli.errors import UsageError, unknown_name
 from emgcli.models import forest, knn, lda, mlp, naive_bayes, qda, rda, scikit, svm
 from emgcli.models.base import Estimator, Method, Params
-from emgcli.models.regressors import forest as regression_forest
-from emgcli.models.regressors import mlp as regression_mlp
-from emgcli.models.regressors import ridge, svr
+from emgcli.models.regressors import SVR_ROWS, Forest, Perceptron, Ridge, SupportVectors
 
 CLASSIFIERS = {
     "rda": Estimator(
@@ -33,11 +31,11 @@ CLASSIFIERS = {
 }
 REGRESSORS = {
     "svr": scikit.standardised(
-        svr, "support vector regression; C=3, gamma=0.1 / columns", each_target=True, most_rows=svr.MOST_ROWS
+        SupportVectors(), "support vector regression; C=3, gamma=0.1 / columns", each_target=True, most_rows=SVR_ROWS
     ),
-    "ridge": scikit.standardised(ridge, "ridge regression; alpha=1"),
-    "rf": scikit.standardised(regression_forest, "random forest; n_estimators=100, min_samples_leaf=5"),
-    "mlp": scikit.standardised(regression_mlp, "multilayer perceptron; hidden_layer_sizes=100, max_iter=500"),
+    "ridge": scikit.standardised(Ridge(), "ridge regression; alpha=1"),
+    "rf": scikit.standardised(Forest(), "random forest; n_estimators=100, min_samples_leaf=5"),
+    "mlp": scikit.standardised(Perceptron(), "multilayer perceptron; hidden_layer_sizes=100, max_iter=500"),
 }
 DEFAULT_CLASSIFIER, DEFAULT_REGRESSOR = "rda", "svr"
 
@@ -57,7 +55,7 @@ def methods_for(chosen: Sequence[Any], params: Params, seed: int, *, regress: bo
     """From names, or scikit-learn's objects; none is the default. Each gets those of `params` that it takes."""
     table = REGRESSORS if regress else CLASSIFIERS
     if len(chosen) == 1 and not isinstance(chosen[0], str):
-        from emgcli.models.own import method_of
+        from emgcli.models.custom import method_of
 
         return [method_of(chosen[0], table, regress, params, seed)]
     names = list(chosen) or [DEFAULT_REGRESSOR if regress else DEFAULT_CLASSIFIER]

@@ -1,5 +1,6 @@
 """A support vector machine, one class against one."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,8 @@ def export(fitted: Any, rows: Floats, targets: Ints) -> Arrays:
         duals[np.ix_(owners == owner, rivals)] = np.abs(fitted.dual_coef_[:, owners == owner]).T
     intercepts = np.zeros((count, count))
     intercepts[np.triu_indices(count, 1)] = sign * fitted.intercept_
-    own = {"class_vectors": fitted.n_support_, "duals": duals, "intercepts": intercepts - intercepts.T}
-    return export_kernel(fitted, vectors, rows) | own
+    machine = {"class_vectors": fitted.n_support_, "duals": duals, "intercepts": intercepts - intercepts.T}
+    return export_kernel(fitted, vectors, rows) | machine
 
 
 def export_kernel(fitted: Any, vectors: Floats, rows: Floats) -> Arrays:
@@ -62,12 +63,9 @@ def decide(arrays: Arrays, rows: Floats) -> Decision:
     kernel_values = kernel(arrays, rows)
     # margins[row, i, j] is how far class i is preferred to class j.
     count = len(arrays["intercepts"])
-    edges = np.concatenate([[0], arrays["class_vectors"].cumsum()])
-    halves = [
-        kernel_values[:, edges[i] : edges[i + 1]] @ arrays["duals"][edges[i] : edges[i + 1]] for i in range(count)
-    ]
-    own = np.stack(halves, axis=1)
-    margins = own - own.swapaxes(1, 2) + arrays["intercepts"]
+    members = [slice(*edge) for edge in pairwise([0, *arrays["class_vectors"].cumsum()])]
+    halves = np.stack([kernel_values[:, each] @ arrays["duals"][each] for each in members], axis=1)
+    margins = halves - halves.swapaxes(1, 2) + arrays["intercepts"]
     upper = np.triu(np.ones((count, count), bool), 1)
     votes = ((margins > 0) | ((margins == 0) & upper.T)).sum(axis=2)
     margins[:, range(count), range(count)] = np.inf

@@ -26,13 +26,13 @@ def method_of(estimator: Any, known: dict[str, Estimator], regress: bool, params
         raise UsageError(f"this input needs a scikit-learn {'regressor' if regress else 'classifier'}, not {name}")
     if isinstance(estimator, Pipeline) and len(estimator) == 2 and repr(estimator[0]) == repr(StandardScaler()):
         estimator = estimator[1]  # emg standardises anyway
-    own = {key: value for key, value in estimator.get_params(deep=False).items() if key != "verbose"} | params
-    if own.get("random_state", 0) is None:
-        del own["random_state"]
+    settings = {key: value for key, value in estimator.get_params(deep=False).items() if key != "verbose"} | params
+    if settings.get("random_state", 0) is None:
+        del settings["random_state"]
     for key, each in known.items():
-        if each.scikit_class and each.scikit_class() is type(estimator) and _can_store(own):
-            return Method(key, each, json.loads(json.dumps(own)), seed)
-    wrapped = scikit.standardised(_Own(estimator, regress), name, each_target=regress)
+        if each.scikit_class and each.scikit_class() is type(estimator) and _can_store(settings):
+            return Method(key, each, json.loads(json.dumps(settings)), seed)
+    wrapped = scikit.standardised(_Custom(estimator, regress), name, each_target=regress)
     return Method(name, replace(wrapped, storable=False), params, seed)
 
 
@@ -47,7 +47,7 @@ def _can_store(params: Params) -> bool:
 
 
 @dataclass(frozen=True)
-class _Own:
+class _Custom:
     unfitted: Any
     regress: bool
 

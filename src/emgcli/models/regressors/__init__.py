@@ -1,1 +1,0 @@
-"""One file per regressor. Each takes standardised rows and targets, and gives rows x targets."""
