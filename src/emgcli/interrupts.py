@@ -59,6 +59,12 @@ def requested() -> signal.Signals | None:
     return _state.received
 
 
+def stop_if_requested() -> None:
+    """For a wait that has nothing to save yet."""
+    if _state.received:
+        raise Interrupted
+
+
 def pressed_twice() -> bool:
     """Whether the user would not wait for the first Ctrl-C to take effect."""
     return _state.pressed_twice
@@ -71,8 +77,7 @@ def exit_status() -> int:
 def stop_on_signal() -> None:
     """From here on this is a batch job."""
     _state.stop_at_once = True
-    if _state.received:
-        raise Interrupted
+    stop_if_requested()
 
 
 def drain_on_signal() -> None:

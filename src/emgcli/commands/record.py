@@ -70,8 +70,8 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
       emg record --replay raw.npz --duration 1 | emg predict model.npz
     """
     given = {name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
-    kind, own, shared = chosen_source(flags, given)
-    settings = Settings(kind.flag, kind.options, kind.gestures, own, **shared)
+    kind, values, shared = chosen_source(flags, given)
+    settings = Settings(kind.flag, kind.options, kind.gestures, values, **shared)
     _check_flags(settings, given)
     if kind.check:
         kind.check(settings)
@@ -85,19 +85,17 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
         draft = Draft(destination, as_csv=takes_csv(destination, "signal", csv=csv))
         device = kind.connect(replace(settings, draft=draft))
         stack.callback(device.release)
-        request = settings.request(device)
-        step = settings.step(device, request.plan)
-        session = Session(device, request, settings.patience)
+        session = Session(device, settings)
         stack.push(lambda _kind, failure, _traceback: _summarise(session, failure))
-        if settings.gestures and request.plan:
-            messages.note(describe(request.plan, device.header.rate))
+        if settings.gestures and session.plan:
+            messages.note(describe(session.plan, device.header.rate))
             if device.real_time:
-                view = CueView(request.plan, device.header.rate, share_terminal=destination.is_terminal)
+                view = CueView(session.plan, device.header.rate, share_terminal=destination.is_terminal)
                 session.on_position = stack.enter_context(view).follow
-        stack.enter_context(device.side_files(step))
-        stack.enter_context(session)
+        stack.enter_context(device.side_files(session.step))
+        stack.callback(session.close)
         draft.withdraw()
-        write_stream(session.stream(step), output, csv=csv, overwrite=force or draft.saved)
+        write_stream(session.stream(), output, csv=csv, overwrite=force or draft.saved)
 
 
 def _summarise(session: Session, failure: BaseException | None) -> None:
@@ -113,7 +111,7 @@ def _check_flags(settings: Settings, given: set[str]) -> None:
             raise UsageError(f"--{flag} times the cues of --gestures; name the gestures, as in --gestures fist,open")
     if settings.label and settings.gestures:
         raise UsageError("--label and --gestures both label the samples; give one of them")
-    times = {"duration": settings.duration, "hold": settings.hold, "timeout": settings.own.get("timeout")}
+    times = {"duration": settings.duration, "hold": settings.hold, "timeout": settings.source_values.get("timeout")}
     for flag, time in times.items():
         if time and not time.amount:
             raise UsageError(f"--{flag} must be more than zero")

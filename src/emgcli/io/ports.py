@@ -49,6 +49,10 @@ def list_ports() -> list[PortInfo]:
     ]
 
 
+def first_myo_dongle() -> str | None:
+    return next((port.path for port in list_ports() if port.is_myo_dongle), None)
+
+
 class Port:
     """A device path or a pyserial URL, held by this process alone."""
 
@@ -82,8 +86,7 @@ class Port:
         """All that has arrived, as soon as anything has; nothing if `seconds` pass first."""
         try:
             if self._descriptor is not None:
-                ready = select.select([self._descriptor], [], [], seconds)[0]
-                if not ready:
+                if not select.select([self._descriptor], [], [], seconds)[0]:
                     return b""
                 # pyserial's own read costs several times as much, but knows what an empty read means.
                 return self._read_directly() or self._serial.read(_READ_BYTES)

@@ -1,15 +1,12 @@
 """Which gesture is asked for at each sample of a guided recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from emgcli.errors import UsageError
+from emgcli.stream.labels import REST
 from emgcli.stream.types import Texts
-from emgcli.times import Time
-
-REST = "rest"
 
 
 @dataclass(frozen=True)
@@ -29,14 +26,6 @@ class CuePlan:
     hold: int
     rest: int
     lead: int
-
-    @classmethod
-    def at_rate(
-        cls, fs: float, gestures: Sequence[str], reps: int | None, hold: Time, rest: Time, lead: Time | None
-    ) -> "CuePlan":
-        if hold.samples(fs) < 1:
-            raise UsageError(f"--hold {hold} is less than one sample at {fs:g} Hz")
-        return cls(tuple(gestures), reps, hold.samples(fs), rest.samples(fs), (lead or rest).samples(fs))
 
     @property
     def count(self) -> int | None:

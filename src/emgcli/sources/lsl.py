@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from emgcli import interrupts, messages
-from emgcli.errors import EmgError, Interrupted
+from emgcli.errors import EmgError
 from emgcli.io.table.pick import pick_columns
 from emgcli.sources.flags import COLUMNS, TIMEOUT, Flag
 from emgcli.sources.gaps import ClockWatch
@@ -108,8 +108,7 @@ class LslStream(Source):
 
         began = time.monotonic()
         while not named():
-            if interrupts.requested():
-                raise Interrupted
+            interrupts.stop_if_requested()
             if time.monotonic() - began > seconds:
                 others = messages.listed(sorted({each.name() for each in resolver.results()}))
                 advice = f"there is {others}" if others else "start the program that sends it, and check the firewall"

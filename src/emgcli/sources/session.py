@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from emgcli.dsp.quality import QualityMeter
 from emgcli.errors import EmgError
 from emgcli.sources import report
 from emgcli.sources.backlog import SLOW_CONSUMER, Backlog
-from emgcli.sources.cues import CuePlan
-from emgcli.sources.source import Arrival, Loss, Patience, Source
+from emgcli.sources.settings import Settings
+from emgcli.sources.source import Arrival, Loss, Source
 from emgcli.sources.timing import Pause, PauseWatch
-from emgcli.stream.steps import Step
 from emgcli.stream.types import Block, Gap, Recording, Stream
 
 _RATE_TOLERANCE = 0.05
@@ -27,24 +26,13 @@ _SLOW_CONSUMER_SECONDS = 4.0
 _MOST_GAPS = 100_000
 
 
-@dataclass(frozen=True)
-class Request:
-    """What to record. `limit` is in samples; `plan` labels them, or else `label` does."""
-
-    limit: int | None = None
-    plan: CuePlan | None = None
-    label: str | None = None
-    name: str | None = None
-    tags: dict[str, str] = field(default_factory=dict)
-
-
 class Session:
-    """Use it in a `with` block, at whose end the reading has stopped."""
-
-    def __init__(self, device: Source, request: Request, patience: Patience) -> None:
+    def __init__(self, device: Source, settings: Settings) -> None:
+        self.plan, self._limit = settings.schedule(device)
+        self.step = settings.step(device, self.plan)
         # Told how many samples have arrived, in the reading thread. It must not wait.
         self.on_position: Callable[[int], None] | None = None
-        self._device, self._request, self._patience = device, request, patience
+        self._device, self._settings, self._patience = device, settings, settings.patience
         self._quality, self._losses = QualityMeter(device.header), report.Losses()
         # Those that were delivered.
         self.samples = 0
@@ -56,22 +44,17 @@ class Session:
         self._warned_of_rate = self._abandoned = False
         self._reader: threading.Thread | None = None
 
-    def __enter__(self) -> "Session":
-        return self
-
-    def __exit__(self, *_failure: object) -> None:
+    def close(self) -> None:
+        """Wait until the reading has stopped."""
         self._abandoned = True
         if self._reader:
             self._reader.join()
 
-    def stream(self, step: Step) -> Stream:
-        request, header = self._request, self._device.header
-        header = header.after(
-            step,
-            live=True,
-            labelled=header.labelled or bool(request.plan or request.label),
-            tag_names=tuple(dict.fromkeys([*header.tag_names, *request.tags])),
-        )
+    def stream(self) -> Stream:
+        header = self._device.header
+        labelled = header.labelled or bool(self.plan or self._settings.label)
+        tag_names = tuple(dict.fromkeys([*header.tag_names, *self._settings.all_tags]))
+        header = header.after(self.step, live=True, labelled=labelled, tag_names=tag_names)
         arrivals = self._acquire()
         return Stream(header, self._deliver(arrivals if self._device.can_wait else self._in_background(arrivals)))
 
@@ -119,7 +102,7 @@ class Session:
                         yield from self._rate_warning(_SECONDS_TO_JUDGE_RATE)
                 elif not device.arrived_at and now - heard > self._patience.running:
                     raise device.stalled(self._patience.running)
-                if self._position == self._request.limit or self._abandoned or interrupts.requested():
+                if self._position == self._limit or self._abandoned or interrupts.requested():
                     break
         except EmgError as error:
             fault = error
@@ -131,30 +114,29 @@ class Session:
             raise fault
 
     def _admit(self, arrivals: list[Arrival]) -> Iterator[Arrival]:
-        request = self._request
         for arrival in arrivals:
             if isinstance(arrival, Loss):
                 # Some are known only later, even after the limit.
-                if self._position == request.limit and arrival.samples_ago <= self._surplus:
+                if self._position == self._limit and arrival.samples_ago <= self._surplus:
                     continue
                 arrival = replace(arrival, samples_ago=arrival.samples_ago - self._surplus)
                 self._counted.append((self._position - arrival.samples_ago, arrival.missing or 0))
             elif isinstance(arrival, Block):
-                if request.limit is not None and (room := request.limit - self._position) < len(arrival):
+                if self._limit is not None and (room := self._limit - self._position) < len(arrival):
                     self._surplus += len(arrival) - room
                     if not room:
                         continue
                     arrival = arrival[:room]
-                if request.plan:
-                    arrival.labels = request.plan.labels(self._position, len(arrival))
-                elif request.label:
-                    arrival.labels = np.full(len(arrival), request.label)
+                if self.plan:
+                    arrival.labels = self.plan.labels(self._position, len(arrival))
+                elif self._settings.label:
+                    arrival.labels = np.full(len(arrival), self._settings.label)
                 self._position += len(arrival)
             yield arrival
 
     def _follow_plan(self) -> None:
-        plan = self._request.plan
-        if plan and self._position != self._request.limit and (begun := plan.begun(self._position)) > self._cues_given:
+        plan = self.plan
+        if plan and self._position != self._limit and (begun := plan.begun(self._position)) > self._cues_given:
             self._cues_given = begun
             self._device.buzz()
         if self.on_position:
@@ -213,12 +195,11 @@ class Session:
                     recording.notes[f"{name.replace(' ', '_')}s"] = count
 
     def _begin(self, recording: Recording, number: int) -> None:
-        request = self._request
-        recording.tags |= request.tags
-        if request.name:
-            recording.name = request.name if number == 1 else f"{request.name}#{number}"
+        recording.tags |= self._settings.all_tags
+        if name := self._settings.name:
+            recording.name = name if number == 1 else f"{name}#{number}"
         # A replayed file brings its gaps along.
-        if request.limit is not None:
-            recording.gaps[:] = [gap for gap in recording.gaps if gap.sample < request.limit - self.samples]
+        if self._limit is not None:
+            recording.gaps[:] = [gap for gap in recording.gaps if gap.sample < self._limit - self.samples]
         for gap in recording.gaps:
             self._losses.add(Loss(gap.missing, gap.reason))

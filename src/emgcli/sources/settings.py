@@ -8,10 +8,10 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import UsageError
 from emgcli.io.draft import Draft
-from emgcli.sources.cues import REST, CuePlan
+from emgcli.sources.cues import CuePlan
 from emgcli.sources.flags import Flag
-from emgcli.sources.session import Request
 from emgcli.sources.source import Patience, Source
+from emgcli.stream.labels import REST
 from emgcli.stream.steps import Remark, Step
 from emgcli.stream.types import Block, Floats, Header, Recording
 from emgcli.times import Time
@@ -25,7 +25,8 @@ class Settings:
     source: Flag
     options: tuple[Flag, ...]
     default_gestures: tuple[str, ...]
-    own: dict[str, Any]
+    # The values of those flags.
+    source_values: dict[str, Any]
     fs: float | None
     duration: Time | None
     label: str | None
@@ -42,11 +43,11 @@ class Settings:
     draft: Draft | None = None
 
     def __getitem__(self, flag: str) -> Any:
-        return self.own[flag]
+        return self.source_values[flag]
 
     @property
     def patience(self) -> Patience:
-        if timeout := self.own.get("timeout"):
+        if timeout := self.source_values.get("timeout"):
             seconds = timeout.seconds(None)
             return Patience(seconds, seconds, seconds)
         return Patience()
@@ -66,7 +67,10 @@ class Settings:
         return [self[flag.name] for flag in flags if flag.takes == role and self[flag.name]]
 
     def plan(self, fs: float) -> CuePlan:
-        return CuePlan.at_rate(fs, self.cued, self.reps, self.hold, self.rest, self.lead)
+        hold, rest, lead = (time.samples(fs) for time in (self.hold, self.rest, self.lead or self.rest))
+        if hold < 1:
+            raise UsageError(f"--hold {self.hold} is less than one sample at {fs:g} Hz")
+        return CuePlan(self.cued, self.reps, hold, rest, lead)
 
     def save_draft(self, header: Header, data: Floats) -> None:
         """All samples so far, from a source that is still connecting."""
@@ -77,7 +81,8 @@ class Settings:
             recording = Recording(self.name or self.source.name, self.all_tags)
             self.draft.save(header, Block(recording, data, np.full(len(data), label) if label else None))
 
-    def request(self, device: Source) -> Request:
+    def schedule(self, device: Source) -> tuple[CuePlan | None, int | None]:
+        """The cues, and how many samples to record."""
         fs = device.header.rate
         plan = self.plan(fs) if self.cued else None
         # No sample may carry the label of a cue that was not yet shown, give or take a reaction time.
@@ -87,7 +92,7 @@ class Settings:
         limit = self.duration.samples(fs) if self.duration else plan.length if plan else None
         if limit == 0:
             raise UsageError(f"--duration {self.duration} is less than one sample at {fs:g} Hz")
-        return Request(limit, plan, self.label, self.name, self.all_tags)
+        return plan, limit
 
     def step(self, device: Source, plan: CuePlan | None) -> Step:
         """The parameters that shaped the data, with times in seconds."""

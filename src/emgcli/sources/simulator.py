@@ -13,12 +13,13 @@ import numpy as np
 
 from emgcli import limits
 from emgcli.errors import UsageError
-from emgcli.sources.cues import REST, Cue, CuePlan
+from emgcli.sources.cues import Cue, CuePlan
 from emgcli.sources.flags import FAST, Flag
 from emgcli.sources.kind import SourceKind
 from emgcli.sources.playback import Playback
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Source
+from emgcli.stream.labels import REST
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Floats, Header, Ints, Recording, Stream, default_channels
 
 _GESTURES = ("fist", "open", "in", "out")
@@ -113,15 +114,15 @@ def _envelope(
             effort = 1 + 0.1 * np.sin(2 * np.pi * 0.7 * samples / fs + 2 * np.pi * phase)
         active = _ramped(samples, onset, offset, fs)
         efforts += active * effort
-        own, end = active, offset
+        held, end = active, offset
         if settings.transitions:
             starting, letting_go = _generator(*repetition, "transitions").uniform(*_TRANSITION_SECONDS, 2) * fs
             end = offset + int(letting_go)
-            own = _ramped(samples, onset + int(starting), offset, fs)
+            held = _ramped(samples, onset + int(starting), offset, fs)
             release = _ramped(samples, onset, end, fs) - active
-            for weight, gesture in zip((active - own, release), _neighbours(plan, cue), strict=True):
+            for weight, gesture in zip((active - held, release), _neighbours(plan, cue), strict=True):
                 envelope += (weight * effort)[:, None] * _strength(settings, gesture, repetition)
-        envelope += (own * effort)[:, None] * _strength(settings, cue.gesture, repetition)
+        envelope += (held * effort)[:, None] * _strength(settings, cue.gesture, repetition)
         if start <= onset < start + size:
             bursts.append([onset, end])
     return envelope, efforts

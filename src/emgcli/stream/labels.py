@@ -6,8 +6,10 @@ import numpy as np
 
 from emgcli.stream.types import Block, Ints, Texts, runs
 
+# The label between the cues of a recording.
+REST = "rest"
 # What counts as no gesture, unless the user says otherwise.
-REST_LABELS = ("rest", "0")
+REST_LABELS = (REST, "0")
 _REST_WORDS = ("rest", "relax", "relaxed", "neutral", "idle", "none", "nomotion", "nomovement", "nogesture", "0")
 
 

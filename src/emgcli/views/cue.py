@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from emgcli import messages
 from emgcli.io import console
-from emgcli.sources.cues import REST, CuePlan
+from emgcli.sources.cues import CuePlan
+from emgcli.stream.labels import REST
 
 _REDRAW_SECONDS = 0.1
 _BAR_CELLS = 20

@@ -1,20 +1,43 @@
 """The Myo armband."""
 
-from emgcli.errors import UsageError
+from emgcli.errors import EmgError, UsageError
 from emgcli.sources.flags import TIMEOUT, Flag
 from emgcli.sources.kind import Found, SourceKind
-from emgcli.sources.myo import dongle
 from emgcli.sources.myo.armband import MODES
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Source
 
 
 def _connect(settings: Settings) -> Source:
-    if not settings["ble"]:
-        return dongle.DongleMyo(settings)
-    from emgcli.sources.myo.ble import BleMyo
+    if settings["ble"]:
+        from emgcli.sources.myo.ble import BleMyo
 
-    return BleMyo(settings)
+        return BleMyo(settings)
+    _need_pyomyo()
+    from emgcli.sources.myo.dongle import DongleMyo
+
+    return DongleMyo(settings)
+
+
+def _need_pyomyo() -> None:
+    try:
+        from pyomyo import pyomyo  # noqa: F401
+    except ImportError as error:
+        raise EmgError(
+            "--myo needs pyomyo; install it with `pip install 'emgcli[myo]'`\n"
+            "(or `pip install --no-deps pyomyo==0.0.5`, which leaves out 700 MB that it never uses), or use --ble"
+        ) from error
+
+
+def _scan_dongle(seconds: float) -> list[Found]:
+    from emgcli.io.ports import first_myo_dongle
+
+    if not (port := first_myo_dongle()):
+        return []
+    _need_pyomyo()
+    from emgcli.sources.myo.dongle import scan
+
+    return scan(port, seconds)
 
 
 def _scan_bluetooth(seconds: float) -> list[Found]:
@@ -43,5 +66,5 @@ KIND = SourceKind(
         TIMEOUT,
     ),
     _check,
-    (dongle.scan, _scan_bluetooth),
+    (_scan_dongle, _scan_bluetooth),
 )

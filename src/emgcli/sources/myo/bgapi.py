@@ -7,10 +7,11 @@ byte, waits for ever, hands some events over twice, ignores errors and throws in
 import struct
 import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 from pyomyo import pyomyo
 
+from emgcli import interrupts
 from emgcli.errors import EmgError
 from emgcli.io.ports import READ_SECONDS, Port
 from emgcli.sources.myo import armband
@@ -28,6 +29,7 @@ _HIGHEST_CLASS_OR_ID = 9
 _LONGEST_PAYLOAD = 0x7F
 # A value is switched on through the handle after its own. The EMG can do without these.
 _OPTIONAL_WRITES = {armband.BATTERY + 1, armband.CLASSIFIER + 1, armband.MOTION + 1}
+_STREAM_HANDLES = {*armband.EMG_HANDLES, armband.ENVELOPE, armband.MOTION, armband.CLASSIFIER, armband.BATTERY}
 _NOT_ESTABLISHED = 0x023E
 _REASONS = {
     0x0208: "link timeout: the armband is out of range or its battery is flat",
@@ -40,19 +42,15 @@ class NoAnswerError(Exception):
     """The deadline passed."""
 
 
-class RefusedError(EmgError):
-    """The dongle or the armband answered a command with an error code."""
-
-
 class NotEstablishedError(EmgError):
     """A connection failed as it began, which is common and worth another try."""
 
 
 class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
-    def __init__(self, port: Port, stream_handles: Collection[int], check: Callable[[], None]) -> None:
-        """`check` is called while waiting, and may raise to end the wait."""
-        self.port = port
-        self.check = check
+    def __init__(self, port: str) -> None:
+        self.port = Port(port, 9600, usual_holder="Myo Connect")
+        # Whether a signal ends a wait.
+        self.stoppable = True
         self.deadline = 0.0
         # The handle and bytes of each value that the armband sent unasked, once. Handle 0 stands for noise.
         self.notifications: list[tuple[int, bytes]] = []
@@ -62,7 +60,6 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
         self.lost: EmgError | None = None
         # Whether a command waits for its answer. A cue must not hold up the samples.
         self.patient = True
-        self._stream_handles = stream_handles
         self._reading = self._writing = False
         self._unparsed = b""
         self._packets: deque[pyomyo.Packet] = deque(maxlen=256)
@@ -87,7 +84,8 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
         while not condition():
             if self.lost:
                 raise self.lost
-            self.check()
+            if self.stoppable:
+                interrupts.stop_if_requested()
             if time.monotonic() > self.deadline:
                 raise NoAnswerError
             self.receive()
@@ -121,7 +119,7 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
         self.answered = True
         at = _RESULT_AT.get(command)
         if at is not None and (result := int.from_bytes(reply.payload[at : at + 2], "little")):
-            raise self.lost or RefusedError(
+            raise self.lost or EmgError(
                 f"the dongle on {self.port.name} refused command {group},{number} with error 0x{result:04x}; "
                 "unplug it, plug it in again and retry"
             )
@@ -137,7 +135,7 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
             if result and handle not in _OPTIONAL_WRITES:
                 # If the link is going, that is the cause.
                 self.receive()
-                raise self.lost or RefusedError(
+                raise self.lost or EmgError(
                     f"the armband refused a {'read' if self._reading else 'write'} (handle 0x{handle:02x}, "
                     f"error 0x{result:04x}); {armband.RESET_IT}"
                 )
@@ -156,7 +154,7 @@ class Link(pyomyo.BT):  # type: ignore[misc]  # pyomyo has no types
         event = (frame[2], frame[3]) if frame[0] == _EVENT else None
         handle = int.from_bytes(frame[5:7], "little")
         # An armband that an earlier program left streaming goes on while its attributes are read.
-        if event == VALUE and (handle in self._stream_handles or not self._reading):
+        if event == VALUE and (handle in _STREAM_HANDLES or not self._reading):
             self.notifications.append((handle, frame[9:]))
             return
         if event == WRITE_DONE:

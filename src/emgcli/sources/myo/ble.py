@@ -12,7 +12,7 @@ from collections.abc import Coroutine
 from typing import Any, TypeVar
 
 from emgcli import interrupts, messages
-from emgcli.errors import EmgError, Interrupted
+from emgcli.errors import EmgError
 from emgcli.sources.kind import Found
 from emgcli.sources.myo import armband
 from emgcli.sources.settings import Settings
@@ -126,8 +126,8 @@ class BleMyo(armband.Armband):
         future, deadline = asyncio.run_coroutine_threadsafe(work, self._loop), time.monotonic() + seconds
         try:
             while not concurrent.futures.wait([future], READ_SECONDS).done:
-                if stoppable and interrupts.requested():
-                    raise Interrupted
+                if stoppable:
+                    interrupts.stop_if_requested()
                 if time.monotonic() > deadline:
                     raise TimeoutError
             return future.result()

@@ -4,17 +4,17 @@ import contextlib
 import struct
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
-from emgcli import interrupts, messages
-from emgcli.errors import EmgError, Interrupted
+from pyomyo import pyomyo
+
+from emgcli import messages
+from emgcli.errors import EmgError
+from emgcli.io.ports import first_myo_dongle
 from emgcli.sources.kind import Found
 from emgcli.sources.myo import armband
+from emgcli.sources.myo.bgapi import DISCONNECTED, Link, NoAnswerError, NotEstablishedError
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival
-
-if TYPE_CHECKING:
-    from emgcli.sources.myo.bgapi import Link
 
 _SHORT_BUZZ, _NORMAL_SLEEP = 1, 0
 # The Myo's service, as the end of its advertisement.
@@ -26,7 +26,10 @@ _LEAVE_SECONDS = 0.7
 class DongleMyo(armband.Armband):
     def __init__(self, settings: Settings) -> None:
         address = None if settings["address"] is None else armband.parse_address(settings["address"])
-        self._link, self._driver = _open(settings["port"], settings["mode"])
+        if not (port := settings["port"] or first_myo_dongle()):
+            raise EmgError("no Myo dongle found; plug it in, name it with --port, or do without it: --ble")
+        self._link = Link(port)
+        self._driver = _driver_on(self._link, settings["mode"])
         try:
             self._connect(address, settings.patience.at_start)
         except BaseException:
@@ -58,8 +61,6 @@ class DongleMyo(armband.Armband):
         return self._decode(notifications)
 
     def _connect(self, address: bytes | None, seconds: float) -> None:
-        from emgcli.sources.myo.bgapi import NoAnswerError
-
         link = self._link
         link.deadline = time.monotonic() + seconds
         try:
@@ -77,8 +78,6 @@ class DongleMyo(armband.Armband):
             raise EmgError(f"the device on {link.port.name} does not answer like a Myo; check --address") from error
 
     def _connect_with_retries(self, address: bytes | None) -> None:
-        from emgcli.sources.myo.bgapi import NotEstablishedError
-
         for tries_left in reversed(range(armband.CONNECTION_TRIES)):
             try:
                 self._driver.connect(None if address is None else list(address))
@@ -90,10 +89,8 @@ class DongleMyo(armband.Armband):
 
     def _leave(self) -> None:
         """Let the armband sleep again and hang up. Samples keep arriving until that is done."""
-        from emgcli.sources.myo.bgapi import DISCONNECTED, NoAnswerError
-
         link, driver = self._link, self._driver
-        link.check = lambda: None
+        link.stoppable = False
 
         def attempt(step: Callable[..., object], *arguments: int) -> None:
             link.deadline = time.monotonic() + _LEAVE_SECONDS
@@ -113,48 +110,19 @@ class DongleMyo(armband.Armband):
             link.port.close()
 
 
-def _open(port: str | None, mode: str) -> tuple["Link", Any]:
-    from emgcli.io.ports import Port, list_ports
-
-    try:
-        from pyomyo import pyomyo
-    except ImportError as error:
-        raise EmgError(
-            "--myo needs pyomyo; install it with `pip install 'emgcli[myo]'`\n"
-            "(or `pip install --no-deps pyomyo==0.0.5`, which leaves out 700 MB that it never uses), or use --ble"
-        ) from error
-    from emgcli.sources.myo.bgapi import Link
-
-    port = port or next((each.path for each in list_ports() if each.is_myo_dongle), None)
-    if port is None:
-        raise EmgError("no Myo dongle found; plug it in, name it with --port, or do without it: --ble")
-    stream_handles = {*armband.EMG_HANDLES, armband.ENVELOPE, armband.MOTION, armband.CLASSIFIER, armband.BATTERY}
-    link = Link(Port(port, 9600, usual_holder="Myo Connect"), stream_handles, _stop_if_asked)
+def _driver_on(link: Link, mode: str) -> pyomyo.Myo:
     # What pyomyo prints is of no use to anybody.
     pyomyo.print = lambda *_words: None
     # pyomyo takes no transport as an argument, and would open the port a second time.
-    own_transport, pyomyo.BT = pyomyo.BT, lambda _port: link
+    original, pyomyo.BT = pyomyo.BT, lambda _port: link
     try:
-        return link, pyomyo.Myo(port, pyomyo.emg_mode[mode.upper()])
+        return pyomyo.Myo(link.port.name, pyomyo.emg_mode[mode.upper()])
     finally:
-        pyomyo.BT = own_transport
+        pyomyo.BT = original
 
 
-def _stop_if_asked() -> None:
-    if interrupts.requested():
-        raise Interrupted
-
-
-def scan(seconds: float) -> list[Found]:
-    """Through the first dongle, if there is one."""
-    from emgcli.io.ports import list_ports
-
-    if not any(port.is_myo_dongle for port in list_ports()):
-        return []
-    link, _ = _open(None, "filtered")
-    from emgcli.sources.myo.bgapi import NoAnswerError
-
-    heard = {}
+def scan(port: str, seconds: float) -> list[Found]:
+    link, heard = Link(port), {}
     try:
         link.deadline = time.monotonic() + seconds
         with contextlib.suppress(NoAnswerError):

@@ -92,8 +92,7 @@ class Startup:
         until, data = time.monotonic() + BOOT_SECONDS, b""
         while time.monotonic() < until:
             data = self._port.read()
-            if interrupts.requested():
-                raise Interrupted
+            interrupts.stop_if_requested()
         return not data
 
     def _find_columns(self) -> Columns:
