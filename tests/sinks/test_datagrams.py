@@ -6,8 +6,7 @@ import pytest
 from sinks.receivers import Osc, Udp
 from sinks.rigs import HEADER
 
-from emgcli.sinks.osc import OscSink
-from emgcli.sinks.udp import UdpSink
+from emgcli.sinks.datagrams import OscSink, UdpSink
 
 from support import emg, refused, wait_until
 

@@ -22,6 +22,7 @@ from emgcli.stream.types import Stream
 from emgcli.validate import crossval as validation
 from emgcli.validate import metrics
 from emgcli.validate.selection import methods as selection
+from emgcli.validate.selection.choice import Selection
 from emgcli.views import tables
 
 
@@ -169,7 +170,7 @@ def select(
         raise UsageError("select: give the classifier by its name")
     if report:
         check_not_an_origin(report, features, None)
-    asked = selection.Selection(method, by, keep, threshold, side, classifier, dict(params or {}), skip)
+    asked = Selection(method, by, keep, threshold, side, classifier, dict(params or {}), skip)
     how = validation.Validation(split, seed, shuffle_windows, within, jobs)
     kept, choice = selection.select(stream_of(features, "features"), asked, how)
     messages.note(choice.conclusion)

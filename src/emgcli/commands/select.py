@@ -14,7 +14,8 @@ from emgcli.io.outputs import write_stream
 from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER
 from emgcli.times import Time
 from emgcli.validate.crossval import Validation
-from emgcli.validate.selection.methods import METHODS, SPLITTING, Selection, select
+from emgcli.validate.selection.choice import Selection
+from emgcli.validate.selection.methods import METHODS, SPLITTING, select
 from emgcli.views import tables
 from emgcli.views.progress import with_progress
 
@@ -23,7 +24,7 @@ from emgcli.views.progress import with_progress
     "select",
     cls=common.Command,
     in_place=InPlace(),
-    listing=("Methods", lambda: [(k, v[0]) for k, v in METHODS.items()]),
+    listing=("Methods", lambda: [(k, v.summary) for k, v in METHODS.items()]),
 )
 @click.option("--method", type=click.Choice(list(METHODS)), default="forward", help="How to choose.")
 @click.option(
@@ -71,7 +72,7 @@ def command(
       emg select --by channel --keep 3 -c lda features.npz > three.npz
       emg segment --method labels filtered.npz | emg features -f mav,var0,wl | emg select --method ttest > best.npz
     """
-    _refuse_unused(method, [name for name in given if name not in METHODS[method][1]])
+    _refuse_unused(method, [name for name in given if name not in METHODS[method].options])
     how = Validation(jobs=jobs, progress=with_progress, **{name: given.pop(name) for name in SPLITTING})
     kept, choice = select(open_stream(files, "features"), Selection(method, skip=skip, **given), how)
     sys.stderr.write(tables.table(choice.report, left=choice.name_columns, decimals=4))

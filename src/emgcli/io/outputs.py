@@ -1,6 +1,7 @@
 """Writing a stream in the form that suits where it goes."""
 
 import contextlib
+import importlib
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -40,10 +41,8 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
     as_it_comes = not (as_csv or exported) and (stream.header.live or not destination.is_file)
     stream = _started(stream if as_it_comes else aligned(stream))
     if exported:
-        from emgcli.io.export import export
-
         with destination.opened() as write:
-            export(stream, destination.suffix, write)
+            importlib.import_module(f"emgcli.io.readers.{EXPORTED[destination.suffix]}").write(stream, write)
     elif stream.header.live and destination.is_file and (as_csv or kind == "signal"):
         from emgcli.io.journal import save_live
 

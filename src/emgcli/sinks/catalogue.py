@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from emgcli.sinks.datagrams import DEFAULT_ADDRESS, OscSink, UdpSink
 from emgcli.sinks.keys import KeySink
-from emgcli.sinks.osc import DEFAULT_ADDRESS, OscSink
 from emgcli.sinks.serial_port import SerialSink
 from emgcli.sinks.sink import Sink
 from emgcli.sinks.stdout import StdoutSink
-from emgcli.sinks.udp import UdpSink
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from emgcli.sinks.mapping.control import Control
-from emgcli.stream.types import Block, Stream
+from emgcli.stream.types import Stream
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,11 @@ class Feed:
             stream = open_input()
             control.begin(stream.header)
             self.row_name = {"signal": "sample", "features": "row"}.get(stream.header.kind, self.row_name)
-            for block, first_end, last_end in _timed(stream):
+            for block in stream.blocks:
+                if block.times is None:
+                    first_end, last_end = ((self.rows + row) / stream.header.rate for row in (1, len(block)))
+                else:
+                    first_end, last_end = block.times[[0, -1], 1].tolist()
                 self.rows += len(block)
                 command = control.command_for(block)
                 self.warnings = list(control.warnings())
@@ -58,13 +62,3 @@ class Feed:
             self.failure = failure
         self.ended.set()
         self._news.put(None)
-
-
-def _timed(stream: Stream) -> Iterator[tuple[Block, float, float]]:
-    samples = 0
-    for block in stream.blocks:
-        if block.times is not None:
-            yield block, float(block.times[0, 1]), float(block.times[-1, 1])
-        else:
-            yield block, (samples + 1) / stream.header.rate, (samples + len(block)) / stream.header.rate
-            samples += len(block)

@@ -1,14 +1,15 @@
 """Keeping part of each recording: a stretch of time, or the rows with certain labels."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Bools, Header, Recording, Stream, natural_order, runs
+from emgcli.stream.types import Block, Bools, Header, Recording, Stream, natural_order, run_values, runs
 from emgcli.times import Time
 
 
@@ -18,31 +19,26 @@ def crop(stream: Stream, start: Time | None, end: Time | None, name: str = "the 
     first, last = start.seconds(header.fs) if start else 0.0, end.seconds(header.fs) if end else np.inf
     if first >= last:
         raise UsageError(f"--to {end} must come after --from {start or 0}")
-    samples = (
-        (start.samples(header.rate) if start else 0, end.samples(header.rate) if end else np.inf)
-        if header.kind == "signal"
-        else None
-    )
+    is_signal = header.kind == "signal"
+    first_sample = start.samples(header.rate) if start and is_signal else 0
+    end_sample = end.samples(header.rate) if end and is_signal else np.inf
+    keepers: list[_Keeper] = []
 
-    class Stretch(_Keeper):
-        def wanted(self, block: Block) -> Bools:
-            if samples is None:
-                assert block.times is not None
-                return (block.times[:, 0] >= first - 1e-9) & (block.times[:, 1] <= last + 1e-9)
-            indices = np.arange(self.rows, self.rows + len(block))
-            return (indices >= samples[0]) & (indices < samples[1])
+    def wanted(block: Block, row: int) -> Bools:
+        if block.times is not None:
+            return (block.times[:, 0] >= first - 1e-9) & (block.times[:, 1] <= last + 1e-9)
+        rows = np.arange(row, row + len(block))
+        return (rows >= first_sample) & (rows < end_sample)
+
+    def new_keeper(recording: Recording) -> _Keeper:
+        keepers.append(_Keeper(recording, header, wanted, split=False))
+        return keepers[-1]
 
     def blocks() -> Iterator[Block]:
-        stages: list[Stretch] = []
-
-        def new_stage(recording: Recording) -> Stretch:
-            stages.append(Stretch(recording, header, split=False))
-            return stages[-1]
-
-        yield from per_recording(stream.blocks, new_stage, holds_samples=True)
-        empty = [stage for stage in stages if not stage.parts]
-        if empty and len(empty) == len(stages):
-            length = f" (it lasts {max(stage.rows for stage in stages) / header.rate:g} s)" if samples else ""
+        yield from per_recording(stream.blocks, new_keeper, holds_samples=True)
+        empty = [keeper for keeper in keepers if not keeper.parts]
+        if empty and len(empty) == len(keepers):
+            length = f" (it lasts {max(keeper.rows for keeper in keepers) / header.rate:g} s)" if is_signal else ""
             raise EmgError(f"{name} has nothing between --from and --to{length}")
         if empty:
             messages.warn(f"{name}: {messages.counted(len(empty), 'recording')} had nothing between --from and --to")
@@ -52,43 +48,39 @@ def crop(stream: Stream, start: Time | None, end: Time | None, name: str = "the 
 
 def keep_labels(stream: Stream, labels: Collection[str]) -> Stream:
     """In a signal, each unbroken run of kept rows becomes a recording, so that no window crosses a cut."""
-    header = stream.header
+    header, is_signal = stream.header, stream.header.kind == "signal"
     found: set[str] = set()
 
-    class Labelled(_Keeper):
-        def wanted(self, block: Block) -> Bools:
-            kept = np.zeros(len(block), bool)
-            for start, end in runs(block.labels) if block.labels is not None else ():
-                assert block.labels is not None
-                found.add(label := block.labels[start].item())
-                kept[start:end] = label in labels
-            return kept
+    def wanted(block: Block, _row: int) -> Bools:
+        if block.labels is None:
+            return np.zeros(len(block), bool)
+        names, lengths = run_values(block.labels)
+        found.update(names)
+        return np.repeat([name in labels for name in names], lengths)
 
     def blocks() -> Iterator[Block]:
-        yield from per_recording(
-            stream.blocks,
-            lambda recording: Labelled(recording, header, split=header.kind == "signal"),
-            holds_samples=True,
-        )
-        known = (
-            f"the labels are {messages.listed(natural_order(found - {''}), 20)}" if found - {""} else "there are none"
-        )
+        new_keeper = partial(_Keeper, header=header, wanted=wanted, split=is_signal)
+        yield from per_recording(stream.blocks, new_keeper, holds_samples=True)
+        names = natural_order(found - {""})
+        known = f"the labels are {messages.listed(names, 20)}" if names else "there are none"
         missing = [label for label in labels if label not in found]
         if len(missing) == len(labels):
             raise EmgError(f"--keep-labels matches no row; {known}")
         if missing:
             messages.warn(f"no row has the label {messages.listed(missing)}; {known}")
 
-    return Stream(replace(header, several=header.several or header.kind == "signal"), blocks())
+    return Stream(replace(header, several=header.several or is_signal), blocks())
 
 
 class _Keeper:
     """Passes on the wanted rows of one recording, with its gaps and segments renumbered to match."""
 
-    def __init__(self, recording: Recording, header: Header, *, split: bool) -> None:
-        self.rows = 0
-        self.parts = 0
-        self._source = recording
+    def __init__(
+        self, recording: Recording, header: Header, wanted: Callable[[Block, int], Bools], split: bool
+    ) -> None:
+        """`wanted` takes a block and the number of its first row."""
+        self.rows = self.parts = 0
+        self._source, self._wanted = recording, wanted
         self._is_signal = header.kind == "signal"
         self._split = split
         self._part: Recording | None = None
@@ -96,11 +88,8 @@ class _Keeper:
         self._start = self._end = 0
         self._segments_before: int | None = None
 
-    def wanted(self, block: Block) -> Bools:
-        raise NotImplementedError
-
     def push(self, block: Block) -> Iterator[Block]:
-        wanted = self.wanted(block)
+        wanted = self._wanted(block, self.rows)
         for start, end in runs(wanted):
             if not wanted[start]:
                 continue

@@ -9,7 +9,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp.quality import QualityMeter
 from emgcli.features.columns import grouped_by_feature
-from emgcli.io.native.meta import gap_fields, stored_targets
+from emgcli.io.native.meta import stored_targets
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import columns_of
@@ -90,7 +90,7 @@ def _count(counts: Counter[str], texts: Array | None) -> None:
 
 
 def _of_recording(recording: Recording, rows: int) -> Description:
-    gaps = [gap_fields(gap) for gap in recording.gaps]
+    gaps = [asdict(gap) for gap in recording.gaps]
     return {"name": recording.name, "rows": rows, "tags": recording.tags, "gaps": gaps, "notes": recording.notes}
 
 

@@ -5,7 +5,8 @@ is cut off still has its labels.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -16,21 +17,10 @@ from emgcli.io.codec import npy, zipio
 from emgcli.io.codec.archive import Archive
 from emgcli.io.codec.source import ByteSource, Spool
 from emgcli.io.native import meta
-from emgcli.io.native.piped import sound_times
+from emgcli.io.native.piped import after_drops, sound_times
 from emgcli.io.table.arrays import missing_as_nan
 from emgcli.stream.segments import segment_numbers
-from emgcli.stream.types import (
-    Array,
-    Block,
-    Gap,
-    Header,
-    Ints,
-    Recording,
-    Stream,
-    natural_order,
-    rows_per_block,
-    runs,
-)
+from emgcli.stream.types import Array, Block, Gap, Header, Ints, Recording, Stream, natural_order, rows_per_block, runs
 
 
 class FinishedWriter:
@@ -77,7 +67,7 @@ class FinishedWriter:
 
         def add_rows(key: str, width: int, spool: Spool) -> None:
             head = npy.head("<f8", (self.rows, width))
-            archive.add_large(f"{key}.npy", lambda: _after(head, spool.pieces()))
+            archive.add_large(f"{key}.npy", lambda: chain([head], spool.pieces()))
 
         add("meta", meta.to_array(self._describe(header, incomplete)))
         add("fs", np.array(header.fs or np.nan, float))
@@ -87,7 +77,7 @@ class FinishedWriter:
         if header.labelled:
             add("classes", np.array(classes, str))
             head = npy.head("<i4", (self.rows,))
-            archive.add_large("labels.npy", lambda: _after(head, self._label_indices(classes)))
+            archive.add_large("labels.npy", lambda: chain([head], self._label_indices(classes)))
         if header.kind == "features":
             add_rows("times", 3, self._times)
         if header.target_names:
@@ -120,31 +110,16 @@ class FinishedWriter:
     def _describe(self, header: Header, incomplete: str) -> dict[str, Any]:
         ends = [*self._starts.values(), self.rows][1:]
         recordings = [
-            {
-                "name": recording.name,
-                "start": start,
-                "end": end,
-                "tags": recording.tags,
-                "notes": recording.notes,
-            }
+            {"name": recording.name, "start": start, "end": end, "tags": recording.tags, "notes": recording.notes}
             for (recording, start), end in zip(self._starts.items(), ends, strict=True)
         ]
-        gaps = [
-            {"recording": index} | meta.gap_fields(gap)
-            for index, recording in enumerate(self._starts)
-            for gap in recording.gaps
-        ]
+        gaps = [{"recording": index} | asdict(gap) for index, each in enumerate(self._starts) for gap in each.gaps]
         document = meta.header_fields(header) | {"recordings": recordings, "gaps": gaps}
         return document | ({"incomplete": incomplete} if incomplete else {})
 
 
 def _bytes_of(array: Array) -> memoryview:
     return np.ascontiguousarray(array, "<f8").data.cast("B")
-
-
-def _after(head: bytes, pieces: Iterator[bytes]) -> Iterator[bytes]:
-    yield head
-    yield from pieces
 
 
 def reread_finished(file: IO[bytes], name: str, *, skip_bad: bool = False) -> Stream:
@@ -258,9 +233,7 @@ def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool)
     for start, end in runs(good):
         if not good[start]:
             place, count = sample + int(good[:start].sum()), end - start
-            gaps[:] = [
-                replace(gap, sample=max(gap.sample - count, place)) if gap.sample > place else gap for gap in gaps
-            ]
+            gaps[:] = [replace(gap, sample=after_drops(gap.sample, [(place, count)])) for gap in gaps]
             gaps.append(Gap(place, count, "not a number"))
     gaps.sort(key=lambda gap: gap.sample)
     return block[good]

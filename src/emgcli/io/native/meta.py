@@ -46,10 +46,6 @@ def is_own(array: Array) -> bool:
     return array.dtype.kind == "U" and array.size == 1 and '"format": "emg"' in array.item()
 
 
-def gap_fields(gap: Gap) -> dict[str, Any]:
-    return {"sample": gap.sample, "missing": gap.missing, "reason": gap.reason}
-
-
 class Fields:
     """A JSON object from a file: each field is checked as it is taken."""
 

@@ -5,6 +5,7 @@ It is only ever appended to, so it is also the journal that keeps a recording sa
 
 import io
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class PipedWriter:
         self._zip = zipio.ZipWriter(write)
         self._header = header
         self._count = 0
-        self._recording: Recording | None = None
+        self._recording = Recording("")
         self._gaps_sent = self._edges_sent = 0
         self._state: dict[str, str | int] = {}
         opening = meta.header_fields(header) | {
@@ -82,20 +83,18 @@ class PipedWriter:
         return marks
 
     def _new_gaps(self) -> list[dict[str, Any]]:
-        gaps = self._recording.gaps[self._gaps_sent :] if self._recording else []
+        gaps = self._recording.gaps[self._gaps_sent :]
         self._gaps_sent += len(gaps)
-        return [meta.gap_fields(gap) for gap in gaps]
+        return [asdict(gap) for gap in gaps]
 
     def _new_edges(self) -> dict[str, Any]:
-        log = self._recording.segment_log if self._recording else None
-        if log is None:
+        if (log := self._recording.segment_log) is None:
             return {}
         edges, self._edges_sent = log.edges[self._edges_sent :], len(log.edges)
         return {"edges": edges, "settled": log.settled}
 
     def _closing(self) -> dict[str, Any]:
-        notes = self._recording.notes if self._recording else {}
-        return {"gaps": self._new_gaps(), "notes": notes} | self._new_edges()
+        return {"gaps": self._new_gaps(), "notes": self._recording.notes} | self._new_edges()
 
 
 def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
@@ -134,8 +133,8 @@ class _Reader:
         self._rows = 0
         self._state: dict[str, Any] = {}
         self._changes: dict[str, list[Any]] = {}
-        self._times: Array | None = None
-        self._targets: Array | None = None
+        # The times and targets of the block whose data comes next.
+        self._parts: dict[str, Array] = {}
         self._log: SegmentLog | None = None
         # Where each damaged block of this recording was, and its rows.
         self._dropped: list[tuple[int, int]] = []
@@ -156,10 +155,8 @@ class _Reader:
                 continue
             if key == "data":
                 yield self._block(array)
-            elif key == "times":
-                self._times = array
-            elif key == "targets":
-                self._targets = array
+            elif key in ("times", "targets"):
+                self._parts[key] = array
             elif key == "marks":
                 self._take_marks(meta.Fields.parse(array, self._source.name))
             elif key == "end.npy":
@@ -177,13 +174,10 @@ class _Reader:
             return
         if layout.shape[1:] == (len(self._header.columns),) and not layout.fortran:
             rows = Rows(file.read, layout, self._source.name).take(limits.MAX_BLOCK_ROWS)
-            self._changes = {
-                key: kept
-                for key, changes in self._changes.items()
-                if (kept := [c for c in changes if c[0] < len(rows)])
-            }
-            if self._targets is not None and self._targets.ndim:
-                self._targets = self._targets[: len(rows)]
+            kept = {key: [c for c in changes if c[0] < len(rows)] for key, changes in self._changes.items()}
+            self._changes = {key: changes for key, changes in kept.items() if changes}
+            if (targets := self._parts.get("targets")) is not None and targets.ndim:
+                self._parts["targets"] = targets[: len(rows)]
             if len(rows):
                 yield self._block(rows)
 
@@ -210,8 +204,8 @@ class _Reader:
         # The writer counted the dropped rows in its edges.
         self._dropped.append((self._rows, missing or 0))
         if self._log:
-            self._log.edges[:] = [_after_drops(edge, self._dropped[-1:]) for edge in self._log.edges]
-            self._log.settled = _after_drops(self._log.settled, self._dropped[-1:])
+            self._log.edges[:] = [after_drops(edge, self._dropped[-1:]) for edge in self._log.edges]
+            self._log.settled = after_drops(self._log.settled, self._dropped[-1:])
         self._state |= {key: changes[-1][1] for key, changes in self._changes.items()}
         self._changes = {}
 
@@ -230,11 +224,11 @@ class _Reader:
         edges = marks.get("edges", list)
         if not all(type(edge) is int and 0 <= edge < 1 << 62 for edge in edges):
             raise marks.damaged("edges")
-        edges = [_after_drops(edge, self._dropped) for edge in edges]
+        edges = [after_drops(edge, self._dropped) for edge in edges]
         if (latest := [*self._log.edges[-1:], *edges]) != sorted(latest):
             raise marks.damaged("edges")
         self._log.edges += edges
-        self._log.settled = _after_drops(marks.get("settled", int), self._dropped)
+        self._log.settled = after_drops(marks.get("settled", int), self._dropped)
 
     def _take_marks(self, marks: meta.Fields) -> None:
         if "recording" in marks.values:
@@ -252,7 +246,7 @@ class _Reader:
                 self._changes[key] = changes
 
     def _block(self, data: Array) -> Block:
-        times, targets, self._times, self._targets = self._times, self._targets, None, None
+        times, targets = self._parts.pop("times", None), self._parts.pop("targets", None)
         fits = data.ndim == 2 and len(data) and data.shape[1] == len(self._header.columns)
         if self._header.kind == "features":
             fits = fits and times is not None and times.shape == (len(data), 3) and sound_times(times)
@@ -278,7 +272,8 @@ class _Reader:
         return np.repeat(values, lengths)
 
 
-def _after_drops(sample: int, dropped: list[tuple[int, int]]) -> int:
+def after_drops(sample: int, dropped: list[tuple[int, int]]) -> int:
+    """Where a sample lies once so many rows at each of these places are gone."""
     for place, count in dropped:
         sample = max(sample - count, place) if sample > place else sample
     return sample

@@ -1,4 +1,4 @@
-"""A datagram per command."""
+"""A UDP datagram per command: its bytes as they are, or an Open Sound Control message."""
 
 import re
 import socket
@@ -6,15 +6,20 @@ import socket
 from emgcli.errors import EmgError, UsageError
 from emgcli.sinks.sink import Sink
 
-_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[^]]+)\]|(?P<host>[^\s:/\[\]]+)):(?P<port>[0-9]{1,5})")
+# Of an OSC message.
+DEFAULT_ADDRESS = "/emg"
+
+_HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^]]+)\]|(?P<host>[^\s:/\[\]]+)):(?P<port>[0-9]{1,5})")
 _SEND_SECONDS = 1.0
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_LARGEST_FLOAT32 = 3.4e38
 
 
 class UdpSink(Sink):
     spare_stops = 2
 
     def __init__(self, address: str) -> None:
-        match = _ADDRESS.fullmatch(address)
+        match = _HOST_AND_PORT.fullmatch(address)
         if not match or not 0 < int(match["port"]) < 1 << 16:
             raise UsageError(f"'{address}' is not HOST:PORT; write it like 127.0.0.1:9000 or [::1]:9000")
         self._name, self._refused = address, False
@@ -54,3 +59,34 @@ class UdpSink(Sink):
 
     def _unreachable(self, error: OSError) -> EmgError:
         return EmgError(f"cannot send to {self._name}: {error.strerror or error}; check the address and the network")
+
+
+class OscSink(UdpSink):
+    def check(self, command: bytes) -> None:
+        _osc_message(command)
+
+    def send(self, command: bytes) -> None:
+        super().send(_osc_message(command))
+
+
+def _osc_message(command: bytes) -> bytes:
+    """The command's words are the address, if the first starts with a slash, and then the arguments."""
+    from pythonosc.osc_message_builder import OscMessageBuilder
+
+    words = command.decode(errors="surrogateescape").split()
+    if not all(word.isprintable() for word in words):
+        raise UsageError(f"{str(command)[1:]} is not text, which OSC needs; --udp sends any bytes")
+    builder = OscMessageBuilder(words.pop(0) if words and words[0].startswith("/") else DEFAULT_ADDRESS)
+    for word in words:
+        builder.add_arg(_osc_argument(word))
+    return builder.build().dgram
+
+
+def _osc_argument(word: str) -> int | float | str:
+    """Of the three types that every receiver knows."""
+    if not _NUMBER.fullmatch(word):
+        return word
+    number = float(word)
+    if word.lstrip("+-").isdigit() and abs(number) < 1 << 31:
+        return int(number)
+    return min(max(number, -_LARGEST_FLOAT32), _LARGEST_FLOAT32)
