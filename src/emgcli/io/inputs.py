@@ -199,7 +199,7 @@ def _own_fields(archive: Archive) -> meta.Fields | None:
         array = archive.array("meta")
     except EmgError:
         return None
-    return meta.Fields.parse(array, archive.name) if meta.is_own(array) else None
+    return meta.Fields.parse(array, archive.name) if meta.is_native(array) else None
 
 
 def _salvaged(blocks: Iterator[Block], source: ByteSource) -> Iterator[Block]:

@@ -41,7 +41,7 @@ def stored_targets(block: Block, header: Header) -> Floats:
     return np.full((len(block), len(header.target_names)), np.nan) if block.targets is None else block.targets
 
 
-def is_own(array: Array) -> bool:
+def is_native(array: Array) -> bool:
     """Whether a file's `meta` is emg's, and not something else of that name."""
     return array.dtype.kind == "U" and array.size == 1 and '"format": "emg"' in array.item()
 

@@ -55,7 +55,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table | Stream:
 
 def content_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table | Stream:
     """What the variables of a MAT file of any version hold."""
-    if "meta" in arrays and meta.is_own(arrays["meta"]):
+    if "meta" in arrays and meta.is_native(arrays["meta"]):
         return _own_stream(arrays, name, options)
     if arrays.keys() >= labchart.VARIABLES and options.variable in (None, "data"):
         return labchart.table_of(name, arrays, options)
