@@ -155,7 +155,7 @@ def test_a_newer_format_version_is_refused(raw):
 
 def test_inputs_that_differ_are_not_joined(raw):
     emg(f"filter --hp 10 {raw} -o filtered.npz")
-    refused(f"features {raw} filtered.npz", "filtered.npz has had `filter hp=10", "no processing")
+    refused(f"features {raw} filtered.npz", "filtered.npz has had `emg filter --hp 10`", "no processing")
     refused(f"features {raw} {save_signal('two.npz', np.ones((99, 2)))}", "2 columns", "8 columns")
     refused(f"features {raw} {save_signal('fast.npz', np.ones((99, 8)), 1000)}", "1000 Hz", "--resample")
     assert "is taken as 200 Hz" in emg(f"features {raw} {save_signal('near.npz', np.ones((99, 8)), 201)}").stderr
