@@ -1,6 +1,5 @@
 """Reading, converting, joining and writing streams."""
 
-import inspect
 import io
 import os
 from collections.abc import Sequence
@@ -9,12 +8,11 @@ from typing import Any
 from emgcli.api.arguments import STREAM_KINDS, Path, public, stream_of
 from emgcli.api.origins import check_not_an_origin
 from emgcli.conversion import Conversion
-from emgcli.errors import UsageError, unknown_name
+from emgcli.errors import UsageError
 from emgcli.io.codec.cells import to_line
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.inputs import read_stream, with_note
 from emgcli.io.outputs import write_stream
-from emgcli.io.table.options import ImportOptions
 from emgcli.stream import join as joining
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Stream
@@ -85,9 +83,8 @@ def from_dataframe(frame: Any, fs: float | None = None, **options: Any) -> Strea
     # A heading of numbers would pass for a sample.
     heading = [f"ch{int(name) + 1}" if str(name).isdecimal() else str(name) for name in frame.columns]
     text = frame.to_csv(index=False, header=False, lineterminator="\n")
-    return _read(
-        [ByteSource(io.BytesIO((to_line(heading) + text).encode()), "the DataFrame", path="frame")], fs, options
-    )
+    source = ByteSource(io.BytesIO((to_line(heading) + text).encode()), "the DataFrame", path="frame")
+    return _read([source], fs, options)
 
 
 @public
@@ -106,7 +103,7 @@ def convert(stream: Stream, **options: Any) -> Stream:
     """
     if "fs" in options:
         raise UsageError("convert: a stream has its rate already; change it with resample")
-    conversion, stream = _conversion(options), aligned(stream_of(stream, *STREAM_KINDS))
+    conversion, stream = Conversion.of(False, **options), aligned(stream_of(stream, *STREAM_KINDS))
     return conversion.whole(conversion.each(stream, ByteSource(io.BytesIO(), "the stream")))
 
 
@@ -152,7 +149,7 @@ def write(stream: Stream, path: Path | None = None, *, csv: bool = False, force:
 
 def _read(inputs: Sequence[str | ByteSource], fs: float | None, options: dict[str, Any]) -> Stream:
     """With no options there is no conversion in the history, as when any other command opens a file."""
-    conversion = _conversion(options | {"fs": fs}, several_files=len(inputs) > 1)
+    conversion = Conversion.of(len(inputs) > 1, fs=fs, **options)
 
     def prepare(stream: Stream, source: ByteSource) -> Stream:
         stream = conversion.each(stream, source) if options else stream
@@ -160,12 +157,3 @@ def _read(inputs: Sequence[str | ByteSource], fs: float | None, options: dict[st
 
     stream = read_stream(inputs, STREAM_KINDS, conversion.options, prepare)
     return conversion.whole(stream) if options else stream
-
-
-def _conversion(options: dict[str, Any], *, several_files: bool = False) -> Conversion:
-    converting = inspect.signature(Conversion).parameters.keys() - {"options", "several_files"}
-    reading = ImportOptions.__dataclass_fields__.keys() - converting - {"even_grid"}
-    if unknown := options.keys() - reading - converting:
-        raise unknown_name("option", min(unknown), sorted(reading | converting))
-    how_to_read = ImportOptions(**{name: options[name] for name in options.keys() & reading})
-    return Conversion(how_to_read, several_files=several_files, **{k: options[k] for k in options.keys() & converting})

@@ -119,19 +119,20 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]
     return apply
 
 
-def _optional_list(_context: click.Context, _param: click.Parameter, texts: Sequence[str]) -> list[str] | None:
+def comma_lists(_context: click.Context, _param: click.Parameter, texts: Sequence[str]) -> list[str] | None:
+    """The callback for a repeatable A,B option."""
     return comma_list(",".join(texts)) if texts else None
 
 
 def rest_option(help_text: str) -> Callable[[Function], Function]:
-    return click.option("--rest", multiple=True, metavar="LABEL,...", callback=_optional_list, help=help_text)
+    return click.option("--rest", multiple=True, metavar="LABEL,...", callback=comma_lists, help=help_text)
 
 
 by_option = click.option(
     "--by",
     multiple=True,
     metavar="COLUMN,...",
-    callback=_optional_list,
+    callback=comma_lists,
     help="Score each value of these columns by itself.  [default: classifier and feature, if there]",
 )
 skip_option = click.option(

@@ -1,5 +1,4 @@
 import codecs
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -13,18 +12,13 @@ from emgcli.errors import EmgError
 from emgcli.io.native.model_file import ModelFile
 from emgcli.io.outputs import write_model, write_stream
 from emgcli.io.readers.catalogue import listing
-from emgcli.io.table.options import ImportOptions
 
 
 def _renames(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    names = common.key_values(context, param, [pair for value in values for pair in common.comma_list(value)])
+    names = common.key_values(context, param, common.comma_list(",".join(values)))
     for new in filter(None, names.values()):
         common.checked_label(context, param, new)
     return names
-
-
-def _labels(_context: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    return [label for value in values for label in common.comma_list(value)]
 
 
 def _encoding(_context: click.Context, param: click.Parameter, name: str | None) -> str | None:
@@ -53,7 +47,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     "--keep-labels",
     multiple=True,
     metavar="A,B",
-    callback=_labels,
+    callback=common.comma_lists,
     help="Keep only the rows with these labels, after --relabel. Each unbroken run becomes a recording.",
 )
 @click.option(
@@ -108,15 +102,13 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any)
       emg convert raw.npz --relabel rest=relax --resample 100 -o raw.edf
       emg convert --pattern '{stage}.npz' --keep-labels fist,rest raw.npz -o fist.mat
     """
-    label_file = flags.pop("label_file")
-    reading = {name: flags.pop(name) for name in ImportOptions.__dataclass_fields__ if name in flags}
-    conversion = Conversion(ImportOptions(**reading), label_file, several_files=len(files) > 1, **flags)
+    conversion = Conversion.of(len(files) > 1, **flags)
     content = open_any(
         files, "signal", "features", "predictions", "model", import_options=conversion.options, prepare=conversion.each
     )
     if not isinstance(content, ModelFile):
         write_stream(conversion.whole(content), output, csv=csv)
-    elif replace(conversion.options, skip_bad=False) != ImportOptions() or conversion.settings:
+    elif conversion.settings:
         raise EmgError(f"{content.name} is a model, which converts only between NPZ and CSV; leave out the other flags")
     else:
         write_model(content, output, csv=csv)

@@ -9,6 +9,7 @@ import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError, UsageError
+from emgcli.io.codec.source import ByteSource
 from emgcli.io.infer.naming import target_names
 from emgcli.io.native.meta import stored_targets
 from emgcli.io.table.pick import pick_columns, pick_targets
@@ -19,7 +20,7 @@ class PathPattern:
     """Such as `{subject}-{day}/{label}.txt`, matched against the end of a path. `*` and `{}` match anything."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
+        self._text = text
         parts = re.split(r"\{([^{}]*)\}", text.removeprefix("./"))
         self._fields = list(dict.fromkeys(filter(None, parts[1::2])))
         if not self._fields or any("{" in part or "}" in part for part in parts[::2]):
@@ -39,15 +40,17 @@ class PathPattern:
         self._regex = re.compile(regex + "$")
         self._names_suffix = "." in parts[-1]
 
-    def fields(self, path: str) -> dict[str, str] | None:
+    def fields(self, source: ByteSource) -> dict[str, str]:
         """A pattern may leave out the suffix."""
-        whole = os.path.abspath(path).replace(os.sep, "/")
+        if source.path is None:
+            raise UsageError("--pattern reads the path, and stdin has none; name the files, or use --label and --tag")
+        whole = os.path.abspath(source.path).replace(os.sep, "/")
         unpacked = whole.removesuffix(".gz")
         stem = os.path.splitext(unpacked)[0]
         for candidate in (whole, unpacked) if self._names_suffix else (stem, whole):
             if match := self._regex.search(candidate):
                 return dict(zip(self._fields, match.groups(), strict=True))
-        return None
+        raise EmgError(f"{source.name} does not match --pattern '{self._text}', which must fit the path's end")
 
 
 def with_tags(stream: Stream, tags: dict[str, str]) -> Stream:
