@@ -159,7 +159,7 @@ def test_a_csv_hides_a_filter_and_both_ends_say_so(raw, model):
     trained = emg(f"filter --rectify --smooth 100ms {raw} --csv | features | train -o blind.npz")
     assert "history is unknown" in trained.stderr
     assert "far outside" in emg(f"predict blind.npz {raw}").stderr
-    assert not emg(f"filter --rectify --smooth 100ms {raw} --csv | predict blind.npz").stderr
+    assert "far outside" not in emg(f"filter --rectify --smooth 100ms {raw} --csv | predict blind.npz").stderr
     assert "warning" not in emg(f"{RECORD} --seed 9 | predict {model}").stderr
     assert "far outside" in emg(f"predict {model} {save_signal('volts.npz', load(raw)['data'] / 1000)}").stderr
 

@@ -13,6 +13,7 @@ from emgcli.learn.control.gate import BurstGate
 from emgcli.learn.control.novelty import Novelty, NoveltyWarning
 from emgcli.learn.control.steady import Steady
 from emgcli.learn.control.strength import Strength
+from emgcli.learn.control.training_data import TrainingDataCheck, TrainingDataWarning
 from emgcli.learn.control.vote import MOST_VOTES, LowConfidence, MajorityVote
 from emgcli.learn.model import Model
 from emgcli.learn.recipe.replay import Recipe
@@ -24,7 +25,15 @@ from emgcli.times import Time
 __all__ = ["STAGES", "Pipeline", "PredictOptions", "predict", "predictions_header"]
 
 # In the order in which they run.
-STAGES: tuple[type[DecisionStage], ...] = (MajorityVote, LowConfidence, Steady, BurstGate, Strength, NoveltyWarning)
+STAGES: tuple[type[DecisionStage], ...] = (
+    MajorityVote,
+    LowConfidence,
+    Steady,
+    BurstGate,
+    Strength,
+    NoveltyWarning,
+    TrainingDataWarning,
+)
 
 
 def predict(model: Model | Regression, stream: Stream, options: PredictOptions) -> Stream:
@@ -34,7 +43,7 @@ def predict(model: Model | Regression, stream: Stream, options: PredictOptions) 
     if given := [name for name, value in vars(options).items() if value != getattr(PredictOptions, name)]:
         raise UsageError(f"--{given[0]} is for a classifier, and this model is a regression; leave it out")
     novelty = Novelty(model.header, model.sample_rows, np.zeros(len(model.sample_rows), np.int64), "")
-    return model.predictions(Recipe(model.header).features_of(stream), novelty)
+    return model.predictions(Recipe(model.header).features_of(stream), novelty, TrainingDataCheck(model.fingerprint))
 
 
 class Pipeline:
@@ -70,6 +79,7 @@ class Pipeline:
                     stage.reset()
             in_burst = block.segments is None or block.segments[0]
             decisions = self.scorer.score(block.data) if in_burst else self.scorer.unscored(block.data)
+            decisions.features = block.data
             for stage in self.stages:
                 stage.push(decisions)
             numbers = np.column_stack([decisions.confidence, *(decisions.columns[name] for name in self._columns)])

@@ -1,7 +1,7 @@
 """What a classifier and a regression share: their recipe, how their rows are prepared, and their file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -35,6 +35,8 @@ class Trained:
     polarity: Polarity
     # An even sample of the prepared training rows.
     sample_rows: Floats
+    # Of the training rows; see `fingerprint_of`. Empty if the model has none.
+    fingerprint: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)
 
     def prepared(self, rows: Floats) -> Floats:
         """As the estimator takes them."""
@@ -69,6 +71,8 @@ class Trained:
             "floor": self.floor,
             "sample_rows": self.sample_rows,
         }
+        if len(self.fingerprint):
+            arrays["fingerprint"] = self.fingerprint.astype(np.float32)
         return ModelFile("the model", arrays | own | with_prefix(_FITTED, self.fitted))
 
 
@@ -130,6 +134,9 @@ class StoredModel:
             self.shapes.floats("floor", "d"),
             Polarity(rule, self.header),
             self.shapes.floats("sample_rows", "n", "d"),
+            fingerprint=self.shapes.floats("fingerprint", "e", "r", "c")
+            if "fingerprint" in self.arrays
+            else np.empty(0),
         )
 
 

@@ -8,6 +8,7 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.extract import Features
 from emgcli.learn.control.transitions import with_transitions
+from emgcli.learn.fingerprint import fingerprint_of
 from emgcli.learn.fitting import HELD_OUT_FOLDS, HeldOut, fit_with_confidence
 from emgcli.learn.groups import contiguous_blocks, overlapping
 from emgcli.learn.model import Model
@@ -36,11 +37,8 @@ def train(stream: Stream, asked: TrainingRequest) -> Model | Regression:
             "the model needs its input filtered alike, which NPZ between the steps would spare you"
         )
     with warnings_relayed():
-        return (
-            _regression(training_set, asked.progress)
-            if training_set.smoothing
-            else _classifier(training_set, asked.progress)
-        )
+        model = (_regression if training_set.smoothing else _classifier)(training_set, asked.progress)
+    return replace(model, fingerprint=fingerprint_of(model.header, training_set.unskipped.data))
 
 
 def _with_step(training_set: TrainingSet, role: str, **more: object) -> FeatureTable:

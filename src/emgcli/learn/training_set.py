@@ -13,6 +13,7 @@ from emgcli.learn.control.transitions import reaction_seconds
 from emgcli.learn.groups import groups_of
 from emgcli.learn.recipe.automatic import FULL_BAND_HZ, ChosenRecipe, features_by_recipe
 from emgcli.learn.regression.model import DEFAULT_SMOOTHING
+from emgcli.learn.repeats import without_repeats
 from emgcli.learn.table import FeatureTable
 from emgcli.models.base import Circumstances, Method, Params
 from emgcli.models.catalogue import REGRESSORS, methods_for
@@ -68,7 +69,7 @@ class TrainingSet:
             )
         elif asked.window is not None or asked.step is not None:
             raise UsageError("--window and --step are for a signal, and these features have their windows already")
-        table = FeatureTable.read(stream)
+        table = without_repeats(FeatureTable.read(stream))
         skip = None if asked.skip is None else Time.parse(asked.skip)
         if regress:
             smoothing = Time.parse(DEFAULT_SMOOTHING if asked.smooth is None else asked.smooth)

@@ -62,6 +62,8 @@ class Decisions:
     in_burst: bool = True
     # The output's columns after `confidence`.
     columns: dict[str, Floats] = field(default_factory=dict)
+    # The rows as they came, before the scorer prepared or adapted them.
+    features: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, rows: Floats, probabilities: Floats, winners: Ints, in_burst: bool = True) -> "Decisions":

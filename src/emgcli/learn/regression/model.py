@@ -9,6 +9,7 @@ import numpy as np
 from emgcli.features.extract import hop_seconds
 from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.control.novelty import Novelty
+from emgcli.learn.control.training_data import TrainingDataCheck
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import StoredModel, Trained, check_near, fit_rows
 from emgcli.models.base import Method
@@ -58,7 +59,9 @@ class Regression(Trained):
         check_near(estimates)
         return np.asarray(np.clip(estimates, *self.target_range))
 
-    def predictions(self, features: Stream, novelty: Novelty | None = None) -> Stream:
+    def predictions(
+        self, features: Stream, novelty: Novelty | None = None, seen: TrainingDataCheck | None = None
+    ) -> Stream:
         """From the model's own features. The truth goes along where the input has it."""
         names, given = self.header.target_names, features.header.target_names
         truth = [given.index(name) for name in names if name in given]
@@ -76,8 +79,12 @@ class Regression(Trained):
                 yield Block(block.recording, estimates, block.labels, None, block.times, targets=known)
                 if novelty:
                     novelty.add(prepared)
+                if seen:
+                    seen.add(block.data)
             if novelty:
                 novelty.finish()
+            if seen:
+                seen.finish()
 
         return Stream(predictions_header(features.header, names), blocks())
 

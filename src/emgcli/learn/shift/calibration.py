@@ -12,6 +12,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.learn.control.decisions import PredictOptions
+from emgcli.learn.fingerprint import extended
 from emgcli.learn.fitting import fit_model
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import Pipeline
@@ -75,6 +76,7 @@ def adapted(model: Model, adapter: Adapter) -> Model:
 
 def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None) -> Model:
     table = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True)).labelled(skip)
+    model = replace(model, fingerprint=extended(model.fingerprint, model.header, table.data))
     targets = _known_targets(model, table)
     new, targets = model.prepared(table.data[targets >= 0]), targets[targets >= 0]
     shown, classes = np.unique(targets), np.arange(len(model.classes))
@@ -124,7 +126,12 @@ def _refitted(model: Model, rows: Floats, targets: Ints, defaults: Params) -> Mo
     method = replace(method, params=defaults | method.params, seed=method.seed % 2**32)
     fresh = fit_model(model.header, list(model.classes), rows, targets, method, model.polarity)
     # These rows cannot be held out by their cue, so the confidence stays as it was fitted.
-    return replace(fresh, temperature_scaling=model.temperature_scaling, transitions=model.transitions)
+    return replace(
+        fresh,
+        temperature_scaling=model.temperature_scaling,
+        transitions=model.transitions,
+        fingerprint=model.fingerprint,
+    )
 
 
 def _known_targets(model: Model, table: FeatureTable) -> Ints:

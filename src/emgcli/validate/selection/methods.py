@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from emgcli.errors import UsageError, unknown_name
 from emgcli.features.columns import channels_of
 from emgcli.features.narrowing import Select
+from emgcli.learn.repeats import without_repeats
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.types import Stream
 from emgcli.times import Time
@@ -53,7 +54,7 @@ def select(features: Stream, asked: Selection, how: Validation) -> tuple[Stream,
         raise unknown_name("method", asked.method, list(METHODS))
     if asked.by not in ("feature", "channel") or asked.side not in ("train", "test"):
         raise UsageError("--by is feature or channel, and --side is train or test")
-    table = FeatureTable.read(features)
+    table = without_repeats(FeatureTable.read(features))
     choice = METHODS[asked.method].choose(table, asked, how)
     given: dict[str, Any] = vars(how) | vars(asked)
     details = {name: given[name] for name in METHODS[asked.method].options}
