@@ -6,6 +6,7 @@ from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.io.outputs import write_stream
 from emgcli.learn.training_set import TrainingRequest
+from emgcli.times import Time
 from emgcli.validate.crossval import Validation, crossval
 from emgcli.validate.splits import listing
 from emgcli.views.progress import with_progress
@@ -13,6 +14,7 @@ from emgcli.views.progress import with_progress
 
 @click.command("crossval", cls=common.Command, listing=("Splits", listing))
 @learning.estimators_option
+@learning.windows_option
 @learning.recipe_options
 @click.option("--each-feature", is_flag=True, help="Score each feature on its own.")
 @learning.validation_options
@@ -20,23 +22,27 @@ from emgcli.views.progress import with_progress
 @common.signal_in
 @common.output_option
 @click.option("--csv", is_flag=True, hidden=True, expose_value=False)
-def command(files: tuple[str, ...], fs: float | None, output: str | None, each_feature: bool, **flags: Any) -> None:
+def command(
+    files: tuple[str, ...], fs: float | None, output: str | None, each_feature: bool, windows: list[Time], **flags: Any
+) -> None:
     """Cross-validation: predict each row with a model that never saw it.
 
     It needs all its input. Against data leakage, the windows of one cue, segment or trial stay on one side of a
     split, training rows that share samples with a test row are left out, and scaling is fitted on the training
-    side. A comparison adds the columns `classifier` and `feature`, which `emg evaluate` groups by.
+    side. A comparison adds the columns `window`, `classifier` and `feature`, which `emg evaluate` groups by.
 
-    A signal gets the recipe that `emg train` would choose. A regression is split into contiguous blocks of time.
+    A signal gets the recipe that `emg train` would choose. Its reaction time, like --skip, is left out of the test
+    too, and `emg evaluate` says so; --skip 0 keeps every row. A regression is split into contiguous blocks of time.
 
     \b
     Examples:
       emg crossval raw.npz | emg evaluate
       emg features -f mav,rms,var filtered.npz | emg crossval -c svm,nb,knn --each-feature | emg evaluate
+      emg crossval --window 100ms,200ms -c lda,rda raw.npz | emg evaluate
       emg crossval --split last:0.2 --skip 500ms features.npz -o predictions.csv
     """
     splitting = {name: flags.pop(name) for name in ("split", "within", "shuffle_windows", "jobs")}
     how = Validation(seed=flags["seed"], progress=with_progress, **splitting)
     asked = TrainingRequest(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **flags)
     stream = open_stream(files, "features", "signal", fs=fs)
-    write_stream(crossval(stream, asked, how, each_feature=each_feature), output)
+    write_stream(crossval(stream, asked, how, each_feature=each_feature, windows=windows), output)

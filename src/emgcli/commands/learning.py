@@ -18,6 +18,7 @@ from emgcli.learn.loading import model_from
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import DEFAULT_SMOOTHING, Regression
 from emgcli.models.catalogue import DEFAULT_CLASSIFIER, DEFAULT_REGRESSOR, check_name
+from emgcli.times import Time
 
 
 def _params(context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, Any]:
@@ -42,6 +43,11 @@ def _one_estimator(context: click.Context, param: click.Parameter, value: str | 
     if len(names) > 1:
         raise UsageError("give one classifier; `emg crossval` compares several")
     return names
+
+
+def _windows(context: click.Context, param: click.Parameter, values: Sequence[str]) -> list[Time]:
+    texts = [text for value in values for text in common.comma_list(value) or [value]]
+    return [common.TIME_WITH_UNIT.convert(text, param, context) for text in texts]
 
 
 def _split(_context: click.Context, _param: click.Parameter, text: str) -> str:
@@ -73,10 +79,18 @@ estimators_option = click.option(
     callback=_estimators,
     help=f"One or more estimators.  {_DEFAULTS}",
 )
+window_option = click.option(
+    "--window", type=common.TIME_WITH_UNIT, help=f"For a signal: its windows.  [default: {DEFAULT_WINDOW}]"
+)
+windows_option = click.option(
+    "--window",
+    "windows",
+    multiple=True,
+    metavar="TIME,...",
+    callback=_windows,
+    help=f"For a signal: one or more lengths of window.  [default: {DEFAULT_WINDOW}]",
+)
 recipe_options = common.options(
-    click.option(
-        "--window", type=common.TIME_WITH_UNIT, help=f"For a signal: its windows.  [default: {DEFAULT_WINDOW}]"
-    ),
     click.option("--step", type=common.TIME_WITH_UNIT, help=f"From one window to the next.  [default: {DEFAULT_STEP}]"),
     click.option(
         "--smooth",
@@ -107,7 +121,7 @@ validation_options = common.options(
 
 
 def inputs_as_typed(files: Sequence[str], fs: float | None) -> list[str]:
-    return [*files] if fs is None else ["--fs", f"{fs:g}", *files]
+    return [*files] if fs is None else ["--fs", repr(fs).removesuffix(".0"), *files]
 
 
 def load_model(path: str, files: Sequence[str]) -> Model | Regression:

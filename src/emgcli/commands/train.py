@@ -12,6 +12,7 @@ from emgcli.views.progress import with_progress
 
 @click.command("train", cls=common.Command, listing=("Estimators", listing))
 @learning.estimator_option
+@learning.window_option
 @learning.recipe_options
 @learning.fitting_options
 @common.signal_in

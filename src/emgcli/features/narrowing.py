@@ -20,6 +20,11 @@ class Select(Step):
     # Those that are left, if it dropped any.
     channels: tuple[str, ...] = ()
 
+    def flags(self) -> dict[str, Any]:
+        """The columns are its result, not a flag."""
+        given = {"param" if key == "params" else key: each for key, each in self.details.items() if key != "columns"}
+        return {"method": self.method} | given
+
 
 def used_channels(header: Header) -> tuple[str, ...]:
     """The channels that the features depend on, which `select` may have narrowed."""

@@ -18,6 +18,7 @@ from emgcli.learn.table import FeatureTable
 from emgcli.models.base import Circumstances, Method, Params
 from emgcli.models.catalogue import REGRESSORS, methods_for
 from emgcli.progress import Progress, unseen
+from emgcli.stream.steps import flag_words
 from emgcli.stream.types import Stream
 from emgcli.times import Time, TimeLike
 
@@ -84,7 +85,12 @@ class TrainingSet:
                 f"the muscles lag the labels by up to {reaction:g} s, so those rows are mislabelled; "
                 f"--skip {Time(reaction)} leaves them out"
             )
-        table = (labelled if skip is None else labelled.labelled(skip)).need_two_classes()
+        return cls(labelled, labelled, methods, skip, reaction, recipe=recipe).skipping(skip, asked)
+
+    def skipping(self, skip: Time | None, asked: TrainingRequest) -> "TrainingSet":
+        """For a classifier: with the rows that `skip` leaves, and the parameters that suit those."""
+        recipe, methods = self.recipe, methods_for(asked.estimators, asked.params, asked.seed)
+        table = (self.unskipped if skip is None else self.unskipped.labelled(skip)).need_two_classes()
         found = Circumstances(
             rows_per_class=float(np.median(np.bincount(table.targets))),
             full_band=(table.header.fs or 0) >= FULL_BAND_HZ,
@@ -92,24 +98,28 @@ class TrainingSet:
             one_repetition=bool(recipe and groups_of(table).max() + 1 < 2 * len(table.classes)),
         )
         methods = [replace(method, params=method.estimator.suggested(found) | method.params) for method in methods]
-        return cls(table, labelled, methods, skip, reaction, recipe=recipe)
+        return replace(self, table=table, methods=methods, skip=skip)
 
-    def report_recipe(self, asked: TrainingRequest, last_command: str) -> None:
-        """As the pipeline that gives the same result."""
+    def report_recipe(self, asked: TrainingRequest, last_command: str, before_last: Sequence[str] = ()) -> None:
+        """As the pipeline that gives the same result. `last_command` has all flags but those of `asked`."""
         if not self.recipe:
             return
-        flags = ["-c", ",".join(method.name for method in self.methods)] if asked.estimators else []
+        names = [method.name for method in self.methods] if asked.estimators else None
         params = {key: value for method in self.methods for key, value in method.params.items()}
-        for key, value in params.items():
-            flags += ["--param", f"{key}={value}"]
-        for flag, value in (("--skip", self.skip), ("--smooth", asked.smooth), ("--seed", asked.seed or None)):
-            flags += [] if value is None else [flag, str(value)]
+        flags = flag_words(
+            {"c": names, "param": params, "skip": self.skip, "smooth": asked.smooth, "seed": asked.seed or None}
+        )
         defaults = ["per", *(flag for flag in ("window", "step") if getattr(asked, flag) is None)]
         first, *others = (step.command(defaults) for step in self.table.header.history[-self.recipe.steps :])
-        commands = [" ".join([first, *map(shlex.quote, asked.inputs)]), *others, f"{last_command} {shlex.join(flags)}"]
+        commands = [
+            " ".join([first, *map(shlex.quote, asked.inputs)]),
+            *others,
+            *before_last,
+            f"{last_command} {shlex.join(flags)}",
+        ]
         findings = list(self.recipe.findings)
         if self.skip and asked.skip is None:
-            findings.append(f"a reaction time of {self.reaction:g} s")
+            findings.append(f"a reaction time of {self.skip.amount:g} s")
         messages.note(f"found {'; '.join(findings)}. The recipe is\n  {' | '.join(commands).strip()}")
 
 

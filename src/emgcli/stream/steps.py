@@ -84,10 +84,15 @@ class Remark(Step):
 
 
 def flag_words(flags: dict[str, Any]) -> list[str]:
-    """Such as ["--hp", "10", "--rectify"]. A flag that is None, False or an empty list is left out."""
+    """Such as ["--hp", "10", "--rectify"]. A flag that is None, False or an empty list is left out.
+
+    A dict repeats its flag, with KEY=VALUE.
+    """
     words = []
     for key, value in flags.items():
-        if value is not None and value is not False and value != []:
+        if isinstance(value, dict):
+            words += [word for name, each in value.items() for word in (f"--{key}", f"{name}={each}")]
+        elif value is not None and value is not False and value != []:
             words.append(f"-{key}" if len(key) == 1 else "--" + key.replace("_", "-"))
             words += [] if value is True else [",".join(map(_word, value if isinstance(value, list) else [value]))]
     return words

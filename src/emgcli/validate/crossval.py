@@ -1,9 +1,11 @@
 """Out-of-fold predictions: each row is classified by a model that was fitted without it."""
 
+import shlex
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,10 @@ from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.base import Method
 from emgcli.models.scikit import warnings_relayed
 from emgcli.progress import Progress, unseen
+from emgcli.stream.segments import aligned
+from emgcli.stream.steps import flag_words
 from emgcli.stream.types import Block, Header, Ints, Recording, Stream, concatenate, natural_order
+from emgcli.times import Time, TimeLike
 from emgcli.validate.splits import Fold, Split
 
 # Takes the training rows, the test rows and a method; gives the test rows' predictions as one block.
@@ -45,6 +50,11 @@ class Validation:
     within: str | None = None
     jobs: int = 1
     progress: Progress = unseen
+
+    def flags(self) -> dict[str, Any]:
+        """Those that change the result, but for the seed, which is the training's too."""
+        split = None if self.split == Validation.split else self.split
+        return {"split": split, "within": self.within, "shuffle_windows": self.shuffle_windows}
 
     def folds(self, table: FeatureTable, *, regress: bool = False) -> list[Fold]:
         split = Split.parse(self.split)
@@ -84,18 +94,50 @@ def tested_rows(folds: list[Fold]) -> Ints:
     return np.sort(np.concatenate([fold.test for fold in folds]))
 
 
-def crossval(stream: Stream, asked: TrainingRequest, validation: Validation, *, each_feature: bool = False) -> Stream:
-    """From a signal or features, with labels or targets."""
+def crossval(
+    stream: Stream,
+    asked: TrainingRequest,
+    validation: Validation,
+    *,
+    each_feature: bool = False,
+    windows: Sequence[TimeLike] = (),
+) -> Stream:
+    """From a signal or features, with labels or targets. `windows` stand in for that of `asked`."""
     _warn_of_selection(stream.header)
-    training_set = TrainingSet.of(stream, asked)
-    training_set.report_recipe(asked, "emg crossval")
+    command = shlex.join(["emg", "crossval", *flag_words(validation.flags() | {"each_feature": each_feature})])
+    lengths = list(dict.fromkeys(Time.parse(window, need_unit=True) for window in windows))
+    if len(lengths) < 2:
+        asked = replace(asked, window=lengths[0]) if lengths else asked
+        training_set = TrainingSet.of(stream, asked)
+        training_set.report_recipe(asked, command)
+        return _predictions(training_set, validation, each_feature, {})
+    results = []
+    for length, training_set in zip(lengths, _with_each_window(stream, asked, lengths), strict=True):
+        name = str(length) if length.in_samples else f"{1000 * length.amount:.9g}ms"
+        training_set.report_recipe(replace(asked, window=length), command, [f"emg convert --tag window={name}"])
+        results.append(_predictions(training_set, validation, each_feature, {"window": name}))
+    return Stream(results[0].header, chain.from_iterable(each.blocks for each in results))
+
+
+def _with_each_window(signal: Stream, asked: TrainingRequest, lengths: list[Time]) -> list[TrainingSet]:
+    """All leave out the same reaction time, or the one that leaves out most would seem best."""
+    blocks = list(aligned(signal).blocks)
+    header = replace(signal.header, live=False)
+    sets = [TrainingSet.of(Stream(header, iter(blocks)), replace(asked, window=length)) for length in lengths]
+    reaction = max(each.reaction for each in sets)
+    if asked.skip is not None or not reaction:
+        return sets
+    return [each.skipping(Time(reaction), asked) for each in sets]
+
+
+def _predictions(training_set: TrainingSet, validation: Validation, each_feature: bool, tags: dict[str, str]) -> Stream:
     table, methods = training_set.table, training_set.methods
     parts = {"": table}
     if each_feature:
         parts = {name: table.with_columns(columns) for name, columns in grouped_by_feature(table.columns).items()}
     compared = ["classifier", "feature"] if each_feature else ["classifier"] if len(methods) > 1 else []
     candidates = [
-        Candidate(method, part, dict(zip(compared, (method.name, feature), strict=False)))
+        Candidate(method, part, tags | dict(zip(compared, (method.name, feature), strict=False)))
         for method in methods
         for feature, part in parts.items()
     ]
@@ -115,7 +157,7 @@ def crossval(stream: Stream, asked: TrainingRequest, validation: Validation, *, 
                 recording = Recording(block.recording.name, block.recording.tags | candidate.tags)
                 yield replace(predictions[rows], recording=recording, labels=block.labels, times=block.times)
 
-    tag_names = tuple(dict.fromkeys([*(tag for each in table.recordings for tag in each.tags), *compared]))
+    tag_names = tuple(dict.fromkeys([*(tag for each in table.recordings for tag in each.tags), *tags, *compared]))
     return Stream(replace(header, tag_names=tag_names, live=False), blocks())
 
 

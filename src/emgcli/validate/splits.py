@@ -57,7 +57,7 @@ class Split:
         return cls(kind, number)
 
     def __str__(self) -> str:
-        return self.kind + (f":{self.tag}" if self.tag else f":{self.number:g}" if self.number else "")
+        return self.kind + (f":{self.tag}" if self.tag else f":{self.number:.15g}" if self.number else "")
 
     def warn_of_leakage(self, shuffle_windows: bool) -> None:
         if self.kind == "none":
