@@ -50,6 +50,7 @@ FLAGS_WITHOUT_ARGUMENT = {
     "features --list": "it prints part of the help",
     "segment --list": "it is `list_segments`",
     "evaluate --json": "the function gives that as a dict",
+    "evaluate --markdown": "the function gives a dict, and pandas makes tables of its lists",
     "predict --save-model": "`calibrate` gives that model, from the same stream without labels",
 }
 

@@ -89,7 +89,7 @@ def test_labels_stay_text():
 
 
 def test_bad_input(raw):
-    refused("evaluate", "no labels", stdin=b"recording,start,end,predicted,confidence\nr,0,1,a,1\n")
+    refused("evaluate", "no targets", stdin=b"recording,start,end,predicted_force\nr,0,1,5\n")
     refused("evaluate --by day", "no column 'day'", stdin=predictions("ab", "ab"))
     refused("evaluate --skip 9", "leaves no rows", stdin=predictions("ab", "ab"))
     refused("evaluate --skip 9samples", "in seconds", stdin=predictions("ab", "ab"), status=2)

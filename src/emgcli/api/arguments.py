@@ -65,6 +65,12 @@ def names_in(value: Any) -> list[str]:
     return [name.strip() for name in names if name.strip()]
 
 
+def times_in(value: Any) -> list[Time]:
+    """From one time, a list, or one text with commas."""
+    times = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    return [Time.parse(each, need_unit=True) for each in times]
+
+
 def _as_texts(mapping: Mapping[Any, Any]) -> dict[str, str]:
     return {str(key): str(value) for key, value in mapping.items()}
 
@@ -81,7 +87,7 @@ _RULES = {
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
         "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
-        "force skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
+        "compare force skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
         "skip smooth rms window step min_length hangover baseline": _Rule("a time, such as '250ms'", Time.parse),
         "start end": _Rule("a time, such as '2s'", Time.parse, Time.parse),
         "name method per split side within pattern raw variable": _Rule("text", _of_type(str)),
@@ -113,6 +119,8 @@ _RULES = {
     }.items()
     for name in names.split()
 }
+# Where one function takes more under a name than the others do.
+_WIDER_RULES = {("crossval", "window"): _Rule("one or more times with a unit, such as '250ms'", times_in)}
 # These are data, which stay arrays.
 _LEFT_ALONE = ("data", "labels", "targets", "frame")
 
@@ -153,7 +161,7 @@ def _checked(function: Callable[..., Any], name: str, value: Any) -> Any:
     value = value if name in _LEFT_ALONE else _plain(value)
     if name not in _RULES:
         return value
-    what, test, convert = _RULES[name]
+    what, test, convert = _WIDER_RULES.get((function.__name__, name), _RULES[name])
     with contextlib.suppress(TypeError, ValueError, LookupError, AttributeError, UsageError):
         if test(value):
             return convert(value)

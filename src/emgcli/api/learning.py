@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emgcli import messages
-from emgcli.api.arguments import Path, TimeLike, names_in, public, stream_of
+from emgcli.api.arguments import Path, TimeLike, names_in, public, stream_of, times_in
 from emgcli.api.origins import check_not_an_origin
 from emgcli.errors import UsageError
 from emgcli.io.destination import write_text
@@ -83,7 +83,7 @@ def crossval(
     params: Mapping[str, Any] | None = None,
     skip: TimeLike | None = None,
     seed: int = 0,
-    window: str | None = None,
+    window: str | Sequence[str] | None = None,
     step: str | None = None,
     smooth: TimeLike | None = None,
     within: str | None = None,
@@ -101,8 +101,10 @@ def crossval(
         As in `train`; names with commas between them are compared.
     split : str
         "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
-    params, skip, seed, window, step, smooth
-        As in `train`.
+    params, skip, seed, step, smooth
+        As in `train`. The rows that `skip` leaves out are not tested either.
+    window : str or list of str, optional
+        As in `train`; several are compared.
     within : str, optional
         A tag, such as "subject": each of its values is split, trained and tested by itself.
     each_feature : bool
@@ -118,9 +120,10 @@ def crossval(
         Predictions, for `evaluate`.
     """
     estimators = [] if classifier is _DEFAULT else names_in(classifier) if isinstance(classifier, str) else [classifier]
-    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, window, step, smooth)
+    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, None, step, smooth)
     how = validation.Validation(split, seed, shuffle_windows, within, jobs)
-    return validation.crossval(stream_of(features, "features", "signal"), asked, how, each_feature=each_feature)
+    stream, windows = stream_of(features, "features", "signal"), [] if window is None else times_in(window)
+    return validation.crossval(stream, asked, how, each_feature=each_feature, windows=windows)
 
 
 @public
@@ -253,8 +256,9 @@ def evaluate(
     by: Sequence[str] | None = None,
     skip: TimeLike | None = None,
     rest: Sequence[str] | None = None,
+    compare: bool = False,
 ) -> dict[str, Any]:
-    """Score predictions against their labels or targets.
+    """Score predictions against their labels or targets. Without labels, count their commands.
 
     Parameters
     ----------
@@ -265,6 +269,8 @@ def evaluate(
         Leave out rows that start less than this after their label.
     rest : list of str, optional
         The labels that mean no gesture, if not "rest" and "0".
+    compare : bool
+        Add the key "comparison": each method's mean and SD over subjects, and Wilcoxon tests with Holm's correction.
 
     Returns
     -------
@@ -272,7 +278,7 @@ def evaluate(
         What `emg evaluate --json` prints.
     """
     columns = None if by is None else names_in(by)
-    return metrics.evaluate(stream_of(predictions, "predictions"), by=columns, skip=skip, rest=rest)
+    return metrics.evaluate(stream_of(predictions, "predictions"), by=columns, skip=skip, rest=rest, compare=compare)
 
 
 @public

@@ -133,7 +133,7 @@ by_option = click.option(
     multiple=True,
     metavar="COLUMN,...",
     callback=comma_lists,
-    help="Score each value of these columns by itself.  [default: classifier and feature, if there]",
+    help="Score each value of these columns by itself.  [default: window, classifier and feature, if there]",
 )
 skip_option = click.option(
     "--skip", type=TIME, help="Leave out rows that start less than this after a label change or the start."

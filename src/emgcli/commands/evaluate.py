@@ -1,26 +1,25 @@
 import json
-from collections.abc import Iterator
 
 import click
 
+from emgcli import messages
 from emgcli.commands import common
-from emgcli.commands.opening import open_stream
+from emgcli.commands.opening import open_stream, with_file_name
 from emgcli.errors import UsageError
-from emgcli.io.codec.source import ByteSource
 from emgcli.io.destination import Destination, write_text
-from emgcli.stream.types import Block, Stream
 from emgcli.times import Time
-from emgcli.validate.grouping import SOURCE
 from emgcli.validate.metrics import evaluate
-from emgcli.views.report import report_csv, report_text
+from emgcli.views.report import left_out, report_csv, report_text
 
 
 @click.command("evaluate", cls=common.Command)
 @common.by_option
 @common.skip_option
 @common.rest_option("The labels that mean no gesture.  [default: rest, relax, neutral, 0 and the like]")
+@click.option("--compare", is_flag=True, help="Give each method's mean and SD over subjects, and paired tests.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON, as -o NAME.json does.")
 @click.option("--csv", is_flag=True, help="Write a CSV row per group, as -o NAME.csv does.")
+@click.option("--markdown", is_flag=True, help="Write Markdown tables, as -o NAME.md does.")
 @common.files_argument
 @common.output_option
 def command(
@@ -29,38 +28,43 @@ def command(
     by: list[str] | None,
     skip: Time | None,
     rest: list[str] | None,
+    compare: bool,
     as_json: bool,
     csv: bool,
+    markdown: bool,
 ) -> None:
     """Score predictions against their labels.
 
-    It gives accuracy, balanced accuracy (the mean recall), precision, recall and F1 per class, and the confusion
-    matrix, with a row per label. For live control it adds the share of rows rejected, the share of rest rows
-    taken for a gesture, and the changes of decision per minute. A rejected row counts as wrong.
+    First comes what a wearer meets: clean cues, the delays, and wrong commands. Then come the scores of the rows:
+    accuracy, balanced accuracy (the mean recall), precision, recall and F1 per class, and the confusion matrix, with
+    a row per label. A rejected row counts as wrong. For a recording with no gestures, labelled or not, it counts the
+    false commands per hour.
 
     Files that predict the same rows are taken for different methods, and each is scored by itself, as with
     --by file. With --by, each method gets the mean and standard deviation of its groups.
 
+    --compare tests each two methods with Wilcoxon's signed-rank test and Holm's correction. It pairs them by
+    subject, or by the last column of a --by that has no subject. The other columns name the methods.
+
     \b
     Examples:
-      emg evaluate predictions.csv
-      emg predict model.npz raw.npz | emg evaluate --skip 500ms --json
+      emg evaluate predictions.csv --skip 500ms
       emg crossval -c lda,nb features.npz | emg evaluate --by classifier,label -o scores.csv
+      emg record --sim --fast --seed 2 --gestures fist,open,in --reps 2 > new.npz
+      emg predict model.npz new.npz --steady | emg evaluate --json
+      emg crossval -c lda,nb --split by:recording raw.npz new.npz | emg evaluate --compare --by recording
     """
-    if as_json and csv:
-        raise UsageError("give --json or --csv, not both")
-    form = ".json" if as_json else ".csv" if csv else Destination(output).suffix
-    report = evaluate(open_stream(files, "predictions", prepare=_with_file_name), by=by, skip=skip, rest=rest)
+    if as_json + csv + markdown > 1:
+        raise UsageError("give one of --json, --csv and --markdown")
+    form = ".json" if as_json else ".csv" if csv else ".md" if markdown else Destination(output).suffix
+    report = evaluate(
+        open_stream(files, "predictions", prepare=with_file_name), by=by, skip=skip, rest=rest, compare=compare
+    )
     if form == ".json":
         write_text(output, json.dumps(report) + "\n")
+    elif form == ".csv":
+        if omitted := left_out(report):
+            messages.note(omitted)
+        write_text(output, report_csv(report))
     else:
-        write_text(output, report_csv(report) if form == ".csv" else report_text(report))
-
-
-def _with_file_name(stream: Stream, source: ByteSource) -> Stream:
-    def blocks() -> Iterator[Block]:
-        for block in stream.blocks:
-            block.recording.notes[SOURCE] = source.name
-            yield block
-
-    return Stream(stream.header, blocks())
+        write_text(output, report_text(report, markdown=form == ".md"))

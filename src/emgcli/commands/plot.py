@@ -4,7 +4,7 @@ import click
 
 from emgcli.commands import common
 from emgcli.commands.files import OUTPUT_FILE
-from emgcli.commands.opening import open_any
+from emgcli.commands.opening import open_any, with_file_name
 from emgcli.errors import UsageError
 from emgcli.io.codec.cells import to_line
 from emgcli.io.destination import Destination
@@ -32,6 +32,13 @@ def _size(context: click.Context, param: click.Parameter, text: str | None) -> t
 @click.option("--own-scale", is_flag=True, help="Give each channel a scale of its own, not one for all.")
 @click.option("--report", type=OUTPUT_FILE, metavar="FILE", help="With --kind trend: save the slopes as CSV.")
 @common.by_option
+@click.option(
+    "--pick",
+    multiple=True,
+    metavar="NAME,...",
+    callback=common.comma_lists,
+    help="From a comparison, draw only the method with these names, as in svm,200ms.",
+)
 @common.skip_option
 @click.option("--title", help="A title above the picture.")
 @click.option("--size", metavar="WxH", callback=_size, help="In inches, as in 7x4.")
@@ -49,6 +56,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
       emg convert --to 10s --columns 1-4 raw.npz | emg plot --kind spectrum -o spectrum.svg
       emg features -f mdf,rms trial.npz | emg plot --kind trend --report slopes.csv -o trend.pdf
       emg plot predictions.csv -o confusion.pdf
+      emg crossval -c lda,nb features.npz | emg plot --pick lda --size 3.5x2.5 -o lda.pdf
     """
     destination = Destination(output)
     form = destination.suffix.removeprefix(".") or "png"
@@ -56,7 +64,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
         raise UsageError("name the picture, as in -o plot.png; it can be .png, .svg or .pdf")
     if report:
         _check_report(report, settings["kind"])
-    content = open_any(files, "signal", "features", "predictions", "model", fs=fs)
+    content = open_any(files, "signal", "features", "predictions", "model", fs=fs, prepare=with_file_name)
     opened = model_from(content) if isinstance(content, ModelFile) else content
     drawable = opened.sample() if isinstance(opened, Regression) else opened
 

@@ -57,7 +57,7 @@ def command(
 
     \b
     Examples:
-      emg predict model.npz raw.npz | emg evaluate
+      emg record --sim --fast --seed 2 --gestures fist,open --reps 2 | emg predict model.npz | emg evaluate
       emg record --sim --duration 1 | emg predict model.npz --adapt --steady --strength
       emg predict model.npz raw.npz --adapt --save-model adapted.npz -o adapted.csv
     """

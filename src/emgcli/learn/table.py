@@ -190,8 +190,11 @@ def indices_in(classes: Sequence[str], labels: Texts) -> Ints:
     return np.array([position.get(name, -1) for name in names.tolist()], np.int64)[inverse]
 
 
-def times_with_onsets(rows: Block) -> Floats:
-    """CSV does not say when a label began, so that is read from the rows. The first began at 0 unless it says."""
+def times_with_onsets(rows: Block, skipped: float = 0.0) -> Floats:
+    """CSV does not say when a label began, so that is read from the rows. The first began at 0 unless it says.
+
+    `skipped` is the seconds that the rows lack at the start of each label.
+    """
     assert rows.times is not None
     times = rows.times
     if not np.isnan(times[:, 2]).any():
@@ -202,7 +205,9 @@ def times_with_onsets(rows: Block) -> Floats:
         before, after = times[first - 1], times[first]
         # A window takes the new label once its centre has passed the change.
         overlap = before[0] < after[0] < before[1] - TIME_TOLERANCE
-        times[first:end, 2] = (before[:2].sum() + after[:2].sum()) / 4 if overlap else after[0]
+        times[first:end, 2] = (
+            (before[:2].sum() + after[:2].sum()) / 4 if overlap and not skipped else after[0] - skipped
+        )
     return times
 
 

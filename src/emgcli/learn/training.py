@@ -21,6 +21,7 @@ from emgcli.progress import Progress
 from emgcli.stream.history import history_is_unknown
 from emgcli.stream.steps import Remark
 from emgcli.stream.types import Header, Stream, concatenate
+from emgcli.times import Time
 
 # A class is reported as confused from this share of its rows on.
 _CONFUSED_SHARE = 0.05
@@ -62,16 +63,17 @@ def _classifier(training_set: TrainingSet, progress: Progress) -> Model:
             "record repetitions"
         )
     elif held_out and training_set.recipe:
-        _report_held_out(held_out, classes)
+        _report_held_out(held_out, classes, training_set.skip)
     _warn_if_no_rest(model, table.header)
     return with_transitions(model, training_set.unskipped, training_set.reaction)
 
 
-def _report_held_out(held_out: HeldOut, classes: list[str]) -> None:
+def _report_held_out(held_out: HeldOut, classes: list[str], skip: Time | None) -> None:
     shares = np.zeros((len(classes), len(classes)))
     np.add.at(shares, (held_out.targets, held_out.winners), 1 / np.bincount(held_out.targets)[held_out.targets])
     repeated = [name not in held_out.unrepeated for name in classes]
     without = f", without {messages.listed(held_out.unrepeated)} (one cue only)" if held_out.unrepeated else ""
+    without += f", not testing the first {skip} of each cue" if skip and skip.amount else ""
     messages.note(
         f"balanced accuracy on held-out cues: {shares.diagonal()[repeated].mean():.1%} "
         f"({HELD_OUT_FOLDS}-fold cross-validation{without})"

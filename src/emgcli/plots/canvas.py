@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,6 +18,7 @@ INK = "#1a1a1a"
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#c7b800", "#666666")
 TARGET_COLOUR = "#0072b2"
 _LONGEST_NAME = 28
+_LEAST_LETTERS_IN_A_LINE = 7
 _MOST_DIVIDERS = 60
 _MICROVOLTS = {"V": 1e6, "volt": 1e6, "volts": 1e6, "Volts": 1e6, "mV": 1e3, "uV": 1.0, "µV": 1.0, "μV": 1.0}
 _STYLE: Any = {
@@ -105,10 +107,25 @@ def finish_time_axis(figure: Figure, legend: Legend, starts: Sequence[float] = (
     legend_beside(figure, [handle for _, handle in legend], [name for name, _ in legend])
 
 
+def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """For a narrow figure: in as few lines as fit."""
+    texts = [shown(name) for name in names]
+    most = max(int(figure.get_figwidth() / (0.062 * max(map(len, texts)) + 0.3)), 1)
+    columns = math.ceil(len(texts) / math.ceil(len(texts) / most))
+    spacing: Any = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 1, "borderpad": 0, "labelspacing": 0.2}
+    legend = figure.legend(
+        handles, [" "] * len(texts), loc="outside lower center", ncols=columns, fontsize=8, **spacing
+    )
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set_text(text)
+
+
 def name_ticks(axis: Any, names: Sequence[str], inches: float) -> None:
-    """Name the positions 0, 1, ... along `inches` of an axis, slanted or thinned where they would collide."""
+    """Name the positions 0, 1, ... along `inches` of an axis, wrapped, slanted or thinned where they would collide."""
     stride = max(math.ceil(len(names) / max(int(inches * 5.5), 1)), 1)
     texts = [shown(name) for name in names[::stride]]
     crowded = axis.axis_name == "x" and 0.08 * (max(map(len, texts)) + 1) * len(texts) > inches
+    if crowded and (letters := int(inches / 0.08 / len(texts)) - 1) >= _LEAST_LETTERS_IN_A_LINE:
+        texts, crowded = [textwrap.fill(text, letters) for text in texts], False
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(range(0, len(names), stride), texts, **slant)

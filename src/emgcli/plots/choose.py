@@ -1,6 +1,7 @@
 """The right picture for an input."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,9 +17,11 @@ from emgcli.plots.kinds import KINDS
 from emgcli.plots.signal import draw_signal
 from emgcli.plots.spectrum import draw_spectrum
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Block, Stream, concatenate
+from emgcli.stream.types import Block, Recording, Stream, concatenate
 from emgcli.times import TimeLike
-from emgcli.validate.metrics import evaluate
+from emgcli.validate.comparison import SUBJECT
+from emgcli.validate.grouping import COMPARED, SOURCE, Sources
+from emgcli.validate.metrics import Report, evaluate, no_truth
 
 
 def picture(
@@ -30,6 +33,7 @@ def picture(
     onsets: bool = False,
     own_scale: bool = False,
     by: Sequence[str] | None = None,
+    pick: Sequence[str] | None = None,
     skip: TimeLike | None = None,
     title: str | None = None,
     size: tuple[float, float] | None = None,
@@ -45,8 +49,8 @@ def picture(
     for flag, given in (("--envelope", envelope), ("--onsets", onsets), ("--own-scale", own_scale)):
         if given and (kind or fitting[0]) != "signal":
             raise EmgError(f"{flag} is for a signal over time; leave it out")
-    if (by or skip) and (header.kind != "predictions" or (kind or fitting[0]) == "timeline"):
-        raise EmgError("--by and --skip are for the scores of a classifier's predictions; leave them out")
+    if (by or pick or skip) and (header.kind != "predictions" or (kind or fitting[0]) == "timeline"):
+        raise EmgError("--by, --pick and --skip are for the scores of a classifier's predictions; leave them out")
     slopes: list[list[str]] = []
     with canvas.styled():
         if isinstance(content, Model):
@@ -59,8 +63,12 @@ def picture(
             figure, slopes = trend.draw_trend(header, columns_of(header), _recordings(content))
         elif header.kind == "features":
             figure = _draw_features(content)
+        elif header.regression:
+            figure = timeline.draw_regression(header, _with_files_as_methods(_recordings(content)))
+        elif kind == "timeline" or not (kind or header.labelled or by or pick or skip):
+            figure = timeline.draw_decisions(header, _recordings(content))
         else:
-            figure = _draw_predictions(content, kind, by, skip)
+            figure = _draw_scores(content, kind, by, pick, skip, size)
         if title:
             figure.suptitle(title)
         if size:
@@ -95,12 +103,54 @@ def _draw_features(features: Stream) -> Figure:
     )
 
 
-def _draw_predictions(predictions: Stream, kind: str | None, by: Sequence[str] | None, skip: TimeLike | None) -> Figure:
-    header = predictions.header
-    if header.regression:
-        return timeline.draw_regression(header, _recordings(predictions))
-    if kind == "timeline" or not (kind or header.labelled):
-        return timeline.draw_decisions(header, _recordings(predictions))
+def _with_files_as_methods(recordings: list[Block]) -> list[Block]:
+    sources = Sources()
+    files = [sources.of(each) for each in recordings]
+    if not sources.compete:
+        return recordings
+    return [
+        replace(each, recording=Recording(each.recording.name, each.recording.tags | {SOURCE: file}))
+        for each, file in zip(recordings, files, strict=True)
+    ]
+
+
+def _draw_scores(
+    predictions: Stream,
+    kind: str | None,
+    by: Sequence[str] | None,
+    pick: Sequence[str] | None,
+    skip: TimeLike | None,
+    size: scores.Size,
+) -> Figure:
+    tags = predictions.header.tag_names
+    spread = SUBJECT in tags and SUBJECT not in (by or ()) and (kind == "accuracy" or not (kind or pick))
+    if spread := spread and by != []:
+        by = [*(by or (name for name in COMPARED if name in tags)), SUBJECT]
     report = evaluate(predictions, by=by, skip=skip)
-    kind = kind or ("accuracy" if len(report.get("groups", ())) > 1 else "confusion")
-    return {"confusion": scores.draw_confusion, "accuracy": scores.draw_accuracy, "f1": scores.draw_f1}[kind](report)
+    if "accuracy" not in report:
+        raise no_truth(regress=False)
+    if seconds := report["skipped"]["seconds_in_input"]:
+        messages.note(f"the predictions lack the first {seconds:.3g} s of each cue; `crossval --skip 0` keeps it")
+    if pick:
+        report["groups"] = _picked(report.get("groups", []), pick)
+    groups = report.get("groups", [])
+    methods = {tuple(group["group"].values())[: -1 if spread else None] for group in groups}
+    if kind == "accuracy" or (not kind and len(methods) > 1):
+        return scores.draw_accuracy(report, SUBJECT if spread else None, size)
+    if spread:
+        report["groups"] = [report | {"group": dict(zip(report["by"], methods.pop(), strict=False))}]
+    return scores.draw_f1(report, size) if kind == "f1" else scores.draw_confusion(report, size)
+
+
+def _picked(groups: list[Report], names: Sequence[str]) -> list[Report]:
+    """Those that have all the names, each given alone or as COLUMN=NAME."""
+
+    def names_of(group: Report) -> set[str]:
+        return {spelling for column, name in group["group"].items() for spelling in (name, f"{column}={name}")}
+
+    if not groups:
+        raise EmgError("--pick is for a comparison, and these predictions are of one method; leave it out, or add --by")
+    if picked := [group for group in groups if names_of(group).issuperset(names)]:
+        return picked
+    choices = messages.listed([f"'{','.join(group['group'].values())}'" for group in groups])
+    raise EmgError(f"no method is named {','.join(names)}; --pick one of {choices}")

@@ -12,7 +12,10 @@ KINDS = {
     ),
     "trend": (("features",), "each feature over time with a fitted line, as for fatigue; the slopes go to stderr"),
     "confusion": (("predictions",), "the confusion matrix; the default for labelled predictions"),
-    "accuracy": (("predictions",), "bars of accuracy; the default for a comparison or with --by"),
+    "accuracy": (
+        ("predictions",),
+        "bars of accuracy, with its spread over any subjects; the default for a comparison or with --by",
+    ),
     "f1": (("predictions",), "bars of F1 per class"),
     "timeline": (
         ("predictions",),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,85 +11,119 @@ from matplotlib.patches import Patch
 
 from emgcli.errors import EmgError
 from emgcli.plots import canvas
-from emgcli.validate.metrics import Report
+from emgcli.stream.types import Floats
+from emgcli.validate.comparison import scores_by_method
+from emgcli.validate.metrics import ACCURACIES, Report
 
 _MOST_MATRICES = 16
 _MOST_NUMBERED_CLASSES = 14
+_NARROW_INCHES = 5
+_LEAST_POINTS = 5.5
 
-# For each series, the height at each position.
-Bars = dict[str, dict[str, float]]
+# For each series, the values at each position. A bar's height is their mean.
+Bars = dict[str, dict[str, list[float]]]
+# Width and height in inches, or None for what suits the picture.
+Size = tuple[float, float] | None
 
 
-def draw_confusion(report: Report) -> Figure:
+def draw_confusion(report: Report, size: Size = None) -> Figure:
     groups = report.get("groups", [report])
     if len(groups) > _MOST_MATRICES:
-        raise EmgError(f"{len(groups)} matrices are too many for one picture; use --kind accuracy, or --by ''")
+        raise EmgError(f"{len(groups)} matrices are too many for one picture; --pick one, or use --kind accuracy")
     classes, rejects = report["classes"], bool(report["rejection_rate"])
     side = min(0.42 * len(classes) + 1.7, 8)
-    figure, panels = _grid(len(groups), side + 0.2, side, extra_width=0.9)
+    figure, panels, width, height = _grid(len(groups), side + 0.2, side, 0.9, size)
+    inches = max(min(width - 0.2, height) - (0.8 if size else 1.1), 0.5)
     for panel, group in zip(panels, groups, strict=True):
         counts = np.column_stack([group["confusion"], [each["rejected"] for each in group["per_class"].values()]])
         counts = counts if rejects else counts[:, :-1]
         shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         image = panel.imshow(shares, cmap="Blues", vmin=0, vmax=100, interpolation="nearest")
-        for row, column in np.argwhere(counts) if len(classes) <= _MOST_NUMBERED_CLASSES else ():
+        # A digit is about 0.6 of the font's size wide. Where counts do not fit, shares may.
+        cell_points = 72 * inches / counts.shape[1]
+        in_percent = cell_points / (0.64 * len(str(counts.max()))) < _LEAST_POINTS
+        numbers = shares.round().astype(int) if in_percent else counts
+        points = min(cell_points / (0.64 * len(str(numbers.max()))), 8)
+        for row, column in (
+            np.argwhere(numbers) if len(classes) <= _MOST_NUMBERED_CLASSES and points >= _LEAST_POINTS else ()
+        ):
             colour = "white" if shares[row, column] > 55 else canvas.INK
-            size = 8 if counts.max() < 1e5 else 6
-            panel.text(column, row, str(counts[row, column]), ha="center", va="center", color=colour, size=size)
-        canvas.name_ticks(panel.xaxis, [*classes, "(rejected)"] if rejects else classes, side - 1.1)
-        canvas.name_ticks(panel.yaxis, classes, side - 1.1)
+            panel.text(column, row, str(numbers[row, column]), ha="center", va="center", color=colour, size=points)
+        canvas.name_ticks(panel.xaxis, [*classes, "(rejected)"] if rejects else classes, inches)
+        canvas.name_ticks(panel.yaxis, classes, inches)
         score = f"{100 * group['accuracy']:.1f}% of {group['n']} rows"
-        panel.set(xlabel="predicted", ylabel="true class", title="\n".join(filter(None, [_title(group), score])))
+        predicted = "predicted (numbers in %)" if in_percent else "predicted"
+        panel.set(xlabel=predicted, ylabel="true class", title="\n".join(filter(None, [_title(group), score])))
         panel.spines[:].set_visible(True)
     figure.colorbar(image, ax=panels, label="share of the true class (%)", shrink=0.7)
     return figure
 
 
-def draw_accuracy(report: Report) -> Figure:
-    """The last column grouped by goes along the axis, and any others are told apart by colour."""
+def draw_accuracy(report: Report, over: str | None = None, size: Size = None) -> Figure:
+    """The last column grouped by goes along the axis, and any others are told apart by colour.
+
+    `over` is a column, such as subject, whose values give each bar's mean and spread.
+    """
     bars: Bars = {}
-    for group in report.get("groups", []):
-        *series, position = group["group"].values()
-        bars.setdefault(", ".join(series), {})[position] = 100 * group["accuracy"]
-    *legend, across = report.get("by", [""])
-    overall = {"": {"accuracy": 100 * report["accuracy"], "balanced accuracy": 100 * report["balanced_accuracy"]}}
-    return _bar_figure({"": bars or overall}, across, "accuracy (%)", ", ".join(legend), 100)
+    for method, values in scores_by_method(report.get("groups", []), over or "", "accuracy").items():
+        *series, position = method or ["all"]
+        bars.setdefault(", ".join(series), {})[position] = [100 * value for value in values.values()]
+    *legend, across = [name for name in report.get("by", []) if name != over] or [""]
+    counts = sorted({len(values) for series in bars.values() for values in series.values()})
+    if not bars or (counts == [1] and not across):
+        bars = {"": {key.replace("_", " "): [100 * report[key]] for key in ACCURACIES}}
+    figure = _bar_figure({"": bars}, across, "accuracy (%)", ", ".join(legend), 100, size)
+    if counts and counts[-1] > 1:
+        figure.axes[0].set_title(f"mean ± SD, {'up to ' * (len(counts) > 1)}{counts[-1]} {over}s", size=9)
+    return figure
 
 
-def draw_f1(report: Report) -> Figure:
+def draw_f1(report: Report, size: Size = None) -> Figure:
     """The first column grouped by is told apart by colour, and any others get a panel each."""
     panels: dict[str, Bars] = {}
     for group in report.get("groups", [report]):
         series, *panel = group.get("group", {"": ""}).values()
-        scores = {name: each["f1"] for name, each in group["per_class"].items() if each["n"]}
+        scores = {name: [each["f1"]] for name, each in group["per_class"].items() if each["n"]}
         panels.setdefault(", ".join(panel), {})[series] = scores
     if len(panels) > _MOST_MATRICES:
         raise EmgError(f"{len(panels)} panels are too many for one picture; group --by fewer columns")
-    return _bar_figure(panels, "class", "F1", report.get("by", [""])[0], 1)
+    return _bar_figure(panels, "class", "F1", report.get("by", [""])[0], 1, size)
 
 
 def _title(group: Report) -> str:
     return canvas.shown(", ".join(group.get("group", {}).values()))
 
 
-def _grid(count: int, width: float, height: float, extra_width: float) -> tuple[Figure, list[Axes]]:
+def _grid(
+    count: int, width: float, height: float, extra_width: float, size: Size
+) -> tuple[Figure, list[Axes], float, float]:
+    """With each panel's width and height, which `size` overrules."""
     across = math.ceil(math.sqrt(count))
     down = math.ceil(count / across)
-    figure = canvas.new_figure(across * width + extra_width, down * height + 0.2)
-    return figure, [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    whole = size or (across * width + extra_width, down * height + 0.2)
+    figure = canvas.new_figure(*whole)
+    panels = [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    return figure, panels, (whole[0] - extra_width) / across, (whole[1] - 0.2) / down
 
 
-def _bar_figure(panels: dict[str, Bars], across: str, measure: str, legend_title: str, full: float) -> Figure:
+def _bar_figure(
+    panels: dict[str, Bars], across: str, measure: str, legend_title: str, full: float, size: Size
+) -> Figure:
     series = list(dict.fromkeys(name for bars in panels.values() for name in bars))
     positions = list(dict.fromkeys(name for bars in panels.values() for heights in bars.values() for name in heights))
     width = float(np.clip(0.3 * len(series) * len(positions) + 1.4, 4, 9 if len(panels) == 1 else 5.5))
-    figure, axes = _grid(len(panels), width, 3.2, extra_width=1.1 if len(series) > 1 else 0)
+    # In a journal's column, a legend at the side would take the room of the bars.
+    narrow = bool(size and size[0] < _NARROW_INCHES)
+    figure, axes, width, _ = _grid(len(panels), width, 3.2, 1.1 if len(series) > 1 and not narrow else 0, size)
     colours = dict(zip(series, canvas.colours(len(series)), strict=True))
     for panel, (title, bars) in zip(axes, panels.items(), strict=True):
         _draw_bars(panel, bars, positions, colours, width - 0.8, full)
         panel.set(title=canvas.shown(title), xlabel=canvas.shown(across), ylabel=measure)
-    if len(series) > 1:
-        canvas.legend_beside(figure, [Patch(color=colour, lw=0) for colour in colours.values()], series, legend_title)
+    patches = [Patch(color=colour, lw=0) for colour in colours.values()]
+    if len(series) > 1 and narrow:
+        canvas.legend_below(figure, patches, series)
+    elif len(series) > 1:
+        canvas.legend_beside(figure, patches, series, legend_title)
     return figure
 
 
@@ -96,14 +131,37 @@ def _draw_bars(
     panel: Axes, bars: Bars, positions: Sequence[str], colours: dict[str, str], inches: float, full: float
 ) -> None:
     share = 0.8 / len(colours)
-    bar_inches = share * inches / len(positions)
+    bar_inches, top = share * inches / len(positions), full
     for number, (name, colour) in enumerate(colours.items()):
-        heights = [bars.get(name, {}).get(position, np.nan) for position in positions]
-        drawn = panel.bar(np.arange(len(positions)) + (number + 0.5) * share - 0.4, heights, 0.92 * share, color=colour)
+        places = np.arange(len(positions)) + (number + 0.5) * share - 0.4
+        samples = [np.array(bars.get(name, {}).get(position, [np.nan])) for position in positions]
+        drawn = panel.bar(places, [values.mean() for values in samples], 0.92 * share, color=colour)
+        spread = max(map(len, samples)) > 1
+        for place, values in zip(places, samples, strict=True):
+            if len(values) > 1:
+                top = max(top, _draw_spread(panel, place, values, share, bar_inches))
         if bar_inches > 0.11:
-            turn = 0 if bar_inches > 0.3 else 90
-            panel.bar_label(drawn, fmt="%.1f" if full > 1 else "%.2f", fontsize=7, padding=2, rotation=turn)
+            style: Any = {"fontsize": 7, "rotation": 0 if bar_inches > 0.3 else 90}
+            form = "%.1f" if full > 1 else "%.2f"
+            if not spread:
+                panel.bar_label(drawn, fmt=form, padding=2, **style)
+            # Above the bar, the number would lie among the dots.
+            for place, bar in zip(places, drawn, strict=True) if spread else ():
+                if not math.isnan(height := bar.get_height()):
+                    box = {"fc": "white", "lw": 0, "pad": 0.6, "alpha": 0.85}
+                    panel.text(place, 0.03 * full, form % height, ha="center", va="bottom", bbox=box, zorder=5, **style)
     canvas.name_ticks(panel.xaxis, positions, inches)
-    panel.set(ylim=(0, 1.13 * full), yticks=np.linspace(0, full, 6))
+    numbers_above = all(len(values) == 1 for series in bars.values() for values in series.values())
+    panel.set(ylim=(0, 1.13 * full if numbers_above else 1.03 * top), yticks=np.linspace(0, full, 6))
     panel.spines["left"].set_bounds(0, full)
     panel.grid(axis="y")
+
+
+def _draw_spread(panel: Axes, place: float, values: Floats, width: float, inches: float) -> float:
+    """The SD as a whisker, and a dot for each value if there is room. Gives the whisker's top."""
+    mean, sd = float(values.mean()), float(values.std(ddof=1))
+    panel.errorbar(place, mean, sd, color=canvas.INK, lw=0.9, capsize=min(3, 15 * inches), capthick=0.9, zorder=4)
+    if inches > 0.15:
+        offsets = np.linspace(-0.32, 0.32, len(values)) * width
+        panel.plot(place + offsets, values, "o", ms=2.4, mfc="white", mec=canvas.INK, mew=0.5, zorder=3)
+    return mean + sd

@@ -12,10 +12,11 @@ from emgcli import messages
 from emgcli.io.native.meta import stored_targets
 from emgcli.plots import canvas
 from emgcli.stream.types import PREDICTED_PREFIX, Block, Floats, Header, concatenate, natural_order
+from emgcli.validate.grouping import COMPARED, SOURCE
 
 _MOST_TARGETS = 12
 # The tags by which `crossval` tells apart the methods that it compares on the same rows.
-_METHOD_TAGS = ("classifier", "regressor", "feature")
+_METHOD_TAGS = (SOURCE, *COMPARED, "regressor")
 
 
 def draw_decisions(header: Header, recordings: list[Block]) -> Figure:

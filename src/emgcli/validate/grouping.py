@@ -13,7 +13,7 @@ import numpy as np
 from emgcli.stream.types import Block, Floats, Recording, runs
 
 # The tags that `crossval` gives to what it compares.
-COMPARED = ("classifier", "feature")
+COMPARED = ("window", "classifier", "feature")
 # The column that tells competing inputs apart, and the note in which a recording names its file.
 SOURCE = "file"
 # So many rows of each file show whether two share their signal. It takes this many products to say that they do not.

@@ -1,23 +1,29 @@
 """Scoring a stream of predictions, as a whole and by group, in constant memory."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
-from emgcli.learn.table import settled_rows, times_with_onsets
+from emgcli.learn.table import settled_rows
 from emgcli.stream.labels import is_rest_name
-from emgcli.stream.types import Block, Bools, Header, Stream, concatenate, natural_order
+from emgcli.stream.types import Block, Bools, Header, Stream, natural_order
 from emgcli.times import Time, TimeLike
 from emgcli.validate import regression
 from emgcli.validate.classification import ClassTally
+from emgcli.validate.commands import UnlabelledTally
+from emgcli.validate.comparison import comparison, paired_column
 from emgcli.validate.grouping import COMPARED, SOURCE, Sources, means_by_method, parts_by
+from emgcli.validate.skipping import Onsets
 
 # The keys of `emg evaluate --json`.
 Report = dict[str, Any]
+ACCURACIES = ("accuracy", "balanced_accuracy")
+# Other windows alone make a smaller difference.
+_NOTABLE_SKIP_SECONDS = 0.15
 
 
 def evaluate(
@@ -26,72 +32,127 @@ def evaluate(
     by: Sequence[str] | None = None,
     skip: TimeLike | None = None,
     rest: Collection[str] | None = None,
+    compare: bool = False,
 ) -> Report:
     """Score predictions; the arguments and the result are those of `emg evaluate --json`."""
     header, regress = predictions.header, predictions.header.regression
     compared = [name for name in COMPARED if name in header.tag_names]
     pooled_on_purpose = by is not None and not by
+    over = paired_column(by or (), header.tag_names) if compare else None
+    if over:
+        by = [name for name in [*([] if pooled_on_purpose else compared), *(by or ())] if name != over] + [over]
     by = compared if by is None else list(dict.fromkeys(by))
     by_source = SOURCE in by and SOURCE not in header.tag_names
     by = [name for name in by if not (by_source and name == SOURCE)]
     _check_columns(by, header, regress)
     skipped = 0.0 if skip is None else Time.parse(skip).seconds(header.fs)
-    new_tally: Callable[[], Any] | None = None
-    overall: Any = None
-    groups: dict[tuple[str, ...], Any] = {}
-    sources, without_truth = Sources(), 0
-    for rows in _with_onsets(predictions.blocks):
+    is_rest = is_rest_name if rest is None else rest.__contains__
+    scored: _Tallies | None = None
+    unlabelled = _Tallies(lambda: UnlabelledTally(is_rest), by, 0.0)
+    sources, onsets, without_truth = Sources(), Onsets(is_rest), 0
+    for rows in onsets.added_to(predictions.blocks):
         source, has_truth = sources.of(rows), _has_truth(rows, regress)
         without_truth += int((~has_truth).sum())
-        if not has_truth.any():
-            continue
-        rows = rows[has_truth]
-        if new_tally is None:
-            new_tally = _tally_maker(header, rows, regress, is_rest_name if rest is None else rest.__contains__)
-            overall = new_tally()
-        overall.add(rows, _settled(rows, skipped))
-        for key, part in parts_by(rows, by):
-            if (source, *key) not in groups:
-                groups[source, *key] = new_tally()
-            groups[source, *key].add(part, _settled(part, skipped))
+        if has_truth.any():
+            scored = scored or _Tallies(_tally_maker(header, rows[has_truth], regress, is_rest), by, skipped)
+            scored.add(source, rows[has_truth])
+        elif not (scored or regress or compare):
+            unlabelled.add(source, rows)
+    tallies = scored or unlabelled
     truth = "target" if regress else "label"
-    if new_tally is None:
-        recording = "recording that has them" if regress else "labelled recording"
-        raise EmgError(f"the predictions have no {truth}s to compare with; predict on a {recording}")
-    if not overall.rows:
+    if not tallies.rows:
+        raise no_truth(regress)
+    if not tallies.overall.rows:
         raise EmgError(f"--skip {Time.parse(skip or 0)} leaves no rows, as all start sooner after their label")
-    if without_truth:
+    if scored and without_truth:
         messages.note(f"left out {messages.counted(without_truth, 'row')} without a {truth}")
 
-    classes = [] if regress else natural_order({name for pair in overall.pairs for name in pair if name})
-    limits.check("the predictions", "different labels", len(classes), limits.MAX_CLASSES)
-    if rest is None and len(resting := list(filter(is_rest_name, classes))) > 1:
-        messages.warn(f"{' and '.join(resting)} are all taken for rest; if one is a gesture, name rest with --rest")
-    report: Report = overall.report(classes)
+    classes = _classes(scored.overall, rest) if scored and not regress else []
+    report: Report = tallies.overall.report(classes)
+    if scored:
+        report["skipped"] = _skipped(skipped, scored, onsets.skipped)
+    else:
+        _explain_unlabelled(tallies.overall, rest)
     if sources.compete and not (pooled_on_purpose or by_source):
         messages.note("the inputs predict the same rows, so each is scored by itself; --by '' pools them")
         by_source = True
     if by_source:
         by = [SOURCE, *by]
-    else:
-        if sources.share_names and not pooled_on_purpose:
-            messages.warn(
-                "the inputs have recordings of the same name but seem to be other sessions, and are pooled; "
-                f"if they are different methods, give --by {','.join([SOURCE, *by])}"
-            )
-        groups = _without_sources(groups, new_tally)
+    elif sources.share_names and not pooled_on_purpose:
+        messages.warn(
+            "the inputs have recordings of the same name but seem to be other sessions, and are pooled; "
+            f"if they are different methods, give --by {','.join([SOURCE, *by])}"
+        )
     if pooled := [name for name in compared if name not in by and not pooled_on_purpose]:
         messages.warn(f"each score pools every {pooled[0]}; to keep them apart, give --by {','.join([*pooled, *by])}")
     if by:
         report["by"] = by
         report["groups"] = [
             {"group": dict(zip(by, key, strict=True))} | tally.report(classes)
-            for key, tally in groups.items()
+            for key, tally in (tallies.groups if by_source else tallies.without_sources()).items()
             if tally.rows
         ]
-        scores = regression.SCORES if regress else ("accuracy", "balanced_accuracy")
+        scores = regression.SCORES if regress else ACCURACIES if scored else ("false_commands_per_hour",)
         report["means"] = means_by_method(report["groups"], by, scores)
+        if over:
+            report["comparison"] = comparison(report["groups"], over, scores)
     return report
+
+
+def no_truth(regress: bool) -> EmgError:
+    truths, recording = ("targets", "recording that has them") if regress else ("labels", "labelled recording")
+    return EmgError(f"the predictions have no {truths} to compare with; predict on a {recording}")
+
+
+class _Tallies:
+    """One for all the rows, and one for each group of each source."""
+
+    def __init__(self, new_tally: Callable[[], Any], by: list[str], skip: float) -> None:
+        self._new_tally, self._by, self._skip = new_tally, by, skip
+        self.overall = new_tally()
+        self.groups: dict[tuple[str, ...], Any] = {}
+        # With those that are skipped.
+        self.rows = 0
+
+    def add(self, source: str, rows: Block) -> None:
+        self.rows += len(rows)
+        self.overall.add(rows, _settled(rows, self._skip))
+        for key, part in parts_by(rows, self._by):
+            if (source, *key) not in self.groups:
+                self.groups[source, *key] = self._new_tally()
+            self.groups[source, *key].add(part, _settled(part, self._skip))
+
+    def without_sources(self) -> dict[tuple[str, ...], Any]:
+        merged = {key[1:]: self._new_tally() for key in self.groups}
+        for key, tally in self.groups.items():
+            merged[key[1:]].merge(tally)
+        return merged
+
+
+def _classes(tally: ClassTally, rest: Collection[str] | None) -> list[str]:
+    classes = natural_order({name for pair in tally.pairs for name in pair if name})
+    limits.check("the predictions", "different labels", len(classes), limits.MAX_CLASSES)
+    if rest is None and len(resting := list(filter(is_rest_name, classes))) > 1:
+        messages.warn(f"{' and '.join(resting)} are all taken for rest; if one is a gesture, name rest with --rest")
+    return classes
+
+
+def _skipped(asked: float, tallies: _Tallies, in_inputs: list[float]) -> Report:
+    least, most = (max(asked, extreme(in_inputs)) for extreme in (min, max))
+    if most - least > _NOTABLE_SKIP_SECONDS:
+        messages.warn(
+            f"the inputs lack from {least:.3g} to {most:.3g} s at the start of each cue, so their scores are not "
+            f"alike; --skip {math.ceil(100 * most) / 100:g}s makes them so"
+        )
+    return {"seconds": asked, "rows": tallies.rows - tallies.overall.rows, "seconds_in_input": max(in_inputs)}
+
+
+def _explain_unlabelled(tally: UnlabelledTally, rest: Collection[str] | None) -> None:
+    messages.note(
+        "the predictions have no labels, so every command counts as false; accuracy needs a labelled recording"
+    )
+    if rest is None and tally.never_rests:
+        messages.warn("no row is predicted as rest; if rest has another name, give it with --rest")
 
 
 def _check_columns(by: list[str], header: Header, regress: bool) -> None:
@@ -118,19 +179,3 @@ def _has_truth(rows: Block, regress: bool) -> Bools:
 def _settled(rows: Block, skipped: float) -> Bools:
     assert rows.times is not None
     return settled_rows(rows.times, skipped)
-
-
-def _without_sources(groups: dict[tuple[str, ...], Any], new_tally: Callable[[], Any]) -> dict[tuple[str, ...], Any]:
-    merged = {key[1:]: new_tally() for key in groups}
-    for key, tally in groups.items():
-        merged[key[1:]].merge(tally)
-    return merged
-
-
-def _with_onsets(blocks: Iterator[Block]) -> Iterator[Block]:
-    last_row: Block | None = None
-    for block in blocks:
-        rows = concatenate([last_row, block]) if last_row and last_row.recording is block.recording else block
-        block = replace(block, times=times_with_onsets(rows)[-len(block) :])
-        last_row = block[-1:]
-        yield block

@@ -1,8 +1,10 @@
-"""The result of `evaluate` as text and as CSV."""
+"""The result of `evaluate` as text, Markdown and CSV."""
 
-from emgcli.validate.metrics import Report
+from typing import NamedTuple
+
+from emgcli.validate.metrics import ACCURACIES, Report
 from emgcli.validate.regression import SCORES
-from emgcli.views.tables import Cell, csv_table, percent, table
+from emgcli.views.tables import Cell, csv_table, markdown_table, percent, table
 
 _OVERALL = (
     "n",
@@ -13,36 +15,123 @@ _OVERALL = (
     "false_activation_rate",
     "changes_per_minute",
 )
+_UNLABELLED = ("n", "seconds", "false_commands", "false_commands_per_hour")
+_COMPARISON = ("score", "method", "versus", "n", "mean", "sd", "statistic", "p", "p_holm")
 _HEADINGS = {"accuracy": "accuracy", "balanced_accuracy": "balanced", "r2": "R²", "mae": "MAE", "rmse": "RMSE"}
+# What a wearer meets: each key's name, and how its value is written.
+_COMMANDS = {
+    "false_commands_per_hour": ("false commands per hour", "{:.1f}"),
+    "clean_cues": ("clean cues", "{:.2%}"),
+    "stuck_commands": ("commands that did not let go", "{}"),
+    "delay": ("median delay", "{:.2f} s"),
+    "release_delay": ("median delay to let go", "{:.2f} s"),
+    "wrong_commands_per_minute": ("wrong commands per minute", "{:.1f}"),
+    "false_activation_rate_without_lag": ("false activations at rest, without lag", "{:.2%}"),
+}
 
 
-def report_text(report: Report) -> str:
-    if "groups" not in report:
-        if "targets" in report:
-            return _per_target(report)
-        return "\n".join([_summary(report), _per_class(report), _confusion(report)])
-    return "\n".join([_groups(report), *([_pivot(report)] if len(report["by"]) == 2 else [])])
+class _Table(NamedTuple):
+    rows: list[list[Cell]]
+    # How many columns hold names.
+    left: int = 1
+    # For rows that have none; only Markdown needs one.
+    heading: str = ""
+
+
+def report_text(report: Report, *, markdown: bool = False) -> str:
+    def written(part: _Table | str) -> str:
+        if isinstance(part, str):
+            return part + "\n"
+        if markdown:
+            return markdown_table([[part.heading, ""], *part.rows] if part.heading else part.rows, left=part.left)
+        return table(part.rows, left=part.left)
+
+    return "\n".join(written(part) for part in [*_parts(report), left_out(report)] if part)
 
 
 def report_csv(report: Report) -> str:
-    """A row for each group, or one for all."""
-    regress = "targets" in report
-    keys = ("n", *SCORES) if regress else _OVERALL
+    """A row for each group, or one for all. A comparison has one for each score of each method, and of each pair."""
+    if comparison := report.get("comparison"):
+        entries = [*comparison["methods"], *comparison["tests"]]
+        return csv_table([_COMPARISON, *([entry.get(key) for key in _COMPARISON] for entry in entries)])
+    keys = _UNLABELLED if "commands" in report else ("n", *SCORES) if "targets" in report else _OVERALL
     rows = [
         [*group.get("group", {}).values(), *(group[key] for key in keys), *_details(group, report)]
         for group in report.get("groups", [report])
     ]
-    details = [f"r2_{name}" for name in report["targets"]] if regress else [f"f1_{name}" for name in report["classes"]]
-    return csv_table([[*report.get("by", []), *keys, *details], *rows])
+    prefix, names = _detailed(report)
+    return csv_table([[*report.get("by", []), *keys, *(f"{prefix}_{name}" for name in names)], *rows])
 
 
-def _per_target(report: Report) -> str:
+def _parts(report: Report) -> list[_Table | str | None]:
+    if "comparison" in report:
+        return _comparison(report["comparison"])
+    if "commands" in report:
+        return [_unlabelled(report)]
+    if "groups" in report:
+        return [_groups(report), _pivot(report) if len(report["by"]) == 2 else None, _commands_by_group(report)]
+    if "targets" in report:
+        return [_per_target(report)]
+    return [_commands(report), _summary(report), _per_class(report), _confusion(report)]
+
+
+def left_out(report: Report) -> str:
+    skipped = report.get("skipped", {})
+    sentences = []
+    if seconds := skipped.get("seconds_in_input"):
+        sentences.append(
+            f"Left out of the predictions: the first {seconds:.3g} s of each cue. `crossval --skip 0` tests that too."
+        )
+    if skipped.get("rows"):
+        more = " more" if sentences else ""
+        sentences.append(
+            f"Left out by --skip: {skipped['rows']}{more} rows, in the first {skipped['seconds']:.3g} s of each cue."
+        )
+    return "\n".join(sentences)
+
+
+def _per_target(report: Report) -> _Table:
     targets = report["targets"] | ({"mean": report} if len(report["targets"]) > 1 else {})
-    rows = [[name, *(_figure(each, key) for key in SCORES), each["n"]] for name, each in targets.items()]
-    return table([["target", *(_HEADINGS[key] for key in SCORES), "rows"], *rows])
+    rows = [[name, *(_figure(each[key], key) for key in SCORES), each["n"]] for name, each in targets.items()]
+    return _Table([["target", *(_HEADINGS[key] for key in SCORES), "rows"], *rows])
 
 
-def _summary(report: Report) -> str:
+def _command_figure(scores: Report, key: str) -> str | None:
+    return None if scores[key] is None else _COMMANDS[key][1].format(scores[key])
+
+
+def _commands(report: Report) -> _Table | None:
+    rows: list[list[Cell]] = [
+        [f"{name}, of {report['cues']}" if key == "clean_cues" else name, _command_figure(report, key)]
+        for key, (name, _) in _COMMANDS.items()
+        if report[key] is not None and (report[key] or key != "stuck_commands")
+    ]
+    return _Table(rows, heading="commands") if rows else None
+
+
+def _commands_by_group(report: Report) -> _Table | None:
+    groups, by = report["groups"], report["by"]
+    if {"label", "predicted"} & set(by):  # those cut the cues apart
+        return None
+    keys = ["clean_cues", "delay", "wrong_commands_per_minute"] if any(each.get("cues") for each in groups) else []
+    keys += ["false_commands_per_hour"] * (report.get("false_commands_per_hour") is not None)
+    rows = [[*group["group"].values(), *(_command_figure(group, key) for key in keys)] for group in groups]
+    return _Table([[*by, *(_COMMANDS[key][0] for key in keys)], *rows], len(by)) if keys else None
+
+
+def _unlabelled(report: Report) -> _Table:
+    def figures(group: Report) -> list[Cell]:
+        rate = _command_figure(group, "false_commands_per_hour")
+        return [rate, group["false_commands"], f"{group['seconds']:.1f}", *_details(group, report)]
+
+    names = ["false commands per hour", "false commands", "seconds", *(f"of {name}" for name in report["commands"])]
+    if "groups" not in report:
+        return _Table([[*row] for row in zip(names, figures(report), strict=True)], heading="commands")
+    rows = [[*group["group"].values(), *figures(group)] for group in report["groups"]]
+    return _Table([[*report["by"], *names], *rows], len(report["by"]))
+
+
+def _summary(report: Report) -> _Table:
     rows: list[list[Cell]] = [
         ["rows", report["n"]],
         ["accuracy", percent(report["accuracy"])],
@@ -52,67 +141,99 @@ def _summary(report: Report) -> str:
     if report["rejection_rate"]:
         rows.append(["accuracy when not rejected", percent(report["accepted_accuracy"])])
     if report["false_activation_rate"] is not None:
-        rows.append(["false activations at rest", percent(report["false_activation_rate"])])
+        name = "rest rows with a gesture, lag included" if report["cues"] else "false activations at rest"
+        rows.append([name, percent(report["false_activation_rate"])])
     if report["changes_per_minute"] is not None:
-        rows.append(["decision changes per minute", report["changes_per_minute"]])
-    if report["wrong_commands_per_minute"] is not None:
-        rows.append(["wrong commands per minute", report["wrong_commands_per_minute"]])
-    if report["cues"]:
-        rows.append([f"clean cues, of {report['cues']}", percent(report["clean_cues"])])
-    if report["delay"] is not None:
-        rows.append(["median delay", f"{report['delay']:.2f} s"])
-    return table(rows, decimals=1)
+        rows.append(["decision changes per minute", f"{report['changes_per_minute']:.1f}"])
+    return _Table(rows, heading="scores")
 
 
-def _per_class(report: Report) -> str:
+def _per_class(report: Report) -> _Table:
     rows = [
         [name, each["precision"], each["recall"], each["f1"], each["n"]] for name, each in report["per_class"].items()
     ]
-    return table([["class", "precision", "recall", "F1", "rows"], *rows])
+    return _Table([["class", "precision", "recall", "F1", "rows"], *rows])
 
 
-def _confusion(report: Report) -> str:
+def _confusion(report: Report) -> _Table:
     rejects = bool(report["rejection_rate"])
     rows = [
         [name, *counts, report["per_class"][name]["rejected"]] if rejects else [name, *counts]
         for name, counts in zip(report["classes"], report["confusion"], strict=True)
     ]
-    return table([["label \\ predicted", *report["classes"], *(["(rejected)"] if rejects else [])], *rows])
+    return _Table([["label \\ predicted", *report["classes"], *(["(rejected)"] if rejects else [])], *rows])
 
 
-def _groups(report: Report) -> str:
-    by, regress = report["by"], "targets" in report
-    keys = SCORES if regress else ("accuracy", "balanced_accuracy")
-    details = [f"R² {name}" for name in report["targets"]] if regress else [f"F1 {name}" for name in report["classes"]]
+def _groups(report: Report) -> _Table:
+    by, keys = report["by"], SCORES if "targets" in report else ACCURACIES
+    details = [f"{'R²' if 'targets' in report else 'F1'} {name}" for name in _detailed(report)[1]]
     rows = [
-        [*group["group"].values(), group["n"], *(_figure(group, key) for key in keys), *_details(group, report)]
+        [*group["group"].values(), group["n"], *(_figure(group[key], key) for key in keys), *_details(group, report)]
         for group in report["groups"]
     ]
     for method in report["means"]:
         across = next(column for column in by if column not in method["group"])
         for statistic, name in (("mean", "mean"), ("sd", "SD")):
             names = [method["group"].get(column, name if column == across else "") for column in by]
-            rows.append([*names, "", *(_figure(method[statistic], key) for key in keys), *[""] * len(details)])
-    return table([[*by, "rows", *(_HEADINGS[key] for key in keys), *details], *rows], left=len(by))
+            rows.append([*names, "", *(_figure(method[statistic][key], key) for key in keys), *[""] * len(details)])
+    return _Table([[*by, "rows", *(_HEADINGS[key] for key in keys), *details], *rows], len(by))
 
 
-def _pivot(report: Report) -> str:
+def _pivot(report: Report) -> _Table:
     key = "r2" if "targets" in report else "accuracy"
-    cells = {tuple(group["group"].values()): _figure(group, key) for group in report["groups"]}
+    cells = {tuple(group["group"].values()): _figure(group[key], key) for group in report["groups"]}
     down, across = (list(dict.fromkeys(names[side] for names in cells)) for side in (0, 1))
     rows = [[first, *(cells.get((first, second)) for second in across)] for first in down]
-    return table([[_HEADINGS[key], *across], *rows])
+    return _Table([[_HEADINGS[key], *across], *rows])
 
 
-def _figure(scores: Report, key: str) -> Cell:
-    value = scores[key]
+def _comparison(comparison: Report) -> list[_Table | str | None]:
+    def spread(entry: Report) -> str:
+        return " ± ".join(_figure(entry[key], entry["score"]) or "-" for key in ("mean", "sd"))
+
+    def p_value(p: float | None) -> Cell:
+        return None if p is None else f"{p:.4f}" if p >= 1e-4 else f"{p:.1e}"
+
+    over = comparison["over"]
+    headings = dict.fromkeys(_HEADINGS[entry["score"]] for entry in comparison["methods"])
+    methods: dict[str, list[Cell]] = {}
+    for entry in comparison["methods"]:
+        methods.setdefault(entry["method"], [entry["method"], entry["n"]]).append(spread(entry))
+    means = _Table([["method", "n", *headings], *methods.values()])
+    caption = f"Mean ± SD over each {over}."
+    if not comparison["tests"]:
+        return [means, caption]
+    rows = [
+        [
+            *(_HEADINGS[test["score"]], test["method"], test["versus"], test["n"], spread(test)),
+            None if test["statistic"] is None else f"{test['statistic']:g}",
+            *map(p_value, (test["p"], test["p_holm"])),
+        ]
+        for test in comparison["tests"]
+    ]
+    return [
+        means,
+        _Table([["score", "method", "versus", "n", "difference", "W", "p", "p (Holm)"], *rows], 3),
+        f"{caption} Two-sided Wilcoxon signed-rank tests, with Holm's correction within each score.",
+    ]
+
+
+def _figure(value: float | None, key: str) -> str | None:
     if key not in SCORES:
         return percent(value)
     return None if value is None else f"{value:.3f}" if key == "r2" else f"{value:.4g}"
 
 
+def _detailed(report: Report) -> tuple[str, list[str]]:
+    """What `_details` gives, and for what."""
+    prefix, key = next(each for each in (("r2", "targets"), ("f1", "classes"), ("n", "commands")) if each[1] in report)
+    return prefix, list(report[key])
+
+
 def _details(group: Report, report: Report) -> list[float | None]:
-    """R² for each target, or F1 for each class."""
+    """R² for each target, F1 for each class, or the count of each command."""
     if "targets" in report:
         return [group["targets"].get(name, {}).get("r2") for name in report["targets"]]
+    if "commands" in report:
+        return [group["commands"].get(name, 0) for name in report["commands"]]
     return [each["f1"] if each["n"] else None for each in group["per_class"].values()]

@@ -1,5 +1,6 @@
 """Plain aligned tables. A cell is only ever text, whatever it holds."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -7,6 +8,8 @@ from emgcli.io.codec.cells import to_line
 from emgcli.messages import printable
 
 Cell = str | int | float | None
+
+_MARKUP = re.compile(r"[\\|*`\[\]<&~$]|\b_|_\b")
 
 
 def table(rows: Sequence[Sequence[Cell]], *, left: int = 1, decimals: int = 3) -> str:
@@ -19,6 +22,13 @@ def table(rows: Sequence[Sequence[Cell]], *, left: int = 1, decimals: int = 3) -
         return text + padding if column < left else padding + text
 
     return "".join("  ".join(map(padded, row, range(len(row)))).rstrip() + "\n" for row in texts)
+
+
+def markdown_table(rows: Sequence[Sequence[Cell]], *, left: int = 1, decimals: int = 3) -> str:
+    """As `table`."""
+    texts = [[_MARKUP.sub(r"\\\g<0>", printable(_shown(cell, decimals))) for cell in row] for row in rows]
+    texts.insert(1, [":--" if column < left else "--:" for column in range(len(texts[0]))])
+    return "".join(f"| {' | '.join(row)} |\n" for row in texts)
 
 
 def csv_table(rows: Sequence[Sequence[Cell]]) -> str:
