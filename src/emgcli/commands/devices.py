@@ -24,7 +24,12 @@ def command(scan: bool, timeout: Time, output: str | None) -> None:
       emg devices | awk '$3 == "myo" { print $1 }'
       emg devices --scan
     """
-    found = _ports()
+    from emgcli.io.ports import MYO_DONGLE, list_ports
+
+    found = []
+    for path, usb_id, description in list_ports():
+        kind, description = ("myo", "Myo dongle (BLED112)") if usb_id == MYO_DONGLE else ("serial", description)
+        found.append(Found(path, kind, description, "{:04x}:{:04x}".format(*usb_id) if usb_id else "-"))
     with stdout_reserved():
         if scan:
             found += catalogue.scan(timeout.seconds(None))
@@ -39,14 +44,3 @@ def _listing(found: list[Found]) -> str:
     kinds = max([len("serial"), *(len(each.kind) for each in found)])
     lines = [f"{each.name:{names}}  {each.usb_id:9}  {each.kind:{kinds}}  {each.description}" for each in found]
     return "".join(messages.printable(line.rstrip()) + "\n" for line in lines)
-
-
-def _ports() -> list[Found]:
-    from emgcli.io.ports import list_ports
-
-    found = []
-    for port in list_ports():
-        usb_id = "{:04x}:{:04x}".format(*port.usb_id) if port.usb_id else "-"
-        kind, description = ("myo", "Myo dongle (BLED112)") if port.is_myo_dongle else ("serial", port.description)
-        found.append(Found(port.path, kind, description, usb_id))
-    return found

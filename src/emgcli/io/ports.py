@@ -6,7 +6,7 @@ import os
 import re
 import select
 import sys
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import serial
 
@@ -25,15 +25,10 @@ class PortLostError(EmgError):
     """The port worked and no longer does."""
 
 
-@dataclass(frozen=True)
-class PortInfo:
+class PortInfo(NamedTuple):
     path: str
     usb_id: tuple[int, int] | None
     description: str
-
-    @property
-    def is_myo_dongle(self) -> bool:
-        return self.usb_id == MYO_DONGLE
 
 
 def list_ports() -> list[PortInfo]:
@@ -50,7 +45,7 @@ def list_ports() -> list[PortInfo]:
 
 
 def first_myo_dongle() -> str | None:
-    return next((port.path for port in list_ports() if port.is_myo_dongle), None)
+    return next((port.path for port in list_ports() if port.usb_id == MYO_DONGLE), None)
 
 
 class Port:
@@ -125,9 +120,8 @@ class Port:
             self._serial.close()
 
     def _lost(self) -> PortLostError:
-        if self.is_url:
-            return PortLostError(f"{self.name} was disconnected; check the other end and the network")
-        return PortLostError(f"{self.name} was disconnected; check the cable, and that no other program reads the port")
+        what = "the other end and the network" if self.is_url else "the cable, and that no other program reads the port"
+        return PortLostError(f"{self.name} was disconnected; check {what}")
 
     def _claimed_by_another(self) -> bool:
         """Linux lets root into a port that another program has made exclusive."""
@@ -141,15 +135,11 @@ class Port:
             return False
 
 
-def _error_number(error: OSError) -> int | None:
-    """On Windows pyserial only quotes the error, and a port that is in use is "access denied"."""
-    if error.errno is None and (quoted := re.search(r"\b(PermissionError|FileNotFoundError)\(\d+,", str(error))):
-        return errno.EBUSY if quoted[1] == "PermissionError" else errno.ENOENT
-    return error.errno
-
-
 def _cannot_open(name: str, error: OSError, usual_holder: str) -> EmgError:
-    number = _error_number(error)
+    number = error.errno
+    # On Windows pyserial only quotes the error, and a port that is in use is "access denied".
+    if number is None and (quoted := re.search(r"\b(PermissionError|FileNotFoundError)\(\d+,", str(error))):
+        number = errno.EBUSY if quoted[1] == "PermissionError" else errno.ENOENT
     if number in (errno.EBUSY, errno.EAGAIN):
         return EmgError(f"{name} is busy; close the program that has it open, such as {usual_holder} or another emg")
     if number in (errno.EACCES, errno.EPERM):

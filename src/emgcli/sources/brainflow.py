@@ -29,23 +29,25 @@ _GANGLION_OFFSET = 100
 
 
 class BrainFlowBoard(Source):
+    link_advice = "check its power and its cable or radio"
+
     def __init__(self, settings: Settings) -> None:
         shim = driver("brainflow.board_shim", "--brainflow", "brainflow")
         shim.BoardShim.disable_board_logger()
         self._error = shim.BrainFlowError
-        self._name, number, description = _board_named(settings["brainflow"], shim)
+        name, number, description = _board_named(settings["brainflow"], shim)
         fs, rows = float(description["sampling_rate"]), description["emg_channels"]
         if settings.fs not in (None, fs):
-            raise UsageError(f"BrainFlow gives {self._name}'s rate as {fs:g} Hz; leave out --fs")
+            raise UsageError(f"BrainFlow gives {name}'s rate as {fs:g} Hz; leave out --fs")
         names = default_channels(len(rows))
-        chosen = pick_columns(settings["columns"], list(names), self._name) if settings["columns"] else range(len(rows))
-        device = {"name": "brainflow", "mode": self._name, "ring": False}
+        chosen = pick_columns(settings["columns"], list(names), name) if settings["columns"] else range(len(rows))
+        device = {"name": "brainflow", "mode": name, "ring": False}
         header = Header("signal", tuple(names[at] for at in chosen), fs, units="uV", device=device)
-        super().__init__(header, board=self._name)
+        super().__init__(header, board=name)
         self._rows, self._counter_row = [rows[at] for at in chosen], description["package_num_channel"]
-        self._watch = CounterWatch(256 if self._name.startswith(("cyton", "synthetic")) else None)
-        self._recording = Recording(self._name)
-        self._not_numbers = 0
+        self._watch = CounterWatch(256 if name.startswith(("cyton", "synthetic")) else None)
+        self.sender, self._recording = name, Recording(name)
+        self._skipped["NaN sample"] = 0
         self._board = shim.BoardShim(number, _parameters(shim, settings))
         try:
             self._board.prepare_session()
@@ -54,15 +56,15 @@ class BrainFlowBoard(Source):
             self.release()
             code = str(error).partition(":")[0]
             advice = _ADVICE.get(code, "check that it is on, and --port or --address")
-            raise EmgError(f"BrainFlow cannot start {self._name} ({code}); {advice}") from error
-        messages.note(f"connected to the BrainFlow board {self._name}")
+            raise EmgError(f"BrainFlow cannot start {name} ({code}); {advice}") from error
+        messages.note(f"connected to the BrainFlow board {name}")
 
     def read(self) -> list[Arrival]:
         time.sleep(_POLL_SECONDS)
         try:
             return self._take()
         except self._error as error:
-            raise EmgError(f"the link to {self._name} was lost ({error}); check its power and its cable") from error
+            raise EmgError(f"the link to {self.sender} was lost ({error}); check its power and its cable") from error
 
     def _close(self) -> list[Arrival]:
         arrivals = []
@@ -74,24 +76,16 @@ class BrainFlowBoard(Source):
             self._board.release_session()
         return [*arrivals, *self._watch.finish()]
 
-    def stalled(self, seconds: float) -> EmgError:
-        return EmgError(
-            f"the link stalled: no data from {self._name} for {seconds:g} s; check its power and its cable or radio"
-        )
-
-    def oddities(self) -> dict[str, int]:
-        return {"NaN sample": self._not_numbers}
-
     def _take(self) -> list[Arrival]:
         if not self._board.get_board_data_count():
             return []
         table = self._board.get_board_data()
         sound = np.isfinite(table[self._rows]).all(axis=0)
-        self._not_numbers += int((~sound).sum())
+        self._skipped["NaN sample"] += int((~sound).sum())
         if not sound.any():
             return []
         counts = table[self._counter_row, sound]
-        if self._name in ("ganglion", "ganglion_native"):
+        if self.sender in ("ganglion", "ganglion_native"):
             counts = np.where(counts > _GANGLION_OFFSET, counts - _GANGLION_OFFSET, counts)
         return [Block(self._recording, np.ascontiguousarray(table[self._rows].T[sound])), *self._watch.add(counts)]
 

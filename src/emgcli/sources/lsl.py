@@ -26,15 +26,17 @@ _GATHER_SECONDS = 0.004
 
 class LslStream(Source):
     has_clock = True
+    link_advice = "check the program that sends it, and the network"
 
     def __init__(self, settings: Settings) -> None:
         self._name, seconds = settings["lsl"], settings.patience.at_start
+        self.sender = f"the LSL stream {self._name}"
         pylsl = driver("pylsl", "--lsl", "lsl")
         self._lost_error = pylsl.util.LostError
         found = self._find(pylsl, seconds)
         fs = self._rate(found.nominal_srate(), settings.fs)
         if found.channel_format() == pylsl.cf_string:
-            raise EmgError(f"the LSL stream {self._name} carries text, as markers do; name one that carries a signal")
+            raise EmgError(f"{self.sender} carries text, as markers do; name one that carries a signal")
         with _quiet_stderr():
             self._inlet = pylsl.StreamInlet(found)
         try:
@@ -44,7 +46,7 @@ class LslStream(Source):
             self._inlet.open_stream(seconds)
         except (pylsl.util.TimeoutError, self._lost_error) as error:
             raise EmgError(
-                f"the LSL stream {self._name} is there but does not answer; check the firewall of {found.hostname()}"
+                f"{self.sender} is there but does not answer; check the firewall of {found.hostname()}"
             ) from error
         names = channel_names([labels[at] for at in self._channels])
         unit = common_unit([units[at] for at in self._channels])
@@ -53,7 +55,7 @@ class LslStream(Source):
         self._recording = Recording(found.name() or "lsl")
         self._buffer = np.empty((rows_per_block(len(labels)), len(labels)), self._inlet.value_type)
         self._watch = ClockWatch(1 / fs, fs)
-        self._not_numbers = 0
+        self._skipped["NaN sample"] = 0
         self._read_at = 0.0
         messages.note(f"connected to the LSL stream {_described(found)}")
 
@@ -62,7 +64,7 @@ class LslStream(Source):
         try:
             return self._pull(READ_SECONDS)
         except self._lost_error:
-            raise EmgError(f"the LSL stream {self._name} was lost; check the program that sends it") from None
+            raise EmgError(f"{self.sender} was lost; check the program that sends it") from None
 
     def _close(self) -> list[Arrival]:
         arrivals: list[Arrival] = []
@@ -73,15 +75,9 @@ class LslStream(Source):
         return [*arrivals, *self._watch.finish()]
 
     def stalled(self, seconds: float) -> EmgError:
-        if self._not_numbers:
+        if self._skipped["NaN sample"]:
             return EmgError(f"{self._name} has sent only NaN for {seconds:g} s; leave that channel out with --columns")
-        return EmgError(
-            f"the link stalled: no data from the LSL stream {self._name} for {seconds:g} s; "
-            "check the program that sends it, and the network"
-        )
-
-    def oddities(self) -> dict[str, int]:
-        return {"NaN sample": self._not_numbers}
+        return super().stalled(seconds)
 
     def _pull(self, seconds: float) -> list[Arrival]:
         """liblsl waits until a chunk is full, so only the first sample is waited for."""
@@ -94,7 +90,7 @@ class LslStream(Source):
         data = np.ascontiguousarray(self._buffer[: len(stamps), self._channels], np.float64)
         # The stamps then show where such samples are missing.
         sound = np.isfinite(data).all(axis=1)
-        self._not_numbers += int((~sound).sum())
+        self._skipped["NaN sample"] += int((~sound).sum())
         if not sound.any():
             return []
         return [Block(self._recording, data[sound]), *self._watch.add(np.array(stamps)[sound])]
@@ -123,9 +119,9 @@ class LslStream(Source):
 
     def _rate(self, stated: float, given: float | None) -> float:
         if not (stated or given):
-            raise EmgError(f"the LSL stream {self._name} states no rate; if it is a regular signal, give --fs")
+            raise EmgError(f"{self.sender} states no rate; if it is a regular signal, give --fs")
         if stated and given and stated != given:
-            raise EmgError(f"the LSL stream {self._name} states {stated:g} Hz; leave out --fs")
+            raise EmgError(f"{self.sender} states {stated:g} Hz; leave out --fs")
         return given or stated
 
 

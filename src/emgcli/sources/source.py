@@ -49,6 +49,8 @@ class Source(ABC):
     real_time = True
     # Whether its own clock shows the gaps, so that a pause on the way means nothing.
     has_clock = False
+    # For when no data comes: who should have sent it, and what to do.
+    sender, link_advice = "the source", "check it"
 
     def __init__(self, header: Header, **parameters: object) -> None:
         """`parameters` open the history step: what the source settled for itself, or under another name."""
@@ -59,6 +61,7 @@ class Source(ABC):
         self.head_start = 0
         # When what `read` gave last had arrived, if it was held back since.
         self.arrived_at: float | None = None
+        self._skipped: dict[str, int] = {}
         self._released = False
 
     @abstractmethod
@@ -81,7 +84,7 @@ class Source(ABC):
         """Announce a cue to the wearer, if the device can."""
 
     def stalled(self, seconds: float) -> EmgError:
-        return EmgError(f"no data for {seconds:g} s")
+        return EmgError(f"the link stalled: no data from {self.sender} for {seconds:g} s; {self.link_advice}")
 
     def rate_advice(self, measured: float) -> str:
         """What to do about a rate that is not the nominal one."""
@@ -89,7 +92,7 @@ class Source(ABC):
 
     def oddities(self) -> dict[str, int]:
         """Counts of what was skipped, by its name in the singular."""
-        return {}
+        return self._skipped
 
 
 def driver(module: str, needed_by: str, extra: str) -> Any:

@@ -3,17 +3,16 @@
 import contextlib
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.errors import EmgError, UsageError
+from emgcli.errors import UsageError
 from emgcli.sources.myo.motion import MotionFile
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival, Loss, Source
 from emgcli.stream.steps import Step
-from emgcli.stream.types import Block, Header, Recording, default_channels
+from emgcli.stream.types import Array, Block, Header, Recording, default_channels
 
 # pyomyo's names for the modes, and their rates in Hz.
 MODES = {"filtered": 200.0, "raw": 200.0, "preprocessed": 50.0}
@@ -45,8 +44,9 @@ def printed(address: bytes) -> str:
 class Armband(Source):
     # What the armband must stay near.
     receiver = "dongle"
+    sender, link_advice = "the armband", "charge it and keep it near the dongle"
 
-    def __init__(self, settings: Settings, address: str, *, old_firmware: bool) -> None:
+    def __init__(self, settings: Settings, address: str, route: str, *, old_firmware: bool) -> None:
         """For a subclass to call once it has connected."""
         mode = settings["mode"]
         if old_firmware and mode != "preprocessed":
@@ -60,24 +60,15 @@ class Armband(Source):
         imu = settings["imu"]
         self._motion = MotionFile(imu, settings.name or "myo", settings.all_tags) if imu else None
         self._turn: int | None = None
-        self._odd_packets = 0
+        self._skipped["odd packet"] = 0
         self._takes_turns = self._battery_low = False
+        messages.note(f"connected to the Myo {address} {route}")
 
     def side_files(self, step: Step) -> contextlib.AbstractContextManager[None]:
         return self._motion.writing(step) if self._motion else contextlib.nullcontext()
 
-    def stalled(self, seconds: float) -> EmgError:
-        return EmgError(f"the link stalled: no data from the armband for {seconds:g} s; {self._link_advice}")
-
     def rate_advice(self, measured: float) -> str:
         return f"packets are being lost, so bring the {self.receiver} nearer" if measured < self.header.rate else ""
-
-    def oddities(self) -> dict[str, int]:
-        return {"odd packet": self._odd_packets}
-
-    @property
-    def _link_advice(self) -> str:
-        return f"charge it and keep it near the {self.receiver}"
 
     def _decode(self, notifications: Iterable[tuple[int, bytes]]) -> list[Arrival]:
         arrivals: list[Arrival] = []
@@ -97,12 +88,12 @@ class Armband(Source):
                     self._battery_low = True
                     arrivals.append(f"the armband's battery is at {value[0]}%")
             elif not (handle == CLASSIFIER and len(value) in (3, 6) and value[:2] != b"\x01\xff"):
-                self._odd_packets += 1
+                self._skipped["odd packet"] += 1
                 if handle == ENVELOPE and self._envelope:
                     arrivals.append(Loss(1, "damaged packet"))
         return arrivals
 
-    def _block(self, values: Any) -> Block:
+    def _block(self, values: Array) -> Block:
         return Block(self._recording, values.reshape(-1, 8).astype(np.float64))
 
     def _skipped_before(self, turn: int) -> list[Loss]:

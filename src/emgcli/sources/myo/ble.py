@@ -11,7 +11,7 @@ import time
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
-from emgcli import interrupts, messages
+from emgcli import interrupts
 from emgcli.errors import EmgError
 from emgcli.sources.kind import Found
 from emgcli.sources.myo import armband
@@ -42,7 +42,7 @@ _LEAVE_SECONDS = 1.0
 
 
 class BleMyo(armband.Armband):
-    receiver = "computer"
+    receiver, link_advice = "computer", "charge it and keep it near the computer"
 
     def __init__(self, settings: Settings) -> None:
         wanted = settings["address"]
@@ -64,12 +64,11 @@ class BleMyo(armband.Armband):
         except BaseException:
             self._leave()
             raise
-        super().__init__(settings, address, old_firmware=self._old_firmware)
-        messages.note(f"connected to the Myo {address} over Bluetooth")
+        super().__init__(settings, address, "over Bluetooth", old_firmware=self._old_firmware)
 
     def read(self) -> list[Arrival]:
         if self._lost:
-            raise EmgError(f"the link to the armband was lost; {self._link_advice}")
+            raise EmgError(f"the link to the armband was lost; {self.link_advice}")
         return self._take(READ_SECONDS)
 
     def buzz(self) -> None:
@@ -109,16 +108,16 @@ class BleMyo(armband.Armband):
             except (self._bleak.exc.BleakError, OSError) as error:
                 if not tries_left or isinstance(error, TimeoutError):
                     cause = str(error) or "it does not answer"
-                    raise EmgError(f"cannot connect to the armband ({cause}); {self._link_advice}") from error
+                    raise EmgError(f"cannot connect to the armband ({cause}); {self.link_advice}") from error
         try:
             self._wait_for(self._start(settings["mode"], with_motion=bool(settings["imu"])), seconds)
         except TimeoutError:
-            raise EmgError(f"the armband connected and then stopped answering; {self._link_advice}") from None
+            raise EmgError(f"the armband connected and then stopped answering; {self.link_advice}") from None
         except (self._bleak.exc.BleakCharacteristicNotFoundError, IndexError) as error:
             raise EmgError(f"{heard.address} does not answer like a Myo; check --address") from error
         except (self._bleak.exc.BleakError, OSError) as error:
             if not self._client.is_connected:
-                raise EmgError(f"the link to the armband was lost; {self._link_advice}") from error
+                raise EmgError(f"the link to the armband was lost; {self.link_advice}") from error
             raise EmgError(f"the armband refused a write ({error}); {armband.RESET_IT}") from error
         return str(heard.address).lower()
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 from pyomyo import pyomyo
 
-from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.io.ports import first_myo_dongle
 from emgcli.sources.kind import Found
@@ -36,8 +35,7 @@ class DongleMyo(armband.Armband):
             self._leave()
             raise
         connected_to = armband.printed(self._link.address or b"")
-        super().__init__(settings, connected_to, old_firmware=self._driver.old)
-        messages.note(f"connected to the Myo {connected_to} on {self._link.port.name}")
+        super().__init__(settings, connected_to, f"on {port}", old_firmware=self._driver.old)
 
     def read(self) -> list[Arrival]:
         if not self._link.notifications:
@@ -61,10 +59,15 @@ class DongleMyo(armband.Armband):
         return self._decode(notifications)
 
     def _connect(self, address: bytes | None, seconds: float) -> None:
-        link = self._link
+        link, numbers = self._link, None if address is None else list(address)
         link.deadline = time.monotonic() + seconds
         try:
-            self._connect_with_retries(address)
+            for _ in range(armband.CONNECTION_TRIES - 1):
+                with contextlib.suppress(NotEstablishedError):
+                    self._driver.connect(numbers)
+                    return
+                link.lost = link.address = None
+            self._driver.connect(numbers)
         except NoAnswerError:
             if not link.answered:
                 cause = f"no Myo dongle answers on {link.port.name}; `emg devices` shows which port is one"
@@ -76,16 +79,6 @@ class DongleMyo(armband.Armband):
             raise EmgError(cause) from None
         except (struct.error, IndexError) as error:
             raise EmgError(f"the device on {link.port.name} does not answer like a Myo; check --address") from error
-
-    def _connect_with_retries(self, address: bytes | None) -> None:
-        for tries_left in reversed(range(armband.CONNECTION_TRIES)):
-            try:
-                self._driver.connect(None if address is None else list(address))
-                return
-            except NotEstablishedError:
-                if not tries_left:
-                    raise
-                self._link.lost = self._link.address = None
 
     def _leave(self) -> None:
         """Let the armband sleep again and hang up. Samples keep arriving until that is done."""

@@ -1,7 +1,7 @@
 """What turns a board's bytes into rows, whether they are text or binary."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from emgcli.stream.types import Floats
 
@@ -9,8 +9,7 @@ from emgcli.stream.types import Floats
 Decoded = Floats | int
 
 
-@dataclass(frozen=True)
-class TimedBytes:
+class TimedBytes(NamedTuple):
     time: float
     data: bytes
 
