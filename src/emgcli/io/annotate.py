@@ -10,8 +10,8 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.source import ByteSource
-from emgcli.io.infer.naming import target_names
 from emgcli.io.native.meta import stored_targets
+from emgcli.io.table.names import target_names
 from emgcli.io.table.pick import pick_columns, pick_targets
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, run_values
 

@@ -1,19 +1,22 @@
 """A table as a signal: its rows cut into recordings, with their labels and gaps."""
 
+import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from emgcli import limits, messages
-from emgcli.errors import BrokenStreamError, EmgError
-from emgcli.io.infer.clock import RunningClock
-from emgcli.io.infer.label_hint import watch_for_labels
-from emgcli.io.infer.naming import channel_names, target_names
+from emgcli.errors import EmgError
+from emgcli.io.infer.recordings import in_recordings
 from emgcli.io.infer.roles import assign_roles
 from emgcli.io.infer.timing import Timing
-from emgcli.io.table.names import voltage_unit
+from emgcli.io.table.names import channel_names, target_names, voltage_unit
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.recordings import Cutter
-from emgcli.io.table.types import Roles, Table
-from emgcli.stream.types import Block, Header, Stream, default_channels, in_pieces
+from emgcli.io.table.types import Reading, Roles, Table
+from emgcli.stream.types import Block, Floats, Header, Stream, default_channels, in_pieces
+
+_ROWS_WATCHED = 4000
+_MOST_LABELS = 60
 
 
 def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
@@ -26,17 +29,20 @@ def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
             "check --samples-per-row, and name any other column with --label-column or --columns"
         )
     limits.check(table.name, "channels", count, limits.MAX_CHANNELS)
-    columns = channel_names(table, roles.channels) if options.samples_per_row == 1 else default_channels(count)
-    timing = Timing(table, roles, options)
-    blocks = _blocks(table, roles, name, timing)
+    given = [table.columns[index].name for index in roles.channels]
+    reading = Reading(table.name, roles, options.skip_bad)
+    timing = Timing(table, reading, options)
+    blocks = in_recordings(table.read(reading), reading, name, timing.column)
+    if options.samples_per_row == 1:
+        blocks = _watch_for_sideways(blocks, table, reading)
     if roles.label is None and table.first_rows and not options.columns and not options.label_file:
-        blocks = watch_for_labels(blocks, table, roles)
+        blocks = _watch_for_labels(blocks, table, roles)
     blocks = timing.settle(blocks)
     trial_tag = [] if roles.trial is None else ["trial"]
     try:
         header = Header(
             "signal",
-            columns,
+            channel_names(given) if options.samples_per_row == 1 else default_channels(count),
             timing.rate,
             units=_common_unit(table, roles),
             device=table.device,
@@ -53,38 +59,46 @@ def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
 
 
 def _common_unit(table: Table, roles: Roles) -> str:
-    units = [voltage_unit(table.columns[index].unit) for index in roles.channels]
-    if len(set(units) - {""}) > 1:
-        found = " and ".join(sorted(set(units) - {""}))
-        messages.warn(f"{table.name}: the channels are in {found}, and are not rescaled")
-    return units[0] if len(set(units)) == 1 else ""
+    units = {voltage_unit(table.columns[index].unit) for index in roles.channels}
+    if len(known := sorted(units - {""})) > 1:
+        messages.warn(f"{table.name}: the channels are in {' and '.join(known)}, and are not rescaled")
+    return units.pop() if len(units) == 1 else ""
 
 
-def _blocks(table: Table, roles: Roles, name: str, timing: Timing) -> Iterator[Block]:
-    """Their `times`, where there is a time column, hold it as it is in the file."""
-    cutter, rows = Cutter(table.name, roles, name), 0
-    clock = None if roles.time is None else RunningClock(time_of_day=table.columns[roles.time].kind == "clock")
-    try:
-        for chunk in table.read(roles):
-            timing.dropped += chunk.dropped
-            times, restarts = clock.follow(chunk.numbers[:, 0]) if clock and len(chunk.numbers) else (None, [])
-            for block in cutter.blocks(chunk, chunk.numbers[:, -len(roles.channels) :], times, restarts):
-                timing.add(block)
-                rows += len(block)
-                yield block
-    except BrokenStreamError:
-        if rows:
-            timing.finish()
-        raise
-    if not rows:
-        raise EmgError(f"{table.name} holds no sound rows; check the file, and --columns")
-    if cutter.clock_restarts and not timing.by_index:
-        again = messages.counted(cutter.clock_restarts, "time")
-        messages.warn(f"{table.name}: the time starts again {again}, and a new recording with it")
-    guessed = sum(not table.columns[index].is_stated_channel for index in roles.channels)
-    if rows < guessed // 4 and guessed > 32 and timing.per_row == 1:
+def _watch_for_sideways(blocks: Iterator[Block], table: Table, reading: Reading) -> Iterator[Block]:
+    yield from blocks
+    guessed = sum(not table.columns[index].is_stated_channel for index in reading.roles.channels)
+    if reading.kept < guessed // 4 and guessed > 32:
         messages.warn(
-            f"{table.name} has {messages.counted(rows, 'row')} of {len(roles.channels)} channels; "
+            f"{table.name} has {messages.counted(reading.kept, 'row')} of {len(reading.roles.channels)} channels; "
             "if each row is a channel, use `emg convert --transpose`"
         )
-    timing.finish()
+
+
+def _watch_for_labels(blocks: Iterator[Block], table: Table, roles: Roles) -> Iterator[Block]:
+    """Warn if the last or first channel has no name that vouches for it, and keeps to a few whole numbers."""
+    outer = {place: table.columns[roles.channels[place]] for place in (-1, 0)}
+    places = [at for at, each in outer.items() if not (each.is_stated_channel or re.search(r"(?i)^ch|emg", each.name))]
+    if places and len(roles.channels) > 1:
+        seen, rows = [], 0
+        for block in blocks:
+            seen.append(block.data[: _ROWS_WATCHED - rows])
+            rows += len(block)
+            yield block
+            if rows >= _ROWS_WATCHED:
+                break
+        data = np.concatenate(seen)
+        if suspects := [roles.channels[place] for place in places if _looks_like_labels(data, place)]:
+            messages.warn(
+                f"{table.name}: {table.shown(suspects[0])} looks like labels, but is read as a channel; "
+                f"if it is labels, use `emg convert --label-column {suspects[0] + 1}`"
+            )
+    yield from blocks
+
+
+def _looks_like_labels(data: Floats, place: int) -> bool:
+    found, changes = set(data[:, place].tolist()), (data[1:] != data[:-1]).sum(axis=0)
+    few = len(found) <= _MOST_LABELS and all(-1 <= value < 256 and value.is_integer() for value in found)
+    # A constant first column is more likely a dead channel.
+    steady = 3 * changes[place] <= changes.max() and (place == -1 or changes[place])
+    return bool(few and steady and changes.max() >= 3)

@@ -6,7 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from emgcli.io.table.names import is_other_sensor
-from emgcli.io.table.timebase import SECONDS_PER_UNIT
+from emgcli.io.table.types import SECONDS_PER_UNIT
 from emgcli.stream.types import Array
 
 _RATE_NAME = r"f_?s|sr|s_?rate|sfreq|fsamp|freq|frequency|rate|(?:emg_?)?sampl\w*?_?(?:rate|freq\w*)|fs_?emg|emg_?fs"

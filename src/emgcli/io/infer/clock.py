@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emgcli.io.codec.source import Spool
-from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
-from emgcli.io.table.types import Column
+from emgcli.io.table.types import SECONDS_PER_UNIT, Column, Span
 from emgcli.stream.types import Floats
 
 _UNIT_WORDS = {
@@ -18,69 +17,57 @@ _UNIT_WORDS = {
     "s": r"s|secs?|seconds?|sekunden",
     "min": r"min|minutes?",
 }
-_PIECE_BYTES = 1 << 19
+PIECE_BYTES = 1 << 19
 _DAY = 86400.0
 # Seconds since 1970, from 1995 to 2100.
 _EPOCH = (8e8, 4.1e9)
 
 
-class ClockLog:
-    """Sets the times of one recording aside, since what counts as a gap is known only at the end."""
-
-    def __init__(self) -> None:
-        self._spool = Spool(memory_bytes=_PIECE_BYTES)
-        self._span = Span()
-
-    def add(self, times: Floats) -> None:
-        if not self._span.rows:
-            self._span.first = float(times[0])
-        self._span.rows += len(times)
-        self._spool.write(times.tobytes())
-
-    def span(self) -> Span:
-        span = self._span
-        if span.rows < 2:
-            return span
-        start = np.sort(next(self._steps()))
-        usual, rising = float(start[(len(start) - 1) // 2]), start[start > 0]
-        # An even clock steps alike but for its gaps; an uneven one is allowed its bursts.
-        early, late = np.sum([((s < 0.6 * usual).sum(), (s > 1.4 * usual).sum()) for s in self._steps()], axis=0)
-        span.even = bool(usual > 0 and early + late <= max(0.02 * span.rows, min(late, 2)))
-        burst = float(rising[int(0.95 * (len(rising) - 1))]) if len(rising) else math.inf
-        longest = 1.5 * usual if span.even else max(3 * burst, 5 * usual)
-        self._measure(longest)
-        span.bursty = usual * span.steps < span.duration / 2
+def span_of(times: Spool) -> Span:
+    """Of one recording. Its times were set aside, since what counts as a gap is known only at the end."""
+    span = Span(rows=times.size // 8, first=float(np.frombuffer(next(times.pieces(8)))[0]))
+    if span.rows < 2:
         return span
+    start = np.sort(next(_steps(times)))
+    usual, rising = float(start[(len(start) - 1) // 2]), start[start > 0]
+    # An even clock steps alike but for its gaps; an uneven one is allowed its bursts.
+    early, late = np.sum([((s < 0.6 * usual).sum(), (s > 1.4 * usual).sum()) for s in _steps(times)], axis=0)
+    span.even = bool(usual > 0 and early + late <= max(0.02 * span.rows, min(late, 2)))
+    burst = float(rising[int(0.95 * (len(rising) - 1))]) if len(rising) else math.inf
+    _measure(span, times, longest=1.5 * usual if span.even else max(3 * burst, 5 * usual))
+    span.bursty = usual * span.steps < span.duration / 2
+    return span
 
-    def _measure(self, longest: float) -> None:
-        span = self._span
-        row, low, high, total = 1, math.inf, -math.inf, 0.0
-        changes, first_change, last_change, first_step = 0, 0, 0, 0.0
-        for steps in self._steps():
-            is_gap = steps > longest
-            span.gaps += zip((is_gap.nonzero()[0] + row).tolist(), steps[is_gap].tolist(), strict=True)
-            span.backward += int((steps < 0).sum())
-            low, high = steps[~is_gap].min(initial=low), steps[~is_gap].max(initial=high)
-            total += float(steps.sum())
-            if len(moved := steps.nonzero()[0]):
-                if not changes:
-                    first_change, first_step = row + int(moved[0]), float(steps[moved[0]])
-                changes, last_change = changes + len(moved), row + int(moved[-1])
-            row += len(steps)
-        span.steps, span.duration, span.spread = span.rows - 1, total, float(high - low)
-        if 2 <= changes < span.rows / 8:
-            # A coarse clock says when it ticked, but not how long before its first tick the recording began.
-            span.steps, span.duration = last_change - first_change, total - first_step
-        paused = sum(step for _, step in span.gaps)
-        if (span.even or paused > 0.1 * total) and span.steps > len(span.gaps) and span.duration > paused:
-            span.steps, span.duration = span.steps - len(span.gaps), span.duration - paused
 
-    def _steps(self) -> Iterator[Floats]:
-        last = np.empty(0)
-        for piece in self._spool.pieces(_PIECE_BYTES):
-            times = np.concatenate([last, np.frombuffer(piece)])
-            yield np.diff(times)
-            last = times[-1:]
+def _measure(span: Span, times: Spool, longest: float) -> None:
+    row, low, high, total = 1, math.inf, -math.inf, 0.0
+    changes, first_change, last_change, first_step = 0, 0, 0, 0.0
+    for steps in _steps(times):
+        is_gap = steps > longest
+        span.gaps += zip((is_gap.nonzero()[0] + row).tolist(), steps[is_gap].tolist(), strict=True)
+        span.backward += int((steps < 0).sum())
+        low, high = steps[~is_gap].min(initial=low), steps[~is_gap].max(initial=high)
+        total += float(steps.sum())
+        if len(moved := steps.nonzero()[0]):
+            if not changes:
+                first_change, first_step = row + int(moved[0]), float(steps[moved[0]])
+            changes, last_change = changes + len(moved), row + int(moved[-1])
+        row += len(steps)
+    span.steps, span.duration, span.spread = span.rows - 1, total, float(high - low)
+    if 2 <= changes < span.rows / 8:
+        # A coarse clock says when it ticked, but not how long before its first tick the recording began.
+        span.steps, span.duration = last_change - first_change, total - first_step
+    paused = sum(step for _, step in span.gaps)
+    if (span.even or paused > 0.1 * total) and span.steps > len(span.gaps) and span.duration > paused:
+        span.steps, span.duration = span.steps - len(span.gaps), span.duration - paused
+
+
+def _steps(spool: Spool) -> Iterator[Floats]:
+    last = np.empty(0)
+    for piece in spool.pieces(PIECE_BYTES):
+        times = np.concatenate([last, np.frombuffer(piece)])
+        yield np.diff(times)
+        last = times[-1:]
 
 
 class RunningClock:

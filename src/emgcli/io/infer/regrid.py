@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from emgcli.errors import EmgError
-from emgcli.io.table.timebase import Span
+from emgcli.io.table.types import Span
 from emgcli.stream.gaps import as_filled
 from emgcli.stream.types import Block, Floats, Gap, Recording, concatenate, rows_per_block
 

@@ -52,10 +52,9 @@ class _RoleFinder:
             raise EmgError(f"{table.name}: no column looks like a channel; name them with `emg convert --columns`")
         if roles.time is None and clocks:
             self._choose_clock(clocks)
-        self._check_target_rates()
+        self._check_rates()
         if not self._chosen:
-            if table.check_channels:
-                table.check_channels(roles.channels)
+            self._tell_stated_channels()
             self._tell_left_out()
             self._tell_doubts()
 
@@ -127,16 +126,17 @@ class _RoleFinder:
             found = messages.listed([self._names[index] for index in marked])
             messages.note(f"{table.name}: {found} is taken as a target; `emg convert --columns` makes it a channel")
 
-    def _check_target_rates(self) -> None:
-        table, rate = self._table, self._columns[self.roles.channels[0]].rate
-        for index in self.roles.targets:
-            if rate and self._columns[index].rate not in (None, rate) and not table.aligns_targets:
-                raise self._at_another_rate(index)
+    def _check_rates(self) -> None:
+        channels, targets = self.roles.channels, [] if self._table.aligns_targets else self.roles.targets
+        rate = next(filter(None, (self._columns[index].rate for index in channels)), None)
+        for index in (*channels, *targets):
+            if rate and (other := self._columns[index].rate) not in (None, rate):
+                raise self._at_another_rate(index, f" ({other:g} and {rate:g} Hz)")
 
-    def _at_another_rate(self, index: int) -> EmgError:
+    def _at_another_rate(self, index: int, rates: str = "") -> EmgError:
         table = self._table
-        way_out = "export them at one rate" if index in self.roles.targets else "convert it apart"
-        return EmgError(f"{table.name}: {table.shown(index)} has another rate than the rest; {way_out}")
+        way_out = "export them at one rate" if index in self.roles.targets else "convert one rate at a time"
+        return EmgError(f"{table.name}: {table.shown(index)} has another rate than the rest{rates}; {way_out}")
 
     def _clocks(self) -> list[int]:
         taken = self.roles.taken()
@@ -220,6 +220,21 @@ class _RoleFinder:
     def _is_called_emg(self, index: int) -> bool:
         column = self._columns[index]
         return column.is_stated_channel or names.is_emg_name(column.name) or names.is_emg_name(column.about)
+
+    def _tell_stated_channels(self) -> None:
+        """What the file states to be a channel is one, whatever it is called."""
+        channels = [self._columns[index] for index in self.roles.channels if self._columns[index].stated == "channel"]
+        if targets := [column.name for column in channels if is_target_heading(column.name)]:
+            messages.warn(
+                f"{self._table.name}: {messages.listed(targets)} is taken as a channel, since targets follow the "
+                "channels; `emg convert --target-column` makes it a target"
+            )
+        others = [column.name for column in channels if names.is_other_sensor(column.name, column.about, column.unit)]
+        if 0 < len(others) < len(channels):
+            messages.note(
+                f"{self._table.name}: {messages.listed(others)} may not be EMG; `emg convert --columns` picks the "
+                "channels, and `--target-column` what a regression is to predict"
+            )
 
     def _tell_doubts(self) -> None:
         """Of EMG that is left out for its rate, and of channels that stand out among those named EMG."""

@@ -1,7 +1,7 @@
 """Settling a table's sampling rate and its gaps, and saying how they were found."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, groupby
 from typing import IO
 
 import numpy as np
@@ -13,8 +13,7 @@ from emgcli.io.codec.source import Spool
 from emgcli.io.infer import clock
 from emgcli.io.table.label_times import Clock
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
-from emgcli.io.table.types import Roles, Table
+from emgcli.io.table.types import SECONDS_PER_UNIT, Column, Reading, Span, Table
 from emgcli.stream.join import same_rate
 from emgcli.stream.types import Block, Gap, Recording
 
@@ -26,28 +25,17 @@ _FIELDS = ("data", "labels", "segments", "times", "targets")
 class Timing:
     """The rate is --fs, else the one that the file states, else that of its time column."""
 
-    def __init__(self, table: Table, roles: Roles, options: ImportOptions) -> None:
-        self._table, self._roles, self._options = table, roles, options
-        self.per_row = options.samples_per_row
+    def __init__(self, table: Table, reading: Reading, options: ImportOptions) -> None:
+        roles = reading.roles
+        self._table, self._reading, self._options = table, reading, options
+        self._per_row = options.samples_per_row
+        self.column = None if roles.time is None else table.columns[roles.time]
+        self._unit = options.time_unit or (clock.stated_unit(self.column) if self.column else None)
         self._spans: dict[Recording, Span] = {}
-        # Of the recording at hand: its rows, its times, and the gaps where bad rows were dropped.
-        self._recording: Recording | None = None
-        self._rows = 0
-        self._log = clock.ClockLog()
-        self._drops: list[Gap] = []
-        # The bad rows since the last block.
-        self.dropped = 0
+        # The bad rows that have their gap already.
+        self._dropped = 0
         self._exact: float | None = None
-        self._unit = options.time_unit
-        if roles.time is not None:
-            self._unit = self._unit or clock.stated_unit(table.columns[roles.time])
-        self.by_index = roles.time is not None and table.columns[roles.time].stated == "sample time"
-        self._guessed = False
-        rates = {rate for index in roles.channels if (rate := table.columns[index].rate)}
-        if len(rates) > 1:
-            found = " and ".join(f"{rate:g}" for rate in sorted(rates))
-            raise EmgError(f"{table.name}: the chosen columns are at {found} Hz; convert one rate at a time")
-        self._stated = rates.pop() if rates else table.rate
+        self._stated = next(filter(None, (table.columns[index].rate for index in roles.channels)), table.rate)
         self.rate = options.fs or self._stated or 0.0
         if options.fs and not same_rate(self._stated, options.fs):
             messages.warn(f"{table.name} states {self._stated:g} Hz, but --fs {options.fs:g} is used")
@@ -63,20 +51,21 @@ class Timing:
     @property
     def several(self) -> bool:
         """Whether there may be more than one recording, as far as is known yet."""
-        return self._roles.recording is not None or self._roles.trial is not None or len(self._spans) > 1
+        roles = self._reading.roles
+        return roles.recording is not None or roles.trial is not None or len(self._spans) > 1
 
     def settle(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """Read as far as the rate needs, and give the blocks from the start again, as samples."""
-        options = self._options
-        timed = self._roles.time is not None
-        if self.by_index and not self.rate and not options.time_unit:
+        options, timed = self._options, self.column
+        blocks = self._watched(blocks)
+        if timed and timed.stated == "sample time" and not self.rate and not options.time_unit:
             blocks = self._try_exact(blocks)
         # Only the end shows the rate and the gaps of a clock, and how many recordings there are.
         needs_clock = not self.rate or options.label_file or options.fill_gaps
         if (timed and needs_clock) or (self._table.in_blocks and not self._table.live):
             blocks = _read_ahead(blocks)
-        blocks = map(self._unfolded, blocks) if self.per_row > 1 else blocks
-        if self._regrid and self.per_row == 1:
+        blocks = map(self._unfolded, blocks) if self._per_row > 1 else blocks
+        if self._regrid and self._per_row == 1:
             from emgcli.io.infer.regrid import regrid
 
             blocks = regrid(blocks, self._spans, 1 / (self._seconds * self.rate), self._table.name)
@@ -87,61 +76,60 @@ class Timing:
             Block(block.recording, block.data, block.labels, block.segments, targets=block.targets) for block in blocks
         )
 
-    def add(self, block: Block) -> None:
-        """Each block, as it is read."""
-        if block.recording is not self._recording:
-            self._close_recording()
-            self._recording = block.recording
-        self._note_dropped(block.recording)
-        self._rows += len(block)
-        if block.times is not None:
-            self._log.add(block.times)
+    def _watched(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """Give each recording its gaps, and at the end measure the rate. An input that breaks off has both too."""
+        failure = None
+        for recording, parts in groupby(blocks, key=lambda block: block.recording):
+            rows, times = 0, Spool(memory_bytes=clock.PIECE_BYTES)
+            # Gaps in the time are known only at the end, and must be merged in order with those of bad rows.
+            drops = [] if self.column else recording.gaps
+            try:
+                for block in parts:
+                    drops += self._dropped_before(rows)
+                    rows += len(block)
+                    if block.times is not None:
+                        times.write(block.times.tobytes())
+                    yield block
+            except BrokenStreamError as error:
+                failure = error
+            drops += self._dropped_before(rows)
+            self._spans[recording] = span = clock.span_of(times) if self.column else Span()
+            if self.column:
+                recording.gaps += self._with_time_gaps(drops, span)
+        if self.column:
+            self._measure_rate(self.column)
+        if failure:
+            raise failure
 
-    def _note_dropped(self, recording: Recording) -> None:
-        if self.dropped:
-            gap, self.dropped = Gap(self._rows, self.dropped, "bad rows"), 0
-            # Gaps in the time are known only at the end, and must be merged in order with these.
-            if self._roles.time is None:
-                recording.gaps.append(self._in_samples(gap))
-            else:
-                self._drops.append(gap)
+    def _dropped_before(self, row: int) -> list[Gap]:
+        count, self._dropped = self._reading.dropped - self._dropped, self._reading.dropped
+        return [Gap(row * self._per_row, count * self._per_row, "bad rows")] if count else []
 
-    def _close_recording(self) -> None:
-        if not (recording := self._recording):
-            return
-        self._note_dropped(recording)
-        self._spans[recording] = span = self._log.span()
-        drops, self._drops, self._log, self._rows = self._drops, [], clock.ClockLog(), 0
-        gaps = {gap.sample: gap for gap in drops}
+    def _with_time_gaps(self, drops: list[Gap], span: Span) -> list[Gap]:
+        size = self._per_row
+        gaps = {gap.sample // size: gap for gap in drops}
         if span.duration > 0:
             # The time skips the rows that were dropped, and those are reported already.
             usual = span.duration / span.steps
-            dropped = {gap.sample: gap.missing or 0 for gap in drops}
+            dropped = {row: (gap.missing or 0) // size for row, gap in gaps.items()}
             span.gaps = [(row, step) for row, step in span.gaps if step > (dropped.get(row, -1) + 1.5) * usual]
             for row, step in span.gaps:
-                missing = min(step / usual, 1e12)
-                gaps[row] = Gap(row, max(round(missing) - 1, 1), "time gap")
-        recording.gaps += [self._in_samples(gap) for _, gap in sorted(gaps.items())]
+                gaps[row] = Gap(row * size, max(round(min(step / usual, 1e12)) - 1, 1) * size, "time gap")
+        return [gaps[row] for row in sorted(gaps)]
 
-    def _in_samples(self, gap: Gap) -> Gap:
-        return Gap(gap.sample * self.per_row, (gap.missing or 0) * self.per_row, gap.reason)
-
-    def finish(self) -> None:
-        """The input has ended: measure the rate, or compare with the one in use."""
-        self._close_recording()
-        if self._roles.time is None:
-            return
-        name, column = self._table.name, self._column
+    def _measure_rate(self, time: Column) -> None:
+        """Or compare with the one in use."""
+        name, is_unnamed_clock = self._table.name, time.kind == "clock" and not time.name
+        column = "the clock time" if is_unnamed_clock else time.shown(self._reading.roles.numbers[0])
         spans = [span for span in self._spans.values() if span.duration > 0]
         if not spans:
             if not self.rate:
                 raise EmgError(f"{name}: {column} does not rise, so it gives no sampling rate; give it with --fs")
             return
-        if self._unit is None:
+        if guessed := self._unit is None:
             step = sum(span.duration for span in spans) / sum(span.steps for span in spans)
-            self._unit = clock.likely_unit(spans[0].first, step, self.rate / self.per_row)
-            self._guessed = self._unit != "s"
-        measured = clock.measured_rate(spans, self._seconds / self.per_row)
+            self._unit = clock.likely_unit(spans[0].first, step, self.rate / self._per_row)
+        measured = clock.measured_rate(spans, self._seconds / self._per_row)
         if self._exact and abs(measured - self._exact) <= 1e-6 * self._exact:
             measured = self._exact
         if not self.rate:
@@ -152,7 +140,7 @@ class Timing:
             if self.rate != measured:
                 messages.note(f"{name}: {self.rate:g} Hz, the device's rate nearest to {measured:g} Hz from {column}")
             elif measured != self._exact or measured < 10:
-                doubtful = self._guessed or measured < 10
+                doubtful = (guessed and self._unit != "s") or measured < 10
                 way_out = "; if the unit is wrong, use --fs or `emg convert --time-unit`" if doubtful else ""
                 messages.note(f"{name}: {measured:g} Hz, from {column} in {self._unit}{way_out}")
         elif not same_rate(self.rate, measured):
@@ -167,15 +155,9 @@ class Timing:
     def _seconds(self) -> float:
         return SECONDS_PER_UNIT[self._unit or "s"]
 
-    @property
-    def _column(self) -> str:
-        assert self._roles.time is not None
-        named = self._table.columns[self._roles.time]
-        return "the clock time" if named.kind == "clock" and not named.name else self._table.shown(self._roles.time)
-
     def _warn_of_faults(self, spans: list[Span]) -> None:
         name, bursty = self._table.name, any(span.bursty for span in spans)
-        regridded = self._regrid and self.per_row == 1 and not bursty
+        regridded = self._regrid and self._per_row == 1 and not bursty
         if gaps := [(step, row) for span in spans for row, step in span.gaps]:
             step, row = max(gaps)
             which = "the longest of" if len(gaps) > 1 else "of"
@@ -213,13 +195,13 @@ class Timing:
         exact = clock.exact_rate(times[:_EXACT_ROWS])
         # Below 1 Hz, the times are more likely in ms.
         if exact and exact >= 1:
-            self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self.per_row
+            self._unit, self._exact = self._unit or "s", (clock.exact_rate(times) or exact) * self._per_row
             if self._table.live and clock.exact_rate(times) and not (self._regrid or self._options.label_file):
                 self.rate = self._exact
         return chain(held, blocks)
 
     def _unfolded(self, block: Block) -> Block:
-        count = self.per_row
+        count = self._per_row
         return block[np.arange(len(block)).repeat(count)].with_data(block.data.reshape(len(block) * count, -1))
 
 

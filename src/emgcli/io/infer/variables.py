@@ -70,7 +70,7 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
 
     texts = {index: extra.texts for index, extra in enumerate(extras, data.shape[1]) if extra.texts is not None}
     pieces = (part(start, end) for start, end in in_rows(rows, len(columns)))
-    read = partial(array_chunks, name, pieces, options.skip_bad, names=texts)
+    read = partial(array_chunks, pieces, names=texts)
     return Table(name, columns, read, partial(part, 0), attributes.stated_rate(arrays, keys[0]))
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import TARGET_PREFIX, from_cell
+from emgcli.io.infer.recordings import in_recordings
 from emgcli.io.native.csv_writer import CLASSIFIER_COLUMNS
 from emgcli.io.table import values
 from emgcli.io.table.names import is_about_the_row, is_counter_name, is_time_name
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.recordings import Cutter
-from emgcli.io.table.types import Column, Roles
+from emgcli.io.table.types import Column, Reading, Roles
 from emgcli.io.text.decimals import decimal_mark
 from emgcli.io.text.layout import MANY_ROWS, Layout, Row
 from emgcli.io.text.lines import Lines
@@ -118,24 +118,24 @@ def _stream(layout: Layout, kind: Kind, name: str, skip_bad: bool) -> Stream:
     )
 
     def blocks() -> Iterator[Block]:
-        cutter = Cutter(lines.name, roles, name)
-        for chunk in RowReader(layout, roles, skip_bad).chunks():
-            count = len(chunk.numbers)
-            spans = np.tile([0.0, 0.0, np.nan], (count, 1))
-            spans[:, : len(times)] = chunk.numbers[:, : len(times)]
-            if np.abs(spans[:, :2]).max(initial=0) >= 1e12:
+        reading = Reading(lines.name, roles, skip_bad)
+        for block in in_recordings(RowReader(layout, reading).chunks(), reading, name):
+            count = len(block)
+            block.times = np.full((count, 3), [0.0, 0.0, np.nan])
+            block.times[:, : len(times)] = block.data[:, : len(times)]
+            if np.abs(block.times[:, :2]).max() >= 1e12:
                 raise EmgError(f"{lines.name}: start and end must be seconds from the recording's start")
-            if chunk.targets is not None:
-                present, chunk.targets = chunk.targets, np.full((count, len(targets)), np.nan)
-                chunk.targets[:, [index is not None for index in targets.values()]] = present
-            yield from cutter.blocks(chunk, chunk.numbers[:, len(times) :] if data else np.ones((count, 1)), spans)
+            if block.targets is not None:
+                present, block.targets = block.targets, np.full((count, len(targets)), np.nan)
+                block.targets[:, [index is not None for index in targets.values()]] = present
+            yield block.with_data(block.data[:, len(times) :] if data else np.ones((count, 1)))
 
     numeric_tags = [tag for tag, index in roles.tags.items() if layout.columns[index].kind != "text"]
     return Stream(header, _checked(blocks(), lines.name, numeric_tags if kind == "features" else []))
 
 
 def _checked(blocks: Iterator[Block], file_name: str, tags: list[str]) -> Iterator[Block]:
-    """At the end, refuse a file with no rows, and warn of `tags` that change as often as a feature might."""
+    """At the end, warn of `tags` that change as often as a feature might."""
     changes: Counter[str] = Counter()
     rows, last_name, last_tags = 0, None, dict[str, str]()
     for block in blocks:
@@ -144,8 +144,6 @@ def _checked(blocks: Iterator[Block], file_name: str, tags: list[str]) -> Iterat
             changes.update(tag for tag in tags if recording.tags.get(tag) != last_tags.get(tag))
         rows, last_name, last_tags = rows + len(block), recording.name, recording.tags
         yield block
-    if not rows:
-        raise EmgError(f"{file_name} has a header but no rows; check the command that wrote it")
     if changing := [tag for tag, count in changes.items() if count > rows / 10]:
         messages.warn(_taken_as_tags(file_name, changing))
 

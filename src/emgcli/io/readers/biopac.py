@@ -7,8 +7,8 @@ from typing import IO, Any
 from emgcli import limits, messages
 from emgcli.io.codec import isolated
 from emgcli.io.codec.source import ByteSource
+from emgcli.io.table.arrays import signals_table
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.signals import signals_table
 from emgcli.io.table.types import Column, Table
 
 
@@ -18,7 +18,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         seconds = messages.listed([f"{joint:g} s" for joint in joints])
         messages.note(f"{source.name}: the recording was stopped and resumed at {seconds}; --from and --to pick a part")
     columns = [Column(name, "number", unit, rate=rate) for name, unit, rate in about["channels"]]
-    return signals_table(source.name, columns, signals.__getitem__, options.skip_bad)
+    return signals_table(source.name, columns, signals.__getitem__)
 
 
 def _channels(path: str, name: str) -> isolated.Unpacked:

@@ -9,8 +9,8 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec import isolated
 from emgcli.io.codec.source import ByteSource
+from emgcli.io.table.arrays import signals_table
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.signals import signals_table
 from emgcli.io.table.types import Column, Table
 
 _BLOCK_BYTES = 512
@@ -25,7 +25,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     if about["unread"]:
         messages.warn(f"{source.name} seems longer than the {data.shape[1]} samples that it states; export it as CSV")
     columns = [Column(name, "number", unit, text, about["rate"]) for name, unit, text in about["channels"]]
-    return signals_table(source.name, columns, lambda index: data[index], options.skip_bad)
+    return signals_table(source.name, columns, lambda index: data[index])
 
 
 def _analog_channels(path: str, name: str, skip_bad: bool) -> isolated.Unpacked:

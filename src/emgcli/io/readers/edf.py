@@ -15,8 +15,8 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.codec.zipio import Write
+from emgcli.io.table.arrays import signals_table
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.signals import signals_table
 from emgcli.io.table.types import Column, Table
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import Array, Block, Floats, Header, Ints, Stream, Texts, runs
@@ -61,7 +61,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             return np.asarray(signals[index].data)
 
     labels = partial(_labels, lasting) if lasting else None
-    return signals_table(name, columns, samples_of, options.skip_bad, labels=labels, seconds=end)
+    return signals_table(name, columns, samples_of, labels, seconds=end)
 
 
 def _labels(annotations: list[Any], rows: int, rate: float) -> tuple[Ints, Texts]:

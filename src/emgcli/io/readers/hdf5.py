@@ -11,8 +11,8 @@ from emgcli import limits
 from emgcli.io.codec import isolated
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.infer.variables import table_of
+from emgcli.io.table.arrays import signals_table
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.signals import signals_table
 from emgcli.io.table.types import Column, Table
 from emgcli.stream.types import Array, natural_order
 
@@ -22,7 +22,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     if "keys" in about:
         return table_of(source.name, dict(zip(about["keys"], arrays, strict=True)), options)
     columns = [Column(label, about=sensor, rate=rate) for label, sensor, rate in about["channels"]]
-    return signals_table(source.name, columns, arrays.__getitem__, options.skip_bad)
+    return signals_table(source.name, columns, arrays.__getitem__)
 
 
 class Loader:

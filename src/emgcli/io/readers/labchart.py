@@ -6,9 +6,9 @@ import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
+from emgcli.io.table.arrays import signals_table
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.signals import signals_table
-from emgcli.io.table.types import Chunk, Column, Roles, Table
+from emgcli.io.table.types import Chunk, Column, Reading, Table
 from emgcli.stream.types import Array, Floats
 
 VARIABLES = {"data", "datastart", "dataend", "samplerate"}
@@ -54,9 +54,10 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
             with np.errstate(all="ignore"):
                 return np.asarray((stored + offsets[index, block]) * scales[index, block])
 
-        return signals_table(name, columns, samples_of, options.skip_bad)
+        return signals_table(name, columns, samples_of)
 
-    def read(roles: Roles) -> Iterator[Chunk]:
+    def read(reading: Reading) -> Iterator[Chunk]:
+        roles = reading.roles
         for block in range(shape[1]):
             alike = [rates[index, block] == columns[index].rate for index in (*roles.numbers, *roles.texts)]
             alike += [rates[index, block] in (0, columns[index].rate) for index in roles.targets]
@@ -66,7 +67,7 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
                     "pick others with `emg convert --columns`, or export that block by itself"
                 )
                 continue
-            for number, chunk in enumerate(table_of_block(block).read(roles)):
+            for number, chunk in enumerate(table_of_block(block).read(reading)):
                 chunk.restart = number == 0
                 yield chunk
 

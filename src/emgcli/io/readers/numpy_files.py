@@ -47,7 +47,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             if len(piece) < end - start:
                 raise source.cut_off()
 
-    chunks = partial(array_chunks, name, pieces(), options.skip_bad)
+    chunks = partial(array_chunks, pieces())
     with np.errstate(all="ignore"):
         start = first.astype(float)
     return Table(name, [Column() for _ in range(width)], chunks, lambda count: start[:count])

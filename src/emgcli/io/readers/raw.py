@@ -58,7 +58,7 @@ def raw_table(source: ByteSource, options: ImportOptions) -> Table:
         messages.warn(f"{problem}, which were dropped")
 
     pieces = frames(source.read_some, sample_type, channels, cut_short)
-    read = partial(array_chunks, source.name, pieces, options.skip_bad)
+    read = partial(array_chunks, pieces)
     return Table(source.name, [Column() for _ in range(channels)], read, live=source.is_pipe)
 
 

@@ -42,7 +42,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         return content
 
     pieces = frames(read_data, sample_type, channels, lambda _: messages.warn(f"{source.name} ends mid-sample"))
-    chunks = partial(array_chunks, source.name, pieces, options.skip_bad)
+    chunks = partial(array_chunks, pieces)
     half = 1 << (8 * size - 1)
     device = {} if code == _FLOAT else {"range": [0, 255] if size == 1 else [-half, half - 1]}
     columns = [Column() for _ in range(channels)]

@@ -12,8 +12,8 @@ from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.readers.catalogue import suffix_of
 from emgcli.io.readers.raw import SampleType
+from emgcli.io.table.arrays import signals_table
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.signals import signals_table
 from emgcli.io.table.types import Column, Table
 from emgcli.stream.types import Array
 
@@ -76,7 +76,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         missing = stored == -(1 << (_STORAGE[signal.format][1] - 1))
         return np.where(missing, np.nan, (stored - signal.baseline) / signal.gain)
 
-    return signals_table(name, [signal.column for signal in signals], samples_of, options.skip_bad)
+    return signals_table(name, [signal.column for signal in signals], samples_of)
 
 
 def _parsed(text: str, name: str, options: ImportOptions) -> tuple[list[_Signal], int]:

@@ -1,59 +1,24 @@
 """Arrays in memory or on their way, as the rows of a table."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
-from emgcli import messages
+from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table import values
-from emgcli.io.table.types import Chunk, Roles
-from emgcli.stream.types import Array, Floats, Texts, rows_per_block, run_values, runs
+from emgcli.io.table.types import Chunk, Column, Reading, Table
+from emgcli.stream.types import Array, Floats, Ints, Texts, rows_per_block, run_values, runs
 
-
-class DroppedRows:
-    """Refuses a damaged row, or counts it under --skip-bad."""
-
-    def __init__(self, name: str, skip_bad: bool) -> None:
-        self._name = name
-        self.skip_bad = skip_bad
-        self._count = 0
-        self._first = ""
-
-    def add(self, where: str, problem: str, count: int = 1) -> None:
-        if not self.skip_bad:
-            raise EmgError(f"{self._name}, {where}: {problem}; `emg convert --skip-bad` drops such rows")
-        self._first = self._first or f"{where}: {problem}"
-        self._count += count
-
-    def report(self, kept: int) -> None:
-        if not self._count:
-            return
-        first = f"first at {self._first}" if self._count > 1 else self._first
-        messages.warn(f"{self._name}: dropped {messages.counted(self._count, 'bad row')} ({first})")
-        if kept and self._count > max(kept / 4, 8):
-            messages.warn(
-                f"{self._name}: that is {self._count / (self._count + kept):.0%} of the rows, so the rest may not be "
-                "the signal that was recorded; if columns differ in rate or length, pick with --columns instead"
-            )
-
-
-def advice_for_many(sound_columns: list[int]) -> str:
-    """The end of the error for a bad row that most others are like."""
-    if not sound_columns:
-        return "and most rows after it are bad too; split the file there, or check --columns and --header-line"
-    numbers = ",".join(str(index + 1) for index in sound_columns)
-    return (
-        "and most rows after it are bad too, as when columns differ in rate or length; "
-        f"pick those that go on with `emg convert --columns {numbers}`"
-    )
+# Given the number of rows and their rate: an index per row, and the labels that those pick.
+Labels = Callable[[int, float], tuple[Ints, Texts]]
 
 
 def array_chunks(
-    name: str,
     pieces: Iterable[Array],
-    skip_bad: bool,
-    roles: Roles,
+    reading: Reading,
     names: dict[int, Texts] | None = None,
     places: dict[int, int] | None = None,
 ) -> Iterator[Chunk]:
@@ -62,35 +27,69 @@ def array_chunks(
     A column that has `names` holds indices into them. `places` says where each column stands in the pieces, if they
     do not hold the whole table.
     """
+    roles = reading.roles
     place = places or {index: index for index in roles.taken()}
     numbers, targets = ([place[index] for index in indices] for indices in (roles.numbers, roles.targets))
-    bad = DroppedRows(name, skip_bad)
-    row = kept = 0
+    row = 0
     for piece in pieces:
         with np.errstate(all="ignore"):
             data = piece[:, numbers].astype(np.float64, order="C")
-        texts = {index: _as_texts(piece[:, place[index]], (names or {}).get(index)) for index in roles.texts}
-        sound = np.asarray(np.isfinite(data).all(axis=1))
+        finite = np.isfinite(data)
+        sound = np.asarray(finite.all(axis=1))
         for start, end in runs(sound):
             if sound[start]:
-                chunk = Chunk(data[start:end], {index: column[start:end] for index, column in texts.items()})
-                chunk.targets = missing_as_nan(piece[start:end, targets]) if targets else None
-                yield chunk
+                rows = piece[start:end]
+                texts = {index: _as_texts(rows[:, place[index]], (names or {}).get(index)) for index in roles.texts}
+                reading.kept += end - start
+                yield Chunk(data[start:end], texts, targets=missing_as_nan(rows[:, targets]) if targets else None)
             else:
-                if not skip_bad:
-                    _refuse_if_usual(data[start:], row + start, name, roles)
-                bad.add(f"row {row + start + 1}", "a value is NaN or infinite", end - start)
-                yield Chunk(data[:0], {}, dropped=end - start)
-        row, kept = row + len(piece), kept + int(sound.sum())
-    bad.report(kept)
+                lacking = partial(np.logical_not, finite[start:])
+                reading.drop(f"row {row + start + 1}", "a value is NaN or infinite", end - start, lacking)
+        row += len(piece)
 
 
-def _refuse_if_usual(rest: Floats, row: int, name: str, roles: Roles) -> None:
-    """Where some columns lack most values, dropping those rows would give a wrong signal."""
-    lacking = np.mean(~np.isfinite(rest[:, -len(roles.channels) :]), axis=0) >= 0.5
-    if len(rest) >= max(min(row / 50, 200), 8) and lacking.any() and not lacking.all():
-        sound = [index for index, lacks in zip(roles.channels, lacking, strict=True) if not lacks]
-        raise EmgError(f"{name}, row {row + 1}: a value is NaN or infinite, {advice_for_many(sound)}")
+def signals_table(
+    name: str,
+    columns: list[Column],
+    samples_of: Callable[[int], Array],
+    labels: Labels | None = None,
+    seconds: float = math.inf,
+) -> Table:
+    """Signals that a file holds one by one, each at a rate of its own. What lies past `seconds` is left out."""
+    if not columns or not all(0 < (column.rate or 0) < math.inf for column in columns):
+        raise EmgError(f"{name} holds no signals, or its header is damaged; export it again")
+    limits.check(name, "channels", len(columns), limits.MAX_CHANNELS)
+    label_index = len(columns)
+
+    def read(reading: Reading) -> Iterator[Chunk]:
+        roles = reading.roles
+        signals = [index for index in (*roles.numbers, *roles.texts) if index != label_index]
+        rates = {columns[index].rate for index in signals}
+        if len(rates) > 1 or label_index in (*roles.numbers, *roles.targets):
+            raise EmgError(f"{name}: the chosen columns are not all signals at one rate; check --columns")
+        rate = rates.pop() or 1.0
+        loaded = {index: samples_of(index) for index in signals}
+        rows = round(min(*map(len, loaded.values()), max(seconds, 0) * rate))
+        if (longest := min(max(map(len, loaded.values())), seconds * rate)) > rows + 1:
+            messages.warn(
+                f"{name}: the channels differ in length, so the last {longest - rows:.0f} samples are left out"
+            )
+        for index in roles.targets:
+            loaded[index] = _held(samples_of(index), (columns[index].rate or rate) / rate, rows)
+        names = {}
+        if labels and label_index in roles.texts:
+            loaded[label_index], names[label_index] = labels(rows, rate)
+        spans = in_rows(rows, len(loaded))
+        pieces = (np.column_stack([samples[start:end] for samples in loaded.values()]) for start, end in spans)
+        return array_chunks(pieces, reading, names, {index: at for at, index in enumerate(loaded)})
+
+    return Table(name, [*columns, Column("label", "text")] if labels else columns, read, aligns_targets=True)
+
+
+def _held(samples: Array, ratio: float, rows: int) -> Array:
+    """For each row, the latest of the samples, which come `ratio` times as often; NaN past their end."""
+    latest = np.minimum(np.arange(rows) * ratio + 1e-6, len(samples)).astype(np.int64)
+    return np.append(samples.astype(float), np.nan)[latest]
 
 
 def missing_as_nan(targets: Array) -> Floats:

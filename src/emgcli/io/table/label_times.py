@@ -11,7 +11,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.io.table.timebase import SECONDS_PER_UNIT, Span
+from emgcli.io.table.types import SECONDS_PER_UNIT, Span
 from emgcli.stream.gaps import is_filled
 from emgcli.stream.types import Block, Floats, Ints, Recording, Texts
 

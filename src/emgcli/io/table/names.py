@@ -1,7 +1,12 @@
-"""What a column's name or unit says that it holds."""
+"""What a column's name or unit says that it holds, and the names that channels and targets get."""
 
 import re
+from collections import Counter
 from functools import lru_cache
+
+from emgcli import limits
+from emgcli.io.codec.cells import TARGET_PREFIX
+from emgcli.stream.types import RESERVED_COLUMNS, default_channels
 
 _TIME = (
     r"(?:.* )?(?:time ?stamps?|time|zeit|zeitstempel|tiempo|temps|tempo|tijd|czas|время|时间|時間|时间戳"
@@ -50,19 +55,15 @@ def voltage_unit(unit: str) -> str:
     return _VOLTAGE_UNITS.get(unit.lower(), "")
 
 
-def is_channel_name(name: str) -> bool:
-    """The usual names, which need no further look."""
-    return bool(re.fullmatch(r"(?:s?emg|ch|channel|) ?\d+|s?emg", words(name)))
-
-
 def suggests_channel(name: str) -> bool:
     """Then a column that only rises is still no clock or counter."""
     return bool(re.search(r"emg|^ch(?:annel)? ?\d", words(name)))
 
 
 def _says(pattern: str, name: str) -> bool:
-    # Compiling the long patterns would slow the start of every command.
-    return bool(name) and not is_channel_name(name) and bool(re.fullmatch(pattern, words(name)))
+    # The usual names need no further look. Compiling the long patterns would slow the start of every command.
+    is_usual = not name or re.fullmatch(r"(?:s?emg|ch|channel|) ?\d+|s?emg", words(name))
+    return not is_usual and bool(re.fullmatch(pattern, words(name)))
 
 
 def is_time_name(name: str) -> bool:
@@ -98,3 +99,25 @@ def is_other_sensor(name: str, about: str, unit: str) -> bool:
         if (other := _says(_OTHER_SENSOR, rest)) or emg:
             return other
     return False
+
+
+def channel_names(given: list[str]) -> tuple[str, ...]:
+    """Unique, and none that means something else in a CSV header."""
+    return _unique([name or default for name, default in zip(given, default_channels(len(given)), strict=True)])
+
+
+def target_names(given: list[str]) -> tuple[str, ...]:
+    """For columns of these names. Those with none are `target1`, `target2` and so on."""
+    bare = (name.removeprefix(TARGET_PREFIX).removeprefix(TARGET_PREFIX.upper()) for name in given)
+    return _unique([name or f"target{number}" for number, name in enumerate(bare, 1)])
+
+
+def _unique(given: list[str]) -> tuple[str, ...]:
+    names = [name[: limits.MAX_LABEL_CHARS] for name in given]
+    uses = Counter(names)
+    taken = {*RESERVED_COLUMNS, *(name for name in names if uses[name] == 1 and name.lower() not in RESERVED_COLUMNS)}
+    for place, name in enumerate(names):
+        if uses[name] > 1 or name.lower() in RESERVED_COLUMNS:
+            names[place] = next(new for n in range(1, 2 * len(names) + 1) if (new := f"{name}_{n}") not in taken)
+            taken.add(names[place])
+    return tuple(names)

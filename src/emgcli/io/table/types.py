@@ -4,8 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from emgcli import messages
+from emgcli.errors import EmgError
 from emgcli.io.table.values import CellKind
-from emgcli.stream.types import Floats, Texts
+from emgcli.stream.types import Bools, Floats, Texts
+
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 
 # What a file says that a column holds. "emg" overrules any name. A "channel" is a signal of any sensor, unless it is
 # named like a label, a counter or a marker. A "sample time" is the sample's index over the rate, from 0 in each
@@ -73,25 +77,68 @@ class Chunk:
 
     numbers: Floats
     texts: dict[int, Texts]
-    # Just before these rows: how many were dropped, and whether the file began anew.
-    dropped: int = 0
+    # The file began anew just before these rows.
     restart: bool = False
     # If any were wanted; NaN where one is missing.
     targets: Floats | None = None
 
 
 @dataclass
+class Reading:
+    """One pass over a table: the columns that are wanted, and the count of its sound and its bad rows."""
+
+    file_name: str
+    roles: Roles
+    skip_bad: bool
+    kept: int = 0
+    # A reader gives out the rows before a bad one first, so this shows where the gap is.
+    dropped: int = 0
+    _first_problem: str = ""
+
+    def drop(self, where: str, problem: str, count: int, lacking: Callable[[], Bools]) -> None:
+        """Or refuse, without --skip-bad. `lacking` says which of `Roles.numbers` each of the next rows lacks."""
+        if not self.skip_bad:
+            raise EmgError(f"{self.file_name}, {where}: {problem}{self._advice(lacking())}")
+        self._first_problem = self._first_problem or f"{where}: {problem}"
+        self.dropped += count
+
+    def _advice(self, lacking: Bools) -> str:
+        """Where most rows are bad, dropping them would give a wrong signal."""
+        sound = [index for index, lacks in zip(self.roles.numbers, lacking.T, strict=True) if not lacks.any()]
+        at_the_very_end = len(lacking) < max(min(self.kept / 50, 200), 8)
+        # If the time alone goes on, it stays true for the rows that are kept.
+        if at_the_very_end or lacking.any(axis=1).mean() < 0.5 or sound == [self.roles.time]:
+            return "; `emg convert --skip-bad` drops such rows"
+        if not sound:
+            return ", and most rows after it are bad too; split the file there, or check --columns and --header-line"
+        numbers = ",".join(str(index + 1) for index in sound if index != self.roles.time)
+        return (
+            ", and most rows after it are bad too, as when columns differ in rate or length; "
+            f"pick those that go on with `emg convert --columns {numbers}`"
+        )
+
+    def report(self) -> None:
+        name, dropped = self.file_name, self.dropped
+        if dropped:
+            first = f"first at {self._first_problem}" if dropped > 1 else self._first_problem
+            messages.warn(f"{name}: dropped {messages.counted(dropped, 'bad row')} ({first})")
+        if self.kept and dropped > max(self.kept / 4, 8):
+            messages.warn(
+                f"{name}: that is {dropped / (dropped + self.kept):.0%} of the rows, so the rest may not be "
+                "the signal that was recorded; if columns differ in rate or length, pick with --columns instead"
+            )
+
+
+@dataclass
 class Table:
     name: str
     columns: list[Column]
-    read: Callable[[Roles], Iterator[Chunk]]
+    read: Callable[[Reading], Iterator[Chunk]]
     # So many rows from the start, with NaN for what is not a number. None if no column can be a clock in disguise.
     first_rows: Callable[[int], Floats] | None = None
     # The sampling rate, if the file states one for all columns.
     rate: float | None = None
     live: bool = False
-    # Tells the user of the format's own doubts about the channels that were found.
-    check_channels: Callable[[list[int]], None] | None = None
     # It may hold several recordings, one after the other.
     in_blocks: bool = False
     # The rates that its device can have, of which the time column shows the one in use.
@@ -103,3 +150,22 @@ class Table:
     def shown(self, index: int) -> str:
         """A column, for a message."""
         return self.columns[index].shown(index)
+
+
+@dataclass
+class Span:
+    """One recording's clock, in the unit of the column."""
+
+    rows: int = 0
+    first: float = 0.0
+    # The steps that count toward the rate, and the time they take.
+    steps: int = 0
+    duration: float = 0.0
+    # How far the steps that are no gaps differ from each other.
+    spread: float = 0.0
+    even: bool = True
+    # Most rows come in bursts, so the times are those of arrival, not of sampling.
+    bursty: bool = False
+    backward: int = 0
+    # The row after each gap, and the step that leads to it.
+    gaps: list[tuple[int, float]] = field(default_factory=list)

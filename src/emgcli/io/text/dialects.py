@@ -7,7 +7,7 @@ import numpy as np
 
 from emgcli import limits
 from emgcli.io.table.options import ImportOptions
-from emgcli.io.table.types import Roles, Table
+from emgcli.io.table.types import Reading, Roles, Table
 from emgcli.io.text import emg_csv, vendors
 from emgcli.io.text.data_start import Text
 from emgcli.io.text.guess import guess
@@ -42,11 +42,10 @@ def text_table(lines: Lines, options: ImportOptions) -> Table:
     table = Table(
         lines.name,
         layout.columns,
-        lambda roles: RowReader(layout, roles, options.skip_bad).chunks(),
+        lambda reading: RowReader(layout, reading).chunks(),
         layout.first_numbers,
         layout.rate,
         live=lines.is_pipe,
-        check_channels=layout.check_channels,
         in_blocks=bool(layout.blocks and not layout.blocks.joined_at),
         device_rates=layout.device_rates,
     )
@@ -58,10 +57,9 @@ def _transposed(table: Table, options: ImportOptions) -> Table:
     from emgcli.io.infer.variables import table_of
 
     numbers = [index for index, column in enumerate(table.columns) if column.kind == "number"]
-    parts, count = [], 0
-    for chunk in table.read(Roles(numbers)):
+    reading, parts = Reading(table.name, Roles(numbers), options.skip_bad), [np.empty((0, len(numbers)))]
+    for chunk in table.read(reading):
         parts.append(chunk.numbers)
-        count += len(chunk.numbers)
-        limits.check(table.name, "channels", count, limits.MAX_CHANNELS)
-    data = np.concatenate([np.empty((0, len(numbers))), *parts])
-    return replace(table_of(table.name, {"data": data}, options), rate=table.rate)
+        limits.check(table.name, "channels", reading.kept, limits.MAX_CHANNELS)
+    reading.report()
+    return replace(table_of(table.name, {"data": np.concatenate(parts)}, options), rate=table.rate)

@@ -1,12 +1,9 @@
 """emg's own CSV of a signal: `time` from 0.0, the channels, the targets, then labels and tags."""
 
 from dataclasses import replace
-from functools import partial
 from itertools import islice, takewhile
 
-from emgcli import messages
 from emgcli.io.codec.cells import is_target_heading
-from emgcli.io.table.names import is_other_sensor
 from emgcli.io.table.types import Column
 from emgcli.io.text.data_start import Text
 from emgcli.io.text.guess import columns_of, guess, read_headings
@@ -40,7 +37,6 @@ def _completed(layout: Layout, text: Text, header_line: int | None) -> Layout:
     layout.columns = columns = columns_of(rows)
     read_headings(layout, rows, header_line)
     layout.decimal, layout.least_cells = text.options.decimal or ".", len(columns)
-    layout.check_channels = partial(_check_channels, layout.name, columns)
     first_target = _first_target(columns, channels_chosen=bool(text.options.columns))
     for index, column in enumerate(columns):
         column.stated = "target" if index >= first_target and is_target_heading(column.name) else "channel"
@@ -55,19 +51,3 @@ def _first_target(columns: list[Column], *, channels_chosen: bool) -> int:
     if not (plain or channels_chosen):
         return len(columns)
     return max((index for index in plain if columns[index].kind == "number"), default=0)
-
-
-def _check_channels(name: str, columns: list[Column], indices: list[int]) -> None:
-    """What emg wrote as a channel reads back as one, whatever it is called."""
-    channels = [columns[index] for index in indices]
-    if targets := [column.name for column in channels if is_target_heading(column.name)]:
-        messages.warn(
-            f"{name}: {messages.listed(targets)} is taken as a channel, since targets follow the channels; "
-            "`emg convert --target-column` makes it a target"
-        )
-    others = [column.name for column in channels if is_other_sensor(column.name, column.about, column.unit)]
-    if 0 < len(others) < len(channels):
-        messages.note(
-            f"{name}: {messages.listed(others)} may not be EMG; `emg convert --columns` picks the channels, "
-            "and `--target-column` what a regression is to predict"
-        )

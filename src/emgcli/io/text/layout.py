@@ -1,7 +1,6 @@
 """What a dialect gives: where a text's rows are, how they are written, and what its columns hold."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -98,10 +97,9 @@ class Layout:
     # The data ends at the first blank row; other tables follow.
     ends_at_blank: bool = False
     blocks: BlockHeaders | None = None
-    # These three are passed on to the `Table`.
+    # These two are passed on to the `Table`.
     rate: float | None = None
     device_rates: tuple[float, ...] = ()
-    check_channels: Callable[[list[int]], None] | None = None
 
     @property
     def name(self) -> str:

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from emgcli import limits, messages
-from emgcli.errors import EmgError
 from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
-from emgcli.io.table.arrays import DroppedRows, advice_for_many, missing_as_nan
-from emgcli.io.table.types import Chunk, Roles
+from emgcli.io.table.arrays import missing_as_nan
+from emgcli.io.table.types import Chunk, Reading
 from emgcli.io.text.layout import Layout
 from emgcli.io.text.serial_log import MOST_ASIDES, UNREADABLE, Rewriter, is_status
 from emgcli.io.text.totals import Totals
-from emgcli.stream.types import Array, Floats, Texts, run_values
+from emgcli.stream.types import Array, Bools, Floats, Texts, run_values
 
 # NumPy's parser takes longer to set up than so few lines take in Python.
 _FEW_CELLS = 24
@@ -29,7 +28,8 @@ class _BadRow(Exception):
 
 
 class RowReader:
-    def __init__(self, layout: Layout, roles: Roles, skip_bad: bool) -> None:
+    def __init__(self, layout: Layout, reading: Reading) -> None:
+        self._reading, roles = reading, reading.roles
         lines, numbers, texts = layout.lines, roles.numbers, roles.texts
         self._lines, self._layout, self._roles = lines, layout, roles
         # The targets are parsed with the numbers, and set apart at the end.
@@ -39,13 +39,12 @@ class RowReader:
         self._clocks = {index for index in numbers if layout.columns[index].kind == "clock"}
         self._width = len(layout.columns)
         self._least = max(layout.least_cells, max(numbers, default=0) + 1)
-        self._bad = DroppedRows(lines.name, skip_bad)
-        self._dropped = self._empty_rows = self._empty_among_rows = 0
+        self._empty_rows = self._empty_among_rows = 0
         self._restart = self._ended = self._rows_seen = False
         self._all_numbers = len(set(self._numbers)) == self._width and not texts and not self._clocks
         self._batches = lines.batches(layout.start)
-        # The rows so far; and the first and the count of the latest lines on which every wanted column was empty.
-        self._rows = self._absent_from = self._absent = 0
+        # The first and the count of the latest lines on which every wanted column was empty.
+        self._absent_from = self._absent = 0
         self._pieces = 1
         self._status_lines = self._status_in_a_row = 0
         self._first_status = ""
@@ -67,15 +66,12 @@ class RowReader:
                 yield chunk
             else:
                 yield from self._line_by_line(first, lines)
-        if self._dropped:
-            yield Chunk(np.empty((0, self._needed)), {}, self._dropped)
         self._report()
 
     def _report(self) -> None:
         name = self._lines.name
-        self._bad.report(self._rows)
         self._totals.report()
-        if self._absent and self._rows and not self._ragged:
+        if self._absent and self._rows_seen and not self._ragged:
             messages.note(f"{name}: the chosen columns end at line {self._absent_from - 1}, before the others")
         if self._status_lines:
             messages.note(f"{name}: skipped {messages.counted(self._status_lines, 'status line')} {self._first_status}")
@@ -93,13 +89,13 @@ class RowReader:
         self._empty_among_rows = self._empty_rows
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
-        chunk = Chunk(numbers, dict(zip(self._texts, texts, strict=True)), self._dropped, self._restart)
-        self._rows += len(numbers)
+        chunk = Chunk(numbers, dict(zip(self._texts, texts, strict=True)), self._restart)
+        self._reading.kept += len(numbers)
         if not self._lines.is_pipe:
             self._totals.add(numbers[:, : self._needed])
         if self._roles.targets:
             chunk.numbers, chunk.targets = numbers[:, : self._needed], missing_as_nan(numbers[:, self._needed :])
-        self._dropped, self._restart = 0, False
+        self._restart = False
         return chunk
 
     def _at_once(self, lines: list[str]) -> Chunk | None:
@@ -220,38 +216,20 @@ class RowReader:
 
     def _drop(self, number: int, problem: str, lines: list[str], first: int, count: int = 1) -> None:
         """`lines`, numbered from `first`, are the batch at hand."""
-        if not self._bad.skip_bad:
-            more = [] if self._lines.is_pipe else chain.from_iterable(batch for _, batch in self._batches)
-            following = filter(str.strip, chain(lines[max(number - first, 0) :], more))
-            self._refuse_if_usual(number, problem, list(islice(following, _LINES_AFTER)))
-        self._bad.add(f"line {number}", problem, count)
-        self._dropped += count
 
-    def _refuse_if_usual(self, number: int, problem: str, lines: list[str]) -> None:
-        """Where most rows are bad, dropping them would give a wrong signal, so that is not the advice."""
-        needed, bad_rows = self._numbers[: self._needed], 0
-        failing: set[int] = set()
-        for line in lines:
-            try:
-                cells = self._cells(line)
-            except _BadRow:
-                cells = values.split(line, self._layout.delimiter)
-                if len(cells) > self._width or line.startswith(UNREADABLE):
-                    cells = []
-            cells += [""] * (self._width - len(cells))
-            faults = {
-                index for index in needed if values.is_missing(cells[index]) or values.kind_of(cells[index]) == "text"
-            }
-            bad_rows += bool(faults)
-            failing |= faults
-        at_the_very_end = len(lines) < min(_LINES_AFTER, self._rows / 50)
-        if len(lines) < 8 or 2 * bad_rows < len(lines) or at_the_very_end:
-            return
-        sound = [index for index in needed if index not in failing]
-        channels = [index for index in sound if index != self._roles.time]
-        # If the time alone goes on, it stays true for the rows that are kept.
-        if channels or not sound:
-            raise EmgError(f"{self._lines.name}, line {number}: {problem}, {advice_for_many(channels)}")
+        def lacking() -> Bools:
+            more = [] if self._lines.is_pipe else chain.from_iterable(batch for _, batch in self._batches)
+            following = islice(filter(str.strip, chain(lines[max(number - first, 0) :], more)), _LINES_AFTER)
+            rows = list(map(self._lacking, following))
+            return np.array(rows, bool).reshape(len(rows), self._needed)
+
+        self._reading.drop(f"line {number}", problem, count, lacking)
+
+    def _lacking(self, line: str) -> list[bool]:
+        """For each of the needed numbers."""
+        cells = [] if line.startswith(UNREADABLE) else self._split(line)
+        cells = (cells if len(cells) <= self._width or self._ragged else []) + [""] * self._width
+        return [values.is_missing(cells[at]) or values.kind_of(cells[at]) == "text" for at in self._roles.numbers]
 
     def _gathered(self, numbers: list[list[float]], texts: list[list[str]]) -> Iterator[Chunk]:
         """Hand over the rows so far, and empty the lists."""
@@ -261,13 +239,17 @@ class RowReader:
             numbers.clear()
             texts.clear()
 
-    def _cells(self, line: str) -> list[str]:
-        if line.startswith(UNREADABLE):
-            raise _BadRow(f"{_shown(line[1:])} is not like the other lines")
+    def _split(self, line: str) -> list[str]:
         cells = values.split(line, self._layout.delimiter)
         # A comment may follow the last column.
         while len(cells) > self._width and values.unquoted(cells[-1])[:1] in ("", "#"):
             cells.pop()
+        return cells
+
+    def _cells(self, line: str) -> list[str]:
+        if line.startswith(UNREADABLE):
+            raise _BadRow(f"{_shown(line[1:])} is not like the other lines")
+        cells = self._split(line)
         if not (self._least <= len(cells) <= self._width or self._ragged):
             found = messages.counted(len(cells), "field")
             raise _BadRow(

@@ -7,8 +7,7 @@ from emgcli.errors import EmgError
 from emgcli.io.infer import clock, rising
 from emgcli.io.table import names
 from emgcli.io.table.pick import pick_columns
-from emgcli.io.table.timebase import SECONDS_PER_UNIT
-from emgcli.io.table.types import Column
+from emgcli.io.table.types import SECONDS_PER_UNIT, Column
 from emgcli.sources.gaps import ClockWatch, CounterWatch
 from emgcli.sources.serial.decoder import Decoder
 from emgcli.sources.source import channel_names, common_unit
