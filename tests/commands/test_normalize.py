@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.io.outputs import write_stream
 from emgcli.stream.history import read_step
 
-from support import collect, emg, load, random_cuts, refused, signal_of
+from support import collect, emg, load, random_cuts, refused, save_signal, shell, signal_of
 
 EFFORT = np.repeat([1, 20, 1], 2000)[:, None]
 MVC = np.random.default_rng(0).normal(size=(6000, 2)) * EFFORT * [1, 3]
@@ -97,6 +98,50 @@ def test_doubtful_results_get_a_warning():
     )
     dead = emg(f"{ENVELOPE} {saved('dead', MVC * [1, 0] + 3)} | normalize --peak")
     assert "no signal in ta" in dead.stderr and not dead.npz["data"][:, 1].any()
+
+
+def test_every_channel_far_above_its_maximum_is_named_and_the_worst_first():
+    late = np.column_stack([6 * MVC[:, 0], 30 * np.roll(MVC[:, 1], 1500)])
+    (_, warning) = emg(f"{ENVELOPE} {saved('t', late)} | normalize --mvc {saved('m', MVC)}").stderr.splitlines()
+    assert "ta of t passes 500% of its maximum (3000%), and so do sol (600%)" in warning
+
+
+def of_subject(name, level, subject=None):
+    return save_signal(f"{name}.npz", [[level], [0]], name=name, tags=subject and {"subject": subject})
+
+
+def test_each_subject_is_divided_by_their_own_maximum():
+    p1, p2 = (f"--mvc {of_subject(f'max{n}', level, f'p{n}')}" for n, level in ((1, 10), (2, 40)))
+    first, second, untagged = of_subject("a", 5, "p1"), of_subject("b", 10, "p2"), of_subject("c", 5)
+    result = emg(f"normalize {p1} {p2} {first} {second}")
+    assert result.npz["data"][::2, 0].tolist() == [50, 25] and "warning" not in result.stderr
+    assert [each["notes"]["divisors"] for each in result.npz["meta"]["recordings"]] == [{"ch1": 10}, {"ch1": 40}]
+    stored = read_step(result.npz["meta"]["history"][-1])
+    assert next(stored.run(signal_of([[20]], tags={"subject": "p2"})).blocks).data.tolist() == [[50]]
+
+    assert emg(f"normalize {p1} {untagged}").npz["data"][0, 0] == 50
+    assert "b is of subject p2, but the maxima are those of p1" in emg(f"normalize {p1} {second}", status=1).stderr
+    assert "c has no tag `subject`" in emg(f"normalize {p1} {p2} {untagged}", status=1).stderr
+    refused(f"normalize {p1} {p2} --mvc {untagged} {first}", "c.npz does not say")
+    assert "p1, p2 were all divided by the same" in emg(f"normalize --mvc {untagged} {first} {second}").stderr
+
+
+def test_references_that_the_shell_made_into_inputs_are_noticed():
+    for name in ("max1", "max2", "mvc1", "mvc2", "trial"):
+        of_subject(name, 1)
+    assert "mvc2.npz is read as an input" in emg("normalize --mvc mvc1.npz mvc2.npz trial.npz").stderr
+    assert "warning" not in emg("normalize --mvc mvc1.npz mvc1.npz trial.npz").stderr
+    assert "piped input is not read" in shell("cat trial.npz | emg normalize --mvc max*.npz").stderr
+    assert "warning" not in shell("emg normalize --mvc max1.npz trial.npz").stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, the loop's stdin cannot be told from a pipe")
+def test_the_names_that_a_loop_reads_are_no_piped_input():
+    loop = "ls trial*.npz | while read f; do emg normalize --mvc max.npz $f --csv; done"
+    for name in ("max", "trial1", "trial2"):
+        of_subject(name, 1)
+    result = shell(loop)
+    assert result.text.count("time") == 2 and "warning" not in result.stderr
 
 
 @pytest.mark.parametrize("choice", ["mvc", "peak", "mean"])

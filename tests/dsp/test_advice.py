@@ -1,5 +1,7 @@
 """Filter settings that would give a useless signal are warned of, and right ones are not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -26,10 +28,13 @@ def warnings(line, data):
         ("filter --hp 5 --rectify --lp 10 IN", RAW, "use `--hp 5 --envelope 10`"),
         ("filter --lp 6 --rms 100ms IN", RAW, "--lp acts before the envelope"),
         ("filter --smooth 100ms --envelope 6 IN", RAW, "--smooth runs before"),
-        ("filter --lp 6 IN | filter --rectify", RAW, "use --envelope HZ"),
-        ("filter --smooth 100ms IN | filter --rectify", RAW, "use --envelope HZ"),
+        ("filter --lp 6 IN | filter --rectify", RAW, "use `--hp 20 --envelope 3`"),
+        ("filter --smooth 100ms IN | filter --rectify", RAW, "use `--hp 20 --envelope 3`"),
         ("filter --rms 100 IN", RAW, "spans 100 s"),
         ("filter --envelope 6 IN", RAW + 512, "test has an offset"),
+        ("filter --smooth 100ms IN", RAW + 512, "is raw EMG in ch1"),
+        ("filter --threshold 5 IN", RAW + 512, "counts towards --threshold"),
+        ("filter --envelope 6 IN", np.column_stack([RAW, RAW + 10, RAW]), "has an offset in ch2,"),
         ("filter --rectify --smooth 50ms IN", NOISE - 9, "add --hp 20"),
         ("filter --hp 10 IN", ENVELOPE, "test looks like an envelope"),
         ("filter --hp 10 IN", 400 - ENVELOPE[2800:], "test looks like an envelope"),
@@ -49,7 +54,9 @@ def test_one_warning_gives_the_way_out(line, data, phrase):
         ("filter --hp 20 IN | filter --envelope 6", RAW + 512),
         ("filter --rectify IN | filter --lp 6", RAW),
         ("filter --rectify IN | filter --lp 6 --rectify", RAW),
-        ("filter --hp 1 IN", ENVELOPE),
+        ("filter --hp 1 IN | filter --smooth 100ms", ENVELOPE),
+        ("filter --smooth 100ms IN", ENVELOPE[:2400]),
+        ("filter --smooth 100ms IN | filter --rectify", np.column_stack([ENVELOPE, 300 + NOISE])),
         ("filter --rectify --smooth 100ms IN", ENVELOPE),
         ("filter --hp 10 IN", RAW + 512 + 100 * np.sin(SECONDS)),
         ("filter --hp 10 IN", RAW + 512 + 500 * np.exp(-SECONDS)),
@@ -69,7 +76,8 @@ def test_a_high_pass_above_an_envelopes_low_pass_is_not_taken_for_a_band_pass():
 
 
 def test_a_live_envelope_is_noticed_at_its_first_burst_and_no_sample_waits():
-    blocks = filter_signal(signal_of(ENVELOPE, 1000, cuts=range(0, 10_000, 2)), hp=10).blocks
+    signal = signal_of(ENVELOPE, 1000, cuts=range(0, 10_000, 2))
+    blocks = filter_signal(replace(signal, header=replace(signal.header, live=True)), hp=10).blocks
     with pytest.warns(UserWarning, match="looks like an envelope"):
         assert {len(next(blocks)) for _ in range(2500)} == {2}
 

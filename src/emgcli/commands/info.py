@@ -18,8 +18,8 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, as_jso
     """Describe a signal, features, predictions or a model, and the steps that made it.
 
     Several files are described as the one stream that other commands would read. For a signal it also checks
-    each channel: dead, clipped, on an offset, mains hum, held or repeated samples, or an envelope in place of
-    raw EMG.
+    each channel: dead, clipped, on an offset, mains hum, a heartbeat (ECG), held or repeated samples, or an
+    envelope in place of raw EMG.
 
     \b
     Examples:

@@ -87,7 +87,7 @@ class Filter(SignalStep):
     def output_form(self, form: Form) -> Form:
         return replace(
             form,
-            high_passed=form.high_passed or bool(self.hp),
+            high_pass=max(form.high_pass, self.hp or 0),
             rectified=form.rectified or self.rectifies,
             shaped=form.shaped or bool(self.rectifies or self.threshold or self.smooth),
         )

@@ -3,23 +3,25 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp import advice
+from emgcli.dsp.advice import cuts_envelope
 from emgcli.dsp.convert import Convert
 from emgcli.dsp.filters import Filter
 from emgcli.dsp.sums import window_sums
+from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import SignalStep, describe_steps
-from emgcli.stream.join import same_rate
+from emgcli.stream.join import near_rate
 from emgcli.stream.stages import whole_recordings, with_columns
 from emgcli.stream.steps import Form
-from emgcli.stream.types import Block, Floats, Header, Stream
+from emgcli.stream.types import Block, Floats, Header, Recording, Stream
 from emgcli.times import Time, TimeLike
 
 # Fast movements can pass a maximum voluntary contraction, but not by this much.
@@ -29,6 +31,8 @@ _FLAT = 1e-12
 
 # The name of a file, and its signal.
 Reference = tuple[str, Stream]
+# By channel.
+Maxima = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -40,14 +44,16 @@ class Normalize(SignalStep):
     # Of the input.
     units: str
     # Each subject and day has a maximum contraction of its own, and the results are alike for that very reason.
-    divisors: dict[str, float] | None = field(default=None, compare=False)
+    divisors: Maxima | None = field(default=None, compare=False)
+    # In place of those, where the references were of several subjects.
+    subjects: dict[str, Maxima] | None = field(default=None, compare=False)
 
     def run(self, signal: Stream) -> Stream:
         """By the stored maxima, or by each recording's own level."""
         header = signal.header
         if self.to == "mvc":
-            divisors = _stored_divisors(self, header)
-            blocks: Iterator[Block] = (block.with_data(block.data / divisors * 100) for block in signal.blocks)
+            stored = self.subjects or {"": self.divisors or {}}
+            blocks = self._by_maxima(signal, {key: _divisors(each, self.units, header) for key, each in stored.items()})
         else:
             if header.surely_live:
                 messages.note(f"a recording's {self.to} is known only at its end, so nothing comes out until then")
@@ -55,6 +61,13 @@ class Normalize(SignalStep):
             blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header.columns, width))
         device = {key: value for key, value in header.device.items() if key != "range"}
         return Stream(header.after(self, units="%", device=device), blocks)
+
+    def _by_maxima(self, signal: Stream, divisors: dict[str, Floats]) -> Iterator[Block]:
+        for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
+            subject = _subject_among(list(self.subjects), recording) if self.subjects else ""
+            if self.subjects:
+                recording.notes["divisors"] = self.subjects[subject]
+            yield from (block.with_data(block.data / divisors[subject] * 100) for block in blocks)
 
     def flags(self) -> dict[str, Any]:
         return {self.to: "FILE" if self.to == "mvc" else True, "window": self.window}
@@ -80,13 +93,17 @@ def normalize_signal(
     width = None if window is None else length_in_samples("--window", window, header.rate)
     length = None if width is None else Time(width, in_samples=True)
     step = Normalize("mvc" if mvc else "peak" if peak else "mean", length, header.units)
-    raw_references = False
-    if mvc:
-        divisors, raw_references = _maxima(mvc, header, width or 1)
-        step = replace(step, divisors=divisors)
-        _state_maxima(divisors, width, header)
-    result = step.run(replace(signal, blocks=_checked(signal, step, raw_references)))
-    return replace(result, blocks=_warned_if_far_above(result)) if mvc else result
+    if not mvc:
+        return step.run(_checked(signal, step, raw_references=False))
+    maxima, raw_references = _maxima(mvc, header, width or 1)
+    _state_maxima(maxima, mvc, width, header)
+    if len(maxima) > 1:
+        step = replace(step, subjects=maxima)
+    else:
+        ((subject, divisors),) = maxima.items()
+        step, signal = replace(step, divisors=divisors), replace(signal, blocks=_of_one_subject(signal, subject))
+    result = step.run(_checked(signal, step, raw_references))
+    return replace(result, blocks=_warned_if_far_above(result))
 
 
 def check_choice(mvc: bool, peak: bool, mean: bool, window: TimeLike | None) -> None:
@@ -96,10 +113,32 @@ def check_choice(mvc: bool, peak: bool, mean: bool, window: TimeLike | None) -> 
         raise UsageError("--window is for the maximum of --mvc or --peak; leave it out")
 
 
-def _stored_divisors(step: Normalize, header: Header) -> Floats:
-    stored = step.divisors or {}
-    if step.units and header.units and step.units != header.units:
-        raise EmgError(f"the stored maxima are in {step.units}, but the input is in {header.units}")
+def _subject_among(subjects: list[str], recording: Recording) -> str:
+    subject = recording.tags.get("subject", "")
+    if subject not in subjects:
+        found = f"is of subject {subject}" if subject else "has no tag `subject`"
+        way_out = "give --mvc that subject's recording" if subject else "set it with `--tag subject=NAME`"
+        raise EmgError(f"{recording.name} {found}, but the maxima are those of {messages.listed(subjects)}; {way_out}")
+    return subject
+
+
+def _of_one_subject(signal: Stream, subject: str) -> Iterator[Block]:
+    """`subject` is that of the references, if they say."""
+    seen: dict[str, None] = {}
+    for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
+        if tag := recording.tags.get("subject"):
+            seen[_subject_among([subject or tag], recording)] = None
+        yield from blocks
+    if len(seen) > 1:
+        messages.warn(
+            f"the subjects {messages.listed(list(seen))} were all divided by the same maxima; "
+            "tag each --mvc file with `emg convert --tag subject=NAME`"
+        )
+
+
+def _divisors(stored: Maxima, units: str, header: Header) -> Floats:
+    if units and header.units and units != header.units:
+        raise EmgError(f"the stored maxima are in {units}, but the input is in {header.units}")
     if lacking := [name for name in header.columns if name not in stored]:
         raise EmgError(
             f"there is no stored maximum for {messages.listed(lacking)}, only for "
@@ -130,29 +169,38 @@ def _by_own_level(whole: Block, channels: Sequence[str], width: int | None) -> B
     return whole.with_data(whole.data / np.where(levels > 0, levels, np.inf) * 100)
 
 
-def _maxima(references: Sequence[Reference], header: Header, width: int) -> tuple[dict[str, float], bool]:
-    """Each channel's maximum over all references that have it, and whether one of those is raw EMG in the end."""
+def _maxima(references: Sequence[Reference], header: Header, width: int) -> tuple[dict[str, Maxima], bool]:
+    """By subject, each channel's maximum over the references that have it; and whether one is raw EMG in the end."""
     offered = dict.fromkeys(name for _, reference in references for name in reference.header.columns)
     if lacking := [name for name in header.columns if name not in offered]:
         raise EmgError(
             f"no --mvc file has a channel named {messages.listed(lacking)}, only {messages.listed(list(offered))}; "
             "add a file that does, or pick channels with `emg convert --columns`"
         )
-    maxima = dict.fromkeys(header.columns, 0.0)
+    found: list[tuple[str, str, Maxima]] = []
     raw: list[str] = []
     for name, reference in references:
         reference = _processed_alike(name, _with_channels_of(name, reference, header), header)
-        blocks = reference.blocks
-        if not reference.header.form.rectified:
-            blocks = advice.watched(reference, advice.FirstSeconds.is_raw, "", raw.append)
-        for whole in whole_recordings(blocks):
-            for channel, level in zip(reference.header.columns, _highest(whole, width).tolist(), strict=True):
-                maxima[channel] = max(maxima[channel], level)
-    if flat := [name for name, level in maxima.items() if level <= _FLAT * max(maxima.values())]:
+        reference = watched(reference, Check("raw", "", in_most_channels=True, tell=raw.append))
+        for whole in whole_recordings(reference.blocks):
+            levels = dict(zip(reference.header.columns, _highest(whole, width).tolist(), strict=True))
+            found.append((name, whole.recording.tags.get("subject", ""), levels))
+    subjects = list(dict.fromkeys(subject for _, subject, _ in found if subject))
+    if len(subjects) > 1 and (untagged := [name for name, subject, _ in found if not subject]):
         raise EmgError(
-            f"the --mvc files have no signal in {messages.listed(flat)}; record that maximum again, "
-            "or pick the other channels with `emg convert --columns`"
+            f"the --mvc files are of several subjects, but {untagged[0]} does not say of which; "
+            "tag it with `emg convert --tag subject=NAME`"
         )
+    maxima = {}
+    for subject in subjects or [""]:
+        theirs = [levels for _, tag, levels in found if tag in (subject, "")]
+        highest = {name: max((each.get(name, 0.0) for each in theirs), default=0.0) for name in header.columns}
+        if flat := [name for name, level in highest.items() if level <= _FLAT * max(highest.values())]:
+            raise EmgError(
+                f"the --mvc files{subject and f' of {subject}'} have no signal in {messages.listed(flat)}; "
+                "record that maximum again, or pick the other channels with `emg convert --columns`"
+            )
+        maxima[subject] = highest
     return maxima, bool(raw)
 
 
@@ -174,7 +222,7 @@ def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
         )
     needed, done = _filter_steps(header), _filter_steps(reference.header)
     if len(done) > len(needed) or not all(
-        step == other and same_rate(fs, other_fs) for (step, fs), (other, other_fs) in zip(done, needed, strict=False)
+        step == other and near_rate(fs, other_fs) for (step, fs), (other, other_fs) in zip(done, needed, strict=False)
     ):
         had, wanted = (describe_steps([step for step, _ in steps]) for steps in (done, needed))
         raise EmgError(
@@ -182,10 +230,12 @@ def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
             "give the raw recording to --mvc, and it is processed as the input was"
         )
     missing = needed[len(done) :]
-    if any(advice.cuts_envelope(step) for step, _ in missing) and not done:
+    if any(cuts_envelope(step) for step, _ in missing) and not done:
         complaint = f"of {name} looks like an envelope, so it cannot be filtered as the input was; give the raw one"
-        reference = replace(
-            reference, blocks=advice.watched(reference, advice.FirstSeconds.is_envelope, complaint, _refuse)
+        reference = watched(reference, Check("envelope", complaint, in_most_channels=True, tell=_refuse))
+    if not header.form.high_pass:
+        reference = watched(
+            reference, offset_check(f"counts in the maximum of {name}", "filter the input with --hp 20")
         )
     for step, fs in missing:
         reference = step.run(_at_rate(name, reference, fs, header))
@@ -203,7 +253,7 @@ def _at_rate(name: str, reference: Stream, fs: float, header: Header) -> Stream:
         from emgcli.dsp.resample import resample
 
         return resample(reference, fs)
-    if not same_rate(fs, reference.header.rate):
+    if not near_rate(fs, reference.header.rate):
         raise EmgError(
             f"{name} is at {reference.header.rate:g} Hz, but the input was recorded at {fs:g} Hz; "
             f"bring it to that with `emg convert --resample {fs:g}`"
@@ -215,41 +265,54 @@ def _refuse(complaint: str) -> NoReturn:
     raise EmgError(complaint)
 
 
-def _state_maxima(maxima: dict[str, float], width: int | None, header: Header) -> None:
+def _state_maxima(
+    maxima: dict[str, Maxima], references: Sequence[Reference], width: int | None, header: Header
+) -> None:
     how = f"highest mean over {width / header.rate:g} s" if width else "highest value"
-    levels = messages.listed([f"{name} {level:.4g}" for name, level in maxima.items()])
-    unit = f" (in {header.units})" if header.units else ""
-    messages.note(f"100% is the {how} in the --mvc files, processed as the input was{unit}: {levels}")
+    files, unit = messages.listed([name for name, _ in references], 4), f" (in {header.units})" if header.units else ""
+    for subject, highest in maxima.items():
+        whose = f" of {subject}" if len(maxima) > 1 else ""
+        levels = messages.listed([f"{name} {level:.4g}" for name, level in highest.items()])
+        messages.note(f"100%{whose} is the {how} in {files}, processed as the input was{unit}: {levels}")
 
 
-def _checked(signal: Stream, step: Normalize, raw_references: bool) -> Iterator[Block]:
+def _checked(signal: Stream, step: Normalize, raw_references: bool) -> Stream:
     """Where the history does not say that the input is an envelope, its samples may show what it is."""
-    if signal.header.form.rectified:
-        return signal.blocks
+    first = "put `emg filter --hp 20 --envelope 6` first"
+    checks = [offset_check("counts in 100%", first), ecg_check("counts as activity")]
+    if not step.window and step.to != "mean":
+        checks.insert(0, Check("raw", f"is raw EMG in {{}}, so 100% is a single sample; {first}"))
     if raw_references:
         # A CSV keeps no history.
         complaint = (
             "looks like an envelope, but how it was made is unknown and the --mvc files are raw; "
             "pipe it straight from `emg filter`, or keep it as NPZ"
         )
-        signal = replace(signal, blocks=advice.watched(signal, advice.FirstSeconds.is_envelope, complaint, _refuse))
-    first = "put `emg filter --hp 20 --envelope 6` first"
-    if step.window or step.to == "mean":
-        return advice.watched(
-            signal, advice.FirstSeconds.is_raw_with_offset, f"has an offset, which counts in 100%; {first}"
-        )
-    return advice.watched(signal, advice.FirstSeconds.is_raw, f"is raw EMG, so 100% is a single sample; {first}")
+        checks.insert(0, Check("envelope", complaint, in_most_channels=True, tell=_refuse))
+    return watched(signal, *checks)
 
 
 def _warned_if_far_above(result: Stream) -> Iterator[Block]:
     # The peaks of raw EMG lie well above its mean.
-    likely: float = _MOST_LIKELY_PERCENT if result.header.form.rectified else 4 * _MOST_LIKELY_PERCENT
+    likely = _MOST_LIKELY_PERCENT if result.header.form.rectified else 4 * _MOST_LIKELY_PERCENT
+    peaks: dict[str, tuple[float, str]] = {}
+
+    def warn() -> None:
+        (worst, (peak, name)), *others = sorted(peaks.items(), key=lambda item: item[1], reverse=True)
+        also = messages.listed([f"{channel} ({level:.0f}%)" for channel, (level, _) in others])
+        messages.warn(
+            f"{worst} of {name} passes {likely}% of its maximum ({peak:.0f}%){also and f', and so do {also}'}; "
+            "check that the --mvc files hold each muscle's full effort, in the same unit"
+        )
+
     for block in result.blocks:
         if block.data.max() > likely:
-            channel = result.header.columns[int(np.argwhere(block.data > likely)[0, 1])]
-            messages.warn(
-                f"{channel} of {block.recording.name} passes {likely}% of its maximum; "
-                "check that the --mvc files hold that muscle's full effort, in the same unit"
-            )
-            likely = math.inf
+            is_first = not peaks
+            for channel, peak in zip(result.header.columns, block.data.max(axis=0).tolist(), strict=True):
+                if peak > peaks.get(channel, (likely, ""))[0]:
+                    peaks[channel] = peak, block.recording.name
+            if is_first and result.header.surely_live:
+                warn()
         yield block
+    if peaks:
+        warn()

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emgcli.dsp.traits import Traits, is_offset, samples_to_judge
 from emgcli.stream.types import Block, Bools, Floats, Header, Recording
 
 _MAINS_HZ = (50, 60)
-# Raw EMG has little power below this; an envelope has little above.
-_ENVELOPE_HZ = 15
 _LONGEST_HOLD = 40
 # A channel that keeps one value for this long is flat.
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.5, 32
@@ -28,7 +27,7 @@ class ChannelQuality:
     rms: float
     low: float
     high: float
-    # Keys among dead, clipped, offset, hum, held and envelope; each value gives the measured figure.
+    # Keys among dead, clipped, offset, hum, ecg, held and envelope; each value says what was measured.
     problems: dict[str, str]
 
 
@@ -43,9 +42,9 @@ class QualityMeter:
         self._waiting: list[Floats] = []
         self._waiting_rows = 0
         self._rows = 0
-        # Sums of the first three powers, about the first sample so that an offset costs no precision.
+        # Sums of the first two powers, about the first sample so that an offset costs no precision.
         self._origin = np.zeros(count)
-        self._sums = np.zeros((3, count))
+        self._sums = np.zeros((2, count))
         # The lowest value (negated) and the highest, and how many samples lie at each.
         self._extremes = np.full((2, count), -np.inf)
         self._at_extremes = np.zeros((2, count))
@@ -57,8 +56,10 @@ class QualityMeter:
         self._latest, self._stood = np.full(count, np.nan), np.zeros(count, np.int64)
         # Each frame's spectrum counts alike in `_shape`, so that bursts do not hide the hum between them.
         self._shape = np.zeros((self._size // 2 + 1, count))
-        self._fast_power = np.zeros(count)
         self._frames = 0
+        # `Traits` judges a stretch at a time. Of those: how many were raw, an envelope, or had ECG; its rates' sum.
+        self._unjudged: list[Floats] = []
+        self._stretches, self._votes = 0, np.zeros((4, count))
 
     def add(self, block: Block) -> None:
         if block.recording is not self._recording:
@@ -77,10 +78,10 @@ class QualityMeter:
         self._flush()
         if not self._rows:
             return []
+        self._judge_stretches(ended=True)
         with np.errstate(all="ignore"):
-            shift, square, cube = self._sums / self._rows
+            shift, square = self._sums / self._rows
             spread = np.sqrt(np.maximum(square - shift**2, 0))
-            skew = (cube - 3 * shift * spread**2 - shift**3) / spread**3
             mean = self._origin + shift
             return [
                 ChannelQuality(
@@ -89,7 +90,7 @@ class QualityMeter:
                     float(np.hypot(mean[index], spread[index])),
                     float(-self._extremes[0, index]),
                     float(self._extremes[1, index]),
-                    self._problems(index, mean[index], spread[index], skew[index], float(np.median(spread))),
+                    self._problems(index, mean[index], spread[index], float(np.median(spread))),
                 )
                 for index, name in enumerate(self._header.columns)
             ]
@@ -101,7 +102,9 @@ class QualityMeter:
 
     def _measure(self, frames: Floats) -> None:
         """`frames` is frames x samples x channels."""
-        self._measure_flat(frames.reshape(-1, frames.shape[2]))
+        self._unjudged.append(frames.reshape(-1, frames.shape[2]))
+        self._measure_flat(self._unjudged[-1])
+        self._judge_stretches(ended=False)
         # With the samples last, every sum runs along contiguous memory.
         frames = np.ascontiguousarray(np.clip(frames, -1e100, 1e100).transpose(0, 2, 1))
         length = frames.shape[2]
@@ -109,8 +112,7 @@ class QualityMeter:
             self._origin = frames[0, :, 0].copy()
         self._rows += len(frames) * length
         shifted = frames - self._origin[:, None]
-        squares = shifted * shifted
-        self._sums += [part.sum(axis=2).sum(axis=0) for part in (shifted, squares, squares * shifted)]
+        self._sums += [part.sum(axis=2).sum(axis=0) for part in (shifted, shifted * shifted)]
         lows, highs = frames.min(axis=2, keepdims=True), frames.max(axis=2, keepdims=True)
         moving = (lows != highs)[:, :, 0]
         for side, (sign, ends) in enumerate(((-1, lows), (1, highs))):
@@ -121,6 +123,16 @@ class QualityMeter:
         if length >= 16:
             self._measure_steps(frames, moving, (frames != lows) & (frames != highs))
             self._measure_spectrum(frames)
+
+    def _judge_stretches(self, *, ended: bool) -> None:
+        size = samples_to_judge(self._header)
+        # A short remainder says less than what came before it.
+        least = size if not ended else size // 4 if self._stretches else 1
+        while sum(map(len, self._unjudged)) >= least:
+            data = np.concatenate(self._unjudged)
+            traits, self._unjudged = Traits(data[:size], self._header.rate, final=False), [data[size:]]
+            self._votes += np.array([traits.raw, traits.envelope, traits.ecg > 0, traits.ecg])
+            self._stretches += 1
 
     def _measure_flat(self, data: Floats) -> None:
         """Counts the samples of long still stretches, wherever they lie among the frames."""
@@ -150,20 +162,19 @@ class QualityMeter:
         spectrum = np.fft.rfft(centred * np.hanning(length), self._size)
         power = spectrum.real**2 + spectrum.imag**2
         shares = power / np.maximum(power.sum(axis=2, keepdims=True), 1e-300)
-        fast = np.fft.rfftfreq(self._size, 1 / self._header.rate) > min(_ENVELOPE_HZ, self._header.rate / 5)
-        self._fast_power += (shares[:, :, fast].sum(axis=2) * (centred * centred).sum(axis=2)).sum(axis=0)
         if 2 * length >= self._size:
             self._shape += shares.sum(axis=0).T
             self._frames += len(frames)
 
-    def _problems(self, index: int, mean: float, spread: float, skew: float, usual: float) -> dict[str, str]:
+    def _problems(self, index: int, mean: float, spread: float, usual: float) -> dict[str, str]:
         low, high = -self._extremes[0, index], self._extremes[1, index]
         if low == high:
             return {"dead": f"constant at {low:g}"} if self._rows > 1 else {}
         shaped = self._header.form.shaped
-        envelope = "" if shaped else self._envelope(index, low, high, mean, spread, skew)
+        raw_votes, envelope_votes, ecg_votes, heart_rates = self._votes[:, index]
+        envelope = envelope_votes > raw_votes and not shaped
         # An envelope rests on its floor, which is then neither flat nor clipped.
-        has_floor = bool(shaped or envelope)
+        has_floor = shaped or envelope
         problems = {}
         if spread < 0.01 * usual:
             problems["dead"] = f"{spread / usual:.2%} of the usual channel's amplitude"
@@ -174,14 +185,12 @@ class QualityMeter:
         # A faint signal has only a few values to take.
         if clipped >= max(_CLIPPED_SHARE * self._rows, 6) and high - low >= 24 * self._finest_step[index]:
             problems["clipped"] = f"{clipped / self._rows:.1%} of samples at the limits, {low:g} and {high:g}"
-        if (
-            abs(mean) > max(spread, min(2 * self._finest_step[index], 3 * spread))
-            and self._rows >= 16
-            and not has_floor
-        ):
+        if is_offset(mean, spread, self._rows, self._finest_step[index]) and not has_floor:
             problems["offset"] = f"mean {mean:.4g}, {abs(mean) / spread:.1f} times the deviation"
-        if hum := self._hum(index):
+        if (hum := self._hum(index)) and not self._header.form.rectified:
             problems["hum"] = hum
+        if ecg_votes > 0.1 * self._stretches and not has_floor:
+            problems["ecg"] = f"a heartbeat, {heart_rates / ecg_votes:.0f} a minute"
         count, repeats, finest = self._steps[:, index]
         # A faint or slow signal repeats by chance, but then it also moves mostly by the smallest step.
         if (
@@ -191,20 +200,7 @@ class QualityMeter:
             and not shaped
         ):
             problems["held"] = f"{repeats / count:.0%} of samples repeat the one before"
-        return problems | ({"envelope": envelope} if envelope else {})
-
-    def _envelope(self, index: int, low: float, high: float, mean: float, spread: float, skew: float) -> str:
-        if low < -0.02 * high or self._steps[0, index] < 50:
-            return ""
-        slow = 1 - self._fast_power[index] / (self._rows * spread**2)
-        # Raw EMG on a drifting offset is slow too, but stays close to that offset, and on both sides of it.
-        if (slow >= 0.8 and mean < 6 * spread) or (slow >= 0.6 and skew > 1):
-            return f"{'never' if low >= 0 else 'hardly'} negative, and {slow:.0%} of the power is in slow changes"
-        return (
-            "never negative and one-sided, as if rectified"
-            if skew > 0.7 and 0 <= low < 0.05 * mean < 0.1 * spread
-            else ""
-        )
+        return problems | ({"envelope": "rectified already, so not raw EMG"} if envelope else {})
 
     def _hum(self, index: int) -> str:
         width = self._header.rate / self._size

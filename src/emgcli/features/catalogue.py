@@ -34,6 +34,10 @@ class Feature:
     signed: bool = False
     # For a plot's axis; {} stands for the signal's unit.
     unit: str = ""
+    # It describes how raw EMG swings, and so means nothing once that is rectified, or for an envelope.
+    needs_raw: bool = False
+    # An offset changes it.
+    needs_zero_mean: bool = False
 
 
 def _three(_: Params) -> int:
@@ -41,18 +45,22 @@ def _three(_: Params) -> int:
 
 
 FEATURES = {
-    "mav": Feature(amplitude.mav, "mean absolute value", unit="{}", power=1),
-    "iav": Feature(amplitude.iav, "sum of absolute values", unit="{}", power=1),
-    "rms": Feature(amplitude.rms, "root mean square", unit="{}", power=1),
-    "ssi": Feature(amplitude.ssi, "sum of squares", unit="{}²", power=2),
+    "mav": Feature(amplitude.mav, "mean absolute value", unit="{}", power=1, needs_zero_mean=True),
+    "iav": Feature(amplitude.iav, "sum of absolute values", unit="{}", power=1, needs_zero_mean=True),
+    "rms": Feature(amplitude.rms, "root mean square", unit="{}", power=1, needs_zero_mean=True),
+    "ssi": Feature(amplitude.ssi, "sum of squares", unit="{}²", power=2, needs_zero_mean=True),
     "var": Feature(amplitude.var, "variance about the window's mean, over N", unit="{}²", power=2),
-    "var0": Feature(amplitude.var0, "sum of squares over N - 1", unit="{}²", power=2),
+    "var0": Feature(amplitude.var0, "sum of squares over N - 1", unit="{}²", power=2, needs_zero_mean=True),
     "wl": Feature(amplitude.wl, "waveform length: sum of the absolute steps", unit="{}", power=1),
     "dasdv": Feature(amplitude.dasdv, "root mean square of the steps", unit="{}", power=1),
     "mfl": Feature(amplitude.mfl, "maximum fractal length: log10 of the root of the summed squared steps"),
-    "msr": Feature(amplitude.msr, "mean square root of the absolute values", power=0.5),
+    "msr": Feature(amplitude.msr, "mean square root of the absolute values", power=0.5, needs_zero_mean=True),
     "ld": Feature(
-        amplitude.ld, "log detector: geometric mean of the absolute values that are not 0", unit="{}", power=1
+        amplitude.ld,
+        "log detector: geometric mean of the absolute values that are not 0",
+        unit="{}",
+        power=1,
+        needs_zero_mean=True,
     ),
     "ls": Feature(amplitude.ls, "L-scale: half the mean distance between two samples", unit="{}", power=1),
     "logmav": Feature(
@@ -63,6 +71,7 @@ FEATURES = {
         power=1,
         logarithmic=True,
         unit="ln {}",
+        needs_zero_mean=True,
     ),
     "logwl": Feature(
         amplitude.logwl,
@@ -73,7 +82,9 @@ FEATURES = {
         logarithmic=True,
         unit="ln {}",
     ),
-    "logrms": Feature(amplitude.logrms, "natural logarithm of rms", power=1, logarithmic=True, unit="ln {}"),
+    "logrms": Feature(
+        amplitude.logrms, "natural logarithm of rms", power=1, logarithmic=True, unit="ln {}", needs_zero_mean=True
+    ),
     "logvar": Feature(amplitude.logvar, "natural logarithm of var", power=2, logarithmic=True, unit="ln {}²"),
     "logdev": Feature(
         amplitude.logdev,
@@ -92,6 +103,8 @@ FEATURES = {
         "crossings of level by a step of at least threshold",
         {"level": 0.0, "threshold": 0.0},
         unit="per window",
+        needs_raw=True,
+        needs_zero_mean=True,
     ),
     "ssc": Feature(
         counts.ssc,
@@ -99,15 +112,18 @@ FEATURES = {
         {"threshold": 0.0},
         _three,
         unit="per window",
+        needs_raw=True,
     ),
     "wamp": Feature(
         counts.wamp, "Willison amplitude: steps larger than threshold", {"threshold": 0.002}, unit="per window"
     ),
     "peaks": Feature(counts.peaks, "samples above both neighbours", least_samples=_three, unit="per window"),
-    "fftmean": Feature(spectral.fftmean, "mean of the one-sided FFT magnitudes", unit="{}", power=1),
-    "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes", unit="{}"),
-    "mnf": Feature(spectral.mnf, "mean frequency in Hz", unit="Hz"),
-    "mdf": Feature(spectral.mdf, "median frequency in Hz", unit="Hz"),
+    "fftmean": Feature(
+        spectral.fftmean, "mean of the one-sided FFT magnitudes", unit="{}", power=1, needs_zero_mean=True
+    ),
+    "fftmax": Feature(spectral.fftmax, "largest of the one-sided FFT magnitudes", unit="{}", needs_zero_mean=True),
+    "mnf": Feature(spectral.mnf, "mean frequency in Hz", unit="Hz", needs_raw=True),
+    "mdf": Feature(spectral.mdf, "median frequency in Hz", unit="Hz", needs_raw=True),
     "logbands": Feature(
         spectral.logbands,
         "natural logarithm of the power in bands from 10 to 1000 Hz, lowest first",
@@ -116,17 +132,28 @@ FEATURES = {
         power=2,
         logarithmic=True,
         unit="ln {}²",
+        needs_raw=True,
     ),
     "activity": Feature(amplitude.var, "Hjorth's activity, the same as var", unit="{}²", power=2),
-    "mobility": Feature(spectral.mobility, "Hjorth's mobility, per sample"),
-    "complexity": Feature(spectral.complexity, "Hjorth's complexity", least_samples=_three),
-    "tdpsd": Feature(spectral.tdpsd, "six time-domain descriptors of the power spectrum", {}, _three, lambda _: 6),
+    "mobility": Feature(spectral.mobility, "Hjorth's mobility, per sample", needs_raw=True),
+    "complexity": Feature(spectral.complexity, "Hjorth's complexity", least_samples=_three, needs_raw=True),
+    "tdpsd": Feature(
+        spectral.tdpsd,
+        "six time-domain descriptors of the power spectrum",
+        {},
+        _three,
+        lambda _: 6,
+        needs_raw=True,
+        needs_zero_mean=True,
+    ),
     "weng": Feature(
         spectral.weng,
         "wavelet energy per band, lowest band first",
         {"wavelet": "db4", "levels": 3},
         least_samples=lambda params: 2 ** params["levels"],
         parts=lambda params: params["levels"] + 1,
+        needs_raw=True,
+        needs_zero_mean=True,
     ),
     "ar": Feature(
         structure.ar,
@@ -134,6 +161,8 @@ FEATURES = {
         {"order": 4},
         least_samples=lambda params: params["order"] + 1,
         parts=lambda params: params["order"],
+        needs_raw=True,
+        needs_zero_mean=True,
     ),
     "sampen": Feature(
         structure.sampen,

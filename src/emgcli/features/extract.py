@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from emgcli import messages
+from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.dsp.windows import Windower, length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.custom import WindowFunction, spec_of
@@ -87,8 +88,9 @@ def extract_features(
     window: TimeLike | None = None,
     step: TimeLike | None = None,
     per: str | None = None,
+    advise: bool = True,
 ) -> Stream:
-    """The arguments are those of `emg features`."""
+    """The arguments are those of `emg features`. With `advise`, a signal that does not suit them gets a warning."""
     header, fs = signal.header, signal.header.rate
     if per and per not in ("window", "segment"):
         raise UsageError(f"--per is window or segment, not '{per}'")
@@ -105,7 +107,22 @@ def extract_features(
     specs += [spec_of(function, len(header.columns), length) for function in functions]
     lengths = Time(length, in_samples=True), Time(stride, in_samples=True)
     rows: Literal["window", "segment"] = "segment" if header.segmented and per != "window" else "window"
+    signal = _advised(signal, specs) if advise else signal
     return Features(tuple(map(str, specs)), *lengths, rows, header.columns).run(signal, specs=specs)
+
+
+def _advised(signal: Stream, specs: Sequence[Spec]) -> Stream:
+    # Crossings of a level that was given are meant for a signal that lies about that level.
+    unlevelled = [spec for spec in specs if not spec.params.get("level")]
+    checks = [ecg_check("counts in every feature")]
+    if names := messages.listed([spec.name for spec in unlevelled if spec.feature.needs_zero_mean]):
+        checks.append(offset_check(f"counts in {names}"))
+    if names := messages.listed([spec.name for spec in unlevelled if spec.feature.needs_raw]):
+        harm = f"but only raw EMG gives a meaningful {names}"
+        if signal.header.form.rectified:
+            messages.warn(f"the input has been rectified, {harm}; give the signal as it was before that step")
+        checks.append(Check("envelope", f"is rectified or an envelope in {{}}, {harm}; use mav or rms"))
+    return watched(signal, *checks)
 
 
 def _report_short(tally: Counter[str], what: str, length: int, fs: float) -> None:

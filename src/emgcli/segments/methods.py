@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from emgcli import messages
+from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.errors import EmgError, UsageError, unknown_name
 from emgcli.segments.adaptive import REVISIONS, AdaptiveDetector
 from emgcli.segments.amplitude import AmplitudeDetector
@@ -31,6 +32,8 @@ class DetectorKind:
     if_none: str
     # What its trace shows, for a plot's axis.
     level: str = ""
+    # What misleads it.
+    checks: tuple[Check, ...] = ()
 
 
 METHODS = {
@@ -48,6 +51,7 @@ METHODS = {
         {"on": math.sqrt(5), "off": math.sqrt(3), "baseline": Time(2), "window": Time(0.1), "hop": Time(0.05)},
         "the recording must open with rest; look with `emg plot --envelope`, and lower --on",
         "waveform length",
+        (ecg_check("raises the baseline"),),
     ),
     "amplitude": DetectorKind(
         AmplitudeDetector,
@@ -55,6 +59,7 @@ METHODS = {
         {"threshold": None, "min_length": Time(0.25), "hangover": Time(0.25)},
         "look with `emg plot --envelope`, and lower --threshold or --min-length",
         "mean absolute value",
+        (offset_check("hides the activity"), ecg_check("counts as activity")),
     ),
     "labels": DetectorKind(
         LabelDetector,
@@ -136,7 +141,8 @@ class Segmentation(SignalStep):
 
 
 def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) -> Stream:
-    return Segmentation.of(signal.header.rate, method, **settings).run(signal, advise=True)
+    step = Segmentation.of(signal.header.rate, method, **settings)
+    return step.run(watched(signal, *METHODS[method].checks), advise=True)
 
 
 def _settings(method: str, given: dict[str, Any], fs: float) -> dict[str, Any]:

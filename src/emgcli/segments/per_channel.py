@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp import advice, iir
+from emgcli.dsp import iir
 from emgcli.dsp.sums import window_sums
+from emgcli.dsp.traits import ECG_BELOW_HZ, Check, ecg_check, watched
 from emgcli.errors import EmgError
 from emgcli.segments.listing import Segment, labelled
 from emgcli.stream.labels import LabelRuns
@@ -49,7 +50,11 @@ def list_per_channel(
 
 def _listed(signal: Stream, finder: "BurstFinder") -> Iterator[tuple[str, Segment]]:
     complaint = "looks like an envelope, but each channel's onsets are found in raw EMG; use plain `emg segment`"
-    for whole in whole_recordings(advice.watched(signal, advice.FirstSeconds.is_envelope, complaint)):
+    # What a high-pass leaves of a heartbeat can still stand out from rest.
+    higher = 2 * max(ECG_BELOW_HZ, signal.header.form.high_pass)
+    way_out = f"put `emg filter --hp {higher:g}` first, or raise --min-length to 200ms"
+    checks = Check("envelope", complaint, in_most_channels=True), ecg_check("passes for bursts", way_out, math.inf)
+    for whole in whole_recordings(watched(signal, *checks).blocks):
         labels = LabelRuns()
         labels.push(whole)
         empty = []

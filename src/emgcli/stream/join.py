@@ -12,13 +12,20 @@ from emgcli.stream.types import Block, Header, Recording, Stream, default_channe
 
 # A rate that was measured differs a little from one session to the next.
 RATE_TOLERANCE = 0.02
+# A sketch with no timer differs by more, and a model's answers hardly do.
+_NEAR_RATE_TOLERANCE = 0.05
 # So many inputs are opened before the first row, to learn which label and tag columns a CSV needs.
 _LOOK_AHEAD = 64
 _HEADING = r"(\w+ \w) \([^()]+\)(?:_\d+)?"
 
 
-def same_rate(first: float | None, second: float | None) -> bool:
-    return first is None or second is None or abs(first - second) <= RATE_TOLERANCE * first
+def same_rate(first: float | None, second: float | None, tolerance: float = RATE_TOLERANCE) -> bool:
+    return first is None or second is None or abs(first - second) <= tolerance * first
+
+
+def near_rate(first: float | None, second: float | None) -> bool:
+    """Near enough for two recordings to be used together."""
+    return same_rate(first, second, _NEAR_RATE_TOLERANCE)
 
 
 def same_channels(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
@@ -69,7 +76,10 @@ def _blocks(first_name: str, first: Header, streams: Iterator[tuple[str, Stream]
     for name, stream in streams:
         _check_match(first_name, first, name, stream.header)
         if first.kind == "signal" and stream.header.fs != first.fs:
-            messages.warn(f"{name} is at {stream.header.fs:g} Hz and is taken as {first.fs:g} Hz, like {first_name}")
+            taken = f"{name} is at {stream.header.fs:g} Hz and is taken as {first.fs:g} Hz, like {first_name}"
+            error = f"{abs(first.rate / stream.header.rate - 1):.1%}"
+            way_out = f"; its times and frequencies are then {error} off, unless you use `emg convert --resample`"
+            messages.warn(taken + ("" if same_rate(first.fs, stream.header.fs) else way_out))
         for block in stream.blocks:
             if block.recording is not recording:
                 recording = block.recording
@@ -102,7 +112,7 @@ def _check_match(first_name: str, first: Header, name: str, other: Header) -> No
         if first.columns != other.columns:
             raise refuse(messages.listed(other.columns), messages.listed(first.columns), "give them one at a time")
         return
-    if not same_rate(first.fs, other.fs):
+    if not near_rate(first.fs, other.fs):
         raise refuse(f"{other.fs:g} Hz", f"{first.fs:g} Hz", "bring them to one rate with `emg convert --resample`")
     if not same_channels(first.columns, other.columns):
         found, expected = (f"{len(h.columns)} columns ({messages.listed(h.columns, 4)})" for h in (other, first))

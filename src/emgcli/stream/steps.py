@@ -15,7 +15,8 @@ class Form:
     fs: float | None
     channels: tuple[str, ...]
     units: str
-    high_passed: bool = False
+    # The highest cut-off that it has had, in Hz.
+    high_pass: float = 0.0
     rectified: bool = False
     # It was rectified, smoothed or cut at a threshold, so its samples no longer swing freely.
     shaped: bool = False

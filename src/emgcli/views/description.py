@@ -135,9 +135,15 @@ def _quality(channels: list[Description]) -> str:
         [["channel", "mean", "rms", "lowest", "highest"]]
         + [[each["channel"], *(f"{each[key]:.4g}" for key in ("mean", "rms", "low", "high"))] for each in channels]
     )
-    verdicts = ["; ".join(map(": ".join, each["problems"].items())) or "ok" for each in channels]
+    verdicts = [_verdict(each["problems"]) for each in channels]
     lines = zip(figures.splitlines(), ["quality", *verdicts], strict=True)
     return "".join(f"{line}  {verdict}\n" for line, verdict in lines)
+
+
+def _verdict(problems: dict[str, str]) -> str:
+    """An envelope is a form of signal, and no fault."""
+    sound = [] if problems.keys() - {"envelope"} else ["ok"]
+    return "; ".join([*sound, *map(": ".join, problems.items())])
 
 
 def _target(name: str, figures: Description) -> str:

@@ -58,7 +58,7 @@ def features_by_recipe(
     signal = Stream(replace(header, live=False), iter(progress(blocks, len(blocks), "features")))
     if recipe.filter:
         signal = recipe.filter.run(signal)
-    return extract_features(signal, recipe.features, window=window, step=step), recipe
+    return extract_features(signal, recipe.features, window=window, step=step, advise=False), recipe
 
 
 def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, regress: bool) -> ChosenRecipe:
@@ -67,7 +67,7 @@ def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, reg
 
     findings = [
         f"{problem}: {messages.listed([channel.channel for channel in having(problem)])}"
-        for problem in ("dead", "clipped")
+        for problem in ("dead", "clipped", "ecg")
         if having(problem)
     ]
     varying = sum(channel.low < channel.high for channel in channels)
@@ -77,7 +77,7 @@ def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, reg
     fs, count = header.rate, len(header.columns)
     filters: dict[str, Any] = {}
     # The features ignore an offset but not its drift. A slow sensor that has none has filtered its signal itself.
-    if not header.form.high_passed and (fs >= FULL_BAND_HZ or having("offset")):
+    if not header.form.high_pass and (fs >= FULL_BAND_HZ or having("offset")):
         filters["hp"] = min(_HIGH_PASS_HZ, round(fs / 20, 1))
     if humming := having("hum"):
         mains = int(humming[0].problems["hum"].split()[0])
