@@ -103,6 +103,21 @@ def force() -> None:
     print_row("`force`, R²", f"{fmean(scores):.3f} ({min(scores):.2f} to {max(scores):.2f})", "0.87")
 
 
+def envelope() -> None:
+    def of(name: str) -> str:
+        path, model = DATA / "myoware" / f"{name}.csv", scratch(f"{name}.npz")
+        read = f"emg convert {quoted(path)} --label-file {quoted(path.with_suffix('.labels.csv'))}"
+        run(f"{read} --to 90s | emg train > {model}")
+        report = json.loads(run(f"{read} --from 90s | emg predict {model} --steady | emg evaluate --json"))
+        return (
+            f"{report['clean_cues']:.1%} of {report['cues']} cues clean at {report['delay']:.2f} s; "
+            f"{report['false_activation_rate']:.1%} false activations"
+        )
+
+    for name in ("ball", "cup"):
+        print_row(f"`envelope`, {name}", of(name), "90% clean")
+
+
 @cache
 def first_day_model(person: str) -> str:
     model = scratch(f"{person}-model.npz")
@@ -136,7 +151,8 @@ def calibrated() -> None:
 
 
 PROTOCOLS = {
-    work.__name__.replace("_", "-"): work for work in (gestures, windows, sensors, next_day, calibrated, force)
+    work.__name__.replace("_", "-"): work
+    for work in (gestures, windows, sensors, next_day, calibrated, force, envelope)
 }
 
 if __name__ == "__main__":

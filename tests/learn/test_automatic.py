@@ -52,7 +52,7 @@ def test_it_carries_on_from_the_steps_already_applied():
 
     assert recipe("filter --hp 20").startswith("filter --notch 50,100,150 |")
     assert recipe("filter --hp 20 --notch 50").startswith("features -f logdev:orders=3")
-    assert recipe("filter --hp 20 --envelope 5").startswith("features -f logrms |")
+    assert recipe("filter --hp 20 --envelope 5").startswith("features -f logrms,logdev:orders=2 |")
     emg(f"{RECORD} | segment | train -o model.npz")
     assert decisions(f"{RECORD} --seed 1 | predict model.npz") == ["fist", "open"] * 3
 
@@ -63,6 +63,60 @@ def test_an_offset_and_a_sensors_own_envelope_are_found():
         envelope = emg(f"{RECORD} --seed {seed} | filter --rectify --smooth 200ms").npz
         save_signal(f"{name}.npz", envelope["data"], 200, envelope["classes"][envelope["labels"]])
     assert "an envelope" in emg("train a.npz -o model.npz").stderr and accuracy("model.npz", "b.npz") > 0.97
+
+
+def envelope_sensor(name, lift, *, hold=2, rest=100.0, fs=370, seed=0):
+    """Four grips. The sensor smooths rectified EMG; unless it rests on 0, it adds a drifting level and hum."""
+    random = np.random.default_rng(seed)
+    active = np.tile(np.repeat([0, 1], [2 * 370, hold * 370]), 4)
+    seconds = np.arange(len(active)) / 370
+    data = np.convolve(active * np.abs(random.normal(size=len(active))), np.hanning(25) / 12)[: len(active)] * lift
+    if rest:
+        data += rest + 4 * np.sin(0.7 * seconds + seed) + 2 * np.sin(2 * np.pi * 60 * seconds)
+        data += random.normal(0, 0.2, len(active))
+    return save_signal(name, data, fs, np.where(active, "grip", "rest"))
+
+
+@pytest.mark.parametrize(("lift", "rest"), [(25, 100), (200, 100), (200, 0)])
+def test_an_envelope_sensor_holds_a_long_grip_and_lets_go(lift, rest):
+    trained = emg(f"train {envelope_sensor('short.npz', lift, rest=rest)} -o model.npz")
+    assert "an envelope" in trained.stderr
+    again = emg(reported_pipeline(trained.stderr))
+    assert "warning" not in again.stderr
+    test = envelope_sensor("long.npz", lift, hold=15, rest=rest, seed=1)
+    report = emg(f"predict model.npz --steady {test} | evaluate --skip 600ms --json").json
+    assert report["per_class"]["grip"]["recall"] > 0.99 and report["false_activation_rate"] < 0.01
+
+
+def test_a_sketchs_slightly_different_rate_is_accepted_and_a_wrong_one_is_not():
+    for fs in (369, 379, 400):
+        envelope_sensor(f"{fs}.npz", 50, fs=fs)
+    envelope_sensor("taught.npz", 50, fs=369, seed=1)
+    emg("train taught.npz -o model.npz")
+    assert np.mean(np.equal(*(decisions(f"predict model.npz {fs}.npz --csv") for fs in (369, 379)))) > 0.99
+    assert not emg("predict model.npz 379.npz").stderr
+    emg("filter --hp 1 taught.npz | features -f rms,mdf | train -o spectral.npz")
+    assert "shifts its spectrum" in emg("predict spectral.npz 379.npz").stderr
+    assert "2.6% off" in emg("train taught.npz 379.npz").stderr
+    refused("predict model.npz 400.npz", "369 Hz", "400 Hz")
+    refused("train 369.npz 400.npz", "369 Hz", "400 Hz")
+
+
+def test_a_model_that_resamples_a_little_still_resamples():
+    emg(f"convert --resample 360 {envelope_sensor('a.npz', 50)} | train -o model.npz")
+    for fs in (370, 375, 384):
+        path = envelope_sensor("b.npz", 50, fs=fs)
+        resampled = emg(f"convert --resample 360 {path} | predict model.npz --csv")
+        assert emg(f"predict model.npz {path} --csv").stdout == resampled.stdout
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["ball", "cup"])
+def test_a_real_myoware_gives_clean_commands(name):
+    emg(f"convert {DATA}/myoware/{name}.csv --label-file {DATA}/myoware/{name}.labels.csv -o all.npz")
+    emg("convert --to 90s all.npz | train -o model.npz")
+    report = emg("convert --from 90s all.npz | predict model.npz --steady | evaluate --json").json
+    assert report["clean_cues"] >= 0.9 and report["false_activation_rate"] < 0.06
 
 
 def test_the_reaction_time_is_skipped_or_pointed_out():

@@ -15,6 +15,8 @@ from emgcli.stream.types import Header, Stream
 from emgcli.times import TimeLike
 
 _HIGH_PASS_HZ = 10.0
+# What an envelope sensor gives above this is hum and noise.
+_ENVELOPE_HZ = 20.0
 _HUM_HARMONICS = 3
 # From this rate on, a signal holds most of the EMG band, and its spectrum tells gestures apart.
 FULL_BAND_HZ = 400.0
@@ -72,7 +74,7 @@ def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, reg
     ]
     varying = sum(channel.low < channel.high for channel in channels)
     if header.form.rectified or header.device.get("mode") == "preprocessed" or 2 * len(having("envelope")) > varying:
-        return ChosenRecipe(None, "logrms", ["an envelope", *findings])
+        return _envelope_recipe(header, channels, ["an envelope", *findings], regress or length < 3)
 
     fs, count = header.rate, len(header.columns)
     filters: dict[str, Any] = {}
@@ -95,3 +97,15 @@ def _recipe_for(header: Header, channels: list[ChannelQuality], length: int, reg
     else:
         features = ["logdev", "logvar"] if count == 1 else ["logdev", "logvar", "logcorr"]
     return ChosenRecipe(Filter.of(fs, **filters) if filters else None, ",".join(features), ["raw EMG", *findings])
+
+
+def _envelope_recipe(
+    header: Header, channels: list[ChannelQuality], findings: list[str], level_only: bool
+) -> ChosenRecipe:
+    """The level keeps a held grip. Its ripple shows a weak one, which hardly lifts it above a drifting rest."""
+    if level_only:
+        return ChosenRecipe(None, "logrms", findings)
+    # A level that rests on 0 has no noise there, and a filter's decay towards it has no useful logarithm.
+    noisy = not header.form.shaped and all(each.low > 0 or each.low == each.high for each in channels)
+    low_pass = Filter.of(header.rate, lp=_ENVELOPE_HZ) if noisy and header.rate > 3 * _ENVELOPE_HZ else None
+    return ChosenRecipe(low_pass, "logrms,logdev:orders=2", findings)

@@ -6,7 +6,7 @@ from emgcli import messages
 from emgcli.dsp.convert import Convert
 from emgcli.errors import EmgError
 from emgcli.stream.history import SignalStep, describe_steps
-from emgcli.stream.join import same_channels, same_rate
+from emgcli.stream.join import near_rate, same_channels, same_rate
 from emgcli.stream.steps import Form
 from emgcli.stream.types import Header
 
@@ -44,7 +44,10 @@ def plan_for(model: Header, header: Header, found: Form) -> Plan:
     if not processed:
         # A signal that was resampled down and up again looks as it did, so an input that fits both ends is raw.
         places = [0, *range(lead, 0, -1)] if lead > 1 and not done_lead else range(lead, -1, -1)
-        position = next((at for at in places if _fits(forms[at], found)), lead)
+        fitting = [at for at in places if forms[at].fs and same_channels(forms[at].channels, found.channels)]
+        exact = (at for at in fitting if same_rate(forms[at].fs, found.fs))
+        near = (at for at in sorted(fitting) if near_rate(forms[at].fs, found.fs))
+        position = next(exact, lead if same_rate(forms[lead].fs, found.fs) else next(near, lead))
         return Plan(needed[position:], forms[position])
     position = lead + len(processed)
     if position > len(needed) or not all(a.matches(b) for a, b in zip(needed[lead:], processed, strict=False)):
@@ -55,10 +58,6 @@ def plan_for(model: Header, header: Header, found: Form) -> Plan:
     if header.kind == "signal" and processed[-1] != needed[position - 1]:
         position -= 1  # the model's own revision of the detector marks the segments again
     return Plan(needed[position:], forms[position])
-
-
-def _fits(needed: Form, found: Form) -> bool:
-    return bool(needed.fs) and same_rate(needed.fs, found.fs) and same_channels(needed.channels, found.channels)
 
 
 def _check_origins(needed: list[SignalStep], done: list[SignalStep], found: Form) -> None:

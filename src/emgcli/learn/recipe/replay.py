@@ -5,12 +5,13 @@ from dataclasses import replace
 from emgcli import messages
 from emgcli.dsp.convert import Convert
 from emgcli.errors import EmgError, UsageError
+from emgcli.features.catalogue import FEATURES
 from emgcli.features.columns import channels_of, read_columns
 from emgcli.features.extract import Features
 from emgcli.features.narrowing import Narrowing, used_channels
 from emgcli.learn.recipe.matching import Plan, leading_conversions, plan_for, signal_steps
 from emgcli.stream.history import Unreadable, describe_steps
-from emgcli.stream.join import same_channels, same_rate
+from emgcli.stream.join import near_rate, same_channels, same_rate
 from emgcli.stream.stages import mapped, with_columns
 from emgcli.stream.steps import Form
 from emgcli.stream.types import Header, Stream
@@ -56,6 +57,7 @@ class Recipe:
         if made:
             _check_features(needed, made, plan)
         _check_rate_and_units(plan, found)
+        _warn_if_spectrum_shifts(needed, plan, found)
         channels = self._channel_names(plan, found)
         if made:
             return self._picked(_renamed(stream, found.channels, channels))
@@ -147,7 +149,7 @@ def _check_rate_and_units(plan: Plan, found: Form) -> None:
             f"the model processes its signal before it resamples it to {resampled_to:g} Hz, and the input has that "
             "rate already; unless it was recorded so, give it the signal at its original rate"
         )
-    if not same_rate(needed.fs, found.fs):
+    if not near_rate(needed.fs, found.fs):
         assert needed.fs and found.fs
         way_out = "use `emg convert --resample`" if found.fs > needed.fs else "give it the signal as it was recorded"
         raise EmgError(
@@ -156,6 +158,17 @@ def _check_rate_and_units(plan: Plan, found: Form) -> None:
         )
     if needed.units and found.units and needed.units != found.units:
         raise EmgError(f"the model is for values in {needed.units}, but the input is in {found.units}; train on those")
+
+
+def _warn_if_spectrum_shifts(needed: Features, plan: Plan, found: Form) -> None:
+    """Amplitudes hardly notice a few percent of the rate. Narrow bands do."""
+    known = filter(None, (FEATURES.get(name.partition(":")[0]) for name in needed.features))
+    resampled = any(isinstance(step, Convert) and step.resample for step in plan.steps)
+    if not same_rate(plan.input.fs, found.fs) and not resampled and any(feature.needs_raw for feature in known):
+        messages.warn(
+            f"the model is for {plan.input.fs:g} Hz and the input has {found.fs:g} Hz, which shifts its spectrum and "
+            f"can cost some accuracy; `emg convert --resample {plan.input.fs:g}` avoids that"
+        )
 
 
 def _check_features(needed: Features, made: Features, plan: Plan) -> None:
