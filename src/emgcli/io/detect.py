@@ -4,41 +4,55 @@ import importlib
 import importlib.util
 import os
 from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
 
 from emgcli.errors import EmgError
 from emgcli.io.codec.archive import Archive
 from emgcli.io.codec.source import ByteSource
-from emgcli.io.readers.catalogue import Format, format_of, format_of_archive
+from emgcli.io.readers.catalogue import format_of, format_of_archive
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Table
 from emgcli.io.text.lines import Lines
 from emgcli.stream.types import Kind, Stream
 
 
-def read_foreign(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream:
-    """Anything but a ZIP archive. `kinds` is what the command can use."""
-    if options.raw:
-        from emgcli.io.readers.raw import raw_table
-
-        return _signal(raw_table(source, options), source, options)
-    if known := format_of(source):
-        return _read_as(known, source, source, options, kinds)
-    return _read_text(Lines(source, options.encoding), source, options, kinds)
-
-
-def read_foreign_archive(archive: Archive, source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream:
-    """A ZIP archive without emg's metadata."""
-    if archive.file and (known := format_of_archive(archive.keys())):
-        archive.file.seek(0)
-        return _read_as(known, ByteSource(archive.file, source.name), source, options, kinds)
-    from emgcli.io.readers.numpy_files import read_archive
-
-    return _signal(read_archive(archive, options), source, options)
-
-
-def _read_as(
-    known: Format, content: ByteSource, source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]
+def read_foreign(
+    source: ByteSource, options: ImportOptions, kinds: Sequence[Kind], archive: Archive | None = None
 ) -> Stream:
+    """`kinds` is what the command can use. `archive` is the source's content, if it is a ZIP archive."""
+    found: Table | Stream | Lines = _content(source, options, kinds, archive)
+    if isinstance(found, Stream):
+        return found
+    source.foreign = True
+    name = os.path.splitext(source.path.removesuffix(".gz"))[0] if source.path else "stdin"
+    if isinstance(found, Lines):
+        from emgcli.io.native.csv_reader import read_results
+
+        if results := read_results(found, options, kinds, name):
+            return results
+        if "signal" not in kinds:
+            found.check_whole()
+            raise _wrong_kind(source.name, kinds)
+        from emgcli.io.text.dialects import text_table
+
+        found = text_table(found, options)
+    from emgcli.io.infer.assemble import signal_from
+
+    return signal_from(found, name, options)
+
+
+def _content(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind], archive: Archive | None) -> Any:
+    if options.raw:
+        return _reader("raw").read(source, options)
+    if archive is None:
+        if not (known := format_of(source)):
+            return Lines(source, options.encoding)
+    elif archive.file and (known := format_of_archive(archive.keys())):
+        archive.file.seek(0)
+        source = ByteSource(archive.file, source.name)
+    else:
+        return _reader("numpy_files").read_archive(archive, options)
     if known.reader is None:
         raise EmgError(f"{source.name} is {known.name}, which emg does not read; {known.about}")
     if "signal" not in kinds and not known.any_kind:
@@ -48,35 +62,11 @@ def _read_as(
         raise EmgError(
             f"{source.name} is {known.name}, which needs {library}; install it with `pip install 'emgcli[{extra}]'`"
         )
-    found: Table | Stream | Lines = importlib.import_module(f"emgcli.io.readers.{known.reader}").read(content, options)
-    if isinstance(found, Lines):
-        return _read_text(found, source, options, kinds)
-    return _signal(found, source, options) if isinstance(found, Table) else found
+    return _reader(known.reader).read(source, options)
 
 
-def _read_text(lines: Lines, source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream:
-    from emgcli.io.native.csv_reader import read_results
-
-    if results := read_results(lines, options, kinds, _recording_name(source)):
-        source.foreign = True
-        return results
-    if "signal" not in kinds:
-        lines.check_whole()
-        raise _wrong_kind(source.name, kinds)
-    from emgcli.io.text.dialects import text_table
-
-    return _signal(text_table(lines, options), source, options)
-
-
-def _recording_name(source: ByteSource) -> str:
-    return os.path.splitext(source.path.removesuffix(".gz"))[0] if source.path else "stdin"
-
-
-def _signal(table: Table, source: ByteSource, options: ImportOptions) -> Stream:
-    from emgcli.io.infer.assemble import signal_from
-
-    source.foreign = True
-    return signal_from(table, _recording_name(source), options)
+def _reader(module: str) -> ModuleType:
+    return importlib.import_module(f"emgcli.io.readers.{module}")
 
 
 def _wrong_kind(name: str, kinds: Sequence[Kind]) -> EmgError:

@@ -175,10 +175,10 @@ def _open_npz(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind])
         fields = _own_fields(archive)
         if fields is None:
             _check_could_be_foreign(source, kinds)
-            from emgcli.io.detect import read_foreign_archive
+            from emgcli.io.detect import read_foreign
 
             source.finished = True
-            return read_foreign_archive(archive, source, options, kinds)
+            return read_foreign(source, options, kinds, archive)
         if fields.get("kind", str) == "model":
             return ModelFile.from_archive(archive)
         stream = read_finished(archive, fields, skip_bad=options.skip_bad)

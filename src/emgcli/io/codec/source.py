@@ -1,13 +1,15 @@
 """Bytes from a file or a pipe, with look-ahead and without waiting for more than is needed."""
 
+import contextlib
 import io
 import os
 import stat
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import IO
 
-from emgcli import limits
+from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, EmgError, UsageError
 
 _READ_BYTES = 1 << 16
@@ -124,6 +126,24 @@ class ByteSource:
         """The error for a format that shows that its end is missing."""
         message = f"{self.name}: the {what} is cut off; `emg convert --skip-bad` recovers what it holds"
         return BrokenStreamError(message, from_pipe=self.is_pipe)
+
+    def recovered(self, count: int, noun: str, skip_bad: bool) -> None:
+        """For a file that is shorter than its header says: refuse it, or tell how much of it is read."""
+        if not skip_bad:
+            raise EmgError(str(self.cut_off()))
+        messages.warn(f"{self.name}: the file is cut off; recovered {messages.counted(count, noun)}")
+
+    @contextlib.contextmanager
+    def parsed_as(self, what: str) -> Iterator[list[warnings.WarningMessage]]:
+        """Around a library's parser, which raises a dozen kinds of error for a damaged file. Gives its warnings."""
+        try:
+            with warnings.catch_warnings(record=True, action="always") as complaints:
+                yield complaints
+        except EmgError:
+            raise
+        except Exception as error:
+            problem = f"the {what} is damaged or cut off ({str(error)[:80]})"
+            raise EmgError(f"{self.name}: {problem}; copy or export it again") from error
 
     def close(self) -> None:
         self._file.close()

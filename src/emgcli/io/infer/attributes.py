@@ -19,8 +19,7 @@ def last_word(key: str) -> str:
 
 
 def channel_names(arrays: dict[str, Array], signal: str, count: int) -> list[str]:
-    found = _texts(arrays, signal, _CHANNELS_NAME, (count,))
-    return found or [""] * count
+    return _texts(arrays, signal, _CHANNELS_NAME, (count,)) or [""] * count
 
 
 def channel_units(arrays: dict[str, Array], signal: str, count: int) -> list[str]:
@@ -38,14 +37,15 @@ def stated_rate(arrays: dict[str, Array], signal: str) -> float | None:
     unit = "".join(_texts(arrays, signal, "isi_units", (1,))).lower().replace("sec", "s")
     if "isi" in scalars and unit in SECONDS_PER_UNIT and scalars["isi"].item() > 1e-9:
         named["isi"] = float(f"{1 / (scalars['isi'].item() * SECONDS_PER_UNIT[unit]):.12g}")
+    groups = {key: key.rpartition(".")[0] for key in named}
     # That of another sensor's group is no answer.
-    named = {key: rate for key, rate in named.items() if not _is_of_other_sensor(key, signal)}
-    near = nearest(list(named), signal)
+    keys = [key for key, group in groups.items() if f"{signal}.".startswith(f"{group}.") or not is_other_sensor(group)]
+    near = _nearest(keys, signal)
     rates = {named[key] for key in near if "emg" in key.lower()} or {named[key] for key in near}
     return rates.pop() if len(rates) == 1 and 0 < min(rates) < np.inf else None
 
 
-def nearest(keys: list[str], signal: str) -> list[str]:
+def _nearest(keys: list[str], signal: str) -> list[str]:
     """Those that share the most levels of a struct or group with the signal."""
     shared = {key: shared_start(key.split(".")[:-1], signal.split(".")) for key in keys}
     most = max(shared.values(), default=0)
@@ -57,15 +57,10 @@ def shared_start(one: list[str], other: list[str]) -> int:
     return len(list(takewhile(lambda pair: pair[0] == pair[1], zip(one, other, strict=False))))
 
 
-def _is_of_other_sensor(key: str, signal: str) -> bool:
-    group = key.rpartition(".")[0]
-    return not f"{signal}.".startswith(f"{group}.") and is_other_sensor(group, "", "")
-
-
 def _texts(arrays: dict[str, Array], signal: str, pattern: str, counts: tuple[int, ...]) -> list[str]:
     keys = [
         key
         for key, array in arrays.items()
         if array.dtype.kind == "U" and array.ndim < 2 and array.size in counts and re.fullmatch(pattern, last_word(key))
     ]
-    return [text.strip() for text in arrays[nearest(keys, signal)[0]].ravel().tolist()] if keys else []
+    return [text.strip() for text in arrays[_nearest(keys, signal)[0]].ravel().tolist()] if keys else []

@@ -9,6 +9,7 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.infer.clock import RunningClock
 from emgcli.io.table import values
+from emgcli.io.table.arrays import missing_as_nan
 from emgcli.io.table.types import Chunk, Column, Reading
 from emgcli.stream.types import Block, Ints, Recording, Texts, run_values, runs
 
@@ -21,26 +22,29 @@ def in_recordings(chunks: Iterator[Chunk], reading: Reading, name: str, time: Co
     roles, file_name = reading.roles, reading.file_name
     clock = RunningClock(time_of_day=time.kind == "clock") if time else None
     recording, last_key, clock_restarts = Recording(""), None, 0
-    for chunk in chunks:
-        texts, count = chunk.texts, len(chunk.numbers)
-        times, restarts = clock.follow(chunk.numbers[:, 0]) if clock else (None, [])
+    needed = len(roles.numbers)
+    for numbers, texts in chunks:
+        count = len(numbers)
+        reading.kept += count
+        times, restarts = clock.follow(numbers[:, 0]) if clock else (None, [])
         tags = {tag: texts[index] for tag, index in roles.tags.items()}
         if roles.trial is not None:
             tags["trial"] = _as_labels(texts[roles.trial], file_name)
-        whole = Block(recording, chunk.numbers[:, 1:] if clock else chunk.numbers, times=times, targets=chunk.targets)
+        whole = Block(recording, numbers[:, needed - len(roles.channels) : needed], times=times)
+        whole.targets = missing_as_nan(numbers[:, needed:]) if roles.targets else None
         whole.labels = None if roles.label is None else _as_labels(texts[roles.label], file_name)
         whole.predicted = None if roles.predicted is None else _as_labels(texts[roles.predicted], file_name)
         whole.segments = None if roles.segment is None else _segment_numbers(texts[roles.segment], file_name)
         keys = [np.full(count, "") if roles.recording is None else texts[roles.recording], *tags.values()]
         edges = {start for column in keys for start, _ in runs(column)}
-        last_key = None if chunk.restart else last_key
         for start, end in pairwise(sorted({*edges, *restarts, count})):
-            key = [column[start].item() for column in keys]
+            given_name, *tag_values = (column[start].item() for column in keys)
+            key = reading.restarts, given_name, tag_values
             if key != last_key or start in restarts:
                 clock_restarts += key == last_key
-                known = {tag: value for tag, value in zip(tags, key[1:], strict=True) if value}
+                known = {tag: value for tag, value in zip(tags, tag_values, strict=True) if value}
                 trial = "" if roles.trial is None else f"#{known.get('trial', '')}"
-                recording, last_key = Recording((key[0] or name) + trial, known), key
+                recording, last_key = Recording((given_name or name) + trial, known), key
             whole.recording = recording
             yield whole[start:end]
     reading.report()

@@ -1,6 +1,7 @@
 """Named arrays, as NPZ, MAT, HDF5 and JSON hold them: which is the signal, and what the others say about it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,6 +32,26 @@ class _Extra:
     stated: Stated = ""
 
 
+class Unpacker:
+    """Keeps the arrays that are made from a file of `size` bytes within the limits."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self.name, self._size, self._unpacked = name, size, 0
+
+    def count(self, size: int) -> None:
+        self._unpacked += size
+        limits.check_packing(self.name, self._size, self._unpacked)
+
+    def texts(self, cells: Sequence[object]) -> Texts:
+        texts = [legible(cell)[: limits.MAX_NAME_CHARS] for cell in cells]
+        self.count(4 * len(texts) * max(map(len, texts)))
+        return np.array(texts)
+
+
+def legible(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value).encode(errors="replace").decode()
+
+
 def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table:
     arrays, stored_targets = _without_stored_targets(arrays)
     arrays = {
@@ -45,16 +66,18 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
         data = arrays[keys[0]]
         data = data[:, None] if data.ndim == 1 else data
         if data.ndim != 2:
-            raise _not_a_matrix(f"{name}: {keys[0]}", data.shape)
+            raise EmgError(
+                f"{name}: {keys[0]} has the shape {data.shape}; save samples x channels, with one trial to a file"
+            )
         lengths = {len(array) for array in arrays.values() if array.ndim == 1 and array.dtype.kind == "U"}
         if is_sideways(name, data.shape, options, known_columns=lengths if "columns" in arrays else set()):
             data = data.T
         names = attributes.channel_names(arrays, keys[0], data.shape[1])
     limits.check(name, "channels", data.shape[1] // options.samples_per_row, limits.MAX_CHANNELS)
-    order = {key: place for place, key in enumerate(arrays)}
+    used = {*keys, *targets}
     # Of two devices' clocks, the one named like the signal comes first.
-    beside = sorted(arrays.keys() - {*keys, *targets}, key=lambda key: (-_likeness(key, keys[0]), order[key]))
-    extras = _extras({key: arrays[key] for key in beside}, len(data), options)
+    ordered = sorted(arrays, key=lambda key: -_likeness(key, keys[0]))
+    extras = _extras({key: arrays[key] for key in ordered if key not in used}, len(data), options)
     extras += [extra for extra in stored_targets if len(extra.numbers) == len(data)]
     for key in targets:
         extras += _target_columns(name, key, arrays[key], len(data))
@@ -94,17 +117,11 @@ def is_sideways(name: str, shape: tuple[int, ...], options: ImportOptions, known
 
 def _likeness(key: str, signal: str) -> int:
     """For a clock, how many words of its name begin the signal's too."""
-    if not _is_time(key):
-        return 0
-    return attributes.shared_start(re.split(r"[._]", key), re.split(r"[._]", signal))
+    return attributes.shared_start(re.split(r"[._]", key), re.split(r"[._]", signal)) if _is_time(key) else 0
 
 
 def _is_time(key: str) -> bool:
     return is_time_name(key.rpartition(".")[2]) or is_time_name(last_word(key))
-
-
-def _not_a_matrix(name: str, shape: tuple[int, ...]) -> EmgError:
-    return EmgError(f"{name} has the shape {shape}; save samples x channels, with one trial to a file")
 
 
 def _signal_keys(name: str, arrays: dict[str, Array], options: ImportOptions) -> list[str]:
@@ -128,9 +145,8 @@ def _signal_keys(name: str, arrays: dict[str, Array], options: ImportOptions) ->
     long = [key for key, array in numeric.items() if 16 * max(array.shape) > largest and key not in flagged]
     keys = [key for key in long if not (is_label_name(last_word(key)) or _is_time(key))] or long or [*numeric]
     for pattern in _SIGNAL_NAMES:
-        if named := [
-            key for key in keys if re.fullmatch(pattern, key.lower()) or re.fullmatch(pattern, last_word(key))
-        ]:
+        matches = re.compile(pattern).fullmatch
+        if named := [key for key in keys if matches(key.lower()) or matches(last_word(key))]:
             break
     chosen = named or keys
     if len(chosen) > 1 and not _are_alike(chosen, numeric):
@@ -157,6 +173,7 @@ def _extras(arrays: dict[str, Array], rows: int, options: ImportOptions) -> list
     }
     labels = [key for key in vectors if is_label_name(last_word(key)) or key == "y"]
     labels = [] if options.label_column else sorted(labels, key=lambda key: last_word(key) == "stimulus")[:1]
+    classes = arrays.get("classes", np.empty(0))
     extras = []
     for key, array in vectors.items():
         word = last_word(key)
@@ -165,14 +182,13 @@ def _extras(arrays: dict[str, Array], rows: int, options: ImportOptions) -> list
         name = key if key.lower() in flagged else "label" if key == "y" else word
         if _is_time(key) and not is_time_name(name):  # its capitals set the words apart
             name = key.rpartition(".")[2]
-        classes = arrays.get("classes")
         if array.dtype.kind == "U":
             texts, indices = np.unique(np.char.strip(array), return_inverse=True)
             extras.append(_Extra(name, indices, texts))
-        elif key == "labels" and classes is not None and classes.dtype.kind == "U" and _indexes(array, classes.size):
-            extras.append(_Extra(name, array, np.append(classes, "")))
         elif array.dtype.kind in "biuf":
-            extras.append(_Extra(name, array))
+            has_classes = key == "labels" and classes.dtype.kind == "U" and array.dtype.kind in "iu"
+            fits = has_classes and array.min() >= -1 and array.max() < classes.size
+            extras.append(_Extra(name, array, np.append(classes, "") if fits else None))
     return extras
 
 
@@ -218,7 +234,3 @@ def _target_columns(name: str, key: str, array: Array, rows: int) -> list[_Extra
         _Extra(f"{key.rpartition('.')[2]}_{number}", column, stated="status")
         for number, column in enumerate(matrix.T, 1)
     ]
-
-
-def _indexes(array: Array, count: int) -> bool:
-    return array.dtype.kind in "iu" and array.min() >= -1 and array.max() < count

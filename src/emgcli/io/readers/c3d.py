@@ -21,10 +21,10 @@ _INTEL, _DEC, _MIPS = 84, 85, 86
 def read(source: ByteSource, options: ImportOptions) -> Table:
     about, (data,) = isolated.unpacked(_analog_channels, source, "C3D file", skip_bad=options.skip_bad)
     if about["cut_off"]:
-        messages.warn(f"{source.name}: the file is cut off; recovered {messages.counted(data.shape[1], 'sample')}")
+        source.recovered(data.shape[1], "sample", options.skip_bad)
     if about["unread"]:
         messages.warn(f"{source.name} seems longer than the {data.shape[1]} samples that it states; export it as CSV")
-    columns = [Column(name, "number", unit, text, about["rate"]) for name, unit, text in about["channels"]]
+    columns = [Column(name, "number", unit, text, rate) for name, unit, text, rate in about["channels"]]
     return signals_table(source.name, columns, lambda index: data[index])
 
 
@@ -44,12 +44,8 @@ def _analog_channels(path: str, name: str, skip_bad: bool) -> isolated.Unpacked:
     def values_of(group: str, key: str) -> list[str]:
         """A list of over 255 goes on in LABELS2 and so on."""
         keys = [key, *(f"{key}{number}" for number in range(2, len(data) // 255 + 2))]
-        found = [
-            value
-            for each in keys
-            if group in groups and each in groups[group]
-            for value in np.ravel(groups[group][each]["value"])
-        ]
+        known = groups.get(group, {})
+        found = [value for each in keys if each in known for value in np.ravel(known[each]["value"])]
         return [str(value).strip().encode(errors="replace").decode() for value in found]
 
     labels, units, texts = (
@@ -66,12 +62,8 @@ def _analog_channels(path: str, name: str, skip_bad: bool) -> isolated.Unpacked:
     # The header counts frames in 16 bits, and programs go past that each in their own way.
     unread = present > _MOST_FRAMES and data.shape[1] < 0.99 * present * per_frame
     rate = float(f"{analogs['frame_rate']:.7g}")  # stored in 32 bits
-    return {
-        "rate": rate,
-        "channels": list(zip(labels, units, texts, strict=True)),
-        "cut_off": present < stated,
-        "unread": unread,
-    }, [data]
+    channels = [(*described, rate) for described in zip(labels, units, texts, strict=True)]
+    return {"channels": channels, "cut_off": present < stated, "unread": unread}, [data]
 
 
 def _frames(path: str) -> tuple[int, int]:

@@ -98,7 +98,7 @@ FORMATS = (
         (".mat",),
         any_kind=True,
     ),
-    Format("MATLAB 7.3", "matlab_hdf5", "The same.", (b"MATLAB 7",), (".mat",), extra=_HDF5, any_kind=True),
+    Format("MATLAB 7.3", "hdf5", "The same.", (b"MATLAB 7",), (".mat",), extra=_HDF5, any_kind=True),
     Format("HDF5", "hdf5", "Named arrays, or OpenSignals.", (b"\x89HDF",), (".h5", ".hdf5"), extra=_HDF5),
     Format("JSON", "json_file", "Named arrays, or a list of records.", suffixes=(".json",), looks_like=_is_json),
     Format(
@@ -148,8 +148,11 @@ def format_of(source: ByteSource) -> Format | None:
         if any(map(source.starts_with, each.magic)) or (each.looks_like and each.looks_like(source)):
             return each
     named = next((each for each in FORMATS if suffix_of(source) in each.suffixes), None)
+    if named is None or named.reader is None:
+        return named
     # Text is often saved under another format's suffix, such as .xls.
-    return named if named and (named.reader is None or _is_binary(source)) else None
+    start = source.peek(64)
+    return named if b"\0\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")) else None
 
 
 def format_of_archive(members: list[str]) -> Format | None:
@@ -169,8 +172,3 @@ def listing() -> list[tuple[str, str]]:
 
 def suffix_of(source: ByteSource) -> str:
     return os.path.splitext((source.path or "").lower().removesuffix(".gz"))[1]
-
-
-def _is_binary(source: ByteSource) -> bool:
-    start = source.peek(64)
-    return b"\0\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff"))

@@ -1,11 +1,8 @@
 """EDF and BDF, through edfio. Annotations that last a while are the labels."""
 
-import contextlib
 import io
 import math
 import unicodedata
-import warnings
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -34,7 +31,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
 
     name = source.name
     content = source.read_whole()
-    with _explained(name) as complaints:
+    with source.parsed_as("EDF") as complaints:
         limits.check(name, "channels", int(content[252:256]), limits.MAX_CHANNELS)
         reader: Any = edfio.read_bdf if content[0] == 0xFF else edfio.read_edf
         file = reader(io.BytesIO(content), header_encoding=options.encoding or "latin-1")
@@ -46,9 +43,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         ]
         broken = file.reserved[3:5] == "+D" and not getattr(file, "is_continuous", False)
     if cut_off:
-        if not options.skip_bad:
-            raise EmgError(f"{name}: the file is cut off; `emg convert --skip-bad` recovers what it holds")
-        messages.warn(f"{name}: the file is cut off; recovered {messages.counted(file.num_data_records, 'record')}")
+        source.recovered(file.num_data_records, "record", options.skip_bad)
     if broken:
         messages.warn(
             f"{name} has pauses between its records (EDF+D); the samples on either side are taken as neighbours"
@@ -57,7 +52,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     end = min((note.onset for note in annotations if note.text == _PADDING), default=math.inf)
 
     def samples_of(index: int) -> Array:
-        with _explained(name):
+        with source.parsed_as("EDF"):
             return np.asarray(signals[index].data)
 
     labels = partial(_labels, lasting) if lasting else None
@@ -71,18 +66,6 @@ def _labels(annotations: list[Any], rows: int, rate: float) -> tuple[Ints, Texts
         start, end = (round(min(max(time * rate, 0), rows)) for time in (note.onset, note.onset + note.duration))
         indices[start:end] = codes.setdefault(note.text[: limits.MAX_LABEL_CHARS], len(codes))
     return indices, np.array(list(codes))
-
-
-@contextlib.contextmanager
-def _explained(name: str) -> Iterator[list[warnings.WarningMessage]]:
-    try:
-        with warnings.catch_warnings(record=True) as complaints:
-            warnings.simplefilter("always")
-            yield complaints
-    except EmgError:
-        raise
-    except Exception as error:  # edfio passes on whatever its parsing raises
-        raise EmgError(f"{name}: the EDF is damaged or cut off ({str(error)[:80]}); export it again") from error
 
 
 def write(stream: Stream, write: Write) -> None:

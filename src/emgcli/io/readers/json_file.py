@@ -10,23 +10,19 @@ import numpy as np
 from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
-from emgcli.io.infer.variables import table_of
+from emgcli.io.infer.variables import Unpacker, legible, table_of
 from emgcli.io.table.names import is_label_name
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Table
 from emgcli.stream.types import Array
 
-_DEEPEST = 16
-
 
 def read(source: ByteSource, options: ImportOptions) -> Table:
     name, content = source.name, source.read(limits.MAX_JSON_BYTES + 1)
     limits.check(name, "bytes of JSON", len(content), limits.MAX_JSON_BYTES)
-    try:
+    with source.parsed_as("JSON"):
         document = _parsed(content.decode(options.encoding or json.detect_encoding(content), "replace"))
-    except (ValueError, RecursionError) as error:
-        raise EmgError(f"{name}: the JSON is damaged or cut off ({str(error)[:80]}); save it again") from None
-    return table_of(name, dict(_Flattener(name, len(content)).arrays("", document, 0)), options)
+    return table_of(name, dict(_arrays("", document, Unpacker(name, len(content)), 0)), options)
 
 
 def _parsed(text: str) -> Any:
@@ -39,57 +35,42 @@ def _parsed(text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-class _Flattener:
-    def __init__(self, name: str, size: int) -> None:
-        self._name, self._size, self._unpacked = name, size, 0
+def _arrays(key: str, value: Any, unpacker: Unpacker, depth: int) -> Iterator[tuple[str, Array]]:
+    if depth > limits.MAX_NESTING:
+        return
+    if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
+        fields = dict.fromkeys(field for record in value for field in record)
+        unpacker.count(8 * len(fields) * len(value))
+        value = {field: [record.get(field) for record in value] for field in fields}
+    if isinstance(value, dict):
+        for field, member in value.items():
+            name = legible(field[: limits.MAX_LABEL_CHARS])
+            yield from _arrays(f"{key}.{name}" if key else name, member, unpacker, depth + 1)
+    elif (array := _plain(key or "data", value, unpacker)) is not None:
+        yield key or "data", array
 
-    def arrays(self, key: str, value: Any, depth: int) -> Iterator[tuple[str, Array]]:
-        if depth > _DEEPEST:
-            return
-        if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
-            fields = dict.fromkeys(field for record in value for field in record)
-            self._count(8 * len(fields) * len(value))
-            value = {field: [record.get(field) for record in value] for field in fields}
-        if isinstance(value, dict):
-            for field, member in value.items():
-                legible = field[: limits.MAX_LABEL_CHARS].encode(errors="replace").decode()
-                yield from self.arrays(f"{key}.{legible}" if key else legible, member, depth + 1)
-        elif (array := self._plain(key or "data", value)) is not None:
-            yield key or "data", array
 
-    def _plain(self, key: str, value: Any) -> Array | None:
-        """Numbers, with NaN for null; or text."""
-        cells = value if isinstance(value, list) else [value]
-        lengths = {len(cell) for cell in cells if isinstance(cell, list)}
-        if len(lengths) == 1:
-            self._count(8 * max(lengths) * len(cells))
-            missing = [None] * max(lengths)
-            value = [missing if cell is None else cell for cell in cells]
-        elif lengths and "emg" in key.lower():
-            # Left out, it would let some other array pass for the signal.
-            raise EmgError(f"{self._name}: the lists in {key} differ in length; save samples x channels")
-        try:
-            return np.array(value, float)
-        except (ValueError, TypeError, OverflowError):
-            pass
-        # A stray word must be refused like any bad sample, not turn a channel into text.
-        flat = (
-            [cell for row in value for cell in row]
-            if len(lengths) == 1 and all(isinstance(row, list) for row in value)
-            else cells
-        )
-        numbers = [cell if type(cell) in (int, float) and abs(cell) < 1e300 else None for cell in flat]
-        if 2 * numbers.count(None) < len(flat) and not is_label_name(key.rpartition(".")[2]):
-            return np.array(numbers, float).reshape(-1 if flat is cells else (len(cells), -1))
-        if not all(isinstance(cell, str | int | float | None) for cell in cells):
-            return None
-        texts = [
-            "" if cell is None else str(cell)[: limits.MAX_NAME_CHARS].encode(errors="replace").decode()
-            for cell in cells
-        ]
-        self._count(4 * len(texts) * max(map(len, texts)))
-        return np.array(texts)
-
-    def _count(self, size: int) -> None:
-        self._unpacked += size
-        limits.check_packing(self._name, self._size, self._unpacked)
+def _plain(key: str, value: Any, unpacker: Unpacker) -> Array | None:
+    """Numbers, with NaN for null; or text."""
+    cells = value if isinstance(value, list) else [value]
+    lengths = {len(cell) for cell in cells if isinstance(cell, list)}
+    if len(lengths) == 1:
+        unpacker.count(8 * max(lengths) * len(cells))
+        missing = [None] * max(lengths)
+        value = [missing if cell is None else cell for cell in cells]
+    elif lengths and "emg" in key.lower():
+        # Left out, it would let some other array pass for the signal.
+        raise EmgError(f"{unpacker.name}: the lists in {key} differ in length; save samples x channels")
+    try:
+        return np.array(value, float)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    # A stray word must be refused like any bad sample, not turn a channel into text.
+    is_matrix = len(lengths) == 1 and all(isinstance(row, list) for row in value)
+    flat = [cell for row in value for cell in row] if is_matrix else cells
+    numbers = [cell if type(cell) in (int, float) and abs(cell) < 1e300 else None for cell in flat]
+    if 2 * numbers.count(None) < len(flat) and not is_label_name(key.rpartition(".")[2]):
+        return np.array(numbers, float).reshape((len(cells), -1) if is_matrix else -1)
+    if not all(isinstance(cell, str | int | float | None) for cell in cells):
+        return None
+    return unpacker.texts(["" if cell is None else cell for cell in cells])

@@ -1,20 +1,20 @@
 """LabChart's export to MATLAB: one vector, with each channel of each block after the other."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.table.arrays import signals_table
-from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Chunk, Column, Reading, Table
 from emgcli.stream.types import Array, Floats
 
 VARIABLES = {"data", "datastart", "dataend", "samplerate"}
 
 
-def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table:
+def table_of(name: str, arrays: dict[str, Array]) -> Table:
     """Each block is a recording."""
     damaged = EmgError(f"{name}: LabChart's datastart, dataend and samplerate do not fit its data; export it again")
     shape = arrays["datastart"].shape
@@ -25,11 +25,8 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
     def per_block(key: str, default: float) -> Floats:
         """Channels x blocks."""
         array = arrays.get(key, np.array(default))
-        if (
-            array.dtype.kind not in "iuf"
-            or not (array.shape == shape or array.size == 1)
-            or not np.isfinite(array).all()
-        ):
+        fits = array.dtype.kind in "iuf" and (array.shape == shape or array.size == 1)
+        if not (fits and np.isfinite(array).all()):
             raise damaged
         return np.broadcast_to(array.astype(float), shape)
 
@@ -42,19 +39,14 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
     titles, units = (dict(enumerate(_texts(arrays, key), 1)) for key in ("titles", "unittext"))
     columns = []
     for index, block in enumerate((rates > 0).argmax(axis=1).tolist()):
-        rate = float(rates[index, block])
-        unit = units.get(int(unit_numbers[index, block]), "")
-        columns.append(
-            Column(titles.get(index + 1, ""), "number" if rate else "empty", unit, rate=rate or float(rates.max()))
-        )
+        rate, unit = float(rates[index, block]), units.get(int(unit_numbers[index, block]), "")
+        title = titles.get(index + 1, "")
+        columns.append(Column(title, "number" if rate else "empty", unit, rate=rate or float(rates.max())))
 
-    def table_of_block(block: int) -> Table:
-        def samples_of(index: int) -> Array:
-            stored = data[int(starts[index, block]) - 1 : int(ends[index, block])] if rates[index, block] else data[:0]
-            with np.errstate(all="ignore"):
-                return np.asarray((stored + offsets[index, block]) * scales[index, block])
-
-        return signals_table(name, columns, samples_of)
+    def samples_of(block: int, index: int) -> Array:
+        stored = data[int(starts[index, block]) - 1 : int(ends[index, block])] if rates[index, block] else data[:0]
+        with np.errstate(all="ignore"):
+            return np.asarray((stored + offsets[index, block]) * scales[index, block])
 
     def read(reading: Reading) -> Iterator[Chunk]:
         roles = reading.roles
@@ -67,9 +59,8 @@ def table_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Tab
                     "pick others with `emg convert --columns`, or export that block by itself"
                 )
                 continue
-            for number, chunk in enumerate(table_of_block(block).read(reading)):
-                chunk.restart = number == 0
-                yield chunk
+            reading.restarts += 1
+            yield from signals_table(name, columns, partial(samples_of, block)).read(reading)
 
     return Table(name, columns, read, in_blocks=shape[1] > 1, aligns_targets=True)
 

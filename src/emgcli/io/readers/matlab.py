@@ -3,7 +3,6 @@
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -27,7 +26,6 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 _NUMERIC_CLASSES = range(6, 16)
-_DEEPEST = 16
 _NAME_LISTS = ("columns", "classes", "target_names")
 # The sizes in a version 5 file have 32 bits, and MATLAB takes them as signed.
 _MOST_VARIABLE_BYTES = (1 << 31) - 1024
@@ -37,18 +35,8 @@ def read(source: ByteSource, options: ImportOptions) -> Table | Stream:
     from scipy.io import loadmat
 
     content = source.read_whole()
-    try:
-        if content.startswith(b"MATLAB"):
-            content = _checked(content, source.name)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            variables = loadmat(io.BytesIO(content))
-    except EmgError:
-        raise
-    except Exception as error:  # SciPy raises a dozen kinds for a damaged file
-        raise EmgError(
-            f"{source.name}: the MAT file is damaged or cut off ({str(error)[:80]}); save it again"
-        ) from error
+    with source.parsed_as("MAT file"):
+        variables = loadmat(io.BytesIO(_checked(content, source.name) if content.startswith(b"MATLAB") else content))
     arrays = dict(found for key, value in variables.items() if key[:2] != "__" for found in _plain_arrays(key, value))
     return content_of(source.name, arrays, options)
 
@@ -56,9 +44,9 @@ def read(source: ByteSource, options: ImportOptions) -> Table | Stream:
 def content_of(name: str, arrays: dict[str, Array], options: ImportOptions) -> Table | Stream:
     """What the variables of a MAT file of any version hold."""
     if "meta" in arrays and meta.is_native(arrays["meta"]):
-        return _own_stream(arrays, name, options)
+        return _native_stream(arrays, name, options)
     if arrays.keys() >= labchart.VARIABLES and options.variable in (None, "data"):
-        return labchart.table_of(name, arrays, options)
+        return labchart.table_of(name, arrays)
     return table_of(name, arrays, options)
 
 
@@ -84,7 +72,7 @@ def write(stream: Stream, write: zipio.Write) -> None:
     write(file.getbuffer()[116:])
 
 
-def _own_stream(arrays: dict[str, Array], name: str, options: ImportOptions) -> Stream:
+def _native_stream(arrays: dict[str, Array], name: str, options: ImportOptions) -> Stream:
     """What `write` wrote, with its recordings, segments and history."""
     spool = Spool()
     writer = zipio.ZipWriter(spool.write)
@@ -164,7 +152,7 @@ def _is_plain(body: memoryview, order: str, depth: int) -> bool:
     flags, sizes, _, *rest = elements = list(_elements(body, order))
     (word,) = struct.unpack_from(f"{order}I", flags[1])
     kind, is_complex = word & 0xFF, bool(word & 0x800)
-    if depth > _DEEPEST or kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC_CLASSES):
+    if depth > limits.MAX_NESTING or kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC_CLASSES):
         return False
     shape = np.frombuffer(sizes[1], f"{order}u4")[:64].tolist()
     count = math.prod(shape)

@@ -28,29 +28,23 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     if layout.dtype.kind not in "biuf" or len(shape) not in (1, 2) or not layout.size:
         raise EmgError(f"{name} holds {layout.dtype} of the shape {layout.shape}; save numbers, samples x channels")
     rows, width = [*shape, 1][:2]
-    if min(rows, width) > limits.MAX_CHANNELS * options.samples_per_row:
-        limits.check(name, "channels", min(rows, width), limits.MAX_CHANNELS)
-    sideways = is_sideways(name, (rows, width), options, set())
-    if sideways:
+    if sideways := is_sideways(name, (rows, width), options, set()):
         rows, width = width, rows
     limits.check(name, "channels", width // options.samples_per_row, limits.MAX_CHANNELS)
-    array = Rows(
-        source.read, npy.NpyHeader(layout.dtype, (rows, width), layout.fortran != sideways and width > 1), name
-    )
+    by_channel = layout.fortran != sideways and width > 1
+    array = Rows(source.read, npy.NpyHeader(layout.dtype, (rows, width), by_channel), name)
     first = array.take(min(rows, _FIRST_ROWS))
 
     def pieces() -> Iterator[Array]:
         yield first
-        taken = len(first)
-        for start, end in in_rows(rows - taken, width):
+        for start, end in in_rows(rows - len(first), width):
             yield (piece := array.take(end - start))
             if len(piece) < end - start:
                 raise source.cut_off()
 
-    chunks = partial(array_chunks, pieces())
     with np.errstate(all="ignore"):
         start = first.astype(float)
-    return Table(name, [Column() for _ in range(width)], chunks, lambda count: start[:count])
+    return Table(name, [Column() for _ in range(width)], partial(array_chunks, pieces()), lambda count: start[:count])
 
 
 def read_archive(archive: Archive, options: ImportOptions) -> Table:
@@ -66,15 +60,12 @@ def read_archive(archive: Archive, options: ImportOptions) -> Table:
         except EmgError as error:
             unread[key] = error
             continue
-        arrays[key] = archive.array(key, room)
-        room -= arrays[key].nbytes
+        array = archive.array(key, room)
+        room -= array.nbytes
+        arrays[key] = np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" and array.size else array
     for key, problem in unread.items():
         has_signal = any(array.size > 1 and array.dtype.kind != "U" for array in arrays.values())
         if key in (options.variable, "data", "emg") or not has_signal:
             raise problem
         messages.warn(f"{problem} (it is left out)")
-    return table_of(archive.name, {key: _text_decoded(array) for key, array in arrays.items()}, options)
-
-
-def _text_decoded(array: Array) -> Array:
-    return np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" and array.size else array
+    return table_of(archive.name, arrays, options)

@@ -48,7 +48,7 @@ def parse_raw(text: str) -> tuple[SampleType, int]:
     return SampleType(order, match[2][0], digits if len(match[2]) == 2 else digits // 8), int(match[4])
 
 
-def raw_table(source: ByteSource, options: ImportOptions) -> Table:
+def read(source: ByteSource, options: ImportOptions) -> Table:
     sample_type, channels = parse_raw(options.raw or "")
 
     def cut_short(extra: int) -> None:
@@ -58,8 +58,7 @@ def raw_table(source: ByteSource, options: ImportOptions) -> Table:
         messages.warn(f"{problem}, which were dropped")
 
     pieces = frames(source.read_some, sample_type, channels, cut_short)
-    read = partial(array_chunks, pieces)
-    return Table(source.name, [Column() for _ in range(channels)], read, live=source.is_pipe)
+    return Table(source.name, [Column() for _ in range(channels)], partial(array_chunks, pieces), live=source.is_pipe)
 
 
 def frames(

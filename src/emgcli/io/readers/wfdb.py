@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -38,17 +37,17 @@ _SIGNAL = (
 _DEFAULT_GAIN = 200.0
 
 
-@dataclass(frozen=True)
 class _Signal:
-    column: Column
-    file: str
-    format: str
-    per_frame: int
-    skew: int
-    offset: int
-    gain: float
-    baseline: int
-    checksum: int
+    def __init__(self, fields: dict[str, str], frame_rate: float) -> None:
+        """From a line of the header."""
+        # Only a file beside the header is opened.
+        self.file = os.path.basename(fields["file"])
+        self.sample_type, self.bits, self.shift = _STORAGE[fields["format"]]
+        self.per_frame = int(fields["per_frame"] or 1)
+        self.skew, self.offset, self.checksum = (int(fields[key] or 0) for key in ("skew", "offset", "checksum"))
+        self.gain = float(fields["gain"] or 0) or _DEFAULT_GAIN
+        self.baseline = int(fields["baseline"] or fields["zero"] or 0)
+        self.column = Column(fields["name"], unit=fields["unit"] or "mV", rate=frame_rate * self.per_frame)
 
 
 def read(source: ByteSource, options: ImportOptions) -> Table:
@@ -73,7 +72,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             messages.warn(f"{name}: the checksum of {signal.column.shown(index)} is wrong; is the file damaged?")
         stored = stored[signal.skew :].ravel()
         # The lowest value marks a sample that is missing.
-        missing = stored == -(1 << (_STORAGE[signal.format][1] - 1))
+        missing = stored == -(1 << (signal.bits - 1))
         return np.where(missing, np.nan, (stored - signal.baseline) / signal.gain)
 
     return signals_table(name, [signal.column for signal in signals], samples_of)
@@ -91,28 +90,9 @@ def _parsed(text: str, name: str, options: ImportOptions) -> tuple[list[_Signal]
     rate = float(record[3]) if record[3] else options.fs
     if rate is None:
         raise EmgError(f"{name} states no sampling rate; give it with --fs")
-    signals = []
-    for each in found:
-        if each["format"] not in _STORAGE:
-            raise EmgError(
-                f"{name} is WFDB in format {each['format']}, which emg does not read; `xform` gives format 16"
-            )
-        per_frame = int(each["per_frame"] or 1)
-        signals.append(
-            _Signal(
-                Column(each["name"], unit=each["unit"] or "mV", rate=rate * per_frame),
-                # Only a file beside the header is opened.
-                os.path.basename(each["file"]),
-                each["format"],
-                per_frame,
-                int(each["skew"] or 0),
-                int(each["offset"] or 0),
-                float(each["gain"] or 0) or _DEFAULT_GAIN,
-                int(each["baseline"] or each["zero"] or 0),
-                int(each["checksum"] or 0),
-            )
-        )
-    return signals, int(record[4] or 0)
+    if unknown := [each["format"] for each in found if each["format"] not in _STORAGE]:
+        raise EmgError(f"{name} is WFDB in format {unknown[0]}, which emg does not read; `xform` gives format 16")
+    return [_Signal(each, rate) for each in found], int(record[4] or 0)
 
 
 def _frames(signals: list[_Signal], folder: str, stated: int, skip_bad: bool) -> Array:
@@ -120,7 +100,7 @@ def _frames(signals: list[_Signal], folder: str, stated: int, skip_bad: bool) ->
     source = ByteSource.open(os.path.join(folder or ".", signals[0].file))
     content = source.read_whole()[signals[0].offset :]
     source.close()
-    sample_type, _, shift = _STORAGE[signals[0].format]
+    sample_type, shift = signals[0].sample_type, signals[0].shift
     if sample_type:
         samples = sample_type.decode(content[: len(content) - len(content) % sample_type.size]).astype(np.int64) + shift
     else:
@@ -128,9 +108,7 @@ def _frames(signals: list[_Signal], folder: str, stated: int, skip_bad: bool) ->
     width = sum(signal.per_frame for signal in signals)
     present = len(samples) // width
     if present < stated:
-        if not skip_bad:
-            raise EmgError(f"{source.name}: the file is cut off; `emg convert --skip-bad` recovers what it holds")
-        messages.warn(f"{source.name}: the file is cut off; recovered {messages.counted(present, 'frame')}")
+        source.recovered(present, "frame", skip_bad)
     return samples[: min(stated or present, present) * width].reshape(-1, width)
 
 

@@ -32,12 +32,15 @@ def read(source: ByteSource, options: ImportOptions) -> Lines:
 def _sheet_as_text(path: str, name: str, wanted: str | None) -> isolated.Unpacked:
     import python_calamine
 
-    _check_sizes(path)
-    try:
-        with open(path, "rb") as file:
+    with open(path, "rb") as file:
+        # The sizes that the archive states have been checked. `zipfile` fails if they are not true.
+        if file.read(2) == b"PK" and (member := zipfile.ZipFile(file).testzip()):
+            raise ValueError(f"wrong checksum for {member}")
+        file.seek(0)
+        try:
             book = python_calamine.CalamineWorkbook.from_filelike(file)
-    except python_calamine.PasswordError:
-        raise EmgError(f"{name} is locked with a password; save it without one") from None
+        except python_calamine.PasswordError:
+            raise EmgError(f"{name} is locked with a password; save it without one") from None
     sheets = [each.name for each in book.sheets_metadata if each.typ == python_calamine.SheetTypeEnum.WorkSheet]
     texts, sizes = {}, {}
     for sheet in sheets if wanted is None else [_named(wanted, sheets, name)]:
@@ -52,16 +55,6 @@ def _sheet_as_text(path: str, name: str, wanted: str | None) -> isolated.Unpacke
     if not large or not texts[large[0]].strip('"\t\n'):
         raise EmgError(f"{name} has nothing on {f'the sheet {wanted}' if wanted else 'any sheet'}; check the file")
     return {"sheet": large[0], "others": large[1:]}, [np.frombuffer(texts[large[0]].encode(errors="replace"), np.uint8)]
-
-
-def _check_sizes(path: str) -> None:
-    """The sizes that the archive states have been checked. `zipfile` fails if they are not true."""
-    with open(path, "rb") as file:
-        if file.read(2) != b"PK":
-            return
-    with zipfile.ZipFile(path) as archive:
-        if member := archive.testzip():
-            raise ValueError(f"wrong checksum for {member}")
 
 
 def _named(wanted: str, sheets: list[str], name: str) -> str:

@@ -29,19 +29,17 @@ def array_chunks(
     """
     roles = reading.roles
     place = places or {index: index for index in roles.taken()}
-    numbers, targets = ([place[index] for index in indices] for indices in (roles.numbers, roles.targets))
+    numbers = [place[index] for index in (*roles.numbers, *roles.targets)]
     row = 0
     for piece in pieces:
         with np.errstate(all="ignore"):
             data = piece[:, numbers].astype(np.float64, order="C")
-        finite = np.isfinite(data)
+        finite = np.isfinite(data[:, : len(roles.numbers)])
         sound = np.asarray(finite.all(axis=1))
         for start, end in runs(sound):
             if sound[start]:
-                rows = piece[start:end]
-                texts = {index: _as_texts(rows[:, place[index]], (names or {}).get(index)) for index in roles.texts}
-                reading.kept += end - start
-                yield Chunk(data[start:end], texts, targets=missing_as_nan(rows[:, targets]) if targets else None)
+                texts = {at: _as_texts(piece[start:end, place[at]], (names or {}).get(at)) for at in roles.texts}
+                yield data[start:end], texts
             else:
                 lacking = partial(np.logical_not, finite[start:])
                 reading.drop(f"row {row + start + 1}", "a value is NaN or infinite", end - start, lacking)

@@ -90,7 +90,7 @@ def is_spare_input(name: str) -> bool:
     return _says(_SPARE_INPUT, name) and not is_emg_name(name)
 
 
-def is_other_sensor(name: str, about: str, unit: str) -> bool:
+def is_other_sensor(name: str, about: str = "", unit: str = "") -> bool:
     if unit and (unit in CONDUCTANCE_UNITS or re.fullmatch(_OTHER_UNIT, unit.lower())):
         return True
     for text in (name, about):

@@ -71,16 +71,8 @@ class Roles:
         return {*self.numbers, *self.texts, *self.targets}
 
 
-@dataclass
-class Chunk:
-    """Consecutive sound rows: the finite `Roles.numbers`, and the texts by their column."""
-
-    numbers: Floats
-    texts: dict[int, Texts]
-    # The file began anew just before these rows.
-    restart: bool = False
-    # If any were wanted; NaN where one is missing.
-    targets: Floats | None = None
+# Consecutive sound rows: the finite `Roles.numbers` and then the targets; and the texts by their column.
+Chunk = tuple[Floats, dict[int, Texts]]
 
 
 @dataclass
@@ -91,8 +83,9 @@ class Reading:
     roles: Roles
     skip_bad: bool
     kept: int = 0
-    # A reader gives out the rows before a bad one first, so this shows where the gap is.
+    # A reader first gives out the rows so far, and then counts a bad row, or that the file begins anew.
     dropped: int = 0
+    restarts: int = 0
     _first_problem: str = ""
 
     def drop(self, where: str, problem: str, count: int, lacking: Callable[[], Bools]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emgcli import limits
+from emgcli.io.infer.recordings import in_recordings
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Reading, Roles, Table
 from emgcli.io.text import emg_csv, vendors
@@ -57,9 +58,8 @@ def _transposed(table: Table, options: ImportOptions) -> Table:
     from emgcli.io.infer.variables import table_of
 
     numbers = [index for index, column in enumerate(table.columns) if column.kind == "number"]
-    reading, parts = Reading(table.name, Roles(numbers), options.skip_bad), [np.empty((0, len(numbers)))]
-    for chunk in table.read(reading):
-        parts.append(chunk.numbers)
+    reading, parts = Reading(table.name, Roles(numbers), options.skip_bad), []
+    for block in in_recordings(table.read(reading), reading, ""):
+        parts.append(block.data)
         limits.check(table.name, "channels", reading.kept, limits.MAX_CHANNELS)
-    reading.report()
     return replace(table_of(table.name, {"data": np.concatenate(parts)}, options), rate=table.rate)

@@ -10,7 +10,6 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.io.codec.cells import from_cell
 from emgcli.io.table import values
-from emgcli.io.table.arrays import missing_as_nan
 from emgcli.io.table.types import Chunk, Reading
 from emgcli.io.text.layout import Layout
 from emgcli.io.text.serial_log import MOST_ASIDES, UNREADABLE, Rewriter, is_status
@@ -32,7 +31,6 @@ class RowReader:
         self._reading, roles = reading, reading.roles
         lines, numbers, texts = layout.lines, roles.numbers, roles.texts
         self._lines, self._layout, self._roles = lines, layout, roles
-        # The targets are parsed with the numbers, and set apart at the end.
         self._numbers, self._needed, self._texts = [*numbers, *roles.targets], len(numbers), texts
         # Columns of different lengths stand side by side, so a row may lack all the wanted ones.
         self._ragged = roles.ragged or len({column.rate for column in layout.columns} - {None}) > 1
@@ -40,7 +38,7 @@ class RowReader:
         self._width = len(layout.columns)
         self._least = max(layout.least_cells, max(numbers, default=0) + 1)
         self._empty_rows = self._empty_among_rows = 0
-        self._restart = self._ended = self._rows_seen = False
+        self._ended = self._rows_seen = False
         self._all_numbers = len(set(self._numbers)) == self._width and not texts and not self._clocks
         self._batches = lines.batches(layout.start)
         # The first and the count of the latest lines on which every wanted column was empty.
@@ -89,14 +87,9 @@ class RowReader:
         self._empty_among_rows = self._empty_rows
 
     def _chunk(self, numbers: Floats, texts: list[Texts]) -> Chunk:
-        chunk = Chunk(numbers, dict(zip(self._texts, texts, strict=True)), self._restart)
-        self._reading.kept += len(numbers)
         if not self._lines.is_pipe:
             self._totals.add(numbers[:, : self._needed])
-        if self._roles.targets:
-            chunk.numbers, chunk.targets = numbers[:, : self._needed], missing_as_nan(numbers[:, self._needed :])
-        self._restart = False
-        return chunk
+        return numbers, dict(zip(self._texts, texts, strict=True))
 
     def _at_once(self, lines: list[str]) -> Chunk | None:
         """None if any line needs a closer look."""
@@ -168,7 +161,8 @@ class RowReader:
                 continue
             if in_header or line == layout.header:
                 yield from self._gathered(numbers, texts)
-                self._restart, self._absent = True, 0
+                self._reading.restarts += 1
+                self._absent = 0
                 continue
             try:
                 cells = self._cells(line)
