@@ -6,10 +6,9 @@ from emgcli.commands import common
 from emgcli.commands.files import OUTPUT_FILE
 from emgcli.commands.opening import open_any, with_file_name
 from emgcli.errors import UsageError
-from emgcli.io.codec.cells import to_line
 from emgcli.io.destination import Destination
 from emgcli.io.native.model_file import ModelFile
-from emgcli.io.outputs import write_lines
+from emgcli.io.outputs import write_table
 from emgcli.io.suffixes import TABLES, check_suffix
 from emgcli.learn.loading import model_from
 from emgcli.learn.regression.model import Regression
@@ -74,7 +73,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
     with destination.opened() as write:
         write(drawn)
     if report:
-        write_lines(report, lambda write: write("".join(map(to_line, slopes)).encode(errors="backslashreplace")))
+        write_table(report, slopes)
 
 
 def _check_report(report: str, kind: str | None) -> None:

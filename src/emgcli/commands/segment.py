@@ -1,4 +1,3 @@
-from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -8,10 +7,8 @@ from emgcli.commands import common
 from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
-from emgcli.io.codec.cells import to_line
-from emgcli.io.codec.zipio import Write
 from emgcli.io.native.csv_writer import seconds_cell
-from emgcli.io.outputs import write_lines, write_stream
+from emgcli.io.outputs import write_stream, write_table
 from emgcli.segments.listing import Segment, list_segments
 from emgcli.segments.methods import METHODS, listing, segment_signal
 from emgcli.stream.types import Stream
@@ -72,11 +69,11 @@ def command(
 
         bursts = list_per_channel(signal, settings["min_length"], settings["hangover"])
         rows = ([each.recording.name, channel, *_cells(each, signal)] for channel, each in bursts)
-        _write_table(output, ["recording", "channel", "start", "end", "label"], rows)
+        write_table(output, chain([["recording", "channel", "start", "end", "label"]], rows))
     elif show_list:
         segments = list_segments(segment_signal(signal, **settings))
         rows = ([each.recording.name, *_cells(each, signal)] for each in segments)
-        _write_table(output, ["recording", "start", "end", "label"], rows)
+        write_table(output, chain([["recording", "start", "end", "label"]], rows))
     else:
         write_stream(segment_signal(signal, **settings), output, csv=csv)
 
@@ -91,11 +88,3 @@ def _check_per_channel(show_list: bool, settings: dict[str, Any]) -> None:
 
 def _cells(segment: Segment, signal: Stream) -> list[str]:
     return [*(seconds_cell(sample / signal.header.rate) for sample in (segment.start, segment.end)), segment.label]
-
-
-def _write_table(output: str | None, heading: list[str], rows: Iterable[list[str]]) -> None:
-    def lines(write: Write) -> None:
-        for row in chain([heading], rows):
-            write(to_line(row).encode(errors="backslashreplace"))
-
-    write_lines(output, lines)

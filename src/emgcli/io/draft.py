@@ -4,7 +4,6 @@ import contextlib
 import os
 from functools import cached_property
 
-from emgcli.io.codec.zipio import Write
 from emgcli.io.destination import Destination, replacing, temporary_path, write_all
 from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.native.finished import FinishedWriter
@@ -30,16 +29,21 @@ class Draft:
     def save(self, header: Header, block: Block) -> None:
         self.saved = True
         with contextlib.suppress(OSError):  # the journal will meet the same fault, and has a way out
+            content = bytearray()
+            if self._as_csv:
+                CsvWriter(self._destination.for_table(content.extend), header).write(block)
+            else:
+                writer = FinishedWriter(header)
+                writer.write(block)
+                writer.close(content.extend, _REASON)
             if path := self.stand_in or self._destination.real_path:
                 with replacing(path) as write:
-                    self._write(write, header, block)
-                return
-            content = bytearray()
-            self._write(content.extend, header, block)
-            self.withdraw()
-            with self._destination.descriptor() as descriptor:
-                self._start = os.lseek(descriptor, 0, os.SEEK_END)
-                write_all(descriptor, bytes(content))
+                    write(bytes(content))
+            else:
+                self.withdraw()
+                with self._destination.descriptor() as descriptor:
+                    self._start = os.lseek(descriptor, 0, os.SEEK_END)
+                    write_all(descriptor, bytes(content))
 
     def withdraw(self) -> None:
         """Just before the recording proper is written. A named output stays until that overwrites it."""
@@ -50,11 +54,3 @@ class Draft:
                 with self._destination.descriptor() as descriptor:
                     os.ftruncate(descriptor, self._start)
                     os.lseek(descriptor, self._start, os.SEEK_SET)
-
-    def _write(self, write: Write, header: Header, block: Block) -> None:
-        if self._as_csv:
-            CsvWriter(self._destination.for_table(write), header).write(block)
-        else:
-            writer = FinishedWriter(header)
-            writer.write(block)
-            writer.close(write, _REASON)

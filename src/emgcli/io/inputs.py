@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import get_args
 
 from emgcli import messages
@@ -29,41 +29,35 @@ _WAY_FROM = {
 }
 _NOUNS = {"signal": "a signal", "model": "a model"}
 _NPZ_AS_TEXT = b"\xff\xfeP\0K\0\x03\0"
+_PLAIN = ImportOptions()
 
+Paths = Sequence[str | ByteSource]
+Kinds = Sequence[Kind]
 # Applied to each stream before they are joined, with the source it came from.
 Prepare = Callable[[Stream, ByteSource], Stream]
 
 
 def read_stream(
-    paths: Sequence[str | ByteSource],
-    kinds: Sequence[Kind],
-    options: ImportOptions | None = None,
-    prepare: Prepare | None = None,
+    paths: Paths, kinds: Kinds, options: ImportOptions = _PLAIN, prepare: Prepare | None = None, *, align: bool = True
 ) -> Stream:
     """The named files in order, or stdin, as one stream of one of `kinds`."""
-    content = read_any(paths, kinds, options, prepare)
+    content = read_any(paths, kinds, options, prepare, align=align)
     assert isinstance(content, Stream)
     return content
 
 
 def read_model_file(path: str) -> ModelFile:
     source = open_unpacked(path)
-    content = _open_next(source, ImportOptions(), ["model"])
+    content = _open_next(source, _PLAIN, ["model"])
     assert isinstance(content, ModelFile)
     source.close()
     return content
 
 
 def read_any(
-    paths: Sequence[str | ByteSource],
-    kinds: Sequence[Kind],
-    options: ImportOptions | None = None,
-    prepare: Prepare | None = None,
-    *,
-    align: bool = True,
+    paths: Paths, kinds: Kinds, options: ImportOptions = _PLAIN, prepare: Prepare | None = None, *, align: bool = True
 ) -> Stream | ModelFile:
     """Without `align`, no sample waits for its segment, which may then be in `Recording.segment_log`."""
-    options = options or ImportOptions()
     paths = paths or ["-"]
 
     def opened_source(path: str | ByteSource) -> ByteSource:
@@ -93,12 +87,7 @@ def read_any(
                     raise EmgError(f"{problem}; `emg convert --skip-bad` ignores them")
                 return messages.warn(f"{problem} and were ignored")
 
-    def inputs() -> Iterator[Iterator[tuple[str, Stream]]]:
-        yield streams_of(source, first)
-        for path in paths[1:]:
-            yield streams_of(opened_source(path))
-
-    return join(inputs())
+    return join(chain([streams_of(source, first)], (streams_of(opened_source(path)) for path in paths[1:])))
 
 
 def kind_written_by_emg(path: str) -> Kind | None:
@@ -132,29 +121,15 @@ def with_note(stream: Stream, key: str, value: str) -> Stream:
     return Stream(stream.header, blocks())
 
 
-def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream | ModelFile:
-    if not source.peek(1):
-        if source.is_pipe:
-            raise EmgError(f"{source.name} is empty; the command before it failed or wrote nothing")
-        raise EmgError(f"{source.name} is empty; if this line also writes to it with `>`, the shell has emptied it")
-    content: Stream | ModelFile
-    if source.starts_with(zipio.MEMBER_MAGIC) and not options.raw:
-        content = _open_npz(source, options, kinds)
-    elif source.starts_with(model_file.CSV_HEADER):
-        content = ModelFile.from_csv(source)
-    elif source.starts_with(_NPZ_AS_TEXT) and not options.raw:
-        raise EmgError(
-            f"{source.name} is an NPZ that PowerShell's `>` turned into text, which cannot be undone; "
-            'write it again with `-o FILE`, or run the line in `cmd /c "..."`'
-        )
-    else:
-        _check_could_be_foreign(source, kinds)
-        from emgcli.io.detect import read_foreign
-
-        content = read_foreign(source, options, kinds)
-        source.finished = True
-        content = _checked(content, source, options)
+def _open_next(source: ByteSource, options: ImportOptions, kinds: Kinds) -> Stream | ModelFile:
+    content = _read_content(source, options, kinds)
     kind = "model" if isinstance(content, ModelFile) else content.header.kind
+    if isinstance(content, Stream):
+        if not same_rate(content.header.fs, options.fs):
+            recorded = f"{source.name} was recorded at {content.header.fs:g} Hz"
+            raise EmgError(f"{recorded}, not {options.fs:g}; leave out --fs")
+        if options.skip_bad:
+            content = replace(content, blocks=_salvaged(content.blocks, source))
     if kind not in kinds:
         needed = " or ".join(_NOUNS.get(each, each) for each in kinds)
         way_out = _WAY_FROM.get((kind, kinds[0]), "check the order of the commands and files")
@@ -162,36 +137,36 @@ def _open_next(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]
     return content
 
 
-def _check_could_be_foreign(source: ByteSource, kinds: Sequence[Kind]) -> None:
+def _read_content(source: ByteSource, options: ImportOptions, kinds: Kinds) -> Stream | ModelFile:
+    if not source.peek(1):
+        if source.is_pipe:
+            raise EmgError(f"{source.name} is empty; the command before it failed or wrote nothing")
+        raise EmgError(f"{source.name} is empty; if this line also writes to it with `>`, the shell has emptied it")
+    if source.starts_with(model_file.CSV_HEADER):
+        return ModelFile.from_csv(source)
+    if source.starts_with(_NPZ_AS_TEXT) and not options.raw:
+        raise EmgError(
+            f"{source.name} is an NPZ that PowerShell's `>` turned into text, which cannot be undone; "
+            'write it again with `-o FILE`, or run the line in `cmd /c "..."`'
+        )
+    archive = None
+    if source.starts_with(zipio.MEMBER_MAGIC) and not options.raw:
+        if zipio.first_member_name(source) == piped.FIRST_MEMBER:
+            return piped.read_piped(source, skip_bad=options.skip_bad)
+        archive = Archive(source)
+        if fields := _native_fields(archive):
+            if fields.get("kind", str) == "model":
+                return ModelFile.from_archive(archive)
+            return read_finished(archive, fields, skip_bad=options.skip_bad)
     if list(kinds) == ["model"]:
         raise EmgError(f"{source.name} is not an emg model; `emg train` makes one, and pickles are never loaded")
+    from emgcli.io.detect import read_foreign
+
+    source.finished = True
+    return read_foreign(source, options, kinds, archive)
 
 
-def _open_npz(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind]) -> Stream | ModelFile:
-    if zipio.first_member_name(source) == piped.FIRST_MEMBER:
-        stream = piped.read_piped(source, skip_bad=options.skip_bad)
-    else:
-        archive = Archive(source)
-        fields = _own_fields(archive)
-        if fields is None:
-            _check_could_be_foreign(source, kinds)
-            from emgcli.io.detect import read_foreign
-
-            source.finished = True
-            return read_foreign(source, options, kinds, archive)
-        if fields.get("kind", str) == "model":
-            return ModelFile.from_archive(archive)
-        stream = read_finished(archive, fields, skip_bad=options.skip_bad)
-    return _checked(stream, source, options)
-
-
-def _checked(stream: Stream, source: ByteSource, options: ImportOptions) -> Stream:
-    if options.fs is not None and not same_rate(stream.header.fs, options.fs):
-        raise EmgError(f"{source.name} was recorded at {stream.header.fs:g} Hz, not {options.fs:g}; leave out --fs")
-    return replace(stream, blocks=_salvaged(stream.blocks, source)) if options.skip_bad else stream
-
-
-def _own_fields(archive: Archive) -> meta.Fields | None:
+def _native_fields(archive: Archive) -> meta.Fields | None:
     """The metadata, unless this is someone else's NPZ."""
     if not archive.has("meta"):
         return None

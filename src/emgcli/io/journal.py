@@ -10,7 +10,7 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, cast
 
 from emgcli import interrupts, messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError
@@ -43,31 +43,28 @@ def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwri
             if isinstance(failure, Cancelled):
                 os.ftruncate(descriptor, journal.start)
             elif as_csv and journal.error:
-                journal.drop_half_line()
+                os.ftruncate(descriptor, journal.start + journal.whole_size)  # drops half a line
         if isinstance(failure, Cancelled):
             if path:
                 os.unlink(path)
             raise failure
         if journal.error:
             failure = EmgError(write_failure(name, journal.error))
+        kept_in = "the output file" if name == "stdout" else name
         if as_csv:
-            name = _rescue_csv(journal, name) if journal.error else name
+            kept_in = _rescue_csv(journal, kept_in) if journal.error else kept_in
         elif isinstance(failure, KeyboardInterrupt) and interrupts.pressed_twice():
-            name = f"{_spoken(name)}, which is unfinished (`emg convert --skip-bad` recovers it)"
+            kept_in += ", which is unfinished (`emg convert --skip-bad` recovers it)"
         else:
-            name = _finish(journal, name, failure)
+            kept_in = _finish(journal, kept_in, failure)
     if failure is not None:
-        messages.note(f"the data received so far is kept in {_spoken(name)}")
+        messages.note(f"the data received so far is kept in {kept_in}")
         raise failure
     if path and beside and destination.real_path:
         try:
             os.replace(path, destination.real_path)
         except OSError as error:
             raise EmgError(f"{write_failure(destination.name, error)}\nthe recording is kept in {path}") from error
-
-
-def _spoken(name: str) -> str:
-    return "the output file" if name == "stdout" else name
 
 
 class _Journal:
@@ -78,7 +75,7 @@ class _Journal:
         self.path = path
         self.start = os.lseek(descriptor, 0, os.SEEK_END)
         self.error: OSError | None = None
-        self._whole_size = 0
+        self.whole_size = 0
         self._refused = bytearray()
         self._synced_at = time.monotonic()
         self._readable_path = path or f"/proc/self/fd/{descriptor}"
@@ -92,9 +89,11 @@ class _Journal:
                 write_all(self.descriptor, data)
                 if self._copy:
                     write_all(self._copy.fileno(), data)
-                self._whole_size += len(data)
+                self.whole_size += len(data)
                 if time.monotonic() - self._synced_at > _SYNC_SECONDS:
-                    self._sync()
+                    self._synced_at = time.monotonic()
+                    with contextlib.suppress(OSError):  # not every file system can
+                        os.fsync(self.descriptor)
                 return
             except OSError as error:
                 self.error = error
@@ -105,15 +104,7 @@ class _Journal:
         """All that was written, the refused bytes too."""
         with contextlib.nullcontext(self._copy) if self._copy else io.FileIO(self._readable_path) as file:
             file.seek(0 if self._copy else self.start)
-            yield ByteSource(io.BufferedReader(_Joined(file, self._whole_size, self._refused)), "the journal")
-
-    def drop_half_line(self) -> None:
-        os.ftruncate(self.descriptor, self.start + self._whole_size)
-
-    def _sync(self) -> None:
-        self._synced_at = time.monotonic()
-        with contextlib.suppress(OSError):  # not every file system can
-            os.fsync(self.descriptor)
+            yield ByteSource(cast(IO[bytes], _Joined(file, self.whole_size, self._refused)), "the journal")
 
 
 class _Joined(io.RawIOBase):
@@ -122,14 +113,10 @@ class _Joined(io.RawIOBase):
     def __init__(self, file: IO[bytes], size: int, tail: bytearray) -> None:
         self._file, self._left, self._tail = file, size, io.BytesIO(tail)
 
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
-        piece = self._file.read(min(len(buffer), self._left)) if self._left else self._tail.read(len(buffer))
+    def read(self, size: int = -1) -> bytes:
+        piece = self._file.read(min(size, self._left)) if self._left else self._tail.read(size)
         self._left = max(self._left - len(piece), 0)
-        buffer[: len(piece)] = piece
-        return len(piece)
+        return piece
 
 
 def _fill(journal: _Journal, stream: Stream, destination: Destination, as_csv: bool) -> BaseException | None:
@@ -185,11 +172,11 @@ def _finish(journal: _Journal, name: str, failure: BaseException | None) -> str:
     except OSError as error:
         if journal.error is None:
             messages.warn(
-                f"{_spoken(name)} is complete, but in the piped layout, as it could not be rewritten "
+                f"{name} is complete, but in the piped layout, as it could not be rewritten "
                 f"({error.strerror}); every emg command reads it, and `emg convert` gives the plain NPZ"
             )
             return name
-    cut = f"{_spoken(name)}, which is cut off (`emg convert --skip-bad` recovers it)"
+    cut = f"{name}, which is cut off (`emg convert --skip-bad` recovers it)"
     rescue = temporary_path(".npz")
     try:
         _write_finished(journal, rescue, incomplete)
@@ -207,7 +194,7 @@ def _rescue_csv(journal: _Journal, name: str) -> str:
                 write(piece)
     except OSError:
         return name
-    return f"{rescue}, and its start in {_spoken(name)}"
+    return f"{rescue}, and its start in {name}"
 
 
 def _write_finished(journal: _Journal, path: str, incomplete: str) -> None:

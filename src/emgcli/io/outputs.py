@@ -3,13 +3,13 @@
 import contextlib
 import importlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 from emgcli import messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError
-from emgcli.io.codec.cells import BREAK_MARK
+from emgcli.io.codec.cells import BREAK_MARK, to_line
 from emgcli.io.codec.zipio import Write
 from emgcli.io.destination import Destination, explained, replacing, write_all
 from emgcli.io.native.csv_writer import CsvWriter
@@ -18,7 +18,7 @@ from emgcli.io.native.model_file import ModelFile
 from emgcli.io.native.piped import PipedWriter
 from emgcli.io.suffixes import EXPORTED, TABLES, check_suffix
 from emgcli.stream.segments import aligned
-from emgcli.stream.types import Block, Kind, Stream
+from emgcli.stream.types import Kind, Stream
 
 
 def takes_csv(destination: Destination, kind: Kind, *, csv: bool) -> bool:
@@ -39,7 +39,9 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
     as_csv = takes_csv(destination, kind, csv=csv)
     exported = destination.suffix in EXPORTED
     as_it_comes = not (as_csv or exported) and (stream.header.live or not destination.is_file)
-    stream = _started(stream if as_it_comes else aligned(stream))
+    stream = stream if as_it_comes else aligned(stream)
+    # Wait for the first rows, so that a command that fails at once leaves nothing behind.
+    stream = replace(stream, blocks=chain(list(islice(stream.blocks, 1)), stream.blocks))
     if exported:
         with destination.opened() as write:
             importlib.import_module(f"emgcli.io.readers.{EXPORTED[destination.suffix]}").write(stream, write)
@@ -65,16 +67,12 @@ def write_model(model: ModelFile, path: str | None = None, *, csv: bool = False)
         (model.write_csv if csv or destination.suffix in TABLES else model.write_npz)(write)
 
 
-def write_lines(path: str | None, produce: Callable[[Write], None]) -> None:
-    """Rows of CSV that are written as they become known. If that fails, a pipe ends with the break mark."""
+def write_table(path: str | None, rows: Iterable[list[str]]) -> None:
+    """Rows of CSV that are written as they become known."""
     check_suffix(path, "a table", *TABLES)
-    _write_text(Destination(path), produce)
-
-
-def _started(stream: Stream) -> Stream:
-    """Wait for the first rows, so that a command that fails at once leaves nothing behind."""
-    first = next(stream.blocks, None)
-    return stream if first is None else replace(stream, blocks=chain([first], stream.blocks))
+    with _table_at(Destination(path)) as write:
+        for row in rows:
+            write(to_line(row).encode(errors="backslashreplace"))
 
 
 def _write_piped(stream: Stream, destination: Destination) -> None:
@@ -99,55 +97,40 @@ def _write_finished(stream: Stream, destination: Destination) -> None:
     except BrokenStreamError as failure:
         # A cut-off file is still there to be recovered; what came down a pipe may be nowhere else.
         if stream.header.kind == "signal" and (failure.from_pipe or not destination.path):
-            _keep(writer, destination, str(failure))
+            spare = destination.spare_path() if destination.path and destination.exists else None
+            with replacing(spare) if spare else destination.opened() as write:
+                writer.close(write, incomplete=str(failure))
+            messages.note(f"the data received so far is kept in {spare or destination.path or 'the output file'}")
         raise
     with destination.opened() as write:
         writer.close(write)
 
 
-def _keep(writer: FinishedWriter, destination: Destination, reason: str) -> None:
-    spare = destination.spare_path() if destination.path and destination.exists else None
-    with replacing(spare) if spare else destination.opened() as write:
-        writer.close(write, incomplete=reason)
-    messages.note(f"the data received so far is kept in {spare or destination.path or 'the output file'}")
-
-
 def _write_csv(stream: Stream, destination: Destination) -> None:
-    header = stream.header
+    header, failure = stream.header, None
     if header.kind == "signal" and header.open_ended and not (header.live or header.several):
-        stream = _read_ahead(stream)
-
-    def produce(write: Write) -> None:
+        # Only at its end is it known whether CSV needs a `recording` column.
+        set_aside = FinishedWriter(header)
+        try:
+            for block in stream.blocks:
+                set_aside.write(block)
+        except BrokenStreamError as error:
+            failure = error
+        stream = reread_finished(set_aside.as_file(), "the input")
+    with _table_at(destination) as write:
         writer = CsvWriter(write, stream.header)
         for block in stream.blocks:
             writer.write(block)
-
-    _write_text(destination, produce)
-
-
-def _read_ahead(stream: Stream) -> Stream:
-    """Set a signal aside until it ends: only then is it known whether CSV needs a `recording` column."""
-    writer = FinishedWriter(stream.header)
-    failure: BrokenStreamError | None = None
-    try:
-        for block in stream.blocks:
-            writer.write(block)
-    except BrokenStreamError as error:
-        failure = error
-    whole = reread_finished(writer.as_file(), "the input")
-
-    def blocks() -> Iterator[Block]:
-        yield from whole.blocks
         if failure:
             raise failure
 
-    return Stream(whole.header, blocks())
 
-
-def _write_text(destination: Destination, produce: Callable[[Write], None]) -> None:
+@contextlib.contextmanager
+def _table_at(destination: Destination) -> Iterator[Write]:
+    """If the block fails, a pipe ends with the break mark."""
     if destination.is_file or destination.is_terminal:
         with destination.opened() as write:
-            produce(destination.for_table(write))
+            yield destination.for_table(write)
         return
     with explained(destination.name), destination.descriptor() as descriptor:
         started = False
@@ -158,7 +141,7 @@ def _write_text(destination: Destination, produce: Callable[[Write], None]) -> N
             write_all(descriptor, data)
 
         try:
-            produce(destination.for_table(write_and_note))
+            yield destination.for_table(write_and_note)
         except (EmgError, KeyboardInterrupt):
             if started:
                 _mark_break(descriptor)

@@ -1,7 +1,11 @@
 """The arrays of an NPZ by name, whether it is read front to back or through its directory."""
 
+import contextlib
 import math
+import os
+import zlib
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -88,7 +92,6 @@ class _InOrder:
     def __init__(self, source: ByteSource) -> None:
         self._coming: Iterator[zipio.Member] = zipio.members(source)
         self._passed: dict[str, Spool] = {}
-        self._current: zipio.Member | None = None
 
     def open(self, key: str, last: bool) -> npy.Read | None:
         while key not in self._passed:
@@ -96,7 +99,8 @@ class _InOrder:
             if member is None:
                 return None
             if last and member.name == f"{key}.npy":
-                self._current = member
+                # It comes once more, for `close` to check.
+                self._coming = chain([member], self._coming)
                 return member.read
             self._set_aside(member)
         return ByteSource(self._passed[key].rewound(), key).read
@@ -107,9 +111,6 @@ class _InOrder:
         return list(self._passed)
 
     def close(self) -> None:
-        if self._current:
-            current, self._current = self._current, None
-            current.close()
         for member in self._coming:
             member.close()
 
@@ -125,41 +126,27 @@ class _ByDirectory:
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         import zipfile
-        import zlib
 
-        self._name = name
-        self._faults = (
-            *(zipfile.BadZipFile, zlib.error),
-            *(EOFError, OSError, OverflowError, RuntimeError, ValueError),
-        )
-        try:
+        self._name, self._file = name, file
+        with self._explained():
             self._zip = zipfile.ZipFile(file)
-        except self._faults as error:
-            raise self._damaged(error) from error
-        finally:
-            file.seek(0, 2)
         self._entries = {entry.filename.removesuffix(".npy"): entry for entry in self._zip.infolist()}
         compressed = [entry for entry in self._entries.values() if entry.compress_type]
         unpacked = sum(entry.file_size for entry in compressed)
-        limits.check_packing(name, file.tell(), unpacked)
+        limits.check_packing(name, file.seek(0, os.SEEK_END), unpacked)
         # bzip2 and LZMA unpack with no bound, whatever size the directory states.
         if any(entry.compress_type != zipfile.ZIP_DEFLATED for entry in compressed):
             raise EmgError(f"{name} is packed in a way that NumPy and spreadsheets do not write; unpack it first")
-        self._file = file
 
     def open(self, key: str, last: bool) -> npy.Read | None:
         if key not in self._entries:
             return None
-        try:
+        with self._explained():
             file = self._zip.open(self._entries[key])
-        except self._faults as error:
-            raise self._damaged(error) from error
 
         def read(size: int) -> bytes:
-            try:
+            with self._explained():
                 return file.read(size)
-            except self._faults as error:
-                raise self._damaged(error) from error
 
         return read
 
@@ -167,7 +154,14 @@ class _ByDirectory:
         return list(self._entries)
 
     def close(self) -> None:
-        self._file.seek(0, 2)
+        self._file.seek(0, os.SEEK_END)
 
-    def _damaged(self, error: Exception) -> EmgError:
-        return EmgError(f"{self._name}: the ZIP archive is damaged or cut off ({str(error)[:80]}); copy it again")
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        from zipfile import BadZipFile
+
+        try:
+            yield
+        except (BadZipFile, zlib.error, EOFError, OSError, OverflowError, RuntimeError, ValueError) as error:
+            cause = str(error)[:80]
+            raise EmgError(f"{self._name}: the ZIP archive is damaged or cut off ({cause}); copy it again") from error

@@ -37,9 +37,13 @@ def unpacked(parser: Parser, source: ByteSource, what: str, **settings: Any) -> 
     """What `parser`, a module's own function, makes of the file. `what` names the format in an error."""
     try:
         with tempfile.TemporaryDirectory(prefix="emg-") as folder:
-            size = _copy(source, os.path.join(folder, "input"))
+            with open(os.path.join(folder, "input"), "wb") as copy:
+                while piece := source.read_some(1 << 20):
+                    copy.write(piece)
+                    limits.check(source.name, "bytes", copy.tell(), limits.MAX_UNPACKED_BYTES)
+                seconds = _seconds_for(copy.tell())
             request = {"parser": [parser.__module__, parser.__name__], "name": source.name, "settings": settings}
-            reply = _run_child(folder, request, _seconds_for(size))
+            reply = _run_child(folder, request, seconds)
             if "refusal" in reply:
                 raise EmgError(reply["refusal"])
             if "fault" in reply:
@@ -57,14 +61,6 @@ def unpacked(parser: Parser, source: ByteSource, what: str, **settings: Any) -> 
 
 def _seconds_for(size: int) -> int:
     return _BASE_SECONDS + size // _BYTES_PER_SECOND
-
-
-def _copy(source: ByteSource, path: str) -> int:
-    with open(path, "wb") as file:
-        while piece := source.read_some(1 << 20):
-            file.write(piece)
-            limits.check(source.name, "bytes", file.tell(), limits.MAX_UNPACKED_BYTES)
-        return file.tell()
 
 
 def _run_child(folder: str, request: dict[str, Any], seconds: int) -> dict[str, Any]:
@@ -97,11 +93,8 @@ def _limit_self(size: int) -> None:
     import resource
 
     memory = _BASE_MEMORY_BYTES + 4 * limits.most_unpacked(size)
-    for kind, most in (
-        (resource.RLIMIT_CORE, 0),
-        (resource.RLIMIT_CPU, _seconds_for(size)),
-        (resource.RLIMIT_AS, memory),
-    ):
+    bounds = {resource.RLIMIT_CORE: 0, resource.RLIMIT_CPU: _seconds_for(size), resource.RLIMIT_AS: memory}
+    for kind, most in bounds.items():
         with contextlib.suppress(ValueError, OSError):  # it is lower already, or the system has no such limit
             resource.setrlimit(kind, (most, most))
 

@@ -185,7 +185,9 @@ def _blocks(
                     raise EmgError(f"{name}: labels must be indices into classes, or -1")
                 block.labels = classes.take(indices)
             if edges is not None:
-                block.segments = _segment_numbers(edges, first, row, count)
+                earlier = np.searchsorted(edges[1::2], first, side="right")  # in other recordings
+                numbers = segment_numbers(edges, row, count)
+                block.segments = np.where(numbers > 0, numbers - earlier, 0)
             if times:
                 block.times = times.take(count).astype(np.float64, copy=False)
                 if len(block.times) < count or not sound_times(block.times):
@@ -212,12 +214,6 @@ def _segment_edges(archive: Archive, total: int) -> Ints:
         if (np.diff(edges, prepend=0, append=total) >= 0).all():
             return edges
     raise EmgError(f"{archive.name}: segments must be k x 2 row indices, in order and not overlapping")
-
-
-def _segment_numbers(edges: Ints, recording_start: int, row: int, count: int) -> Ints:
-    numbers = segment_numbers(edges, row, count)
-    earlier = np.searchsorted(edges[1::2], recording_start, side="right")
-    return np.where(numbers > 0, numbers - earlier, 0)
 
 
 def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool) -> Block:
