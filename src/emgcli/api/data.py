@@ -11,12 +11,12 @@ from emgcli.conversion import Conversion
 from emgcli.errors import UsageError
 from emgcli.io.codec.cells import to_line
 from emgcli.io.codec.source import ByteSource
-from emgcli.io.inputs import read_stream, with_note
+from emgcli.io.inputs import read_stream
 from emgcli.io.outputs import write_stream
 from emgcli.stream import join as joining
 from emgcli.stream.segments import aligned
 from emgcli.stream.types import Stream
-from emgcli.validate.grouping import SOURCE
+from emgcli.validate.grouping import with_file_name
 
 
 @public
@@ -152,8 +152,7 @@ def _read(inputs: Sequence[str | ByteSource], fs: float | None, options: dict[st
     conversion = Conversion.of(len(inputs) > 1, fs=fs, **options)
 
     def prepare(stream: Stream, source: ByteSource) -> Stream:
-        stream = conversion.each(stream, source) if options else stream
-        return with_note(stream, SOURCE, source.name) if stream.header.kind == "predictions" else stream
+        return with_file_name(conversion.each(stream, source) if options else stream, source)
 
     stream = read_stream(inputs, STREAM_KINDS, conversion.options, prepare)
     return conversion.whole(stream) if options else stream

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from emgcli import limits
-from emgcli.commands.files import INPUT_FILE, OUTPUT_FILE, InPlace, check_files, force_options
+from emgcli.commands.files import FORCE, INPUT_FILE, OUTPUT_FILE, InPlace, check_files
 from emgcli.errors import Interrupted, UsageError
 from emgcli.io.suffixes import check_known_suffix
 from emgcli.stream.types import RESERVED_COLUMNS
@@ -24,7 +25,9 @@ class Command(click.Command):
         """`listing` is a titled table of choices, for the end of the help and the man page."""
         super().__init__(*args, **kwargs)
         self.listing, self.in_place = listing, in_place
-        self.params += force_options(self.params)
+        types, names = [param.type for param in self.params], [param.name for param in self.params]
+        if INPUT_FILE in types and OUTPUT_FILE in types and "force" not in names:  # as `record` has another
+            self.params.append(FORCE)
         self.params.append(click.Option(["--debug"], is_flag=True, hidden=True, expose_value=False))
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -44,15 +47,15 @@ class Command(click.Command):
             raise click.Abort from None
 
 
-class TimeType(click.ParamType):  # type: ignore[type-arg]  # generic only in the newest click
-    name = "time"
+class Parsed(click.ParamType):  # type: ignore[type-arg]  # generic only in the newest click
+    """What a function of the library makes of the text. Its `UsageError` is reported with the flag's name."""
 
-    def __init__(self, *, need_unit: bool = False) -> None:
-        self._need_unit = need_unit
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Time:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            return Time.parse(value, need_unit=self._need_unit)
+            return self._parse(value)
         except UsageError as error:
             self.fail(str(error), param, ctx)
 
@@ -69,9 +72,15 @@ class Number(click.FloatRange):
         return number
 
 
-TIME = TimeType()
-TIME_WITH_UNIT = TimeType(need_unit=True)
+TIME = Parsed("time", Time.parse)
+TIME_WITH_UNIT = Parsed("time", lambda text: Time.parse(text, need_unit=True))
 POSITIVE = Number(min=0, min_open=True)
+
+
+def given_flags() -> set[str]:
+    """The names of the parameters that the user typed."""
+    context = click.get_current_context()
+    return {name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
 
 
 def key_values(_context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:

@@ -4,10 +4,11 @@ import click
 
 from emgcli import messages
 from emgcli.commands import common
-from emgcli.commands.opening import open_stream, with_file_name
+from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.io.destination import Destination, write_text
 from emgcli.times import Time
+from emgcli.validate.grouping import with_file_name
 from emgcli.validate.metrics import evaluate
 from emgcli.views.report import left_out, report_csv, report_text
 

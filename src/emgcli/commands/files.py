@@ -11,6 +11,7 @@ from emgcli.io.destination import Destination
 # Every parameter that names a file has one of these as its type.
 INPUT_FILE = click.Path(allow_dash=True, readable=False)
 OUTPUT_FILE = click.Path(allow_dash=True, readable=False)
+FORCE = click.Option(["--force", "replace_input"], is_flag=True, help="Let an output replace an input file.")
 
 
 class InPlace(NamedTuple):
@@ -20,14 +21,6 @@ class InPlace(NamedTuple):
     output: str = "output"
     # A flag that makes the output another kind.
     unless: str = ""
-
-
-def force_options(params: list[click.Parameter]) -> list[click.Parameter]:
-    """For a command that reads and writes files. `record` has a --force with another meaning."""
-    types, names = [param.type for param in params], [param.name for param in params]
-    if INPUT_FILE not in types or OUTPUT_FILE not in types or "force" in names:
-        return []
-    return [click.Option(["--force", "replace_input"], is_flag=True, help="Let an output replace an input file.")]
 
 
 def check_files(context: click.Context, in_place: InPlace | None) -> None:

@@ -27,8 +27,7 @@ _SNIFF_BYTES = 64
 @click.command("monitor", cls=common.Command, in_place=InPlace())
 @common.signal_in
 @common.output_option
-@click.pass_context
-def command(context: click.Context, files: tuple[str, ...], fs: float | None, output: str | None) -> None:
+def command(files: tuple[str, ...], fs: float | None, output: str | None) -> None:
     """Watch a signal or predictions live in the terminal.
 
     For a signal it shows each channel's level and its trace over the last seconds, the label and the active
@@ -59,7 +58,7 @@ def command(context: click.Context, files: tuple[str, ...], fs: float | None, ou
             Relay(source, first_bytes, replace_stdin())
             _watch_and_save(files, fs, output)
         elif not _pass_through(Relay(source, first_bytes, 1, replace_stdin() if name == "-" else None), files, fs):
-            context.exit(1)
+            raise click.exceptions.Exit(1)
 
 
 def _open(files: tuple[str, ...], fs: float | None) -> Stream:

@@ -9,7 +9,6 @@ from typing import Any
 from emgcli import interrupts
 from emgcli.errors import BrokenStreamError, Cancelled, Interrupted
 from emgcli.io import inputs
-from emgcli.io.codec.source import ByteSource
 from emgcli.io.native.model_file import ModelFile
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.types import Block, Kind, Stream
@@ -49,13 +48,6 @@ def open_any(
         interrupts.stop_on_signal()
         return content
     return replace(content, blocks=_drained(content))
-
-
-def with_file_name(stream: Stream, source: ByteSource) -> Stream:
-    """As `prepare`, so that scores and pictures can name the file that predictions came from."""
-    from emgcli.validate.grouping import SOURCE
-
-    return inputs.with_note(stream, SOURCE, source.name) if stream.header.kind == "predictions" else stream
 
 
 def _drained(stream: Stream) -> Iterator[Block]:

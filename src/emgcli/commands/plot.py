@@ -4,7 +4,7 @@ import click
 
 from emgcli.commands import common
 from emgcli.commands.files import OUTPUT_FILE
-from emgcli.commands.opening import open_any, with_file_name
+from emgcli.commands.opening import open_any
 from emgcli.errors import UsageError
 from emgcli.io.destination import Destination
 from emgcli.io.native.model_file import ModelFile
@@ -13,6 +13,7 @@ from emgcli.io.suffixes import TABLES, check_suffix
 from emgcli.learn.loading import model_from
 from emgcli.learn.regression.model import Regression
 from emgcli.plots.kinds import FORMATS, KINDS
+from emgcli.validate.grouping import with_file_name
 
 
 def _size(context: click.Context, param: click.Parameter, text: str | None) -> tuple[float, ...] | None:

@@ -3,7 +3,6 @@ from dataclasses import replace
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from emgcli import interrupts, messages
 from emgcli.commands import common
@@ -46,8 +45,7 @@ def _gestures(context: click.Context, param: click.Parameter, text: str | None) 
 @common.tag_option
 @common.stream_out
 @click.option("--force", is_flag=True, help="Let -o and --imu overwrite a file.")
-@click.pass_context
-def command(context: click.Context, /, output: str | None, csv: bool, force: bool, **flags: Any) -> None:
+def command(output: str | None, csv: bool, force: bool, **flags: Any) -> None:
     """Record a signal from a Myo, a serial board, an LSL stream, a BrainFlow board, the simulator or a file.
 
     It ends after --duration or the last cue, or on Ctrl-C, SIGTERM or SIGHUP, with a complete file and status
@@ -69,7 +67,7 @@ def command(context: click.Context, /, output: str | None, csv: bool, force: boo
       emg record --sim --fast --seed 7 --gestures fist,open --reps 3 > simulated.npz
       emg record --replay raw.npz --duration 1 | emg predict model.npz
     """
-    given = {name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    given = common.given_flags()
     kind, values, shared = chosen_source(flags, given)
     settings = Settings(kind.flag, kind.options, kind.gestures, values, **shared)
     _check_flags(settings, given)

@@ -2,7 +2,6 @@ import sys
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from emgcli import messages
 from emgcli.commands import common, learning
@@ -72,7 +71,10 @@ def command(
       emg select --by channel --keep 3 -c lda features.npz > three.npz
       emg segment --method labels filtered.npz | emg features -f mav,var0,wl | emg select --method ttest > best.npz
     """
-    _refuse_unused(method, [name for name in given if name not in METHODS[method].options])
+    unused = (common.given_flags() & given.keys()).difference(METHODS[method].options)
+    for param in command.params:
+        if param.name in unused:
+            raise UsageError(f"{param.opts[-1]} is not for --method {method}; leave it out")
     how = Validation(jobs=jobs, progress=with_progress, **{name: given.pop(name) for name in SPLITTING})
     kept, choice = select(open_stream(files, "features"), Selection(method, skip=skip, **given), how)
     sys.stderr.write(tables.table(choice.report, left=choice.name_columns, decimals=4))
@@ -80,10 +82,3 @@ def command(
     if report:
         write_text(report, tables.csv_table(choice.report))
     write_stream(kept, output, csv=csv)
-
-
-def _refuse_unused(method: str, names: list[str]) -> None:
-    context = click.get_current_context()
-    for param in context.command.params:
-        if param.name in names and context.get_parameter_source(param.name) == ParameterSource.COMMANDLINE:
-            raise UsageError(f"{param.opts[-1]} is not for --method {method}; leave it out")

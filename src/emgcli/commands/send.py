@@ -1,6 +1,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import click
@@ -8,7 +9,7 @@ import click
 from emgcli import interrupts, messages
 from emgcli.commands import common
 from emgcli.errors import UsageError
-from emgcli.io.inputs import read_any
+from emgcli.io.inputs import read_stream
 from emgcli.io.table.options import ImportOptions
 from emgcli.sinks.catalogue import SINKS
 from emgcli.sinks.mapping.control import DEFAULT_FORMAT, DEFAULT_STOP, Control
@@ -16,42 +17,35 @@ from emgcli.sinks.mapping.level import Scale
 from emgcli.sinks.mapping.template import NAMES, Template
 from emgcli.sinks.sender import Sender
 from emgcli.sinks.sink import Sink
-from emgcli.stream.types import Stream
 from emgcli.times import Time
 
 # Left alone, each of these would end or suspend the process while the motors run.
 _OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
+_TEMPLATE = common.Parsed("text", Template.parse)
 
 
-def _template(_context: click.Context, param: click.Parameter, text: str | None) -> Template | None:
-    try:
-        return None if text is None else Template.parse(text)
-    except UsageError as error:
-        raise click.BadParameter(str(error), param=param) from error
-
-
-def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, Template | None]:
-    commands: dict[str, Template | None] = {}
+def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, Template]:
+    commands: dict[str, Template] = {}
     for pair in (pair for value in values for pair in common.comma_list(value) or [""]):
         label, equals, text = (part.strip() for part in pair.partition("="))
         if not (label and equals):
             raise click.BadParameter(f"'{pair}' is not LABEL=TEXT", param=param)
         if label in commands:
             raise click.BadParameter(f"'{label}' is mapped twice", param=param)
-        commands[label] = _template(context, param, text)
+        commands[label] = _TEMPLATE.convert(text, param, context)
         for word in re.findall(r"\{(\w+)", text):
             if word not in NAMES and (near := difflib.get_close_matches(word.lower(), NAMES, cutoff=0.75)):
                 messages.warn(f"'{text}' is sent as it is; for the number, write {{{near[0]}}}")
     return commands
 
 
-def _two_numbers(context: click.Context, param: click.Parameter, text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
+def _two_numbers(text: str) -> tuple[float, ...]:
     if text.count(",") != 1:
-        raise click.BadParameter(f"'{text}' is not two numbers; write it like 0,180", param=param)
-    first, second = (common.Number(-1e15, 1e15).convert(part, param, context) for part in text.split(","))
-    return first, second
+        raise UsageError(f"'{text}' is not two numbers; write it like 0,180")
+    return tuple(map(common.Number(-1e15, 1e15), text.split(",")))
+
+
+_pair_option = partial(click.option, type=common.Parsed("pair", _two_numbers))
 
 
 def _sink_options() -> Iterator[Callable[[Any], Any]]:
@@ -64,16 +58,13 @@ def _sink_options() -> Iterator[Callable[[Any], Any]]:
             )
 
 
-def _chosen_sink(context: click.Context) -> str:
-    def given(name: str) -> bool:
-        return context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
-
-    chosen = [name for name in SINKS if given(name)]
+def _chosen_sink(given: set[str]) -> str:
+    chosen = [name for name in SINKS if name in given]
     if len(chosen) != 1:
         raise UsageError(f"say where the commands go, with one of {', '.join(f'--{name}' for name in SINKS)}")
     for name, kind in SINKS.items():
         for setting in kind.settings:
-            if given(setting.name) and name not in chosen:
+            if setting.name in given and name not in chosen:
                 raise UsageError(f"--{setting.name} goes with --{name}; leave it out")
     return chosen[0]
 
@@ -98,38 +89,20 @@ def _stop_command(sink: str, control: Control, stop: Template | None) -> bytes:
 @common.options(*_sink_options())
 @click.option(
     "--map",
-    "commands",
     multiple=True,
     metavar="LABEL=TEXT,...",
     callback=_mapping,
     help="The command for each label. It may hold {strength} or {value}. Repeatable.",
 )
-@click.option("--value", "column", metavar="COLUMN", help="Send this column's number; force finds predicted_force.")
+@click.option("--value", metavar="COLUMN", help="Send this column's number; force finds predicted_force.")
+@_pair_option("--range", metavar="A,B", help="Clamp {value} to this range, or {strength} if there is no --value.")
+@_pair_option("--scale", metavar="LOW,HIGH", help="Scale it first, so that LOW gives A and HIGH gives B.")
 @click.option(
-    "--range",
-    "limits",
-    metavar="A,B",
-    callback=_two_numbers,
-    help="Clamp {value} to this range, or {strength} if there is no --value.",
-)
-@click.option(
-    "--scale",
-    "span",
-    metavar="LOW,HIGH",
-    callback=_two_numbers,
-    help="Scale it first, so that LOW gives A and HIGH gives B.",
-)
-@click.option(
-    "--format",
-    "form",
-    metavar="TEXT",
-    callback=_template,
-    help=f"The command for --value, as in 'A{{value:.0f}}\\n'.  [default: {DEFAULT_FORMAT}]",
+    "--format", type=_TEMPLATE, help=f"The command for --value, as in 'A{{value:.0f}}\\n'.  [default: {DEFAULT_FORMAT}]"
 )
 @click.option(
     "--stop",
-    metavar="TEXT",
-    callback=_template,
+    type=_TEMPLATE,
     help=f"The command that stops the device.  [default: {DEFAULT_STOP}, as a line if numbers go as lines]",
 )
 @click.option("--timeout", type=common.TIME, default="0.5", help="Stop when no row has come for this long.")
@@ -139,22 +112,7 @@ def _stop_command(sink: str, control: Control, stop: Template | None) -> bytes:
     help="Send nothing for this long after opening, while a board resets.  [default: 2 on USB serial, else 0]",
 )
 @common.signal_in
-@click.pass_context
-def command(
-    context: click.Context,
-    /,
-    files: tuple[str, ...],
-    fs: float | None,
-    commands: dict[str, Template],
-    column: str | None,
-    limits: tuple[float, float] | None,
-    span: tuple[float, float] | None,
-    form: Template | None,
-    stop: Template | None,
-    timeout: Time,
-    settle: Time | None,
-    **sink_flags: Any,
-) -> None:
+def command(files: tuple[str, ...], fs: float | None, timeout: Time, settle: Time | None, **flags: Any) -> None:
     """Turn live predictions or an envelope into commands for a device.
 
     --map gives each gesture a command. --value sends a number from predictions, features or a signal, up to 50
@@ -173,23 +131,17 @@ def command(
       emg record --myo | emg predict grip.npz | emg send --osc 127.0.0.1:9000 --value force --format '/grip {value}'
       emg record --serial /dev/ttyUSB0 | emg send --serial /dev/ttyACM0 --value ch1 --scale 80,600 --range 0,180
     """
-    sink = _chosen_sink(context)
-    control = Control(commands, column, form, Scale(limits, span))
-    stop_command = _stop_command(sink, control, stop)
+    sink = _chosen_sink(common.given_flags())
+    control = Control(flags["map"], flags["value"], flags["format"], Scale(flags["range"], flags["scale"]))
+    stop_command = _stop_command(sink, control, flags["stop"])
     if not timeout.seconds(None):
         raise UsageError("--timeout must be more than zero")
     settle_seconds = None if settle is None else settle.seconds(None)
-
-    def open_input() -> Stream:
-        # No sample needs to wait for its segment.
-        stream = read_any(files, control.kinds, ImportOptions(fs=fs), align=False)
-        assert isinstance(stream, Stream)
-        return stream
-
     interrupts.also_on(*_OTHER_SIGNALS)
-    sender = Sender(_open_sink(sink, sink_flags), control, stop_command, timeout.seconds(None), settle_seconds)
-    input_ended = sender.run(open_input)
+    sender = Sender(_open_sink(sink, flags), control, stop_command, timeout.seconds(None), settle_seconds)
+    # No sample needs to wait for its segment.
+    input_ended = sender.run(lambda: read_stream(files, control.kinds, ImportOptions(fs=fs), align=False))
     if stopped_by := interrupts.requested():
         done = "sent stop" if sender.stop_was_sent else "had sent nothing yet, and ended"
         messages.note(f"{done} on {stopped_by.name}")
-        context.exit(0 if input_ended else interrupts.exit_status())
+        raise click.exceptions.Exit(0 if input_ended else interrupts.exit_status())

@@ -49,8 +49,8 @@ def chosen_source(flags: dict[str, Any], given: set[str]) -> tuple[SourceKind, d
         if (owners := _owners(name)) and kind.name not in owners:
             spelt = [f"--{owner}" for owner in owners]
             raise UsageError(f"--{name} goes with {_either(spelt)}, not with --{kind.name}; leave it out")
-    own = {flag.name: flags[flag.name] for flag in (kind.flag, *kind.options)}
-    return kind, own, {name: value for name, value in flags.items() if name not in SOURCES and not _owners(name)}
+    values = {flag.name: flags[flag.name] for flag in (kind.flag, *kind.options)}
+    return kind, values, {name: value for name, value in flags.items() if name not in SOURCES and not _owners(name)}
 
 
 def _owners(name: str) -> dict[str, Flag]:

@@ -110,17 +110,6 @@ def kind_written_by_emg(path: str) -> Kind | None:
     return None
 
 
-def with_note(stream: Stream, key: str, value: str) -> Stream:
-    """The same note on each of its recordings."""
-
-    def blocks() -> Iterator[Block]:
-        for block in stream.blocks:
-            block.recording.notes[key] = value
-            yield block
-
-    return Stream(stream.header, blocks())
-
-
 def _open_next(source: ByteSource, options: ImportOptions, kinds: Kinds) -> Stream | ModelFile:
     content = _read_content(source, options, kinds)
     kind = "model" if isinstance(content, ModelFile) else content.header.kind

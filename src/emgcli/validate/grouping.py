@@ -10,7 +10,8 @@ from zlib import crc32
 
 import numpy as np
 
-from emgcli.stream.types import Block, Floats, Recording, runs
+from emgcli.io.codec.source import ByteSource
+from emgcli.stream.types import Block, Floats, Recording, Stream, runs
 
 # The tags that `crossval` gives to what it compares.
 COMPARED = ("window", "classifier", "feature")
@@ -139,3 +140,13 @@ def means_by_method(groups: list[dict[str, Any]], by: Sequence[str], scores: Seq
             }
         )
     return means
+
+
+def with_file_name(stream: Stream, source: ByteSource) -> Stream:
+    """For `prepare` in `read_stream`, so that scores and pictures can name the file that predictions came from."""
+
+    def noted(block: Block) -> Block:
+        block.recording.notes[SOURCE] = source.name
+        return block
+
+    return Stream(stream.header, map(noted, stream.blocks)) if stream.header.kind == "predictions" else stream
