@@ -26,21 +26,18 @@ class _Unpacker(io.RawIOBase):
         self._source = source
         self._inflater = zlib.decompressobj(wbits=31)
         self._packed = self._unpacked = 0
-        # Several gzip members may follow each other, and the input may end only between them.
-        self._inside = False
 
     def read(self, size: int = -1) -> bytes:
         source = self._source
         while True:
-            if self._inflater.eof:
-                source.unread(self._inflater.unused_data)
-                self._packed -= len(self._inflater.unused_data)
-                self._inflater, self._inside = zlib.decompressobj(wbits=31), False
-            packed = self._inflater.unconsumed_tail
-            if not packed:
+            if not (packed := self._inflater.unused_data or self._inflater.unconsumed_tail):
                 packed = source.read_some()
                 self._packed += len(packed)
-                self._inside |= bool(packed)
+            # Several gzip members may follow each other, and the input may end only between them.
+            if self._inflater.eof:
+                if not packed:
+                    return b""
+                self._inflater = zlib.decompressobj(wbits=31)
             try:
                 content = self._inflater.decompress(packed, size)
             except zlib.error as error:
@@ -50,8 +47,6 @@ class _Unpacker(io.RawIOBase):
             if content:
                 return content
             if not (packed or self._inflater.eof):
-                if not self._inside:
-                    return b""
                 raise source.cut_off("gzip data")
 
     def close(self) -> None:

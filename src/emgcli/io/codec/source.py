@@ -106,9 +106,6 @@ class ByteSource:
         self._file.seek(position)
         return last, length
 
-    def unread(self, data: bytes) -> None:
-        self._buffer, self._position = data + self._buffer[self._position :], 0
-
     def as_file(self) -> IO[bytes]:
         """All that is left, as a seekable file at position 0. A pipe is read to its end first."""
         if not self.is_pipe and self._file.seekable():

@@ -212,11 +212,11 @@ class _Reader:
     def _close_recording(self, marks: meta.Fields) -> None:
         closing = meta.Fields(marks.get("closing", dict, {}), marks.name)
         if self._recording:
-            self._recording.gaps += [gap.gap() for gap in closing.objects("gaps")]
             self._recording.notes |= closing.get("notes", dict, {})
-            self._take_edges(closing, self._recording)
+            self._take_gaps_and_edges(closing, self._recording)
 
-    def _take_edges(self, marks: meta.Fields, recording: Recording) -> None:
+    def _take_gaps_and_edges(self, marks: meta.Fields, recording: Recording) -> None:
+        recording.gaps += [gap.gap() for gap in marks.objects("gaps")]
         if "settled" not in marks.values:
             return
         if self._log is None:
@@ -237,8 +237,7 @@ class _Reader:
             self._rows, self._state, self._log, self._dropped = 0, {}, None, []
         if self._recording is None:
             raise marks.damaged("recording")
-        self._recording.gaps += [gap.gap() for gap in marks.objects("gaps")]
-        self._take_edges(marks, self._recording)
+        self._take_gaps_and_edges(marks, self._recording)
         for key, kind in (("labels", str), ("segments", int)):
             if changes := marks.get(key, list, []):
                 if not all(_is_change(change, kind) for change in changes):

@@ -42,7 +42,8 @@ class Columns:
         self.clock, self.counter = next(iter(clocks), None), next(iter(counters), None)
         self.names = channel_names([decoder.names[at] for at in self.channels])
         self.unit = common_unit([decoder.units[at] for at in self.channels])
-        roles = [f"{self._shown(at)} is a {'clock' if at in clocks else 'counter'}" for at in clocks + counters]
+        shown = [name or f"column {number}" for number, name in enumerate(decoder.names, 1)]
+        roles = [f"{shown[at]} is a {'clock' if at in clocks else 'counter'}" for at in clocks + counters]
         if roles and not first:
             messages.note(f"{port}: {' and '.join(roles)}, and no channel; --columns chooses otherwise")
 
@@ -75,9 +76,6 @@ class Columns:
                 counts = np.mean(np.diff(rows[:, at]) == 1) > 0.8
                 (counters if counts or names.is_counter_name(name) else clocks).append(at)
         return clocks, counters
-
-    def _shown(self, at: int) -> str:
-        return self._decoder.names[at] or f"column {at + 1}"
 
 
 def _period(stamps: Floats) -> float:
