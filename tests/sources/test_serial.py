@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emgcli.sources.serial import startup
+from emgcli.sources.serial import opening
 from emgcli.sources.source import Patience
 
 from emulators import Board, frames_of, lines_of
@@ -30,9 +30,9 @@ def gaps_of(result):
 
 
 def test_the_reference_board_from_reset_to_a_measured_rate():
-    opening = [b"00,1\r\n", *lines_of(SAMPLES[-5:]), b"51", 1.5, b"\xf8\0MyoWare logger v1.2\r\n", b"98,500\r\n"]
+    first_bytes = [b"00,1\r\n", *lines_of(SAMPLES[-5:]), b"51", 1.5, b"\xf8\0MyoWare logger v1.2\r\n", b"98,500\r\n"]
     flags = "--baud 38400 --gestures thumb --reps 1 --lead 0.5 --hold 0.3 --rest 0.1"
-    result = recorded(Board(LINES, 333, opening=opening, burst=0.12), flags)
+    result = recorded(Board(LINES, 333, opening=first_bytes, burst=0.12), flags)
     data, fs, meta = result.npz["data"], result.npz["fs"], result.npz["meta"]
     assert fs == pytest.approx(333, rel=0.02)
     assert np.array_equal(data, SAMPLES[: len(data)]) and meta["gaps"] == []
@@ -82,15 +82,15 @@ def test_stale_lines_before_a_reset_are_dropped():
 
 def test_a_board_that_is_still_scanning_is_waited_for(monkeypatch):
     monkeypatch.setattr("emgcli.sources.settings.Patience", lambda: Patience(0.5, 3, 60))
-    monkeypatch.setattr(startup, "_SAY_WAITING_SECONDS", 0.1)
-    opening = [b"MyoWare Shield receiver\r\nScanning for shields...\r\n", 1.2]
-    result = recorded(Board(LINES, 1000, opening=opening), "--fs 1000 --duration 0.1")
+    monkeypatch.setattr(opening, "_SAY_WAITING_SECONDS", 0.1)
+    banner = [b"MyoWare Shield receiver\r\nScanning for shields...\r\n", 1.2]
+    result = recorded(Board(LINES, 1000, opening=banner), "--fs 1000 --duration 0.1")
     assert np.array_equal(result.npz["data"], SAMPLES[:100])
     assert "says 'Scanning for shields...', and no samples yet; waiting up to 60 s" in result.stderr
 
 
 def test_start_is_sent_only_once_the_board_has_booted(monkeypatch):
-    monkeypatch.setattr(startup, "BOOT_SECONDS", 0.5)
+    monkeypatch.setattr(opening, "BOOT_SECONDS", 0.5)
     board, began = Board(LINES, 1000, opening=(), start=b"go\x01\n"), time.monotonic()
     result = recorded(board, r"--fs 1000 --duration 0.1 --start 'go\x01\n'")
     assert np.array_equal(result.npz["data"], SAMPLES[:100]) and board.heard == b"go\x01\n"
@@ -102,7 +102,7 @@ def test_start_is_sent_only_once_the_board_has_booted(monkeypatch):
     [("olimex", 6, 256, 57600), ("chords", 3, 250, 230400), ("spikerbox", 2, 5000, 230400)],
 )
 def test_a_protocol_brings_its_baud_rate_and_its_sampling_rate(protocol, channels, fs, baud, monkeypatch):
-    monkeypatch.setattr(startup, "BOOT_SECONDS", 0)
+    monkeypatch.setattr(opening, "BOOT_SECONDS", 0)
     samples = np.random.default_rng(5).integers(0, 1024, (10 * fs, channels))
     frames = frames_of(samples, protocol)
     frames[40] = frames[40][:-2] + frames[40][-1:]

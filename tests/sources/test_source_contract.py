@@ -16,7 +16,7 @@ import pytest
 
 from emgcli.sources import lsl
 from emgcli.sources.catalogue import SOURCES
-from emgcli.sources.serial import startup
+from emgcli.sources.serial import opening
 from emgcli.sources.serial.protocols import PROTOCOLS
 from emgcli.sources.source import Patience
 
@@ -30,11 +30,11 @@ SAMPLES = np.random.default_rng(0).integers(1, 100, (40_000, 8))
 NOISY_EMG = """
 import ctypes, os
 from emgcli.sources import source
-from emgcli.sources.serial import startup
+from emgcli.sources.serial import opening
 def noisy(*arguments, quiet=source.Source.__init__, **parameters):
     print("chatter"), os.write(1, b"chatter"), ctypes.CDLL(None).printf(b"chatter")
     quiet(*arguments, **parameters)
-source.Source.__init__, startup.BOOT_SECONDS = noisy, 0
+source.Source.__init__, opening.BOOT_SECONDS = noisy, 0
 from emgcli.__main__ import main
 main()
 """
@@ -90,7 +90,7 @@ EVERY = [*HARDWARE, "sim", "replay"]
 
 @pytest.fixture(autouse=True)
 def quick_start(monkeypatch):
-    monkeypatch.setattr(startup, "BOOT_SECONDS", 0)
+    monkeypatch.setattr(opening, "BOOT_SECONDS", 0)
     monkeypatch.setattr(lsl, "_SEARCH_SECONDS", 0)
 
 

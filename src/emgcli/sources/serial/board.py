@@ -13,9 +13,8 @@ from emgcli.sinks.mapping.template import unescaped
 from emgcli.sources.gaps import ClockWatch, CounterWatch
 from emgcli.sources.serial.columns import FEWEST_ROWS, Columns, unnamed_risers
 from emgcli.sources.serial.decoder import Decoded
-from emgcli.sources.serial.opening import OTHER_BAUD
+from emgcli.sources.serial.opening import OTHER_BAUD, first_samples
 from emgcli.sources.serial.protocols import PROTOCOLS
-from emgcli.sources.serial.startup import first_samples
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival, Loss, Source
 from emgcli.sources.timing import RateMeter
