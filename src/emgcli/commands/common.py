@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import click
@@ -134,14 +135,13 @@ def comma_lists(_context: click.Context, _param: click.Parameter, texts: Sequenc
 
 
 def rest_option(help_text: str) -> Callable[[Function], Function]:
-    return click.option("--rest", multiple=True, metavar="LABEL,...", callback=comma_lists, help=help_text)
+    return list_option("--rest", metavar="LABEL,...", help=help_text)
 
 
-by_option = click.option(
+list_option = partial(click.option, multiple=True, callback=comma_lists)
+by_option = list_option(
     "--by",
-    multiple=True,
     metavar="COLUMN,...",
-    callback=comma_lists,
     help="Score each value of these columns by itself.  [default: window, classifier and feature, if there]",
 )
 skip_option = click.option(

@@ -43,11 +43,9 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     help="Lines of time,label for each change, or of start,end,label. A column `recording` says whose they are.",
 )
 @click.option("--relabel", multiple=True, metavar="OLD=NEW,...", callback=_renames, help="Rename labels, as in 0=rest.")
-@click.option(
+@common.list_option(
     "--keep-labels",
-    multiple=True,
     metavar="A,B",
-    callback=common.comma_lists,
     help="Keep only the rows with these labels, after --relabel. Each unbroken run becomes a recording.",
 )
 @click.option(

@@ -32,12 +32,8 @@ def _size(context: click.Context, param: click.Parameter, text: str | None) -> t
 @click.option("--own-scale", is_flag=True, help="Give each channel a scale of its own, not one for all.")
 @click.option("--report", type=OUTPUT_FILE, metavar="FILE", help="With --kind trend: save the slopes as CSV.")
 @common.by_option
-@click.option(
-    "--pick",
-    multiple=True,
-    metavar="NAME,...",
-    callback=common.comma_lists,
-    help="From a comparison, draw only the method with these names, as in svm,200ms.",
+@common.list_option(
+    "--pick", metavar="NAME,...", help="From a comparison, draw only the method with these names, as in svm,200ms."
 )
 @common.skip_option
 @click.option("--title", help="A title above the picture.")
