@@ -8,7 +8,7 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.infer.recordings import in_recordings
-from emgcli.io.infer.roles import assign_roles
+from emgcli.io.infer.roles import RoleFinder
 from emgcli.io.infer.timing import Timing
 from emgcli.io.table.names import channel_names, target_names, voltage_unit
 from emgcli.io.table.options import ImportOptions
@@ -21,7 +21,7 @@ _MOST_LABELS = 60
 
 def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
     """`name` is the recording's."""
-    roles = assign_roles(table, options)
+    roles = RoleFinder(table, options).roles
     count, extra = divmod(len(roles.channels), options.samples_per_row)
     if extra:
         raise EmgError(

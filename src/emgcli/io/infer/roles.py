@@ -17,17 +17,12 @@ from emgcli.stream.types import RESERVED_COLUMNS
 _RISING = "rising steadily, like a counter or a clock"
 
 
-def assign_roles(table: Table, options: ImportOptions) -> Roles:
-    return _RoleFinder(table, options).roles
-
-
 def _is_marked_target(column: Column) -> bool:
-    if column.stated in ("target", "channel"):
-        return column.stated == "target"
-    return is_target_heading(column.name) and not names.is_label_name(column.name)
+    by_name = column.stated != "channel" and is_target_heading(column.name) and not names.is_label_name(column.name)
+    return column.kind in ("number", "empty") and (column.stated == "target" or by_name)
 
 
-class _RoleFinder:
+class RoleFinder:
     """Gives out the roles in order: by the flags, by what the file states, by the names, and last by the values."""
 
     def __init__(self, table: Table, options: ImportOptions) -> None:
@@ -54,7 +49,6 @@ class _RoleFinder:
             self._choose_clock(clocks)
         self._check_rates()
         if not self._chosen:
-            self._tell_stated_channels()
             self._tell_left_out()
             self._tell_doubts()
 
@@ -114,11 +108,7 @@ class _RoleFinder:
     def _take_marked_targets(self, roles: Roles) -> None:
         """Those that emg wrote as targets, unless --target-column names others."""
         table, taken = self._table, {*roles.taken(), *self._chosen}
-        marked = [
-            index
-            for index, column in enumerate(self._columns)
-            if column.kind in ("number", "empty") and index not in taken and _is_marked_target(column)
-        ]
+        marked = [index for index, each in enumerate(self._columns) if index not in taken and _is_marked_target(each)]
         if roles.targets:
             self._left_out |= dict.fromkeys(marked, "not among the chosen targets")
         elif marked:
@@ -221,31 +211,21 @@ class _RoleFinder:
         column = self._columns[index]
         return column.is_stated_channel or names.is_emg_name(column.name) or names.is_emg_name(column.about)
 
-    def _tell_stated_channels(self) -> None:
-        """What the file states to be a channel is one, whatever it is called."""
-        channels = [self._columns[index] for index in self.roles.channels if self._columns[index].stated == "channel"]
-        if targets := [column.name for column in channels if is_target_heading(column.name)]:
-            messages.warn(
-                f"{self._table.name}: {messages.listed(targets)} is taken as a channel, since targets follow the "
-                "channels; `emg convert --target-column` makes it a target"
-            )
-        others = [column.name for column in channels if names.is_other_sensor(column.name, column.about, column.unit)]
-        if 0 < len(others) < len(channels):
-            messages.note(
-                f"{self._table.name}: {messages.listed(others)} may not be EMG; `emg convert --columns` picks the "
-                "channels, and `--target-column` what a regression is to predict"
-            )
-
     def _tell_doubts(self) -> None:
-        """Of EMG that is left out for its rate, and of channels that stand out among those named EMG."""
+        """Of channels whose names say that they are something else."""
         table, channels = self._table, self.roles.channels
-        by_rate: dict[str, list[int]] = {}
-        for index, why in self._left_out.items():
-            if why.startswith("at ") and self._is_called_emg(index):
-                by_rate.setdefault(why, []).append(index)
-        for why, indices in by_rate.items():
-            numbers = ",".join(str(index + 1) for index in indices)
-            messages.warn(f"{table.name} also has EMG {why}; `emg convert --columns {numbers}` reads that")
+        stated = [self._columns[index] for index in channels if self._columns[index].stated == "channel"]
+        if targets := [column.name for column in stated if is_target_heading(column.name)]:
+            messages.warn(
+                f"{table.name}: {messages.listed(targets)} is taken as a channel, since targets follow the channels; "
+                "`emg convert --target-column` makes it a target"
+            )
+        others = [column.name for column in stated if names.is_other_sensor(column.name, column.about, column.unit)]
+        if 0 < len(others) < len(stated):
+            messages.note(
+                f"{table.name}: {messages.listed(others)} may not be EMG; `emg convert --columns` picks the channels, "
+                "and `--target-column` what a regression is to predict"
+            )
         odd = [self._names[index][:40] for index in channels if self._names[index] and not self._is_called_emg(index)]
         if odd and sum(map(self._is_called_emg, channels)) > max(len(odd), 1):
             messages.warn(
@@ -303,16 +283,15 @@ class _RoleFinder:
         self._leave_out(dict.fromkeys(slower, "at another rate"))
 
     def _tell_left_out(self) -> None:
-        if not self._left_out:
-            return
-        groups = []
-        reasons = dict.fromkeys(self._left_out.values())
+        table, reasons, groups = self._table, dict.fromkeys(self._left_out.values()), []
         for why in reasons:
             indices = sorted(index for index, reason in self._left_out.items() if reason == why)
             found = [self._names[index][:40] for index in indices]
             if "" in found or len(set(found)) < len(found):
-                found = list(map(self._table.shown, indices))
+                found = list(map(table.shown, indices))
             groups.append(f"{messages.listed(found, 16)} ({why})")
+            if why.startswith("at ") and (emg := [str(index + 1) for index in indices if self._is_called_emg(index)]):
+                messages.warn(f"{table.name} also has EMG {why}; `emg convert --columns {','.join(emg)}` reads that")
         useful = {
             "--columns": True,
             "--trial-column": any(self._names[index].lower().startswith("trial") for index in self._left_out),
@@ -321,6 +300,5 @@ class _RoleFinder:
             "--target-column": "not EMG" in reasons,
         }
         flags = "` or `".join(flag for flag, helps in useful.items() if helps)
-        messages.note(
-            f"{self._table.name}: left out {'; '.join(groups)}; to choose otherwise, use `emg convert {flags}`"
-        )
+        if groups:
+            messages.note(f"{table.name}: left out {'; '.join(groups)}; to choose otherwise, use `emg convert {flags}`")

@@ -1,5 +1,6 @@
 """Settling a table's sampling rate and its gaps, and saying how they were found."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, groupby
 from typing import IO
@@ -208,26 +209,24 @@ class Timing:
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
     """Read all the blocks into a temporary file, and give them back from there."""
     spool = Spool(memory_bytes=1 << 20)
-    recordings: dict[Recording, int] = {}
+    counts: Counter[Recording] = Counter()
     fields: list[str] = []
     failure = None
     try:
         for block in blocks:
-            recordings[block.recording] = recordings.get(block.recording, 0) + 1
+            counts[block.recording] += 1
             fields = [field for field in _FIELDS if getattr(block, field) is not None]
             for field in fields:
                 spool.write(npy.encode(getattr(block, field)))
     except BrokenStreamError as error:
-        if not recordings:
+        if not counts:
             raise
         failure = error
 
     def replay(file: IO[bytes]) -> Iterator[Block]:
         with file:
-            for recording, count in recordings.items():
-                for _ in range(count):
-                    arrays = {field: npy.read_array(file.read, "the input", spool.size) for field in fields}
-                    yield Block(recording, **arrays)
+            for recording in counts.elements():
+                yield Block(recording, **{each: npy.read_array(file.read, "the input", spool.size) for each in fields})
         if failure:
             raise failure
 

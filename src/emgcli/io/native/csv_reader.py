@@ -36,32 +36,18 @@ def read_results(lines: Lines, options: ImportOptions, kinds: Sequence[Kind], na
         if delimiter not in line:
             delimiter = " " if " " in line.strip() else ","
         limits.check(lines.name, "columns", line.count(delimiter), limits.MAX_FEATURE_COLUMNS)
-        names = [values.unquoted(cell) for cell in values.split(line, delimiter)]
-        while names and not names[-1]:
-            names.pop()
+        names = values.cells(line, delimiter)
         if kind := _kind_of(names, kinds, delimiter):
-            names = [_with_plain_prefix(from_cell(lines.legible(each)).replace("\n", " "), kind) for each in names]
+            names = [from_cell(lines.legible(each)).replace("\n", " ") for each in names]
+            # In capitals, a target would pass for a feature.
+            prefix = TARGET_PREFIX if kind == "features" else PREDICTED_PREFIX
+            names = [prefix + each[len(prefix) :] if each.startswith(prefix.upper()) else each for each in names]
             layout = Layout(lines, delimiter, index + 1, list(map(Column, names)), header=line)
             layout.decimal = options.decimal or ""
             # A row that stops short of its tags is damaged, but a spreadsheet may leave out an empty last cell.
             layout.least_cells = len(names) - (delimiter != ",")
             return _stream(layout, kind, name, options.skip_bad)
     return None
-
-
-def _with_plain_prefix(name: str, kind: Kind) -> str:
-    """In capitals, a target would pass for a feature."""
-    prefix = TARGET_PREFIX if kind == "features" else PREDICTED_PREFIX
-    return prefix + name[len(prefix) :] if name.startswith(prefix.upper()) else name
-
-
-def _look_at_values(layout: Layout) -> None:
-    """The first row shows which columns are text, and the decimal mark."""
-    layout.decimal = layout.decimal or decimal_mark(layout, few=1)
-    for row in layout.rows(1):
-        for column, kind in zip(layout.columns, row.kinds, strict=False):
-            # A damaged value must be refused, not turn its column into a tag.
-            column.kind = "text" if kind == "text" and "_" not in column.name else "number"
 
 
 def _kind_of(names: list[str], kinds: Sequence[Kind], delimiter: str) -> Kind | None:
@@ -89,7 +75,11 @@ def _stream(layout: Layout, kind: Kind, name: str, skip_bad: bool) -> Stream:
         data = _classifier_columns(layout, at)
         columns = ["confidence", *(names[index].lower() for index in data[1:])]
     else:
-        _look_at_values(layout)
+        layout.decimal = layout.decimal or decimal_mark(layout, few=1)
+        for row in layout.rows(1):
+            for column, found in zip(layout.columns, row.kinds, strict=False):
+                # A damaged value must be refused, not turn its column into a tag.
+                column.kind = "text" if found == "text" and "_" not in column.name else "number"
         data, targets = (_feature_columns if kind == "features" else _regression_columns)(layout, others, at)
         columns = [names[index] for index in data]
     if not columns:

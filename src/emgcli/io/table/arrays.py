@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -34,15 +33,14 @@ def array_chunks(
     for piece in pieces:
         with np.errstate(all="ignore"):
             data = piece[:, numbers].astype(np.float64, order="C")
-        finite = np.isfinite(data[:, : len(roles.numbers)])
-        sound = np.asarray(finite.all(axis=1))
+        lacking = ~np.isfinite(data[:, : len(roles.numbers)])
+        sound = np.asarray(~lacking.any(axis=1))
         for start, end in runs(sound):
             if sound[start]:
                 texts = {at: _as_texts(piece[start:end, place[at]], (names or {}).get(at)) for at in roles.texts}
                 yield data[start:end], texts
             else:
-                lacking = partial(np.logical_not, finite[start:])
-                reading.drop(f"row {row + start + 1}", "a value is NaN or infinite", end - start, lacking)
+                reading.drop(f"row {row + start + 1}", "a value is NaN or infinite", end - start, lacking[start:])
         row += len(piece)
 
 

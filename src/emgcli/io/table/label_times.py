@@ -13,7 +13,7 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.io.table.types import SECONDS_PER_UNIT, Span
 from emgcli.stream.gaps import is_filled
-from emgcli.stream.types import Block, Floats, Ints, Recording, Texts
+from emgcli.stream.types import Block, Floats, Ints, Recording
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,10 @@ class Clock:
 @dataclass(eq=False)
 class LabelFile:
     name: str
-    # By the name of a recording; under "" if the file names none, and so holds for each.
-    times: "dict[str, LabelTimes]"
+    # Each label holds from its time to the next; "" is none. By the name of a recording, or under "" if for each.
+    changes: dict[str, list[tuple[float, str]]]
+    # Where the header names one: a unit of time, or "samples".
+    unit: str | None
     several_files: bool = False
     _seen: Counter[str] = field(default_factory=Counter)
     _used: set[str] = field(default_factory=set)
@@ -46,12 +48,12 @@ class LabelFile:
             if key is None:
                 yield from (replace(block, labels=np.full(len(block), "")) for block in parts)
             else:
-                yield from self.times[key].applied(parts, recording, rate, clock, from_start=bool(key))
+                yield from self._labelled(parts, recording, key, rate, clock)
 
     def checked(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """All the blocks of all inputs; after them, what did not match is told."""
         yield from blocks
-        unused = messages.listed([name for name in self.times if name not in self._used])
+        unused = messages.listed([name for name in self.changes if name not in self._used])
         if self._unlabelled and not self._used:
             raise EmgError(
                 f"{self.name} has labels for {unused}, but the recordings are {messages.listed(self._unlabelled)}; "
@@ -66,9 +68,10 @@ class LabelFile:
         # When the inputs are joined, a name that comes again gets a number.
         self._seen[name] += 1
         name = name if self._seen[name] == 1 else f"{name}#{self._seen[name]}"
-        keys = [key for key in (name, "") if key in self.times] or [key for key in self.times if _same_file(key, name)]
-        if not keys and alone and len(self.times) == 1:
-            keys = list(self.times)
+        keys = [key for key in (name, "") if key in self.changes]
+        keys = keys or [key for key in self.changes if _same_file(key, name)]
+        if not keys and alone and len(self.changes) == 1:
+            keys = list(self.changes)
             messages.warn(f"{self.name} is for {keys[0]}, and is put on {name}, the only recording")
         if len(keys) > 1:
             raise EmgError(f"{self.name}: both {keys[0]} and {keys[1]} could be {name}; give the file's whole path")
@@ -80,34 +83,19 @@ class LabelFile:
         self._used.add(keys[0])
         return keys[0]
 
-
-def _same_file(given: str, name: str) -> bool:
-    """Whether one path is the end of the other, with or without a suffix."""
-    ours = "/" + os.path.normpath(name).replace("\\", "/").lstrip("/")
-    path = "/" + os.path.normpath(given).replace("\\", "/").lstrip("/")
-    forms = (path, os.path.splitext(path.removesuffix(".gz"))[0])
-    return any(ours.endswith(form) or form.endswith(ours) for form in forms)
-
-
-@dataclass(frozen=True)
-class LabelTimes:
-    name: str
-    # Each label holds from its time to the next; "" is none.
-    times: Floats
-    labels: Texts
-    # Where the header names one: a unit of time, or "samples".
-    unit: str | None
-
-    def applied(
-        self, blocks: Iterator[Block], recording: Recording, rate: float, clock: Clock | None, *, from_start: bool
+    def _labelled(
+        self, blocks: Iterator[Block], recording: Recording, key: str, rate: float, clock: Clock | None
     ) -> Iterator[Block]:
-        """`from_start` counts the time in samples, as `emg segment --list` does, and not by a time column."""
+        # Lines that name their recording count in samples, as `emg segment --list` does, and not by a time column.
+        from_start = bool(key)
+        times = np.array([time for time, _ in self.changes[key]])
+        labels = np.array(["", *(label for _, label in self.changes[key])])
         span = clock.spans[recording] if clock and clock.spans else None
         tick = clock.unit if clock and span else 1.0
-        changes = self._in_seconds(None, 1.0)
+        changes = times if self.unit == "samples" else times * SECONDS_PER_UNIT[self.unit or "s"]
         # Times past the signal's end can only be on its clock.
         if span and (not from_start or changes[-1] > 1.01 * max(span.rows / rate, span.duration * tick) + 1):
-            changes = self._in_seconds(span, tick)
+            changes = times if self.unit == "samples" else self._on_clock(changes, span, tick)
         else:
             if span and abs(span.first * tick) > 1 / rate and self.unit != "samples":
                 messages.note(
@@ -116,7 +104,6 @@ class LabelTimes:
             span = None
         counts_gaps = clock is not None and (clock.fills_gaps or not from_start)
         row, latest = 0, -math.inf
-        labels = np.array(["", *self.labels.tolist()])
         for block in blocks:
             indices = np.arange(row, row + len(block))
             if counts_gaps and recording.gaps:
@@ -129,28 +116,28 @@ class LabelTimes:
                 now = now + 1e-6 / rate + 4 * np.spacing(np.abs(now))
             row, latest = row + len(block), max(latest, now[-1])
             yield replace(block, labels=labels[np.searchsorted(changes, now, side="right")])
-        late = int(((changes > latest + (1 if self.unit == "samples" else 1 / rate)) & (self.labels != "")).sum())
+        late = int(((changes > latest + (1 if self.unit == "samples" else 1 / rate)) & (labels[1:] != "")).sum())
         if late:
             messages.warn(
                 f"{self.name}: {late} of its {len(changes)} times lie after the end of {recording.name}; "
                 "they are taken as seconds unless the header says otherwise, as time_ms or sample does"
             )
 
-    def _in_seconds(self, span: Span | None, clock_unit: float) -> Floats:
-        """On the signal's clock."""
-        if self.unit == "samples":
-            return self.times
-        unit = SECONDS_PER_UNIT[self.unit or "s"]
-        if span is None:
-            return self.times * unit
-        start, length = span.first * clock_unit, span.duration * clock_unit
+    def _on_clock(self, seconds: Floats, span: Span, tick: float) -> Floats:
+        start, length = span.first * tick, span.duration * tick
         # With no unit named, times too large to be seconds are in the unit of the signal's own time column.
-        last = self.times[-1]
-        if self.unit is None and last > 3 * length and not start <= last <= start + 3 * length:
-            unit = clock_unit
-        seconds = self.times * unit
+        if self.unit is None and seconds[-1] > 3 * length and not start <= seconds[-1] <= start + 3 * length:
+            seconds = seconds * tick
         # Times that all lie before the clock starts are counted from its start.
         return seconds + start if seconds[-1] < start else seconds
+
+
+def _same_file(given: str, name: str) -> bool:
+    """Whether one path is the end of the other, with or without a suffix."""
+    ours = "/" + os.path.normpath(name).replace("\\", "/").lstrip("/")
+    path = "/" + os.path.normpath(given).replace("\\", "/").lstrip("/")
+    forms = (path, os.path.splitext(path.removesuffix(".gz"))[0])
+    return any(ours.endswith(form) or form.endswith(ours) for form in forms)
 
 
 def _before_dropping(indices: Ints, recording: Recording, *, time_gaps: bool) -> Ints:

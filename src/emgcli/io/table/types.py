@@ -1,6 +1,6 @@
 """What every reader of a foreign signal gives: columns, and a way to read some of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -88,19 +88,19 @@ class Reading:
     restarts: int = 0
     _first_problem: str = ""
 
-    def drop(self, where: str, problem: str, count: int, lacking: Callable[[], Bools]) -> None:
+    def drop(self, where: str, problem: str, count: int, lacking: Iterable[Bools]) -> None:
         """Or refuse, without --skip-bad. `lacking` says which of `Roles.numbers` each of the next rows lacks."""
         if not self.skip_bad:
-            raise EmgError(f"{self.file_name}, {where}: {problem}{self._advice(lacking())}")
+            raise EmgError(f"{self.file_name}, {where}: {problem}{self._advice(list(lacking))}")
         self._first_problem = self._first_problem or f"{where}: {problem}"
         self.dropped += count
 
-    def _advice(self, lacking: Bools) -> str:
+    def _advice(self, lacking: list[Bools]) -> str:
         """Where most rows are bad, dropping them would give a wrong signal."""
-        sound = [index for index, lacks in zip(self.roles.numbers, lacking.T, strict=True) if not lacks.any()]
+        sound = [index for place, index in enumerate(self.roles.numbers) if not any(row[place] for row in lacking)]
         at_the_very_end = len(lacking) < max(min(self.kept / 50, 200), 8)
         # If the time alone goes on, it stays true for the rows that are kept.
-        if at_the_very_end or lacking.any(axis=1).mean() < 0.5 or sound == [self.roles.time]:
+        if at_the_very_end or 2 * sum(map(any, lacking)) < len(lacking) or sound == [self.roles.time]:
             return "; `emg convert --skip-bad` drops such rows"
         if not sound:
             return ", and most rows after it are bad too; split the file there, or check --columns and --header-line"

@@ -35,6 +35,14 @@ def _quoted_cell(delimiter: str) -> re.Pattern[str]:
     return re.compile(rf'( *+"(?:[^"]|"")*+" *|[^{mark}]*){mark}')
 
 
+def cells(line: str, delimiter: str, least: int = 0) -> list[str]:
+    """Without their quotes, and without the empty ones at the end, as long as `least` are left."""
+    found = list(map(unquoted, split(line, delimiter)))
+    while len(found) > least and not found[-1]:
+        found.pop()
+    return found
+
+
 def is_comment(line: str) -> bool:
     """Or the banner of a PuTTY log."""
     return line.lstrip().startswith(("#", "%", "//", "=~=~")) and not re.match(_SPREADSHEET_ERROR, line)

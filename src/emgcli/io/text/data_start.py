@@ -5,7 +5,7 @@ not depend on how much of it has arrived.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, takewhile
@@ -22,6 +22,8 @@ from emgcli.io.text.lines import Lines
 _MOST_NOISE = 100
 # How a row begins that gives a setting for each column.
 _DETAIL = r"(?i)rate|freq|^fs\b|^(?:range|gain|scale|offset|resolution|sensitivity)s?\b"
+# A cell that looks like several.
+_SEVERAL = r"\d *[,;|\t]|[,;|\t] *-?\d|^[-+\d.eE]+ [-+\d.eE ]+$"
 
 
 @dataclass
@@ -54,11 +56,15 @@ class Text:
         log = serial_log.LogForm(bool(stamp), pairs) if stamp or pairs or body != first.line else None
         return Layout(self.lines, first.delimiter, start, above=list(self.bodies(0, start)), log=log)
 
-    def possible_heading(self) -> Row | None:
-        """The first row, unless it is sure to be a sample. Some programs write a heading of numbers."""
-        rows = self.data.rows(2)
-        is_sample = self.options.header_line is not None or len(rows) < 2 or (self.data.log and self.data.log.pairs)
-        return None if is_sample else rows[0]
+    def skip_heading(self, is_heading: Callable[[Row], bool]) -> bool:
+        """Some programs write a heading of numbers. Step over the first row if it is one."""
+        data, rows = self.data, self.data.rows(2)
+        is_sample = self.options.header_line is not None or len(rows) < 2 or (data.log and data.log.pairs)
+        if is_sample or not is_heading(rows[0]):
+            return False
+        data.above.append((rows[0].index, rows[0].line))
+        data.start = rows[0].index + 1
+        return True
 
     @property
     def _top(self) -> int:
@@ -95,18 +101,15 @@ class Text:
             if values.is_comment(line):
                 continue
             if pairs := serial_log.cycle((body for _, body in self.bodies(index)), STEADY_ROWS):
-                return [Row(index, line, "\t", [], [])], pairs
-            first = Row.best(index, line)
+                return [Row(index, line, "\t", width=0)], pairs
+            first = _best_split(index, line)
             if self.options.decimal == "," and first.delimiter == "," and line.count(",") == 1:
-                first = Row.of(index, line, ";")
+                first = Row(index, line, ";")
             if not first.numbers or (first.delimiter == " " and first.texts > 2):
                 continue
-            run = [first]
-            for later, body in islice(self.bodies(index + 1), STEADY_ROWS - 1):
-                if not (row := Row.of(later, body, first.delimiter)).is_like(first):
-                    break
-                run.append(row)
-            if len(run) == STEADY_ROWS and not (_are_settings(run) and self._ends_soon(first)):
+            run = self._run(first, STEADY_ROWS)
+            # A list of settings ends soon; rows that each begin with an identifier do not.
+            if len(run) == STEADY_ROWS and not (_are_settings(run) and len(self._run(first, MANY_ROWS)) < MANY_ROWS):
                 return run, []
             if len(run) >= len(best) or (best[-1].index < index and _are_settings(best)):
                 best = run
@@ -126,10 +129,10 @@ class Text:
             "and the formats that `emg convert --help` lists"
         )
 
-    def _ends_soon(self, first: Row) -> bool:
-        """A list of settings does; rows that each begin with an identifier do not."""
-        later = (Row.of(index, line, first.delimiter) for index, line in islice(self.bodies(first.index), MANY_ROWS))
-        return sum(1 for _ in takewhile(lambda row: row.is_like(first), later)) < MANY_ROWS
+    def _run(self, first: Row, most: int) -> list[Row]:
+        """The row, and those after it that are like it."""
+        later = (Row(index, line, first.delimiter) for index, line in islice(self.bodies(first.index + 1), most - 1))
+        return [first, *takewhile(lambda row: row.is_like(first), later)]
 
     def _first_data_line(self, steady: list[Row], pairs: list[serial_log.LineFields]) -> int:
         """Damaged rows near the top must be refused like any other, not taken for a title or a header."""
@@ -137,11 +140,21 @@ class Text:
         if pairs:
             like = (index for index, line in above if serial_log.pairs(line).names == pairs[0].names)
             return next(like, steady[0].index)
-        rows = [Row.of(index, line, steady[0].delimiter) for index, line in above if not values.is_comment(line)]
+        rows = [Row(index, line, steady[0].delimiter) for index, line in above if not values.is_comment(line)]
         start = next((place for place, row in enumerate(rows) if _is_whole_row(row, steady)), len(rows))
         while start and _is_damaged_row(rows[start - 1], steady[0], rows[: start - 1]):
             start -= 1
         return rows[start].index if start < len(rows) else steady[0].index
+
+
+def _best_split(index: int, line: str) -> Row:
+    """By the first delimiter that yields numbers and leaves none stuck together."""
+
+    def stuck(row: Row) -> int:
+        return sum(bool(re.search(_SEVERAL, cell[:200])) and f'"{cell}"' not in line for cell in row.of_kind("text"))
+
+    rows = [Row(index, line, mark) for mark in [mark for mark in "\t;,| " if mark in line.strip()] or [","]]
+    return max(rows, key=lambda row: (row.numbers > 0, -stuck(row)))
 
 
 def _are_settings(run: list[Row]) -> bool:

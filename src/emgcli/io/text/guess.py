@@ -8,7 +8,7 @@ from emgcli.errors import EmgError
 from emgcli.io.table import values
 from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Column
-from emgcli.io.text import headings, serial_log
+from emgcli.io.text import headings
 from emgcli.io.text.data_start import Text
 from emgcli.io.text.decimals import decimal_mark, is_one_column
 from emgcli.io.text.layout import MANY_ROWS, STEADY_ROWS, Layout, Row
@@ -21,13 +21,18 @@ def guess(text: Text) -> Layout:
     """Completes `text.data`. A vendor's dialect starts from this too, and adds what its format states."""
     layout, options = text.data, text.options
     stamped, pairs = layout.log or (False, [])
-    _skip_column_numbers(text)
+    if not layout.above and text.skip_heading(lambda first: _counts_columns(first, layout)):
+        messages.note(
+            f"{layout.name}: line {layout.start} counts the columns, so it is taken as their header; "
+            "if it is a sample, use `emg convert --header-line 0`"
+        )
     last = layout.above[-1][1].strip() if layout.above else ""
     if layout.delimiter == "," and not (options.decimal or stamped or last.count(",") == 1):
         layout.delimiter = ";" if is_one_column(layout, last) else ","
     layout.decimal = options.decimal or decimal_mark(layout)
     rows = layout.rows(STEADY_ROWS)
-    if _in_doubt(rows):
+    # An empty column may fill later; the one after a trailing separator will not.
+    if any(row.kinds != rows[0].kinds or "empty" in row.kinds[:-1] for row in rows):
         rows = layout.rows(MANY_ROWS)
     layout.columns = columns_of(rows)
     if not (options.columns or options.label_column):
@@ -62,10 +67,10 @@ def read_headings(layout: Layout, rows: list[Row], header_line: int | None) -> N
         fields = (field for line in pairs for field in zip(line.names, line.units, strict=True))
         for column, (name, unit) in zip(columns, fields, strict=False):
             column.name, column.unit = name, unit or headings.unit_in(name)
-    elif candidates := [entry for entry in layout.above if header_line or not _is_reading(entry[1])]:
+    else:
         numeric = [[place for place, kind in enumerate(row.kinds[:width], 1) if kind == "number"] for row in rows]
         needed = sorted(max(places, default=1) for places in numeric)[len(rows) // 2] if rows else 1
-        layout.header = headings.name_columns(layout, needed, candidates, header_line)
+        layout.header = headings.name_columns(layout, needed, header_line)
     if stamp:
         columns[width:] = [stamp]
     while len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
@@ -75,11 +80,6 @@ def read_headings(layout: Layout, rows: list[Row], header_line: int | None) -> N
     for column in columns:
         if unit and not (column.unit or is_time_name(column.name)):
             column.unit = unit
-
-
-def _is_reading(line: str) -> bool:
-    """Such as `Battery: 3.91 V, Temp: 21`, which names no columns."""
-    return len(line) < 200 and any(serial_log.pairs(line.strip()).units)
 
 
 def _refuse_units_in_cells(columns: list[Column], rows: list[Row], name: str) -> None:
@@ -95,37 +95,20 @@ def _refuse_units_in_cells(columns: list[Column], rows: list[Row], name: str) ->
             )
 
 
-def _in_doubt(rows: list[Row]) -> bool:
-    """An empty column may fill later; the one after a trailing separator will not."""
-    return any(row.kinds != rows[0].kinds or "empty" in row.kinds[:-1] for row in rows)
-
-
-def _skip_column_numbers(text: Text) -> None:
-    """Step over the 0,1,2,... that pandas writes for columns with no names."""
-    first = None if text.data.above else text.possible_heading()
-    if first and _is_count(first.cells[: first.filled]) and _stands_apart(text.data.rows(8)):
-        messages.note(
-            f"{text.lines.name}: line {first.index + 1} counts the columns, so it is taken as their header; "
-            "if it is a sample, use `emg convert --header-line 0`"
-        )
-        text.data.skip_row(first)
-
-
-def _is_count(cells: list[str]) -> bool:
-    numbers = cells[1:] if cells and not cells[0] else cells
-    return any(numbers == list(map(str, range(start, start + len(numbers)))) for start in (0, 1)) and bool(numbers)
-
-
-def _stands_apart(rows: list[Row]) -> bool:
-    """Whether a first row that counts is unlike the samples under it."""
-    first = rows[0].cells[: rows[0].filled]
+def _counts_columns(row: Row, layout: Layout) -> bool:
+    """Whether the first row is the 0,1,2,... that pandas writes for columns with no names, and unlike those below."""
+    first = row.cells[: row.filled]
+    numbers = first if first[0] else first[1:]
+    if not any(numbers == list(map(str, range(start, start + len(numbers)))) for start in (0, 1)):
+        return False
+    rows = layout.rows(8)
     if rows[0].filled != rows[1].filled:
         return False
     if not first[0]:
         return rows[1].kinds[0] == "number"
     if len(rows) < 8 or len(first) < 2:
         return False
-    column = [values.number(row.cells[0]) or 0.0 for row in rows[:4]]
+    column = [values.number(each.cells[0]) or 0.0 for each in rows[:4]]
     counts_on = column[1] - column[0] == column[2] - column[1] == column[3] - column[2] != 0
     fractions = all("." in cell for cell in rows[1].cells[: len(first)])
     return (fractions and first[0] == "0" and len(first) > 2) or (len(first) >= 4 and not counts_on)

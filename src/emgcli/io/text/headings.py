@@ -8,6 +8,7 @@ from emgcli.io.table import values
 from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Column
 from emgcli.io.text.layout import Layout, Row
+from emgcli.io.text.serial_log import pairs
 
 _UNIT = (
     r"(?:[munµμk]|micro|milli|nano)?(?:v(?:olts?)?|s|secs?|seconds?)|min|g|n|n[.*· ]?m+|[mc]?m|kg|hz|%"
@@ -30,13 +31,17 @@ def unit_in(name: str) -> str:
     return unit if unit and is_unit(unit) else ""
 
 
-def name_columns(layout: Layout, needed: int, preamble: list[tuple[int, str]], chosen: int | None) -> str | None:
-    """Fill in names, units and rates from the last lines of `preamble`; return the line that held the names.
+def name_columns(layout: Layout, needed: int, chosen: int | None) -> str | None:
+    """Fill in names, units and rates from the last lines above the data; return the line that held the names.
 
     A header has at least `needed` cells.
     """
     columns, delimiter = layout.columns, layout.delimiter
-    nearest = [entry for entry in preamble if chosen is None or entry[0] + 1 >= chosen][-_ROWS_ABOVE_DATA:]
+    if chosen:
+        nearest = [entry for entry in layout.above if entry[0] + 1 >= chosen]
+    else:  # A reading such as `Battery: 3.91 V, Temp: 21` names no columns.
+        nearest = [(at, line) for at, line in layout.above if len(line) >= 200 or not any(pairs(line.strip()).units)]
+    nearest = nearest[-_ROWS_ABOVE_DATA:]
     misfit = None
     fitting: list[tuple[str, list[str]]] = []
     for index, line in reversed(nearest):
@@ -47,11 +52,11 @@ def name_columns(layout: Layout, needed: int, preamble: list[tuple[int, str]], c
         if index + 1 != chosen:
             if not fitting and index != nearest[0][0] and _take_details(columns, cells):
                 continue
-            row = Row.of(index, line, delimiter)
+            row = Row(index, line, delimiter)
             # Past an empty cell and over an empty column, a number is a spreadsheet's note.
             beside = row.kinds.index("empty", 2) if "empty" in row.kinds[2:] else len(columns)
             if all(column.kind != "number" for column in columns[beside:]) and beside < len(columns):
-                row.cells, row.kinds = row.cells[:beside], row.kinds[:beside]
+                row = Row(index, line, delimiter, width=beside)
             if chosen is not None or _is_prose(row, cells, len(columns)):
                 continue
         if len(cells) == len(columns) - 1 and line.startswith('"') and columns[-1].kind != "empty":

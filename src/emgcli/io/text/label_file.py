@@ -1,8 +1,7 @@
 """Labels from a file of their own: the times at which the label changes, or intervals."""
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError
@@ -10,7 +9,7 @@ from emgcli.io.codec.cells import from_cell
 from emgcli.io.codec.gzipped import open_unpacked
 from emgcli.io.infer import clock
 from emgcli.io.table import values
-from emgcli.io.table.label_times import LabelFile, LabelTimes
+from emgcli.io.table.label_times import LabelFile
 from emgcli.io.table.names import is_label_name, is_time_name
 from emgcli.io.table.types import Column
 from emgcli.io.text import headings
@@ -23,28 +22,22 @@ _RECORDING_HEADINGS = ("recording", "file", "filename", "file name", "file_name"
 def read_label_file(path: str, encoding: str | None = None, several_files: bool = False) -> LabelFile:
     source = open_unpacked(path)
     lines = Lines(source, encoding)
-    rows = [(first + offset, line) for first, batch in lines.batches(0) for offset, line in enumerate(batch)]
+    numbered = (entry for first, batch in lines.batches(0) for entry in enumerate(batch, first))
+    rows = [(at, lines.legible(line)) for at, line in numbered if line.strip(' \t,;"') and not values.is_comment(line)]
     source.close()
-    rows = [
-        (number, lines.legible(line)) for number, line in rows if line.strip(' \t,;"') and not values.is_comment(line)
-    ]
-    times = _Parser(source.name, rows).parsed()
-    if not any(label for each in times.values() for label in each.labels):
+    changes, unit = _Parser(source.name, rows).parsed()
+    if not any(label for each in changes.values() for _, label in each):
         messages.warn(f"{source.name}: every label in it is empty, so the signal gets none")
-    return LabelFile(source.name, times, several_files)
+    return LabelFile(source.name, changes, unit, several_files)
 
 
 def _is_heading(cell: str) -> bool:
     return is_time_name(cell) or is_label_name(cell) or cell.lower() in ("start", "onset", "sample")
 
 
-def _could_be_header(cells: list[str]) -> bool:
-    return all(cell[:1].isalpha() and not any(map(str.isdigit, cell)) for cell in cells)
-
-
 class _Entry(NamedTuple):
     time: float
-    until: float | None
+    until: float
     label: str
     line: int
 
@@ -52,19 +45,16 @@ class _Entry(NamedTuple):
 class _Parser:
     def __init__(self, name: str, rows: list[tuple[int, str]]) -> None:
         self._name = name
-        if not rows:
-            raise EmgError(f"{name} holds no labels; {_SHAPE}")
         lines = [line for _, line in rows[-20:]]
-        marks = (
-            mark for mark in "\t;," if 2 * sum(len(values.split(line, mark)) > 1 for line in lines) > len(lines) - 1
-        )
-        self._delimiter = next(marks, " ")
+        marks = (mark for mark in "\t;," if 2 * sum(len(values.split(line, mark)) > 1 for line in lines) >= len(lines))
+        delimiter = next(marks, " ")
         # Where spaces set the cells apart, a longer line is a title.
-        self._most_words = 4 if rows[0][1].lower().startswith(_RECORDING_HEADINGS) else 3
-        self._rows = [(number, self._cells(line)) for number, line in rows]
+        most_words = 4 if rows and rows[0][1].lower().startswith(_RECORDING_HEADINGS) else 3
+        self._most_cells = most_words if delimiter == " " else math.inf
+        self._rows = [(number, values.cells(line, delimiter, least=2)) for number, line in rows]
 
-    def parsed(self) -> dict[str, LabelTimes]:
-        """By the name of the recording, which is "" if the file has no such column."""
+    def parsed(self) -> tuple[dict[str, list[tuple[float, str]]], str | None]:
+        """The changes of each recording, whose name is "" if the file has no such column; and their unit."""
         first = next((place for place, (_, cells) in enumerate(self._rows) if self._has_time(cells)), None)
         if first is None:
             raise EmgError(f"{self._name} holds no labels; {_SHAPE}")
@@ -72,10 +62,13 @@ class _Parser:
         sound = self._rows[first][1]
         above = [cells for _, cells in self._rows[:first]]
         named = [place for place, cells in enumerate(above) if len(cells) > 1 and any(map(_is_heading, cells))]
-        header = above[named[-1]] if named else above[-1] if above and _could_be_header(above[-1]) else []
+        header = []
         if named:
+            header = above[named[-1]]
             first = named[-1] + 1 + (len(above) > named[-1] + 1 and headings.is_unit(above[named[-1] + 1][0]))
-        elif above and not header and len(above[-1]) == len(sound):
+        elif above and all(cell[:1].isalpha() and not any(map(str.isdigit, cell)) for cell in above[-1]):
+            header = above[-1]
+        elif above and len(above[-1]) == len(sound):
             first -= 1
         keys = [cell.lower() for cell in header]
         start, end, label = self._places(keys, sound)
@@ -88,7 +81,7 @@ class _Parser:
                 raise EmgError(f"{self._name}, line {number}: {messages.counted(len(cells), 'field')}; {_SHAPE}")
             text = values.label_text(from_cell(cells[label])) if label < len(cells) else ""
             limits.check(f"{self._name}, line {number}", "characters in a label", len(text), limits.MAX_LABEL_CHARS)
-            until = None if end is None else self._time(cells[end], number)
+            until = math.inf if end is None else self._time(cells[end], number)
             whose = from_cell(cells[recording]) if recording is not None and recording < len(cells) else ""
             if recording is not None and not whose:
                 raise EmgError(f"{self._name}, line {number}: its recording is empty; name one on every line")
@@ -96,13 +89,8 @@ class _Parser:
         heading = header[start] if start < len(header) else ""
         unit = clock.stated_unit(Column(heading, unit=headings.unit_in(heading)))
         counted = heading.lower().startswith(("sample", "index", "frame"))
-        found = {}
-        for whose, lines in entries.items():
-            times, labels = zip(*(self._changes(lines) if end is None else self._intervals(lines)), strict=True)
-            found[whose] = LabelTimes(
-                self._name, np.array(times), np.array(labels, str), "samples" if counted else unit
-            )
-        return found
+        changes = self._changes if end is None else self._intervals
+        return {whose: changes(lines) for whose, lines in entries.items()}, "samples" if counted else unit
 
     def _changes(self, entries: list[_Entry]) -> list[tuple[float, str]]:
         """A time just before the one above it cancels that line; anything more unordered is sorted."""
@@ -119,21 +107,13 @@ class _Parser:
     def _intervals(self, entries: list[_Entry]) -> list[tuple[float, str]]:
         changes: list[tuple[float, str]] = []
         for entry in sorted(entries, key=lambda entry: entry.time):
-            assert entry.until is not None
             if entry.until < entry.time or (changes and entry.time < changes[-1][0]):
                 raise EmgError(f"{self._name}, line {entry.line}: the interval runs backwards or overlaps another")
             changes += (entry.time, entry.label), (entry.until, "")
         return changes
 
-    def _cells(self, line: str) -> list[str]:
-        cells = [values.unquoted(cell) for cell in values.split(line, self._delimiter)]
-        while len(cells) > 2 and not cells[-1]:
-            cells.pop()
-        return cells
-
     def _has_time(self, cells: list[str]) -> bool:
-        kinds = [values.kind_of(cell) in ("number", "clock") for cell in cells]
-        return len(cells) > 1 and any(kinds[:3]) and (self._delimiter != " " or len(cells) <= self._most_words)
+        return 1 < len(cells) <= self._most_cells and bool({"number", "clock"} & set(map(values.kind_of, cells[:3])))
 
     def _places(self, header: list[str], first: list[str]) -> tuple[int, int | None, int]:
         """The columns of the time, of the end if there is one, and of the label."""
@@ -146,7 +126,7 @@ class _Parser:
         if start is None:
             start = int(values.kind_of(first[0]) == "text" or label == 0)
         no_labels = [place for place, name in enumerate(header) if name in (*_RECORDING_HEADINGS, "channel")]
-        if end is None and label is None and len(first) - len(no_labels) > 2 and not named("duration"):
+        if end is None and label is None and len(first) - len(no_labels) > 2:
             end = start + 1
         others = [place for place in range(max(len(header), len(first))) if place not in (start, end, *no_labels)]
         if named("duration"):

@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
+from emgcli.errors import EmgError
 from emgcli.io.table import values
 from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Column
 from emgcli.io.table.values import CellKind
-from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.lines import Lines
 from emgcli.io.text.serial_log import UNREADABLE, LogForm, Rewriter
 from emgcli.stream.types import Floats
@@ -21,48 +22,23 @@ STEADY_ROWS = 4
 MANY_ROWS = 100
 
 
-@dataclass
 class Row:
-    index: int
-    line: str
-    delimiter: str
-    cells: list[str]
-    kinds: list[CellKind]
+    def __init__(self, index: int, line: str, delimiter: str, width: int | None = None) -> None:
+        """With a `width`, the cells past it are left out."""
+        self.index, self.line, self.delimiter = index, line, delimiter
+        cells = values.split(line, delimiter)[:width]
+        self.cells, self.kinds = list(map(values.unquoted, cells)), list(map(values.kind_of, cells))
+        self.numbers = self.kinds.count("number") + self.kinds.count("clock")
+        self.texts = self.kinds.count("text")
+        # The number of cells, less the empty ones at the end.
+        self.filled = next((end for end in range(len(cells), 0, -1) if self.kinds[end - 1] != "empty"), 0)
 
-    @classmethod
-    def of(cls, index: int, line: str, delimiter: str) -> "Row":
-        cells = values.split(line, delimiter)
-        return cls(index, line, delimiter, list(map(values.unquoted, cells)), list(map(values.kind_of, cells)))
-
-    @classmethod
-    def best(cls, index: int, line: str) -> "Row":
-        """Split by the first delimiter that yields numbers and leaves none stuck together."""
-        rows = [cls.of(index, line, mark) for mark in [mark for mark in "\t;,| " if mark in line.strip()] or [","]]
-        return max(rows, key=lambda row: (row.numbers > 0, -row.stuck))
-
-    @property
-    def stuck(self) -> int:
-        """How many cells look like several."""
-        texts = (cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind == "text")
-        several = r"\d *[,;|\t]|[,;|\t] *-?\d|^[-+\d.eE]+ [-+\d.eE ]+$"
-        return sum(bool(re.search(several, cell[:200])) and f'"{cell}"' not in self.line for cell in texts)
-
-    @property
-    def numbers(self) -> int:
-        return self.kinds.count("number") + self.kinds.count("clock")
-
-    @property
-    def texts(self) -> int:
-        return self.kinds.count("text")
-
-    @property
-    def filled(self) -> int:
-        """The number of cells, less the empty ones at the end."""
-        return next((end for end in range(len(self.kinds), 0, -1) if self.kinds[end - 1] != "empty"), 0)
+    def of_kind(self, kind: CellKind) -> list[str]:
+        return [cell for cell, its_kind in zip(self.cells, self.kinds, strict=True) if its_kind == kind]
 
     def is_numbered_header(self) -> bool:
         """Such as `time,1,2,3` or `Frame,Sub Frame,1,2,EMG1`."""
-        numbers = [cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind == "number"]
+        numbers = self.of_kind("number")
         if self.kinds[0] != "text" or not numbers or not all(cell.isdecimal() and len(cell) < 6 for cell in numbers):
             return False
         counts = any(list(map(int, numbers)) == list(range(first, first + len(numbers))) for first in (0, 1))
@@ -73,6 +49,40 @@ class Row:
             return False
         clashes = ({one, two} for one, two in zip(self.kinds, other.kinds, strict=False) if one != two)
         return self.numbers > 0 and all("empty" in clash for clash in clashes)
+
+
+@dataclass
+class BlockHeaders:
+    """Of a file in blocks, each under a header. Its lines are known by their keys, which are their first cells."""
+
+    first_header: list[str]
+    delimiter: str
+    # Blocks are read as one signal only while these lines say the same.
+    fixed: tuple[str, ...]
+    # A later header may have these though the first has not.
+    optional: tuple[str, ...]
+    # In these, the numbers may change, but not their unit.
+    scales: tuple[str, ...] = ()
+    # If the blocks are pieces of one recording: the key that each header has once. Else each is a recording.
+    joined_at: str = ""
+
+    def includes(self, line: str, where: str) -> bool:
+        """Whether the line is part of a block's header."""
+        if line[:1] in "-+.0123456789" + self.delimiter:
+            return False
+        key, said = self._parsed(line)
+        if key in self.fixed and said != self._first.get(key, said):
+            raise EmgError(f"{where}: {key.rstrip('=')} differs from the first block's; export the blocks one by one")
+        return bool(key) and (key in self._first or key in self.optional)
+
+    @cached_property
+    def _first(self) -> dict[str, list[str]]:
+        return dict(map(self._parsed, self.first_header))
+
+    def _parsed(self, line: str) -> tuple[str, list[str]]:
+        key, _, rest = line.partition(self.delimiter)
+        rest = re.sub(r"[\d.,]+", "", rest) if key in self.scales else rest
+        return key.strip(), rest.replace(self.delimiter, " ").split()
 
 
 @dataclass
@@ -114,7 +124,7 @@ class Layout:
         """The first rows that hold numbers, as the reader will see them."""
         rewrite = Rewriter(self.delimiter, self.log) if self.log else str
         lines = ((index, rewrite(line)) for index, line in self.lines.ahead(self.start))
-        found = (Row.of(index, line, self.delimiter) for index, line in lines if UNREADABLE not in line)
+        found = (Row(index, line, self.delimiter) for index, line in lines if UNREADABLE not in line)
         return list(islice((row for row in found if row.numbers), count))
 
     def first_numbers(self, count: int) -> Floats:
@@ -122,8 +132,3 @@ class Layout:
         width = len(self.columns)
         rows = [(row.cells + [""] * width)[:width] for row in self.rows(count)]
         return np.array([[values.number(cell, self.decimal) for cell in row] for row in rows], float).reshape(-1, width)
-
-    def skip_row(self, row: Row) -> None:
-        """The first row is part of the header after all."""
-        self.above.append((row.index, row.line))
-        self.start = row.index + 1

@@ -12,6 +12,7 @@ from emgcli.io.codec.source import ByteSource
 _BATCH_BYTES = 1 << 18
 _END_OF_DOS_FILE = "\x1a"
 _MOST_CELL_LINES = 8
+_UNDECODED = "[\udc80-\udcff]"
 _BOM = "\ufeff"
 # The mark of UTF-32 begins like that of UTF-16, so it comes first.
 _MARKS = {"utf-8": codecs.BOM_UTF8, "utf-32-le": codecs.BOM_UTF32_LE, "utf-32-be": codecs.BOM_UTF32_BE}
@@ -66,12 +67,9 @@ class Lines:
 
     def legible(self, text: str) -> str:
         """A name or label, with bytes that were not UTF-8 read as Windows-1252."""
-        if text.isascii() or not any("\udc80" <= char <= "\udcff" for char in text):
+        if text.isascii() or not re.search(_UNDECODED, text):
             return text
-        text = "".join(
-            char.encode(errors="surrogateescape").decode("cp1252", "replace") if "\udc80" <= char <= "\udcff" else char
-            for char in text
-        )
+        text = re.sub(_UNDECODED, lambda raw: raw[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
         if not (self._guessed or text.replace("µ", "").replace("°", "").replace("²", "").isascii()):
             self._guessed = True
             messages.warn(

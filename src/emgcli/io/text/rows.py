@@ -28,9 +28,8 @@ class _BadRow(Exception):
 
 class RowReader:
     def __init__(self, layout: Layout, reading: Reading) -> None:
-        self._reading, roles = reading, reading.roles
-        lines, numbers, texts = layout.lines, roles.numbers, roles.texts
-        self._lines, self._layout, self._roles = lines, layout, roles
+        roles, numbers, texts = reading.roles, reading.roles.numbers, reading.roles.texts
+        self._layout, self._lines, self._reading, self._roles = layout, layout.lines, reading, roles
         self._numbers, self._needed, self._texts = [*numbers, *roles.targets], len(numbers), texts
         # Columns of different lengths stand side by side, so a row may lack all the wanted ones.
         self._ragged = roles.ragged or len({column.rate for column in layout.columns} - {None}) > 1
@@ -40,14 +39,16 @@ class RowReader:
         self._empty_rows = self._empty_among_rows = 0
         self._ended = self._rows_seen = False
         self._all_numbers = len(set(self._numbers)) == self._width and not texts and not self._clocks
-        self._batches = lines.batches(layout.start)
+        self._batches = layout.lines.batches(layout.start)
+        # The rows that were read one by one, and are not handed over yet.
+        self._waiting: list[tuple[list[float], list[str]]] = []
         # The first and the count of the latest lines on which every wanted column was empty.
         self._absent_from = self._absent = 0
         self._pieces = 1
         self._status_lines = self._status_in_a_row = 0
         self._first_status = ""
         labels = [index for index in texts if layout.columns[index].name.lower() in ("label", "predicted")]
-        self._totals = Totals(lines.name, layout.delimiter, labels)
+        self._totals = Totals(layout.name, layout.delimiter, labels)
         self._fields: dict[type, np.dtype[Any]] = {}
 
     def chunks(self) -> Iterator[Chunk]:
@@ -114,7 +115,7 @@ class RowReader:
             numbers, cells = self._parsed(lines, np.int64 if whole and len(lines[0]) < 1 << 16 else np.float64)
             if commas and any("." in cell for column in cells for cell in set(column)):
                 return None
-            texts = [self._text_column(column) for column in cells]
+            texts = [np.repeat(list(map(self._text, found)), lengths) for found, lengths in map(run_values, cells)]
         except (ValueError, OverflowError, _BadRow):
             return None
         return self._chunk(numbers, texts) if whole or np.isfinite(numbers[:, : self._needed]).all() else None
@@ -141,9 +142,7 @@ class RowReader:
         return numbers, [table[str(index)] for index in self._texts]
 
     def _line_by_line(self, first: int, lines: list[str]) -> Iterator[Chunk]:
-        layout = self._layout
-        numbers: list[list[float]] = []
-        texts: list[list[str]] = []
+        layout, blocks, needed = self._layout, self._layout.blocks, self._roles.numbers
         numbered = (passed for entry in enumerate(lines, first) for passed in self._totals.passed(*entry))
         for line_number, line in numbered:
             # In a file of one column, pandas writes a missing value as "".
@@ -154,19 +153,20 @@ class RowReader:
                     self._ended = True
                     break
                 continue
-            in_header = layout.blocks and layout.blocks.includes(line, f"{self._lines.name}, line {line_number}")
-            if in_header and layout.blocks and layout.blocks.joined_at:
-                self._pieces += line.startswith(layout.blocks.joined_at)
+            in_header = blocks and blocks.includes(line, f"{layout.name}, line {line_number}")
+            if in_header and blocks and blocks.joined_at:
+                self._pieces += line.startswith(blocks.joined_at)
                 self._empty_rows = self._empty_among_rows
                 continue
             if in_header or line == layout.header:
-                yield from self._gathered(numbers, texts)
+                yield from self._gathered()
                 self._reading.restarts += 1
                 self._absent = 0
                 continue
             try:
                 cells = self._cells(line)
-                if self._have_ended(cells):
+                # Only other columns go on. In a file of one column, that is a missing value.
+                if self._width > 1 and needed and not any(values.unquoted(cells[index]) for index in needed):
                     self._absent_from = self._absent_from if self._absent else line_number
                     self._absent += 1
                     continue
@@ -174,17 +174,16 @@ class RowReader:
                 words = [self._text(cells[index]) for index in self._texts]
             except _BadRow as problem:
                 if not (values.is_comment(line) or self._skips_as_status(line, line_number)):
-                    yield from self._gathered(numbers, texts)
+                    yield from self._gathered()
                     self._drop_absent(lines, first)
                     self._drop(line_number, str(problem), lines, first)
                 continue
             if self._absent:
-                yield from self._gathered(numbers, texts)
+                yield from self._gathered()
                 self._drop_absent(lines, first)
-            numbers.append(row)
-            texts.append(words)
+            self._waiting.append((row, words))
             self._saw_row()
-        yield from self._gathered(numbers, texts)
+        yield from self._gathered()
 
     def _skips_as_status(self, line: str, number: int) -> bool:
         if not self._layout.status_lines or self._status_in_a_row >= MOST_ASIDES:
@@ -196,11 +195,6 @@ class RowReader:
         self._first_status = self._first_status or f"(the first is line {number}: {_shown(line.lstrip(UNREADABLE))})"
         return True
 
-    def _have_ended(self, cells: list[str]) -> bool:
-        """Whether only other columns go on. In a file of one column, that is a missing value."""
-        needed = self._numbers[: self._needed]
-        return self._width > 1 and bool(needed) and not any(values.unquoted(cells[index]) for index in needed)
-
     def _drop_absent(self, lines: list[str], first: int) -> None:
         """The wanted columns had not ended after all. A clock of their own shows such a gap by itself."""
         count, self._absent = self._absent, 0
@@ -210,28 +204,22 @@ class RowReader:
 
     def _drop(self, number: int, problem: str, lines: list[str], first: int, count: int = 1) -> None:
         """`lines`, numbered from `first`, are the batch at hand."""
+        more = [] if self._lines.is_pipe else chain.from_iterable(batch for _, batch in self._batches)
+        following = filter(str.strip, chain(islice(lines, max(number - first, 0), None), more))
+        self._reading.drop(f"line {number}", problem, count, map(self._lacking, islice(following, _LINES_AFTER)))
 
-        def lacking() -> Bools:
-            more = [] if self._lines.is_pipe else chain.from_iterable(batch for _, batch in self._batches)
-            following = islice(filter(str.strip, chain(lines[max(number - first, 0) :], more)), _LINES_AFTER)
-            rows = list(map(self._lacking, following))
-            return np.array(rows, bool).reshape(len(rows), self._needed)
-
-        self._reading.drop(f"line {number}", problem, count, lacking)
-
-    def _lacking(self, line: str) -> list[bool]:
+    def _lacking(self, line: str) -> Bools:
         """For each of the needed numbers."""
         cells = [] if line.startswith(UNREADABLE) else self._split(line)
         cells = (cells if len(cells) <= self._width or self._ragged else []) + [""] * self._width
-        return [values.is_missing(cells[at]) or values.kind_of(cells[at]) == "text" for at in self._roles.numbers]
+        needed = (cells[index] for index in self._roles.numbers)
+        return np.array([values.is_missing(cell) or values.kind_of(cell) == "text" for cell in needed])
 
-    def _gathered(self, numbers: list[list[float]], texts: list[list[str]]) -> Iterator[Chunk]:
-        """Hand over the rows so far, and empty the lists."""
-        if numbers:
-            columns = [np.array(column, str) for column in zip(*texts, strict=True)]
-            yield self._chunk(np.array(numbers, float).reshape(len(numbers), len(self._numbers)), columns)
-            numbers.clear()
-            texts.clear()
+    def _gathered(self) -> Iterator[Chunk]:
+        if self._waiting:
+            numbers, texts = zip(*self._waiting, strict=True)
+            self._waiting = []
+            yield self._chunk(np.array(numbers, float), [np.array(column, str) for column in zip(*texts, strict=True)])
 
     def _split(self, line: str) -> list[str]:
         cells = values.split(line, self._layout.delimiter)
@@ -245,10 +233,8 @@ class RowReader:
             raise _BadRow(f"{_shown(line[1:])} is not like the other lines")
         cells = self._split(line)
         if not (self._least <= len(cells) <= self._width or self._ragged):
-            found = messages.counted(len(cells), "field")
-            raise _BadRow(
-                f"{found} where {self._width} {'is' if self._width == 1 else 'are'} expected ({_shown(line)})"
-            )
+            found, verb = messages.counted(len(cells), "field"), "is" if self._width == 1 else "are"
+            raise _BadRow(f"{found} where {self._width} {verb} expected ({_shown(line)})")
         return cells + [""] * (self._width - len(cells))
 
     def _number(self, cell: str, index: int) -> float:
@@ -267,10 +253,6 @@ class RowReader:
         if len(text) > limits.MAX_NAME_CHARS:
             raise _BadRow(f"a cell is longer than the limit of {limits.MAX_NAME_CHARS} characters")
         return text
-
-    def _text_column(self, cells: Array) -> Texts:
-        found, lengths = run_values(cells)
-        return np.repeat([self._text(cell) for cell in found], lengths)
 
 
 def _shown(text: str) -> str:

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 from emgcli.io.table import names, values
 from emgcli.io.table.types import Column
-from emgcli.io.text.blocks import BlockHeaders
 from emgcli.io.text.data_start import Text
 from emgcli.io.text.guess import guess
-from emgcli.io.text.layout import MANY_ROWS, Layout, Row
+from emgcli.io.text.layout import MANY_ROWS, BlockHeaders, Layout, Row
 
 _VICON_COUNTERS = ["frame", "sub frame"]
 # By the width of a BrainFlow file: how many channels follow its counter, and the rates of such boards.
@@ -36,7 +35,7 @@ def labview(text: Text) -> Layout | None:
         return None
     layout = guess(text)
     for line in units:
-        for column, cell in zip(layout.columns[1:], _cells(line, layout)[1:], strict=False):
+        for column, cell in zip(layout.columns[1:], values.cells(line, layout.delimiter)[1:], strict=False):
             column.unit = column.unit or cell
     if layout.preamble[0].startswith("LabVIEW"):
         fixed, optional = ("Delta_X", "Y_Unit_Label", "X_Value"), ("Notes", "Test_Name", "Test_Numbers", "Test_Series")
@@ -94,8 +93,7 @@ def openbci(text: Text) -> Layout | None:
     if not text.data.preamble[0].startswith("%OpenBCI"):
         return None
     # Version 5.0 begins with a row of zeros, even for the time.
-    if (first := text.possible_heading()) and all(values.number(cell) == 0 for cell in first.cells[: first.filled]):
-        text.data.skip_row(first)
+    text.skip_heading(lambda row: all(values.number(cell) == 0 for cell in row.cells[: row.filled]))
     layout = guess(text)
     count = sum(column.kind == "number" for column in layout.columns)
     if not layout.columns[0].name and count >= 8:
@@ -152,7 +150,8 @@ def vicon(text: Text) -> Layout | None:
         for device, columns in _groups(preamble[header - 1], layout):
             for column in columns:
                 column.about = device
-        layout.rate = values.number(_cells(preamble[header - 2].lstrip(layout.delimiter), layout)[0]) or layout.rate
+        rate, *_ = values.cells(preamble[header - 2].lstrip(layout.delimiter), layout.delimiter) or [""]
+        layout.rate = values.number(rate) or layout.rate
     return layout
 
 
@@ -167,7 +166,7 @@ def cortex(text: Text) -> Layout | None:
         layout.columns[0].name, layout.columns[0].unit = "time", "s"
         precise = re.search(r"PreciseRate:\W+(\d+(?:\.\d+)?)", "\n".join(preamble[:4]))
         # The time column has a row for each sample of the fastest channel.
-        fastest = max(values.number(cell) or 0 for cell in _cells(rates, layout))
+        fastest = max(values.number(cell) or 0 for cell in values.cells(rates, layout.delimiter))
         layout.rate = float(precise[1]) if precise and abs(float(precise[1]) - fastest) < 1 else fastest or layout.rate
     return layout
 
@@ -184,9 +183,8 @@ def biopac(text: Text) -> Layout | None:
     if not (counts or has_interval):
         return None
     # The length of each channel stands under its name.
-    first = text.possible_heading() if has_interval and re.search(r"\bCH\d", preamble[-1]) else None
-    if first and all(cell.isdecimal() for cell in first.cells if cell):
-        text.data.skip_row(first)
+    if has_interval and re.search(r"\bCH\d", preamble[-1]):
+        text.skip_heading(lambda row: all(cell.isdecimal() for cell in row.cells if cell))
     layout = guess(text)
     for index, count in counts.items():
         described = preamble[index + 1 : index + 1 + 2 * count]
@@ -226,12 +224,8 @@ def _brainflow_clock(row: Row) -> int:
     return clock if counter.is_integer() and (is_cyton or as_written) else 0
 
 
-def _cells(line: str, layout: Layout) -> list[str]:
-    return [values.unquoted(cell) for cell in values.split(line, layout.delimiter)] or [""]
-
-
 def _groups(line: str, layout: Layout) -> list[tuple[str, list[Column]]]:
     """Each name in a line, with the columns from there to the next name."""
-    named = [(index, cell) for index, cell in enumerate(_cells(line, layout)) if cell]
+    named = [(index, cell) for index, cell in enumerate(values.cells(line, layout.delimiter)) if cell]
     ends = [*(index for index, _ in named[1:]), None]
     return [(name, layout.columns[start:end]) for (start, name), end in zip(named, ends, strict=False)]
