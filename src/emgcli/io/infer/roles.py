@@ -7,7 +7,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import is_target_heading
-from emgcli.io.infer import rising
+from emgcli.io.infer.clock import RISING_ROWS, rising_columns, seldom_falls
 from emgcli.io.table import names
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.pick import pick_column, pick_columns, pick_targets
@@ -150,11 +150,11 @@ class RoleFinder:
         if self._table.first_rows is None or not self._seldom_falls(index):
             return self._table.first_rows is None
         # A plotter's `Min` line is constant; so, for a while, is a coarse clock with a longer name.
-        rises = len(column.name) > 3 or np.ptp(self._table.first_rows(rising.ROWS)[:, index]) != 0
+        rises = len(column.name) > 3 or np.ptp(self._table.first_rows(RISING_ROWS)[:, index]) != 0
         return bool(rises and len(self._columns) > 1)
 
     def _seldom_falls(self, index: int) -> bool:
-        return self._table.first_rows is None or rising.seldom_falls(self._table.first_rows, index)
+        return self._table.first_rows is None or seldom_falls(self._table.first_rows, index)
 
     def _check_chosen(self, clocks: list[int]) -> None:
         roles, taken = self.roles, self.roles.taken()
@@ -239,7 +239,7 @@ class RoleFinder:
         unknown = [index for index in unstated if not names.suggests_channel(self._names[index])]
         if table.first_rows is None or len(self._columns) == 1:
             return
-        suspects, rows = rising.rising_columns(table.first_rows, unknown)
+        suspects, rows = rising_columns(table.first_rows, unknown)
         if not suspects or not set(roles.channels) - set(suspects):
             return
         roles.rising = max(suspects, key=lambda index: np.nanmax(np.diff(rows[:, index]), initial=0))

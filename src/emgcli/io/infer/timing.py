@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, groupby
 from typing import IO
 
@@ -73,9 +74,7 @@ class Timing:
         if options.label_file:
             source = Clock(self._seconds, self._spans if timed else None, options.fill_gaps)
             blocks = options.label_file.applied(blocks, self.rate, self.several, source)
-        return (
-            Block(block.recording, block.data, block.labels, block.segments, targets=block.targets) for block in blocks
-        )
+        return (replace(block, times=None) for block in blocks)
 
     def _watched(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """Give each recording its gaps, and at the end measure the rate. An input that breaks off has both too."""

@@ -107,14 +107,10 @@ def is_sideways(name: str, shape: tuple[int, ...], options: ImportOptions, known
         return options.transpose
     if columns <= rows or columns in known_columns or options.samples_per_row > 1:
         return False
-    if sideways := columns > 4 * rows or columns > 512:
-        messages.note(
-            f"{name}: the {rows} rows are taken as channels; if they are samples, use `emg convert --no-transpose`"
-        )
-    else:
-        messages.warn(
-            f"{name}: the {rows} rows are taken as samples; if they are channels, use `emg convert --transpose`"
-        )
+    sideways = columns > 4 * rows or columns > 512
+    taken, other, flag = ("channels", "samples", "no-transpose") if sideways else ("samples", "channels", "transpose")
+    tell = messages.note if sideways else messages.warn
+    tell(f"{name}: the {rows} rows are taken as {taken}; if they are {other}, use `emg convert --{flag}`")
     return sideways
 
 

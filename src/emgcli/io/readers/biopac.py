@@ -17,7 +17,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     if joints := about["joints"]:
         seconds = messages.listed([f"{joint:g} s" for joint in joints])
         messages.note(f"{source.name}: the recording was stopped and resumed at {seconds}; --from and --to pick a part")
-    columns = [Column(name, "number", unit, rate=rate) for name, unit, rate in about["channels"]]
+    columns = [Column(name.strip(), unit=unit.strip(), rate=rate) for name, unit, rate in about["channels"]]
     return signals_table(source.name, columns, signals.__getitem__)
 
 
@@ -31,13 +31,10 @@ def _channels(path: str, name: str) -> isolated.Unpacked:
         limits.check(name, "channels", len(described.channels), limits.MAX_CHANNELS)
         _check_sizes(described, file, name)
         content = bioread.read_file(file)
-    channels = [
-        (each.name.strip(), each.units.strip(), float(f"{each.samples_per_second:.12g}")) for each in content.channels
-    ]
+    channels = [(each.name, each.units, float(f"{each.samples_per_second:.12g}")) for each in content.channels]
     # Each stretch that was recorded by itself begins with such a marker.
-    starts = [
-        each for each in content.event_markers or () if each.type_code == "apnd" or each.text.startswith("Segment ")
-    ]
+    markers = content.event_markers or ()
+    starts = [each for each in markers if each.type_code == "apnd" or each.text.startswith("Segment ")]
     joints = [each.sample_index / content.samples_per_second for each in starts if each.sample_index]
     return {"channels": channels, "joints": joints}, [each.data for each in content.channels]
 

@@ -74,9 +74,8 @@ def _frames(path: str) -> tuple[int, int]:
         processor = int.from_bytes(file.read(1))
     if head[1] != 0x50 or processor not in (_INTEL, _DEC, _MIPS):
         raise ValueError("its header is not that of C3D")
-    points, analogs, first, last, _, scale, start = struct.unpack_from(
-        ">5H4sH" if processor == _MIPS else "<5H4sH", head, 2
-    )
+    order = ">" if processor == _MIPS else "<"
+    points, analogs, first, last, _, scale, start = struct.unpack_from(f"{order}5H4sH", head, 2)
     # A negative scale means floats. Each processor keeps the sign in another byte.
     has_floats = scale[{_INTEL: 3, _DEC: 1, _MIPS: 0}[processor]] & 0x80
     frame_bytes = (4 * points + analogs) * (4 if has_floats else 2)

@@ -36,7 +36,8 @@ def table_of(name: str, arrays: dict[str, Array]) -> Table:
     scales, offsets, unit_numbers = per_block("scaleunits", 1), per_block("scaleoffset", 0), per_block("unittextmap", 0)
     if not rates.any() or ((rates > 0) & ((ends > len(data)) | (ends < starts - 1))).any():
         raise damaged
-    titles, units = (dict(enumerate(_texts(arrays, key), 1)) for key in ("titles", "unittext"))
+    texts = {key: array.ravel().tolist() for key, array in arrays.items() if array.dtype.kind == "U"}
+    titles, units = (dict(enumerate(map(str.strip, texts.get(key, [])), 1)) for key in ("titles", "unittext"))
     columns = []
     for index, block in enumerate((rates > 0).argmax(axis=1).tolist()):
         rate, unit = float(rates[index, block]), units.get(int(unit_numbers[index, block]), "")
@@ -63,8 +64,3 @@ def table_of(name: str, arrays: dict[str, Array]) -> Table:
             yield from signals_table(name, columns, partial(samples_of, block)).read(reading)
 
     return Table(name, columns, read, in_blocks=shape[1] > 1, aligns_targets=True)
-
-
-def _texts(arrays: dict[str, Array], key: str) -> list[str]:
-    array = arrays.get(key, np.empty(0))
-    return [text.strip() for text in array.ravel().tolist()] if array.dtype.kind == "U" else []

@@ -71,7 +71,10 @@ def signals_table(
                 f"{name}: the channels differ in length, so the last {longest - rows:.0f} samples are left out"
             )
         for index in roles.targets:
-            loaded[index] = _held(samples_of(index), (columns[index].rate or rate) / rate, rows)
+            # A target may have another rate. Each row gets its latest sample, or NaN past their end.
+            samples, ratio = samples_of(index), (columns[index].rate or rate) / rate
+            latest = np.minimum(np.arange(rows) * ratio + 1e-6, len(samples)).astype(np.int64)
+            loaded[index] = np.append(samples.astype(float), np.nan)[latest]
         names = {}
         if labels and label_index in roles.texts:
             loaded[label_index], names[label_index] = labels(rows, rate)
@@ -80,12 +83,6 @@ def signals_table(
         return array_chunks(pieces, reading, names, {index: at for at, index in enumerate(loaded)})
 
     return Table(name, [*columns, Column("label", "text")] if labels else columns, read, aligns_targets=True)
-
-
-def _held(samples: Array, ratio: float, rows: int) -> Array:
-    """For each row, the latest of the samples, which come `ratio` times as often; NaN past their end."""
-    latest = np.minimum(np.arange(rows) * ratio + 1e-6, len(samples)).astype(np.int64)
-    return np.append(samples.astype(float), np.nan)[latest]
 
 
 def missing_as_nan(targets: Array) -> Floats:

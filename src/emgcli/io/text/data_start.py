@@ -53,14 +53,13 @@ class Text:
             )
         start = 0 if options.header_line == 0 else self._first_data_line(steady, pairs)
         stamp, body = serial_log.unstamped(self.lines.peek(first.index) or "")
-        log = serial_log.LogForm(bool(stamp), pairs) if stamp or pairs or body != first.line else None
-        return Layout(self.lines, first.delimiter, start, above=list(self.bodies(0, start)), log=log)
+        is_log, above = bool(stamp or pairs or body != first.line), list(self.bodies(0, start))
+        return Layout(self.lines, first.delimiter, start, above=above, is_log=is_log, stamped=bool(stamp), pairs=pairs)
 
     def skip_heading(self, is_heading: Callable[[Row], bool]) -> bool:
         """Some programs write a heading of numbers. Step over the first row if it is one."""
         data, rows = self.data, self.data.rows(2)
-        is_sample = self.options.header_line is not None or len(rows) < 2 or (data.log and data.log.pairs)
-        if is_sample or not is_heading(rows[0]):
+        if self.options.header_line is not None or len(rows) < 2 or data.pairs or not is_heading(rows[0]):
             return False
         data.above.append((rows[0].index, rows[0].line))
         data.start = rows[0].index + 1

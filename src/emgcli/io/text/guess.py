@@ -20,14 +20,13 @@ _NOTE_ROWS = 10
 def guess(text: Text) -> Layout:
     """Completes `text.data`. A vendor's dialect starts from this too, and adds what its format states."""
     layout, options = text.data, text.options
-    stamped, pairs = layout.log or (False, [])
     if not layout.above and text.skip_heading(lambda first: _counts_columns(first, layout)):
         messages.note(
             f"{layout.name}: line {layout.start} counts the columns, so it is taken as their header; "
             "if it is a sample, use `emg convert --header-line 0`"
         )
     last = layout.above[-1][1].strip() if layout.above else ""
-    if layout.delimiter == "," and not (options.decimal or stamped or last.count(",") == 1):
+    if layout.delimiter == "," and not (options.decimal or layout.stamped or last.count(",") == 1):
         layout.delimiter = ";" if is_one_column(layout, last) else ","
     layout.decimal = options.decimal or decimal_mark(layout)
     rows = layout.rows(STEADY_ROWS)
@@ -38,7 +37,7 @@ def guess(text: Text) -> Layout:
     if not (options.columns or options.label_column):
         _refuse_units_in_cells(layout.columns, rows, text.lines.name)
     read_headings(layout, rows, options.header_line)
-    layout.status_lines = not pairs
+    layout.status_lines = not layout.pairs
     layout.least_cells = min([len(layout.columns), *(row.filled for row in rows if row.is_like(rows[-1]))])
     return layout
 
@@ -60,11 +59,10 @@ def columns_of(rows: list[Row]) -> list[Column]:
 def read_headings(layout: Layout, rows: list[Row], header_line: int | None) -> None:
     """Take the columns' names and units, and the rate, from the lines above the data."""
     columns = layout.columns
-    stamped, pairs = layout.log or (False, [])
-    stamp = columns.pop() if stamped and len(columns) > 1 else None
+    stamp = columns.pop() if layout.stamped and len(columns) > 1 else None
     width = len(columns)
-    if pairs:
-        fields = (field for line in pairs for field in zip(line.names, line.units, strict=True))
+    if layout.pairs:
+        fields = (field for line in layout.pairs for field in zip(line.names, line.units, strict=True))
         for column, (name, unit) in zip(columns, fields, strict=False):
             column.name, column.unit = name, unit or headings.unit_in(name)
     else:

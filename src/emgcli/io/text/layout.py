@@ -13,7 +13,7 @@ from emgcli.io.table.names import is_time_name
 from emgcli.io.table.types import Column
 from emgcli.io.table.values import CellKind
 from emgcli.io.text.lines import Lines
-from emgcli.io.text.serial_log import UNREADABLE, LogForm, Rewriter
+from emgcli.io.text.serial_log import UNREADABLE, LineFields, Rewriter
 from emgcli.stream.types import Floats
 
 # So many like lines in a row are data, not a preamble.
@@ -101,7 +101,10 @@ class Layout:
     # A row may leave out the cells after so many.
     least_cells: int = 0
     # Set if the lines are not plain cells, but as a sketch prints them.
-    log: LogForm | None = None
+    is_log: bool = False
+    stamped: bool = False
+    # The lines of one sample, if they are `name:value` pairs.
+    pairs: list[LineFields] = field(default_factory=list)
     # It may be a board's log of bare numbers, with a line such as `Battery: 3.91 V` now and then.
     status_lines: bool = False
     # The data ends at the first blank row; other tables follow.
@@ -122,7 +125,7 @@ class Layout:
 
     def rows(self, count: int) -> list[Row]:
         """The first rows that hold numbers, as the reader will see them."""
-        rewrite = Rewriter(self.delimiter, self.log) if self.log else str
+        rewrite = Rewriter(self.delimiter, self.stamped, self.pairs) if self.is_log else str
         lines = ((index, rewrite(line)) for index, line in self.lines.ahead(self.start))
         found = (Row(index, line, self.delimiter) for index, line in lines if UNREADABLE not in line)
         return list(islice((row for row in found if row.numbers), count))

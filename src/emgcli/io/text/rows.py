@@ -53,7 +53,7 @@ class RowReader:
 
     def chunks(self) -> Iterator[Chunk]:
         layout = self._layout
-        rewrite = Rewriter(layout.delimiter, layout.log) if layout.log else None
+        rewrite = Rewriter(layout.delimiter, layout.stamped, layout.pairs) if layout.is_log else None
         for first, lines in self._batches:
             if self._ended:
                 continue

@@ -36,14 +36,6 @@ class LineFields(NamedTuple):
     units: tuple[str, ...] = ()
 
 
-class LogForm(NamedTuple):
-    """How a saved log differs from plain cells. With neither field set, its rows are printed lists."""
-
-    stamped: bool
-    # The lines of one sample, if they are `name:value` pairs.
-    pairs: list[LineFields]
-
-
 def unstamped(line: str) -> tuple[str, str]:
     """The time stamp, or "", and the rest of the line."""
     match = re.match(_STAMP, line) if ":" in line else None
@@ -162,12 +154,14 @@ class Cycle:
 
 
 class Rewriter:
-    """Turns each line into plain cells. The stamp goes last, so the columns keep the numbers of a clean file."""
+    """Turns each line of a saved log into plain cells. With neither stamps nor pairs, its rows are printed lists.
 
-    def __init__(self, delimiter: str, form: LogForm) -> None:
-        self._delimiter = delimiter
-        self._stamped = form.stamped
-        self._cycle = Cycle([line.names for line in form.pairs]) if form.pairs else None
+    The stamp goes last, so the columns keep the numbers of a clean file.
+    """
+
+    def __init__(self, delimiter: str, stamped: bool, pairs: list[LineFields]) -> None:
+        self._delimiter, self._stamped = delimiter, stamped
+        self._cycle = Cycle([line.names for line in pairs]) if pairs else None
         self._asides = 0
 
     def __call__(self, line: str) -> str:

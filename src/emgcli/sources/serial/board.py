@@ -7,7 +7,7 @@ import numpy as np
 
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError
-from emgcli.io.infer import rising
+from emgcli.io.infer.clock import RISING_ROWS
 from emgcli.io.ports import Port, PortLostError
 from emgcli.sinks.mapping.template import unescaped
 from emgcli.sources.gaps import ClockWatch, CounterWatch
@@ -142,7 +142,7 @@ class Board(Source):
 
     def _find_columns(self) -> Columns:
         """It takes some rows to tell a clock with no name from a signal that happens to rise."""
-        while len(rows := self._held_rows()) < rising.ROWS and unnamed_risers(self._decoder, rows):
+        while len(rows := self._held_rows()) < RISING_ROWS and unnamed_risers(self._decoder, rows):
             if (len(rows) >= FEWEST_ROWS and self._held_seconds() > _CLOCK_SECONDS) or not self._hold_more():
                 break
         return Columns(self._decoder, rows, self._settings["columns"], self.sender)

@@ -4,7 +4,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.io.infer import clock, rising
+from emgcli.io.infer import clock
 from emgcli.io.table import names
 from emgcli.io.table.pick import pick_columns
 from emgcli.io.table.types import SECONDS_PER_UNIT, Column
@@ -23,7 +23,7 @@ def unnamed_risers(decoder: Decoder, rows: Floats) -> list[int]:
     if decoder.counter_modulus or not len(rows):
         return []
     unknown = [at for at, name in enumerate(decoder.names) if not names.suggests_channel(name)]
-    found = rising.rising_columns(lambda count: rows[:count], unknown)[0]
+    found = clock.rising_columns(lambda count: rows[:count], unknown)[0]
     return found if len(found) <= 2 and len(found) < len(decoder.names) else []
 
 
@@ -67,7 +67,7 @@ class Columns:
         counters: list[int] = []
         for at, (name, unit) in enumerate(zip(self._decoder.names, self._decoder.units, strict=True)):
             # `Index` is also a finger, and `Min` a plotter's constant line.
-            could_be = np.ptp(rows[:, at]) > 0 and rising.seldom_falls(lambda count: rows[:count], at)
+            could_be = np.ptp(rows[:, at]) > 0 and clock.seldom_falls(lambda count: rows[:count], at)
             if at in picked or not could_be:
                 continue
             if names.is_time_name(name) or unit in ("s", "ms", "us", "µs"):
