@@ -11,6 +11,7 @@ from emgcli.io import annotate
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.crop import crop, keep_labels
+from emgcli.stream.cues import drop_cues
 from emgcli.stream.gaps import fill_gaps, warn_of_dropped_time
 from emgcli.stream.types import Header, Stream
 from emgcli.times import Time
@@ -30,6 +31,7 @@ class Conversion:
     label_file: str | None = None
     relabel: dict[str, str] = field(default_factory=dict)
     keep_labels: list[str] | None = None
+    drop_cue: list[str] | None = None
     tags: dict[str, str] = field(default_factory=dict)
     pattern: str | None = None
     start: Time | None = None
@@ -107,6 +109,8 @@ class Conversion:
     def whole(self, stream: Stream) -> Stream:
         if label_file := self.options.label_file:
             stream = Stream(stream.header, label_file.checked(stream.blocks))
+        if self.drop_cue:
+            stream = drop_cues(stream, self.drop_cue)
         if self.keep_labels:
             stream = keep_labels(stream, self.keep_labels)
         header = stream.header

@@ -87,15 +87,16 @@ _RULES = {
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
         "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
-        "compare force skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
+        "compare add force skip_bad fill_gaps transpose": _Rule("True or False", lambda v: v in (0, 1), bool),
         "skip smooth rms window step min_length hangover baseline": _Rule("a time, such as '250ms'", Time.parse),
         "start end": _Rule("a time, such as '2s'", Time.parse, Time.parse),
         "name method per split side within pattern raw variable": _Rule("text", _of_type(str)),
+        "caution": _one_of("low", "normal", "high"),
         "time_unit": _one_of("s", "ms", "us", "ns"),
         "decimal": _one_of(".", ","),
         "encoding": _Rule("an encoding", lambda v: b"0".decode(v, "replace"), lambda v: codecs.lookup(v).name),
         "by": _Rule("one or more names", _all(_of_type(str))),
-        "rest keep_labels": _Rule("one or more labels", _all(_is_label), names_in),
+        "rest keep_labels drop_cue": _Rule("one or more labels", _all(_is_label), names_in),
         "label time_column label_column trial_column sheet": _Rule("a short name or a number", _is_label, str),
         "columns target_column": _Rule(
             "names, or numbers from 1",

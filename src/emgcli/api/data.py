@@ -37,7 +37,7 @@ def read(*paths: Path, fs: float | None = None, **options: Any) -> Stream:
         One label for all rows; a file of labels; or where the path has the label and tags.
     relabel, tags : dict
         Such as {0: "rest"} and {"subject": "s1"}.
-    keep_labels : list of str
+    keep_labels, drop_cue : list
     start, end : str or float
         The times of `--from` and `--to`.
     resample : float

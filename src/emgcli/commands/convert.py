@@ -49,6 +49,13 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     help="Keep only the rows with these labels, after --relabel. Each unbroken run becomes a recording.",
 )
 @click.option(
+    "--drop-cue",
+    multiple=True,
+    metavar="N,...",
+    callback=common.comma_lists,
+    help="Remove the label of these cues. They count from 1, without rest. With several recordings, write NAME:N.",
+)
+@click.option(
     "--target-column",
     metavar="NAMES",
     help="The columns or arrays of numbers that a regression is to predict, as in force or elbow,wrist.",

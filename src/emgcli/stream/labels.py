@@ -8,6 +8,8 @@ from emgcli.stream.types import Block, Ints, Texts, runs
 
 # The label between the cues of a recording.
 REST = "rest"
+# The label of everyday movement that is no command. It never becomes a class.
+OTHER = "other_movement"
 # What counts as no gesture, unless the user says otherwise.
 REST_LABELS = (REST, "0")
 _REST_WORDS = ("rest", "relax", "relaxed", "neutral", "idle", "none", "nomotion", "nomovement", "nogesture", "0")
@@ -16,6 +18,10 @@ _REST_WORDS = ("rest", "relax", "relaxed", "neutral", "idle", "none", "nomotion"
 def is_rest_name(label: str) -> bool:
     """Whether people commonly call rest so."""
     return "".join(filter(str.isalnum, label.lower())) in _REST_WORDS
+
+
+def is_gesture_name(label: str) -> bool:
+    return label not in ("", OTHER) and not is_rest_name(label)
 
 
 def label_runs(block: Block) -> list[tuple[int, str]]:
