@@ -16,7 +16,7 @@ from emgcli.sources.session import Session
 from emgcli.sources.settings import Settings
 from emgcli.views.cue import CueView, describe
 
-_CUE_FLAGS = ("reps", "hold", "rest", "lead")
+_CUE_FLAGS = ("reps", "hold", "rest", "lead", "other")
 
 
 def _gestures(context: click.Context, param: click.Parameter, text: str | None) -> tuple[str, ...]:
@@ -38,6 +38,7 @@ def _gestures(context: click.Context, param: click.Parameter, text: str | None) 
 @click.option("--hold", type=common.TIME, default="3", help="Length of a cue.")
 @click.option("--rest", type=common.TIME, default="3", help="Rest after each cue.")
 @click.option("--lead", type=common.TIME, help="Rest before the first cue.  [default: as --rest]")
+@click.option("--other", type=common.TIME, help="End with this long of everyday movement, to be ignored.")
 @click.option("--name", metavar="NAME", callback=common.checked_label, help="Name the recording.")
 @click.option(
     "--subject", metavar="NAME", default="", help="Set the tag `subject`. With --sim, each subject has other muscles."
@@ -74,7 +75,7 @@ def command(output: str | None, csv: bool, force: bool, **flags: Any) -> None:
     if kind.check:
         kind.check(settings)
     _check_outputs(settings, output, csv=csv, force=force)
-    if not given & {"gestures", "reps"}:
+    if not given & {"gestures", "reps", "other"}:
         settings = replace(settings, reps=None)
     # Unwound from the bottom: the device is released first, and the summary comes last.
     with contextlib.ExitStack() as stack:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgcli.stream.labels import REST
+from emgcli.stream.labels import OTHER, REST
 from emgcli.stream.types import Texts
 
 
@@ -26,6 +26,8 @@ class CuePlan:
     hold: int
     rest: int
     lead: int
+    # Everyday movement, after the last rest.
+    other: int = 0
 
     @property
     def count(self) -> int | None:
@@ -33,7 +35,11 @@ class CuePlan:
 
     @property
     def length(self) -> int | None:
-        return None if self.count is None else self.cue(self.count).start
+        return None if self.count is None else self.cue(self.count).start + self.other
+
+    @property
+    def other_start(self) -> int | None:
+        return self.length - self.other if self.length and self.other else None
 
     def cue(self, number: int) -> Cue:
         start = self.lead + number * (self.hold + self.rest)
@@ -53,8 +59,10 @@ class CuePlan:
             number += 1
 
     def labels(self, start: int, count: int) -> Texts:
-        names = np.array([REST, *self.gestures])
+        names = np.array([REST, *self.gestures, OTHER])
         codes = np.zeros(count, int)
         for cue in self.cues_within(start, start + count):
             codes[max(cue.start - start, 0) : cue.end - start] = 1 + cue.number % len(self.gestures)
+        if self.other_start:
+            codes[max(self.other_start - start, 0) : max(self.other_start + self.other - start, 0)] = -1
         return names[codes]

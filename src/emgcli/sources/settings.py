@@ -36,6 +36,7 @@ class Settings:
     hold: Time
     rest: Time
     lead: Time | None
+    other: Time | None
     name: str | None
     subject: str
     tags: dict[str, str]
@@ -70,7 +71,7 @@ class Settings:
         hold, rest, lead = (time.samples(fs) for time in (self.hold, self.rest, self.lead or self.rest))
         if hold < 1:
             raise UsageError(f"--hold {self.hold} is less than one sample at {fs:g} Hz")
-        return CuePlan(self.cued, self.reps, hold, rest, lead)
+        return CuePlan(self.cued, self.reps, hold, rest, lead, self.other.samples(fs) if self.other else 0)
 
     def save_draft(self, header: Header, data: Floats) -> None:
         """All samples so far, from a source that is still connecting."""
@@ -108,4 +109,5 @@ class Settings:
         if plan:
             step |= {"gestures": list(plan.gestures), "reps": plan.reps}
             step |= {"hold": plan.hold / fs, "rest": plan.rest / fs, "lead": plan.lead / fs}
+            step["other"] = plan.other / fs or None
         return Remark.of("record", **{key: value for key, value in step.items() if value is not None})

@@ -19,7 +19,7 @@ from emgcli.sources.kind import SourceKind
 from emgcli.sources.playback import Playback
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Source
-from emgcli.stream.labels import REST
+from emgcli.stream.labels import OTHER, REST
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Floats, Header, Ints, Recording, Stream, default_channels
 
 _GESTURES = ("fist", "open", "in", "out")
@@ -33,6 +33,8 @@ _TRANSITION_SECONDS = (0.22, 0.34)
 _EFFORTS, _EFFORT_SWING, _EFFORT_HZ = (0.35, 0.8), 0.25, 0.4
 # The order of the random draws depends on this, so changing it changes every seeded recording.
 _VALUES_AT_ONCE = 1 << 15
+# Other movement has so many patterns, at this share of a gesture's effort.
+_OTHER_KINDS, _OTHER_EFFORT = 16, 0.7
 _FULL_SCALE = (-128, 127)
 
 
@@ -73,12 +75,14 @@ def _blocks(settings: Simulation, plan: CuePlan, recording: Recording) -> Iterat
     taps = _band_pass_taps(settings.fs)
     size = max(min(_VALUES_AT_ONCE // settings.channels, round(settings.fs)), 1)
     earlier = random.standard_normal((len(taps) - 1, settings.channels))
-    start = 0
+    start, other = 0, _other_movement(settings, plan)
     while True:
         white = np.concatenate([earlier, random.standard_normal((size, settings.channels))])
         earlier = white[size:]
         band = sum(tap * white[lag : lag + size] for lag, tap in enumerate(taps))
         envelope, effort = _envelope(settings, plan, start, size, recording.notes["bursts"])
+        if other:
+            envelope += _OTHER_EFFORT * _envelope(settings, other, start, size, [])[0]
         muscle = band * envelope
         data = muscle + _CROSSTALK * (np.roll(muscle, 1, axis=1) + np.roll(muscle, -1, axis=1))
         data += _NOISE_FLOOR * random.standard_normal(data.shape)
@@ -93,6 +97,15 @@ def _blocks(settings: Simulation, plan: CuePlan, recording: Recording) -> Iterat
         start += size
 
 
+def _other_movement(settings: Simulation, plan: CuePlan) -> CuePlan | None:
+    """Brief movements that are none of the gestures, as cues that nobody sees."""
+    start = 0 if plan.gestures == (OTHER,) else plan.other_start
+    names = tuple(f"{OTHER} {number}" for number in _generator(settings.seed, OTHER).integers(_OTHER_KINDS, size=100))
+    return (
+        None if start is None else CuePlan(names, None, math.ceil(0.8 * settings.fs), round(0.3 * settings.fs), start)
+    )
+
+
 def _envelope(
     settings: Simulation, plan: CuePlan, start: int, size: int, bursts: list[list[int]]
 ) -> tuple[Floats, Floats]:
@@ -101,7 +114,7 @@ def _envelope(
     envelope, efforts = np.zeros((size, settings.channels)), np.zeros(size)
     longest_lag = round(1.5 * settings.reaction * fs) + math.ceil(_TRANSITION_SECONDS[1] * fs)
     for cue in plan.cues_within(start - longest_lag, start + size):
-        if cue.gesture == REST:
+        if cue.gesture in (REST, OTHER):
             continue
         repetition = (settings.seed, settings.subject, cue.gesture, cue.number)
         lag, phase = _generator(*repetition, "timing").random(2)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from emgcli import messages
 from emgcli.io import console
 from emgcli.sources.cues import CuePlan
-from emgcli.stream.labels import REST
+from emgcli.stream.labels import OTHER, REST
 
 _REDRAW_SECONDS = 0.1
 _BAR_CELLS = 20
+_OTHER_ADVICE = "type, walk, write and reach, but make none of the gestures"
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -32,11 +33,16 @@ def phase_at(plan: CuePlan, sample: int) -> Phase:
     if begun and sample < (cue := plan.cue(begun - 1)).end:
         return Phase(cue.gesture, begun, cue.end, is_cue=True)
     following = plan.cue(begun)
-    return Phase(REST, begun, following.start, None if begun == plan.count else following.gesture)
+    if plan.other_start and plan.other_start <= sample < plan.other_start + plan.other:
+        return Phase(OTHER, begun, plan.other_start + plan.other)
+    last = OTHER if plan.other else None
+    return Phase(REST, begun, following.start, last if begun == plan.count else following.gesture)
 
 
 def describe(plan: CuePlan, fs: float) -> str:
     whole = "" if plan.length is None else f"; {round(plan.length / fs, 1):g} s in all"
+    if plan.other:
+        whole = f"; then {round(plan.other / fs, 1):g} s of {OTHER}: {_OTHER_ADVICE}{whole}"
     return (
         f"cues: {messages.listed(plan.gestures)}, {messages.counted(plan.reps or 0, 'time')} each; "
         f"hold {round(plan.hold / fs, 2):g} s, rest {round(plan.rest / fs, 2):g} s{whole}"
@@ -94,10 +100,11 @@ class CueView:
 
     def _line(self, phase: Phase, position: int) -> str:
         plan = self._plan
-        width = max(len(messages.printable(name)) for name in (REST, *plan.gestures))
+        width = max(len(messages.printable(name)) for name in (OTHER if plan.other else REST, *plan.gestures))
         label = f" {messages.printable(phase.label).ljust(width)} "
         upcoming = f"next: {messages.printable(phase.upcoming)}" if phase.upcoming else "hold" if phase.is_cue else ""
         length = plan.length or phase.end
+        upcoming = "no gestures" if phase.label == OTHER else upcoming
         filled = _BAR_CELLS * position // length
         minutes, seconds = divmod(math.ceil((length - position) / self._fs), 60)
         details = (
