@@ -4,8 +4,6 @@ For each pair of a person's sessions, the labels give the rotation and each gest
 are those under which these offsets are likeliest.
 """
 
-import contextlib
-import io
 import sys
 from itertools import combinations
 from pathlib import Path
@@ -23,8 +21,7 @@ Change = tuple[np.ndarray, np.ndarray]
 
 
 def changes_of(data: Path, person: str) -> list[Change]:
-    with contextlib.redirect_stderr(io.StringIO()):
-        models = [emgcli.train(myo_readings.signal(myo_readings.files(data, person, day)), skip=1) for day in (1, 2, 3)]
+    models = [emgcli.train(myo_readings.signal(myo_readings.files(data, person, day)), skip=1) for day in (1, 2, 3)]
     changes = []
     for earlier, later in combinations(models, 2):
         ring = Ring(earlier.header)

@@ -102,6 +102,11 @@ def others() -> None:
     )
     figure = f"{short.seconds:.1f} s, {long.seconds:.1f} s; {short.peak_megabytes:.0f} MB, {long.peak_megabytes:.0f} MB"
     print_row("`predict --adapt --steady` of 8 min and of 3 h", figure, "flat")
+    plain = f"emg predict out.npz {simulated('8min', flags + ' --seed 1')} -o out.csv"
+    without, with_flags = median_seconds([plain, f"{plain} --adapt --steady"], 5)
+    print_row(
+        "`--adapt --steady` over plain `predict`, 8 min", f"{with_flags / without:.1f}x ({with_flags:.1f} s)", "4x"
+    )
     print_row("`plot` of 1 h", f"{cost_of('emg plot -o out.png ' + simulated('1h')).seconds:.1f} s", "seconds")
 
 

@@ -173,7 +173,7 @@ def test_ring_rest_and_file_reach_predict_and_evaluate(raw, model):
     by_ring = [emgcli.predict(loaded, emgcli.read("turned.npy", fs=200), adapt=True, ring=ring) for ring in (1, 0)]
     with_ring, without = (written(each, "out.csv") for each in by_ring)
     assert with_ring != without == emg(f"predict {model} turned.npy --fs 200 --adapt --no-ring").stdout
-    with pytest.raises(emgcli.EmgError, match="goes with adapt"):
+    with pytest.raises(emgcli.EmgError, match="goes with --adapt"):
         emgcli.predict(loaded, emgcli.read(raw), ring=True)
 
     emg(f"predict {model} {raw} -o a.csv")

@@ -5,17 +5,29 @@ import io
 import sys
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 from emgcli.errors import EmgWarning
 
 # The command that this process runs, if any.
 _speaker: str | None = None
+_muted = ContextVar("muted", default=False)
 
 
 def speak_as(name: str | None) -> None:
     """Name the command in each message, since a pipeline shares one stderr."""
     global _speaker
     _speaker = name
+
+
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """For a trial run, whose messages would be about nothing that the user did."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 def printable(text: str) -> str:
@@ -26,6 +38,8 @@ def printable(text: str) -> str:
 
 
 def note(message: str) -> None:
+    if _muted.get():
+        return None
     if _speaker is None:
         import logging
 
@@ -37,7 +51,7 @@ def note(message: str) -> None:
 
 
 def warn(message: str) -> None:
-    if _speaker:
+    if _speaker or _muted.get():
         return note(f"warning: {message}")
     # The caller's line is the one that entered the package.
     frame = caller = sys._getframe()

@@ -181,9 +181,9 @@ def test_what_was_learnt_is_saved_and_calibrate_learns_the_same(classifier):
 
 
 def test_ctrl_c_saves_the_model_and_live_equals_offline(model):
-    live_line = "emg record --sim --gestures fist,open --hold 1.5 --rest 0.5 --rotate 2 | tee -i raw.npz"
+    live_line = "emg record --sim --gestures fist,open --hold 1.5 --rest 0.5 --reps 9 | tee -i raw.npz"
     with pipeline(f"{live_line} | emg predict {model} --adapt --steady --save-model saved.npz") as live:
-        lines = [live.stdout.readline() for _ in range(40)]
+        lines = [live.stdout.readline() for _ in range(180)]
         live.signal()
         lines += live.stdout.readlines()
         assert live.wait() == [0, 0, 0]

@@ -157,9 +157,15 @@ def test_a_model_made_step_by_step_is_blind_to_polarity_too(made):
     assert emg("predict model.npz train.npz").text == emg(f"predict model.npz {reversed_}").text
 
 
-def test_a_known_ring_keeps_its_signs_and_format_version_1(raw):
+def test_a_known_ring_keeps_its_signs(raw):
     meta = emg(f"train {raw}").npz["meta"]
-    assert "polarity" not in meta and meta["version"] == 1
+    assert "polarity" not in meta
+
+
+def test_a_model_takes_the_lowest_format_version_that_holds_it(raw):
+    bursts = "segment | features | train"
+    for made, version in ((bursts, 1), (f"normalize --peak | {bursts}", 2), ("train", 3)):
+        assert emg(f"convert {raw} | {made}").npz["meta"]["version"] == version
 
 
 @pytest.mark.parametrize(("fs", "channels", "least"), [(50, 1, 0.6), (50, 64, 0.97), (10000, 1, 0.7), (2000, 64, 0.97)])

@@ -88,7 +88,7 @@ def test_every_point_of_a_random_chain_gives_the_same_answer(fast, seed):
 def test_resampling_is_replayed_at_its_place(fast):
     made = "filter --rectify --smooth 100ms | convert --resample 100 | features -f mav,wl"
     model = emg(f"convert {fast} | {made} | train -c lda --skip 200ms -o model.npz")
-    assert load("model.npz")["meta"]["version"] == 2 and not model.stderr
+    assert load("model.npz")["meta"]["version"] >= 2 and not model.stderr
     assert emg(f"predict model.npz {fast} | evaluate --skip 200ms --json").json["accuracy"] > 0.97
     refused(f"convert --resample 100 {fast} | predict model.npz", "1000 Hz", "as it was recorded")
     emg(f"filter --lp 450 {fast} | convert --resample 500 | features | train -o model.npz")

@@ -31,7 +31,7 @@ def test_predict_knows_its_training_data_in_any_form(line, raw, features, model)
 
 def test_the_check_changes_no_prediction_and_survives_adapting(raw, model):
     arrays = dict(np.load(model))
-    assert arrays.pop("fingerprint").nbytes < 30_000 and load(model)["meta"]["version"] == 1
+    assert arrays.pop("fingerprint").nbytes < 30_000
     np.savez("without.npz", **arrays)
     checked, plain = (emg(f"predict {each} {raw} --adapt --steady") for each in (model, "without.npz"))
     assert checked.stdout == plain.stdout and SEEN in checked.stderr and SEEN not in plain.stderr

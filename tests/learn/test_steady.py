@@ -11,7 +11,9 @@ RECORD = "record --sim --fast --gestures fist,open,in,out --hold 3 --rest 2 --tr
 def commands(windows, sure=1.0):
     """A letter for each window of 50 ms, and a dot for rest or no command."""
     winners = np.array([".abc".index(letter) for letter in windows])
-    given = Debouncer(0, 0.05, np.full(4, START)).push(winners, winners, np.full(len(winners), 2 * sure - 1))
+    given = Debouncer(0, 0.05, np.full(4, START)).push(
+        winners, winners, np.full(len(winners), 2 * sure - 1), winners >= 0, np.ones(len(winners))
+    )
     return "".join("." if each == NONE else ".abc"[each] for each in given)
 
 
@@ -57,7 +59,9 @@ def test_every_classifier_gives_clean_commands(sessions, name):
 
 def test_learnt_transitions_do_better_than_waiting(sessions):
     emg(f"train {sessions[0]} -o model.npz")
-    arrays = dict(np.load("model.npz"))
+    # Rejection holds back false starts too, and would hide the difference.
+    arrays = {key: array for key, array in np.load("model.npz").items() if not key.startswith("regions_")}
+    np.savez("model.npz", **arrays)
     np.savez("plain.npz", **{key: array for key, array in arrays.items() if not key.startswith("transitions_")})
     learnt, waited = (
         emg(f"predict {name}.npz {sessions[1]} --steady | evaluate --json").json for name in ("model", "plain")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from emgcli import messages
 from emgcli.api.arguments import Path, TimeLike, names_in, public, stream_of, times_in
@@ -33,6 +33,12 @@ class _Default(str):
 _DEFAULT = _Default(DEFAULT_CLASSIFIER)
 
 
+def _named(other: Stream | Sequence[Stream]) -> list[tuple[str, Stream]]:
+    return [
+        ("FILE", stream_of(each, "features", "signal")) for each in (other if isinstance(other, Sequence) else [other])
+    ]
+
+
 @public
 def train(
     features: Stream,
@@ -44,6 +50,7 @@ def train(
     window: str | None = None,
     step: str | None = None,
     smooth: TimeLike | None = None,
+    other: Stream | Sequence[Stream] = (),
 ) -> Model | Regression:
     """Fit a classifier to labels, or a regressor to targets, as `emg train` does.
 
@@ -64,13 +71,15 @@ def train(
         For a signal, as in `extract_features`.
     smooth : str or float, optional
         For targets: the time constant that smooths the output, "100ms" if not given.
+    other : stream or list of streams
+        Everyday movement that must give no command. It needs no labels.
 
     Returns
     -------
     model
     """
     estimators = [] if classifier is _DEFAULT else [classifier]
-    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, window, step, smooth)
+    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, window, step, smooth, other=_named(other))
     return training.train(stream_of(features, "features", "signal"), asked)
 
 
@@ -90,6 +99,7 @@ def crossval(
     each_feature: bool = False,
     shuffle_windows: bool = False,
     jobs: int = 1,
+    other: Stream | Sequence[Stream] = (),
 ) -> Stream:
     """Cross-validate: predict each row with a model that never saw it, as `emg crossval` does.
 
@@ -101,7 +111,7 @@ def crossval(
         As in `train`; names with commas between them are compared.
     split : str
         "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
-    params, skip, seed, step, smooth
+    params, skip, seed, step, smooth, other
         As in `train`. The rows that `skip` leaves out are not tested either.
     window : str or list of str, optional
         As in `train`; several are compared.
@@ -120,7 +130,7 @@ def crossval(
         Predictions, for `evaluate`.
     """
     estimators = [] if classifier is _DEFAULT else names_in(classifier) if isinstance(classifier, str) else [classifier]
-    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, None, step, smooth)
+    asked = TrainingRequest(estimators, dict(params or {}), skip, seed, None, step, smooth, other=_named(other))
     how = validation.Validation(split, seed, shuffle_windows, within, jobs)
     stream, windows = stream_of(features, "features", "signal"), [] if window is None else times_in(window)
     return validation.crossval(stream, asked, how, each_feature=each_feature, windows=windows)
@@ -193,6 +203,7 @@ def predict(
     adapt: bool = False,
     strength: bool = False,
     ring: bool | None = None,
+    caution: Literal["low", "normal", "high"] | None = None,
 ) -> Stream:
     """Apply a model, as `emg predict` does. The keywords are for a classifier.
 
@@ -206,28 +217,33 @@ def predict(
     reject : float
         Predict nothing below this confidence.
     steady : bool
-        Give the command in force, not each window's class.
+        Give commands: debounce the predictions, and reject untaught movement.
     adapt : bool
         Follow electrode shift and drift, without labels. `model` stays as it is; `calibrate` gives an adapted one.
     strength : bool
         Add each gesture's level: 0 at rest, 1 at its typical level in training.
     ring : bool, optional
         With `adapt`: as in `calibrate`.
+    caution : {"low", "normal", "high"}, optional
+        With `steady`: "low" is quick, for games; "high" gives the fewest wrong commands.
 
     Returns
     -------
     stream
         Predictions.
     """
-    if ring is not None and not adapt:
-        raise UsageError("predict: ring goes with adapt=True; add that, or leave it out")
-    asked = prediction.PredictOptions(vote, reject, steady, adapt, strength, ring)
+    asked = prediction.PredictOptions(vote, reject, steady, adapt, strength, ring, caution)
     return prediction.predict(model, stream_of(stream, "signal", "features"), asked)
 
 
 @public
 def calibrate(
-    model: Model | Regression, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None
+    model: Model | Regression,
+    stream: Stream,
+    *,
+    skip: TimeLike | None = None,
+    ring: bool | None = None,
+    add: bool = False,
 ) -> Model:
     """Adapt a classifier to a new session, as `emg calibrate` does.
 
@@ -240,13 +256,15 @@ def calibrate(
         Leave out rows that start less than this after their label.
     ring : bool, optional
         Whether the channels are electrodes in order round the arm. By default only a Myo's are.
+    add : bool
+        Learn new gestures too. The stream needs two that the model knows beside them.
 
     Returns
     -------
     model
         A new one.
     """
-    return calibration.calibrate(model, stream_of(stream, "signal", "features"), skip=skip, ring=ring)
+    return calibration.calibrate(model, stream_of(stream, "signal", "features"), skip=skip, ring=ring, add=add)
 
 
 @public

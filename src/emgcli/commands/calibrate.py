@@ -10,6 +10,7 @@ from emgcli.learn.shift.calibration import calibrate
 
 @click.command("calibrate", cls=common.Command, in_place=InPlace("model"))
 @learning.model_argument
+@click.option("--add", is_flag=True, help="Learn new gestures too. Record them beside two that the model knows.")
 @common.skip_option
 @learning.ring_option
 @common.signal_in
@@ -28,6 +29,7 @@ def command(
     Examples:
       emg record --sim --fast --seed 2 --gestures fist,open --reps 1 > today.npz
       emg calibrate model.npz --skip 1s today.npz > model-today.npz
+      emg record --sim --fast --gestures fist,open,pinch | emg calibrate model.npz --add > more.npz
     """
     loaded = learning.load_model(model, files)
     stream = open_stream(files, "signal", "features", fs=fs)

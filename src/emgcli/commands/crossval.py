@@ -18,6 +18,7 @@ from emgcli.views.progress import with_progress
 @learning.recipe_options
 @click.option("--each-feature", is_flag=True, help="Score each feature on its own.")
 @learning.validation_options
+@learning.other_option
 @learning.fitting_options
 @common.signal_in
 @common.output_option
@@ -33,6 +34,7 @@ def command(
 
     A signal gets the recipe that `emg train` would choose. Its reaction time, like --skip, is left out of the test
     too, and `emg evaluate` says so; --skip 0 keeps every row. A regression is split into contiguous blocks of time.
+    Every fold learns from the other movement, so the score shows what that costs the gestures.
 
     \b
     Examples:
@@ -43,6 +45,7 @@ def command(
     """
     splitting = {name: flags.pop(name) for name in ("split", "within", "shuffle_windows", "jobs")}
     how = Validation(seed=flags["seed"], progress=with_progress, **splitting)
+    flags["other"] = learning.open_other(flags["other"], files, fs)
     asked = TrainingRequest(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **flags)
     stream = open_stream(files, "features", "signal", fs=fs)
     write_stream(crossval(stream, asked, how, each_feature=each_feature, windows=windows), output)

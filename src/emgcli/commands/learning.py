@@ -9,6 +9,7 @@ import click
 
 from emgcli.commands import common
 from emgcli.commands.files import INPUT_FILE
+from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW
 from emgcli.io.destination import Destination
@@ -18,6 +19,7 @@ from emgcli.learn.loading import model_from
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import DEFAULT_SMOOTHING, Regression
 from emgcli.models.catalogue import DEFAULT_CLASSIFIER, DEFAULT_REGRESSOR, check_name
+from emgcli.stream.types import Stream
 from emgcli.times import Time
 
 
@@ -98,6 +100,13 @@ recipe_options = common.options(
         help=f"For targets: the time constant that smooths the output; 0 for none.  [default: {DEFAULT_SMOOTHING}]",
     ),
 )
+other_option = click.option(
+    "--other",
+    multiple=True,
+    type=INPUT_FILE,
+    metavar="FILE",
+    help="Everyday movement that must give no command. It needs no labels. Repeatable.",
+)
 fitting_options = common.options(
     click.option(
         "--param",
@@ -122,6 +131,12 @@ validation_options = common.options(
 
 def inputs_as_typed(files: Sequence[str], fs: float | None) -> list[str]:
     return [*files] if fs is None else ["--fs", repr(fs).removesuffix(".0"), *files]
+
+
+def open_other(paths: Sequence[str], files: Sequence[str], fs: float | None) -> list[tuple[str, Stream]]:
+    if "-" in paths and (not files or "-" in files):
+        raise UsageError("the input and --other cannot both come from stdin; name a file")
+    return [(path, open_stream([path], "features", "signal", fs=fs)) for path in paths]
 
 
 def load_model(path: str, files: Sequence[str]) -> Model | Regression:

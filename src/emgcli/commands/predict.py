@@ -6,12 +6,12 @@ from emgcli import interrupts, messages
 from emgcli.commands import common, learning
 from emgcli.commands.files import OUTPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
-from emgcli.errors import UsageError
+from emgcli.errors import EmgError, UsageError
 from emgcli.io.destination import Destination
 from emgcli.io.outputs import write_model, write_stream
 from emgcli.io.suffixes import check_suffix
-from emgcli.learn.control.decisions import PredictOptions
-from emgcli.learn.control.vote import MOST_VOTES
+from emgcli.learn.control.decisions import MOST_VOTES, PredictOptions
+from emgcli.learn.control.steady import CAUTIONS
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import Pipeline, predict
 from emgcli.stream.types import Stream
@@ -19,13 +19,18 @@ from emgcli.stream.types import Stream
 
 @click.command("predict", cls=common.Command, in_place=InPlace("model", "save_model"))
 @learning.model_argument
-@click.option("--steady", is_flag=True, help="Give the command in force: slow to start a wrong one, quick to stop.")
+@click.option("--steady", is_flag=True, help="Give commands: debounce the predictions, and reject untaught movement.")
+@click.option(
+    "--caution",
+    type=click.Choice(list(CAUTIONS)),
+    help="With --steady: low is quick, for games; high gives the fewest wrong commands.  [default: normal]",
+)
 @click.option("--adapt", is_flag=True, help="Follow electrode shift and drift as the rows come, without labels.")
 @click.option(
     "--save-model",
     type=OUTPUT_FILE,
     metavar="FILE",
-    help="With --adapt: save the adapted model at the end, or on Ctrl-C.",
+    help="With --adapt: save the adapted model at the end, or on Ctrl-C, if it has settled.",
 )
 @learning.ring_option
 @click.option("--strength", is_flag=True, help="Add the gesture's level: 0 at rest, 1 as typical in training.")
@@ -52,7 +57,8 @@ def command(
     burst if the model knows no rest. A regression gives predicted_NAME for each target, then NAME where the truth
     is known.
 
-    To drive a device, give --adapt --steady. While there is no command, `predicted` is the rest class, or empty.
+    To drive a device, give --adapt --steady. A movement that is like none of the taught gestures then gives no
+    command. While there is no command, `predicted` is the rest class, or empty.
     What --adapt has learnt carries on from one recording to the next, unless the tag `subject` changes.
 
     \b
@@ -62,8 +68,8 @@ def command(
       emg predict model.npz raw.npz --adapt --save-model adapted.npz -o adapted.csv
     """
     asked = PredictOptions(**flags)
-    if not asked.adapt and (save_model or asked.ring is not None):
-        raise UsageError(f"{'--save-model' if save_model else '--ring'} goes with --adapt; add that, or leave it out")
+    if save_model and not asked.adapt:
+        raise UsageError("--save-model goes with --adapt; add that, or leave it out")
     loaded = learning.load_model(model, files)
     if save_model:
         _check_save_path(save_model)
@@ -91,9 +97,13 @@ def _predict_and_save(model: Model, stream: Stream, asked: PredictOptions, outpu
     try:
         write_stream(pipeline.predictions(), output)
     finally:
-        # Also after a lost link or a closed pipe. With nothing learnt, a file of that name is better left as it is.
-        if adapter.tracker.heard.any():
+        # Also after a lost link or a closed pipe.
+        if adapter.is_sure:
             with interrupts.held():
                 write_model(adapted(model, adapter).to_file(), path)
-        else:
-            messages.note(f"nothing was learnt, so {path} was not written")
+    if adapter.is_sure:
+        return
+    refusal = f"{path} was not written, as the adaptation has not settled; `emg calibrate` with labels is surer"
+    if adapter.tracker.heard[model.class_info.is_gesture].any() and not stream.header.surely_live:
+        raise EmgError(refusal)
+    messages.warn(refusal)

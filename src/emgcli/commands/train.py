@@ -14,6 +14,7 @@ from emgcli.views.progress import with_progress
 @learning.estimator_option
 @learning.window_option
 @learning.recipe_options
+@learning.other_option
 @learning.fitting_options
 @common.signal_in
 @common.stream_out
@@ -22,7 +23,10 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: b
 
     For a signal it chooses the filters, features, reaction time and regularisation, and carries on from any steps
     that the signal has had. It says what it chose, as the pipeline that gives the same model; its score on held-out
-    cues; and which gestures get confused.
+    cues; which gestures get confused; and any cue that looks like a slip.
+
+    The model can reject movement that is like none of its gestures. It does that better once it has seen the
+    wearer's other movement, from --other or from `emg record --other`.
 
     It needs all its input. The model is plain arrays, never a pickle, and keeps the recipe that made its
     features, so `emg predict` takes a raw signal. It also keeps a sample of its training rows.
@@ -33,5 +37,6 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: b
       emg filter --hp 10 raw.npz | emg features -f htd | emg train -c svm --param C=100 --skip 500ms -o svm.npz
       emg record --sim --fast --duration 30 --target force | emg train > grip.npz
     """
+    settings["other"] = learning.open_other(settings["other"], files, fs)
     asked = TrainingRequest(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **settings)
     learning.save_model(train(open_stream(files, "features", "signal", fs=fs), asked), output, csv)

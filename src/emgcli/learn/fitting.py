@@ -9,6 +9,7 @@ from emgcli.learn.confidence import UNSCALED, fit_temperature
 from emgcli.learn.groups import folds_in_turn, overlapping
 from emgcli.learn.model import Model
 from emgcli.learn.polarity import Polarity
+from emgcli.learn.regions import held_out_limit
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import fit_rows
 from emgcli.models.base import Method
@@ -24,6 +25,8 @@ HELD_OUT_FOLDS = 3
 class HeldOut:
     """A sample of the training rows, each scored by a model that was fitted without its group."""
 
+    # Their places in the table.
+    rows: Ints
     targets: Ints
     scores: Floats
     winners: Ints
@@ -57,6 +60,13 @@ def fit_with_confidence(
     return model, held_out
 
 
+def with_rejection(model: Model, table: FeatureTable) -> Model:
+    """With regions about its classes, if the rows are windows and enough."""
+    rows = model.prepared(table.data)
+    limit = held_out_limit(table, rows, model.class_info.is_gesture, HELD_OUT_FOLDS)
+    return model.with_regions(rows, table.targets, limit) if limit else model
+
+
 def _held_out(table: FeatureTable, method: Method, polarity: Polarity, progress: Progress) -> HeldOut | None:
     classes = table.classes
     folds, unrepeated = folds_in_turn(table, HELD_OUT_FOLDS)
@@ -77,7 +87,7 @@ def _held_out(table: FeatureTable, method: Method, polarity: Polarity, progress:
         except EmgError:  # two thirds of the rows can be too few where all were enough
             return None
         scores[test], winners[test] = smaller.scores(smaller.prepared(table.data[test]))
-    return HeldOut(table.targets, scores, winners, unrepeated)
+    return HeldOut(some, table.targets, scores, winners, unrepeated)
 
 
 def even_sample(targets: Ints, most: int) -> Ints:

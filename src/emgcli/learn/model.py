@@ -1,6 +1,6 @@
 """A trained classifier."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ from emgcli import limits
 from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.classes import ClassInfo
 from emgcli.learn.confidence import probabilities
+from emgcli.learn.regions import Regions
 from emgcli.learn.trained import StoredModel, Trained, check_near, with_prefix
 from emgcli.models import rda
 from emgcli.models.catalogue import CLASSIFIERS
 from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.types import Floats, Ints
 
-_TRANSITIONS = "transitions_"
+_TRANSITIONS, _REGIONS = "transitions_", "regions_"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Model(Trained):
     # For `--steady`: an `rda` that has also seen gestures start and end, and under "start" the evidence that each
     # command needs. Empty if the training had no such rows.
     transitions: Arrays
+    # For rejecting what is like none of the gestures. None in a model of release 1.1 or earlier, or of whole bursts.
+    regions: Regions | None = None
+    # An even sample of the prepared rows of other movement, and the part of the mixture that each belongs to.
+    other_rows: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    other_parts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @cached_property
     def class_info(self) -> ClassInfo:
@@ -53,10 +59,20 @@ class Model(Trained):
     def class_means(self) -> Floats:
         return np.array([self.sample_rows[self.sample_targets == at].mean(axis=0) for at in range(len(self.classes))])
 
+    def with_regions(self, rows: Floats, targets: Ints, limit: float) -> "Model":
+        """From prepared rows of its classes, and its own of other movement."""
+        if len(self.other_rows):
+            rows, targets = np.vstack([rows, self.other_rows]), np.append(targets, self.other_parts + len(self.classes))
+        return replace(self, regions=Regions.fit(self.header, rows, targets, self.class_info.is_gesture, limit))
+
     def to_file(self) -> ModelFile:
-        own = {"sharpness": np.array(self.temperature_scaling), "sample_labels": self.sample_targets}
-        own |= with_prefix(_TRANSITIONS, self.transitions)
-        return self._file("classifier", {"classes": np.array(self.classes)}, own)
+        arrays = {"sharpness": np.array(self.temperature_scaling), "sample_labels": self.sample_targets}
+        arrays |= with_prefix(_TRANSITIONS, self.transitions)
+        arrays |= with_prefix(_REGIONS, self.regions.arrays() if self.regions else {})
+        if len(self.other_rows):
+            arrays |= {"other_rows": self.other_rows, "other_parts": self.other_parts}
+        # An earlier reader would ignore the regions, and give commands for untaught movement.
+        return self._file("classifier", {"classes": np.array(self.classes)}, arrays, version=3 if self.regions else 1)
 
     @classmethod
     def from_stored(cls, stored: StoredModel) -> "Model":
@@ -67,14 +83,20 @@ class Model(Trained):
         shapes.require("sharpness", 0 < power <= 1 and temperature > 1e-6)
         sample_targets = shapes.ints("sample_labels", "n", below=len(classes))
         shapes.require("sample_labels", len(set(sample_targets.tolist())) == len(classes))
-        has_transitions = any(key.startswith(_TRANSITIONS) for key in stored.arrays)
-        return cls(
+        model = cls(
             **vars(common),
             classes=classes,
             sample_targets=sample_targets,
             temperature_scaling=(power, temperature),
-            transitions=stored.checked(_TRANSITIONS, _check_transitions) if has_transitions else {},
+            transitions=stored.part(_TRANSITIONS).arrays and stored.checked(_TRANSITIONS, _check_transitions),
+            regions=Regions.checked(stored.part(_REGIONS)) if stored.part(_REGIONS).arrays else None,
         )
+        parts = len(model.regions.means) - len(classes) if model.regions else 0
+        if not parts:
+            return model
+        other_rows, other_parts = shapes.floats("other_rows", "m", "d"), shapes.ints("other_parts", "m", below=parts)
+        shapes.require("other_parts", len(set(other_parts.tolist())) == parts)
+        return replace(model, other_rows=other_rows, other_parts=other_parts)
 
 
 def _check_transitions(shapes: Shapes) -> None:

@@ -11,10 +11,11 @@ from emgcli.features.extract import DEFAULT_STEP, hop_seconds, per_segment
 from emgcli.learn.control.decisions import DecisionStage, PredictOptions, Scorer, Setup
 from emgcli.learn.control.gate import BurstGate
 from emgcli.learn.control.novelty import Novelty, NoveltyWarning
+from emgcli.learn.control.rejection import Rejection
 from emgcli.learn.control.steady import Steady
 from emgcli.learn.control.strength import Strength
 from emgcli.learn.control.training_data import TrainingDataCheck, TrainingDataWarning
-from emgcli.learn.control.vote import MOST_VOTES, LowConfidence, MajorityVote
+from emgcli.learn.control.vote import LowConfidence, MajorityVote
 from emgcli.learn.model import Model
 from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import Regression
@@ -26,6 +27,7 @@ __all__ = ["STAGES", "Pipeline", "PredictOptions", "predict", "predictions_heade
 
 # In the order in which they run.
 STAGES: tuple[type[DecisionStage], ...] = (
+    Rejection,
     MajorityVote,
     LowConfidence,
     Steady,
@@ -50,8 +52,6 @@ class Pipeline:
     """A classifier, compiled for one input and one set of options."""
 
     def __init__(self, model: Model, stream: Stream, options: PredictOptions) -> None:
-        if not (1 <= options.vote <= MOST_VOTES and 0 <= options.reject <= 1):
-            raise UsageError(f"--vote is from 1 to {MOST_VOTES}, and --reject from 0 to 1")
         recipe = Recipe(model.header)
         self._features = recipe.features_of(stream, gate=recipe.cuts_by_labels and not model.class_info.rest_is_named)
         self._model, header = model, self._features.header

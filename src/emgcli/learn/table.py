@@ -10,9 +10,10 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn, read_columns
-from emgcli.features.extract import Features, hop_seconds
+from emgcli.features.extract import DEFAULT_STEP, Features, hop_seconds
 from emgcli.io.native.meta import stored_targets
 from emgcli.stream.continuity import TIME_TOLERANCE, Continuity
+from emgcli.stream.labels import OTHER
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import (
     Array,
@@ -90,6 +91,11 @@ class FeatureTable:
         return np.asarray(~np.isnan(np.concatenate(elapsed)))
 
     @property
+    def step(self) -> float:
+        """From one row to the next, in seconds."""
+        return hop_seconds(self.header) or Time.parse(DEFAULT_STEP).amount
+
+    @property
     def columns(self) -> list[FeatureColumn]:
         return columns_of(self.header)
 
@@ -98,8 +104,8 @@ class FeatureTable:
         return replace(self, header=header, data=self.data[:, indices])
 
     def labelled(self, skip: TimeLike | None = None) -> "FeatureTable":
-        """The rows to learn from: those with a label that start at least `skip` after it did."""
-        keep = self.labels != ""
+        """The rows to learn from: those with a class's label that start at least `skip` after it did."""
+        keep = (self.labels != "") & (self.labels != OTHER)
         if not keep.any():
             raise EmgError(
                 "the input has targets but no labels, and this works only on classes"

@@ -51,7 +51,7 @@ class Trained:
         with np.errstate(all="ignore"):
             return [work(rows[start : start + batch]) for start in range(0, len(rows), batch)]
 
-    def _file(self, role: str, after_columns: Arrays, own: Arrays) -> ModelFile:
+    def _file(self, role: str, after_columns: Arrays, more: Arrays, version: int = 1) -> ModelFile:
         """`role` is the key under which `meta` names the estimator."""
         method = self.method
         if not method.estimator.storable:
@@ -62,7 +62,7 @@ class Trained:
         described: dict[str, Any] = {role: method.name, "params": method.params, "seed": method.seed}
         if self.polarity.rule != "fixed":
             described["polarity"] = self.polarity.rule
-        version = 2 if "polarity" in described or needs_version_2(self.header) else 1
+        version = max(version, 2 if "polarity" in described or needs_version_2(self.header) else 1)
         arrays = {
             "meta": meta.to_array(meta.header_fields(self.header, version=version) | described),
             "fs": np.array(self.header.fs or np.nan, float),
@@ -73,7 +73,7 @@ class Trained:
         }
         if len(self.fingerprint):
             arrays["fingerprint"] = self.fingerprint.astype(np.float32)
-        return ModelFile("the model", arrays | own | with_prefix(_FITTED, self.fitted))
+        return ModelFile("the model", arrays | more | with_prefix(_FITTED, self.fitted))
 
 
 def fit_rows(header: Header, rows: Floats, truth: Array, method: Method, polarity: Polarity | None, k: int) -> Trained:
@@ -114,11 +114,14 @@ class StoredModel:
         self.shapes.require(key, key in self.arrays)
         return meta.names_from(self.arrays[key], f"{self.name}: {key}")
 
-    def checked(self, prefix: str, check: Callable[[Shapes], None]) -> Arrays:
+    def part(self, prefix: str) -> Shapes:
         """The arrays whose keys have this prefix, without it."""
-        own = {key.removeprefix(prefix): array for key, array in self.arrays.items() if key.startswith(prefix)}
-        check(Shapes(own, d=self.shapes.sizes["d"], k=self.shapes.sizes["k"]))
-        return own
+        arrays = {key.removeprefix(prefix): array for key, array in self.arrays.items() if key.startswith(prefix)}
+        return Shapes(arrays, d=self.shapes.sizes["d"], k=self.shapes.sizes["k"])
+
+    def checked(self, prefix: str, check: Callable[[Shapes], None]) -> Arrays:
+        check(part := self.part(prefix))
+        return part.arrays
 
     def common(self, role: str, estimators: dict[str, Estimator], k: int) -> Trained:
         self.shapes.sizes["k"] = k

@@ -9,22 +9,23 @@ from emgcli.errors import EmgError
 from emgcli.features.extract import Features
 from emgcli.learn.control.transitions import with_transitions
 from emgcli.learn.fingerprint import fingerprint_of
-from emgcli.learn.fitting import HELD_OUT_FOLDS, HeldOut, fit_with_confidence
+from emgcli.learn.fitting import HELD_OUT_FOLDS, HeldOut, fit_with_confidence, with_rejection
 from emgcli.learn.groups import contiguous_blocks, overlapping
 from emgcli.learn.model import Model
+from emgcli.learn.other_movement import with_other_movement
 from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import Regression
+from emgcli.learn.review import warn_of_botched_cues, warn_of_moved_band
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.scikit import warnings_relayed
-from emgcli.progress import Progress
 from emgcli.stream.history import history_is_unknown
 from emgcli.stream.steps import Remark
 from emgcli.stream.types import Header, Stream, concatenate
 from emgcli.times import Time
 
-# A class is reported as confused from this share of its rows on.
-_CONFUSED_SHARE = 0.05
+# A class is reported as confused from the first share of its rows on, and should be recorded again from the second.
+_CONFUSED_SHARE, _SERIOUS_SHARE = 0.05, 0.25
 _MOST_CONFUSIONS = 4
 
 
@@ -38,7 +39,7 @@ def train(stream: Stream, asked: TrainingRequest) -> Model | Regression:
             "the model needs its input filtered alike, which NPZ between the steps would spare you"
         )
     with warnings_relayed():
-        model = (_regression if training_set.smoothing else _classifier)(training_set, asked.progress)
+        model = (_regression if training_set.smoothing else _classifier)(training_set, asked)
     return replace(model, fingerprint=fingerprint_of(model.header, training_set.unskipped.data))
 
 
@@ -49,14 +50,14 @@ def _with_step(training_set: TrainingSet, role: str, **more: object) -> FeatureT
     return replace(training_set.table, header=training_set.table.header.after(step))
 
 
-def _classifier(training_set: TrainingSet, progress: Progress) -> Model:
+def _classifier(training_set: TrainingSet, asked: TrainingRequest) -> Model:
     classes = training_set.table.classes
     table = _with_step(
         training_set,
         "classifier",
         rows=dict(zip(classes, np.bincount(training_set.table.targets).tolist(), strict=True)),
     )
-    model, held_out = fit_with_confidence(table, training_set.methods[0], progress)
+    model, held_out = fit_with_confidence(table, training_set.methods[0], asked.progress)
     if held_out and held_out.unrepeated == classes:
         messages.warn(
             "each class is one cue or trial, so there is no held-out score, and the confidence will be optimistic; "
@@ -65,7 +66,11 @@ def _classifier(training_set: TrainingSet, progress: Progress) -> Model:
     elif held_out and training_set.recipe:
         _report_held_out(held_out, classes, training_set.skip)
     _warn_if_no_rest(model, table.header)
-    return with_transitions(model, training_set.unskipped, training_set.reaction)
+    if held_out:
+        warn_of_botched_cues(table, held_out, training_set.cues, asked.inputs)
+    warn_of_moved_band(model, table)
+    model = with_rejection(with_transitions(model, training_set.unskipped, training_set.reaction), table)
+    return with_other_movement(model, table, training_set.other) if training_set.other else model
 
 
 def _report_held_out(held_out: HeldOut, classes: list[str], skip: Time | None) -> None:
@@ -82,14 +87,15 @@ def _report_held_out(held_out: HeldOut, classes: list[str], skip: Time | None) -
     worst = sorted(np.argwhere(shares >= _CONFUSED_SHARE).tolist(), key=lambda pair: -shares[*pair])
     confusions = [f"{classes[label]} for {classes[taken]} ({shares[label, taken]:.0%})" for label, taken in worst]
     if confusions:
-        messages.note(
-            f"it mistakes {messages.listed(confusions, _MOST_CONFUSIONS)}; record those again, or make them differ more"
-        )
+        advice = "record those again, or make them differ more"
+        if shares.max() < _SERIOUS_SHARE:
+            advice = "`emg predict --steady` hides brief mistakes"
+        messages.note(f"it mistakes {messages.listed(confusions, _MOST_CONFUSIONS)}; {advice}")
     else:
         messages.note(f"no class is mistaken for another in {_CONFUSED_SHARE:.0%} of its rows")
 
 
-def _regression(training_set: TrainingSet, progress: Progress) -> Regression:
+def _regression(training_set: TrainingSet, asked: TrainingRequest) -> Regression:
     assert training_set.smoothing
     table = _with_step(training_set, "regressor", smooth=str(training_set.smoothing), rows=len(training_set.table))
     method, smoothing = training_set.methods[0], training_set.smoothing.seconds(table.header.fs)
@@ -98,7 +104,7 @@ def _regression(training_set: TrainingSet, progress: Progress) -> Regression:
     model = Regression.fit(table, method, smoothing)
     if training_set.recipe:
         errors, blocks = np.zeros(table.values.shape), contiguous_blocks(len(table), HELD_OUT_FOLDS)
-        for block in progress(range(HELD_OUT_FOLDS), HELD_OUT_FOLDS, "fitting"):
+        for block in asked.progress(range(HELD_OUT_FOLDS), HELD_OUT_FOLDS, "fitting"):
             test = blocks == block
             others = ~test & ~overlapping(table, test)
             if not test.any() or others.sum() < 2:

@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 
 from emgcli import messages
-from emgcli.errors import UsageError
+from emgcli.errors import EmgError, UsageError
+from emgcli.features.extract import per_segment
 from emgcli.learn.control.transitions import reaction_seconds
 from emgcli.learn.groups import groups_of
 from emgcli.learn.recipe.automatic import FULL_BAND_HZ, ChosenRecipe, features_by_recipe
+from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import DEFAULT_SMOOTHING
 from emgcli.learn.repeats import without_repeats
 from emgcli.learn.table import FeatureTable
 from emgcli.models.base import Circumstances, Method, Params
 from emgcli.models.catalogue import REGRESSORS, methods_for
 from emgcli.progress import Progress, unseen
+from emgcli.stream.cues import CueCounter
+from emgcli.stream.labels import OTHER
 from emgcli.stream.steps import flag_words
 from emgcli.stream.types import Stream
 from emgcli.times import Time, TimeLike
@@ -41,6 +45,8 @@ class TrainingRequest:
     progress: Progress = unseen
     # How a command line names the input, for the pipeline that is reported.
     inputs: Sequence[str] = ()
+    # Recordings of other movement, each with its name for that pipeline.
+    other: Sequence[tuple[str, Stream]] = ()
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,9 @@ class TrainingSet:
     smoothing: Time | None = None
     # For a signal, and only then.
     recipe: ChosenRecipe | None = None
+    # For a classifier: the rows of other movement, if there is any, and the input's cues.
+    other: FeatureTable | None = None
+    cues: CueCounter = field(default_factory=lambda: CueCounter(None))
 
     @classmethod
     def of(cls, stream: Stream, asked: TrainingRequest) -> "TrainingSet":
@@ -63,7 +72,11 @@ class TrainingSet:
         methods = methods_for(asked.estimators, asked.params, asked.seed, regress=regress)
         if asked.smooth is not None and not regress:
             raise UsageError("--smooth is for a regression; `emg predict --steady` steadies a classifier")
-        recipe = None
+        if asked.other and regress:
+            raise UsageError("--other is for a classifier, and this is a regression; leave it out")
+        # Counted before there are windows, which may miss a very short cue.
+        recipe, cues = None, CueCounter(stream.header.fs)
+        stream = replace(stream, blocks=cues.counted(stream.blocks))
         if stream.header.kind == "signal":
             stream, recipe = features_by_recipe(
                 stream, asked.window, asked.step, regress=regress, progress=asked.progress
@@ -85,7 +98,9 @@ class TrainingSet:
                 f"the muscles lag the labels by up to {reaction:g} s, so those rows are mislabelled; "
                 f"--skip {Time(reaction)} leaves them out"
             )
-        return cls(labelled, labelled, methods, skip, reaction, recipe=recipe).skipping(skip, asked)
+        return cls(labelled, labelled, methods, skip, reaction, None, recipe, _other_rows(table, asked), cues).skipping(
+            skip, asked
+        )
 
     def skipping(self, skip: Time | None, asked: TrainingRequest) -> "TrainingSet":
         """For a classifier: with the rows that `skip` leaves, and the parameters that suit those."""
@@ -109,6 +124,7 @@ class TrainingSet:
         flags = flag_words(
             {"c": names, "param": params, "skip": self.skip, "smooth": asked.smooth, "seed": asked.seed or None}
         )
+        flags += [word for name, _ in asked.other for word in ("--other", name)]
         defaults = ["per", *(flag for flag in ("window", "step") if getattr(asked, flag) is None)]
         first, *others = (step.command(defaults) for step in self.table.header.history[-self.recipe.steps :])
         commands = [
@@ -121,6 +137,21 @@ class TrainingSet:
         if self.skip and asked.skip is None:
             findings.append(f"a reaction time of {self.skip.amount:g} s")
         messages.note(f"found {'; '.join(findings)}. The recipe is\n  {' | '.join(commands).strip()}")
+
+
+def _other_rows(table: FeatureTable, asked: TrainingRequest) -> FeatureTable | None:
+    """Those that the input marks so, and all rows of the other recordings, whatever their labels."""
+    blocks = [block for _, block in table[table.labels == OTHER].blocks()]
+    if (blocks or asked.other) and per_segment(table.header):
+        raise EmgError("other movement needs a row for each window; leave out `emg segment`")
+    for name, stream in asked.other:
+        try:
+            with messages.muted():
+                blocks += Recipe(table.header).features_of(stream).blocks
+        except EmgError as error:
+            raise EmgError(f"--other {name}: {error}") from None
+    blocks = [replace(block, labels=None, segments=None, targets=None) for block in blocks]
+    return FeatureTable.read(Stream(replace(table.header, live=False), iter(blocks))) if blocks else None
 
 
 def _is_regression(stream: Stream, estimators: Sequence[Any]) -> bool:

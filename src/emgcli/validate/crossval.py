@@ -14,8 +14,9 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
 from emgcli.features.narrowing import Select
-from emgcli.learn.fitting import fit_model, fit_with_confidence
-from emgcli.learn.prediction import predictions_header
+from emgcli.learn.fitting import fit_model, fit_with_confidence, with_rejection
+from emgcli.learn.other_movement import predicted_quietly, with_other_movement
+from emgcli.learn.prediction import PredictOptions, predictions_header
 from emgcli.learn.regression import model as regression
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.training_set import TrainingRequest, TrainingSet
@@ -123,7 +124,10 @@ def _with_each_window(signal: Stream, asked: TrainingRequest, lengths: list[Time
     """All leave out the same reaction time, or the one that leaves out most would seem best."""
     blocks = list(aligned(signal).blocks)
     header = replace(signal.header, live=False)
-    sets = [TrainingSet.of(Stream(header, iter(blocks)), replace(asked, window=length)) for length in lengths]
+    others, sets = [(name, each.header, list(aligned(each).blocks)) for name, each in asked.other], []
+    for length in lengths:
+        other = [(name, Stream(its_header, iter(its_blocks))) for name, its_header, its_blocks in others]
+        sets.append(TrainingSet.of(Stream(header, iter(blocks)), replace(asked, window=length, other=other)))
     reaction = max(each.reaction for each in sets)
     if asked.skip is not None or not reaction:
         return sets
@@ -141,7 +145,7 @@ def _predictions(training_set: TrainingSet, validation: Validation, each_feature
         for method in methods
         for feature, part in parts.items()
     ]
-    tester: Tester = classified
+    tester: Tester = partial(_with_other, other=training_set.other) if training_set.other else classified
     header = replace(predictions_header(table.header), labelled=True)
     if training_set.smoothing:
         tester = partial(_regressed, smoothing=training_set.smoothing.seconds(table.header.fs))
@@ -169,6 +173,14 @@ def classified(train: FeatureTable, test: FeatureTable, method: Method, *, with_
     probabilities, winners = model.classify(model.prepared(test.data))
     confidence = probabilities[np.arange(len(winners)), winners, None].round(4)
     return Block(test.recordings[0], confidence, predicted=np.array(model.classes)[winners])
+
+
+def _with_other(train: FeatureTable, test: FeatureTable, method: Method, *, other: FeatureTable) -> Block:
+    model = with_rejection(fit_with_confidence(train, method)[0], train)
+    other = other.with_columns([other.header.columns.index(name) for name in train.header.columns])
+    with messages.muted():
+        model = with_other_movement(model, train, other, report=False)
+    return predicted_quietly(model, test, PredictOptions())
 
 
 def _regressed(train: FeatureTable, test: FeatureTable, method: Method, *, smoothing: float) -> Block:

@@ -1,7 +1,8 @@
 """Scoring a stream of predictions, as a whole and by group, in constant memory."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.learn.table import settled_rows
-from emgcli.stream.labels import is_rest_name
+from emgcli.stream.labels import OTHER, REST, is_rest_name
 from emgcli.stream.types import Block, Bools, Header, Stream, natural_order
 from emgcli.times import Time, TimeLike
 from emgcli.validate import regression
@@ -50,7 +51,7 @@ def evaluate(
     scored: _Tallies | None = None
     unlabelled = _Tallies(lambda: UnlabelledTally(is_rest), by, 0.0)
     sources, onsets, without_truth = Sources(), Onsets(is_rest), 0
-    for rows in onsets.added_to(predictions.blocks):
+    for rows in onsets.added_to(_other_as_rest(predictions.blocks, next(iter(rest or ()), REST))):
         source, has_truth = sources.of(rows), _has_truth(rows, regress)
         without_truth += int((~has_truth).sum())
         if has_truth.any():
@@ -97,6 +98,16 @@ def evaluate(
         if over:
             report["comparison"] = comparison(report["groups"], over, scores)
     return report
+
+
+def _other_as_rest(blocks: Iterator[Block], rest: str) -> Iterator[Block]:
+    """Rest is the right answer to other movement."""
+    for block in blocks:
+        yield (
+            block
+            if block.labels is None
+            else replace(block, labels=np.where(block.labels == OTHER, rest, block.labels))
+        )
 
 
 def no_truth(regress: bool) -> EmgError:

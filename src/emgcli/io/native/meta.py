@@ -12,7 +12,7 @@ from emgcli.stream.history import read_step
 from emgcli.stream.types import Array, Block, Floats, Gap, Header, Kind, Recording
 
 # The newest that this release reads.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 T = TypeVar("T")
 

@@ -1,16 +1,18 @@
 """What passes through the decision stages, and what a stage is. Nothing here holds a label."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from emgcli.errors import UsageError
 from emgcli.features.extract import per_segment
 from emgcli.learn.model import Model
 from emgcli.stream.types import Bools, Floats, Header, Ints
 
 # In place of a class, where nothing is predicted.
 NONE = -1
+MOST_VOTES = 10_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,15 @@ class PredictOptions:
     adapt: bool = False
     strength: bool = False
     ring: bool | None = None
+    caution: Literal["low", "normal", "high"] | None = None
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.vote <= MOST_VOTES and 0 <= self.reject <= 1):
+            raise UsageError(f"--vote is from 1 to {MOST_VOTES}, and --reject from 0 to 1")
+        if self.ring is not None and not self.adapt:
+            raise UsageError("--ring goes with --adapt; add that, or leave it out")
+        if self.caution and not self.steady:
+            raise UsageError("--caution goes with --steady; add that, or leave it out")
 
 
 @dataclass(frozen=True)
@@ -58,8 +69,14 @@ class Decisions:
     predicted: Ints
     # False where plausible placements of the band disagree, or there is no signal.
     unambiguous: Bools
+    # How much further than in training a row may lie from its class.
+    slack: Floats
     # False for rows outside any segment, which are not scored.
     in_burst: bool = True
+    # Rows x classes, as a share of the limit; None if nothing is rejected by its distance.
+    distances: Floats | None = None
+    # The rows that give no command if they are unlike the training.
+    guarded: Bools | None = None
     # The output's columns after `confidence`.
     columns: dict[str, Floats] = field(default_factory=dict)
     # The rows as they came, before the scorer prepared or adapted them.
@@ -67,7 +84,7 @@ class Decisions:
 
     @classmethod
     def of(cls, rows: Floats, probabilities: Floats, winners: Ints, in_burst: bool = True) -> "Decisions":
-        return cls(rows, rows, probabilities, winners, winners, np.ones(len(rows), bool), in_burst)
+        return cls(rows, rows, probabilities, winners, winners, np.ones(len(rows), bool), np.ones(len(rows)), in_burst)
 
     @property
     def confidence(self) -> Floats:

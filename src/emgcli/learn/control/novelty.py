@@ -15,6 +15,8 @@ _RIDGE = 0.01
 # A row is far at so many times the squared distance within which 95% of the training rows lie, and such a share of
 # far rows is reported. Where the recipe cannot vouch for the filters, less will do.
 _FAR, _FAR_WITH_UNKNOWN_HISTORY = (2.0, 0.33), (1.0, 0.45)
+# On a new day the gestures lie far out until they are learnt. With the wrong sensor, rest does too.
+_FAR_SHARE_WHEN_ADAPTING = 0.75
 _WINDOWS_OVER_MEANS = 5.0
 
 
@@ -22,11 +24,19 @@ class Novelty:
     """Warns once, when many rows lie far from every class."""
 
     def __init__(
-        self, header: Header, sample_rows: Floats, sample_targets: Ints, way_out: str, *, same_spread: bool = True
+        self,
+        header: Header,
+        sample_rows: Floats,
+        sample_targets: Ints,
+        way_out: str,
+        *,
+        same_spread: bool = True,
+        adapting: bool = False,
     ) -> None:
         """Without `same_spread`, the rows to come are windows, and the training rows were means of many."""
         self._way_out = way_out
         factor, self._most_far = _FAR_WITH_UNKNOWN_HISTORY if history_is_unknown(header) else _FAR
+        self._most_far = _FAR_SHARE_WHEN_ADAPTING if adapting else self._most_far
         self._waiting: list[Floats] = []
         self._far = self._judged = 0
         varying = np.flatnonzero(np.ptp(sample_rows, axis=0))
@@ -72,7 +82,7 @@ class Novelty:
             self._done = True
             messages.warn(
                 f"{self._far / self._judged:.0%} of the rows so far lie far outside what the model was trained on, so "
-                f"its answers may be wrong; check that the filters and the unit are the same{self._way_out}"
+                f"its answers may be wrong; check that the sensor, the filters and the unit are the same{self._way_out}"
             )
 
     def _distances(self, rows: Floats) -> Floats:
@@ -85,17 +95,22 @@ class Novelty:
 class NoveltyWarning(DecisionStage):
     @staticmethod
     def is_wanted(setup: Setup) -> bool:
-        return not setup.options.adapt
+        return True
 
     def __init__(self, setup: Setup) -> None:
-        model, way_out = setup.model, ", or give --adapt"
+        model, way_out = setup.model, ", or run `emg calibrate`" if setup.options.adapt else ", or give --adapt"
         self._novelty = Novelty(
-            model.header, model.sample_rows, model.sample_targets, way_out, same_spread=setup.knows_spread
+            model.header,
+            model.sample_rows,
+            model.sample_targets,
+            way_out,
+            same_spread=setup.knows_spread,
+            adapting=setup.options.adapt,
         )
 
     def push(self, decisions: Decisions) -> None:
         if decisions.in_burst:
-            self._novelty.add(decisions.rows)
+            self._novelty.add(decisions.rows if decisions.guarded is None else decisions.rows[~decisions.guarded])
 
     def finish(self) -> None:
         self._novelty.finish()

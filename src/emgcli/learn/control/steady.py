@@ -1,24 +1,46 @@
 """Commands from a class per window: slow to start a wrong one, quick to stop, and free of flicker in between."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from emgcli import messages
 from emgcli.learn.confidence import probabilities
 from emgcli.learn.control.decisions import NONE, Decisions, DecisionStage, Setup
 from emgcli.learn.model import Model
-from emgcli.stream.types import Floats, Ints
+from emgcli.stream.types import Bools, Floats, Ints
 
-# Seconds of evidence that start a command. A row that is certain gives its own length, and one at even odds nothing.
+
+@dataclass(frozen=True)
+class Caution:
+    # A command starts within this multiple of its region's limit.
+    distance: float
+    # A multiple of the evidence that the model asks for.
+    evidence: float
+    # A release looks like another gesture, so just after one, any other command needs these seconds of evidence.
+    after_release: float
+
+
+CAUTIONS = {"low": Caution(2.5, 0.6, 0.3), "normal": Caution(1.0, 1.0, 0.7), "high": Caution(0.8, 1.5, 1.0)}
+# Seconds of evidence that start a command. A row gives step x max(2p - 1, 0).
 START, _START_WITHOUT_TRANSITIONS = 0.15, 0.2
-# The hand's way back from a gesture looks like another gesture. So this soon after a command that was held for so
-# long, any other needs more evidence.
-_RELEASE, _HELD, _START_AFTER_RELEASE = 1.0, 0.5, 0.7
+# A release lasts so long after a command that was held for so long.
+_RELEASE, _HELD = 1.0, 0.5
+# A movement that begins after this long a pause is probably meant.
+_QUIET = 0.3
 # A command ends after so many seconds of rest, or of anything but itself.
 _STOP_AT_REST, _STOP = 0.1, 0.25
+# It goes on up to this multiple of the distance within which it can start.
+_KEEP = 3.0
+# Where adaptation has moved the classes, a stop takes longer by the slack, and a start by this power of it.
+_SLACK_POWER = 1.75
 # The transitions' scores are not fitted to held-out rows. This temperature suits an `rda` of them.
 _TRANSITION_SCALING = (1.0, 2.0)
 # Times are sums of steps, which round.
-_SLACK = 1e-6
+_ROUNDING = 1e-6
+# Nearly all activity is rejected if less than this share gave a command, of so many seconds, or of so many at the end.
+_FEW_COMMANDS, _ACTIVITY_SECONDS, _LEAST_ACTIVITY_SECONDS = 0.1, 15.0, 4.0
+_TOO_QUICK_GESTURES = 3
 
 
 class Steady(DecisionStage):
@@ -30,13 +52,19 @@ class Steady(DecisionStage):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if setup.model.class_info.rest is None and not setup.features.segmented:
+        model, self._caution = setup.model, CAUTIONS[setup.options.caution or "normal"]
+        if model.class_info.rest is None and not setup.features.segmented:
             messages.warn("the model has no rest class, so a command may be given while the muscles rest")
+        if setup.options.caution and not model.regions:
+            messages.note("this model cannot reject untaught movement, so --caution only sets the delay")
+        start = model.transitions.get("start", np.full(len(model.classes), _START_WITHOUT_TRANSITIONS))
+        self._debouncer = Debouncer(model.class_info.rest, setup.step, start, self._caution)
+        self._active_rows = self._command_rows = 0
+        self._told_rejected = not model.regions
+        self._told_too_quick = False
 
     def reset(self) -> None:
-        model = self.setup.model
-        start = model.transitions.get("start", np.full(len(model.classes), _START_WITHOUT_TRANSITIONS))
-        self._debouncer = Debouncer(model.class_info.rest, self.setup.step, start)
+        self._debouncer.reset()
 
     def push(self, decisions: Decisions) -> None:
         model, winners, each = self.setup.model, decisions.winners, np.arange(len(decisions.rows))
@@ -44,14 +72,47 @@ class Steady(DecisionStage):
         if model.transitions:
             shares = transition_probabilities(model, decisions.rows)
             second, probability = shares.argmax(axis=1), np.minimum(probability, shares[each, winners])
-        usable = decisions.unambiguous & (decisions.predicted != NONE)
-        first, second = np.where(usable, [winners, second], NONE)
-        commands = self._debouncer.push(first, second, certainty_of(probability))
+        votes, usable = np.array([winners, second]), decisions.unambiguous & (decisions.predicted != NONE)
+        near = usable
+        if decisions.distances is not None:
+            distances = decisions.distances[each, votes] / self._caution.distance
+            near, usable = distances[0] <= 1, usable & ((distances <= _KEEP) | ~model.class_info.is_gesture[votes])
+        first, second = np.where(usable, votes, NONE)
+        commands = self._debouncer.push(first, second, certainty_of(probability), near, decisions.slack)
+        if decisions.in_burst:
+            self._explain(model.class_info.is_gesture[winners], commands != NONE)
         if (rest := model.class_info.rest) is not None:
             # A class that is only treated as rest may have a command of its own, so it is never given on a guess.
             idle = (commands == NONE) & (model.class_info.rest_is_named | (winners == rest))
             commands = np.where(idle, rest, commands)
         decisions.predicted, decisions.winners = commands, np.where(commands == NONE, winners, commands)
+
+    def finish(self) -> None:
+        if self._active_rows * self.setup.step >= _LEAST_ACTIVITY_SECONDS:
+            self._warn_if_rejected()
+
+    def _explain(self, active: Bools, commanded: Bools) -> None:
+        """Say once why gestures give no commands."""
+        if self._debouncer.too_quick >= _TOO_QUICK_GESTURES and not self._told_too_quick:
+            self._told_too_quick = True
+            messages.note(
+                "some gestures came soon after another, and were too short to tell from its release; "
+                "for quick gestures, give --caution low"
+            )
+        for given in [] if self._told_rejected else commanded[active].tolist():
+            self._active_rows, self._command_rows = self._active_rows + 1, self._command_rows + given
+            if self._active_rows * self.setup.step >= _ACTIVITY_SECONDS:
+                self._warn_if_rejected()
+                self._active_rows = self._command_rows = 0
+
+    def _warn_if_rejected(self) -> None:
+        if self._command_rows < _FEW_COMMANDS * self._active_rows and not self._told_rejected:
+            self._told_rejected = True
+            remedy = "run `emg calibrate`" if self.setup.options.adapt else "give --adapt, or run `emg calibrate`"
+            messages.warn(
+                "nearly all recent activity is like none of the taught gestures, and gives no command; "
+                f"if you were making them, check that the sensor is the same; if its electrodes have shifted, {remedy}"
+            )
 
 
 def transition_probabilities(model: Model, rows: Floats) -> Floats:
@@ -63,31 +124,36 @@ def certainty_of(probability: Floats) -> Floats:
 
 
 class Debouncer:
-    """Over one unbroken run of rows."""
-
-    def __init__(self, rest: int | None, step: float, start: Floats) -> None:
+    def __init__(self, rest: int | None, step: float, start: Floats, caution: Caution = CAUTIONS["normal"]) -> None:
         """`step` is the time from one row to the next, in seconds; `start` is the evidence that each class needs."""
-        self._rest = rest
-        self._step, self._start = step, start.tolist()
-        self._command = self._last_held = self._candidate = NONE
-        self._evidence = self._needed = self._held = self._resting = self._absent = 0.0
-        self._since_held = float("inf")
+        self._rest, self._step, self._start = rest, step, (caution.evidence * start).tolist()
+        self._after_release = caution.after_release
+        # How many gestures would have been commands but for the release before them.
+        self.too_quick = 0
+        self.reset()
 
-    def push(self, first: Ints, second: Ints, certainties: Floats) -> Ints:
-        """From each row's class by the two classifiers, the command in force or `NONE`."""
+    def reset(self) -> None:
+        self._command = self._last_held = self._candidate = NONE
+        self._evidence = self._held = self._resting = self._absent = 0.0
+        self._since_held = float("inf")
+        self._held_back = self._after_pause = self._releasing = False
+
+    def push(self, first: Ints, second: Ints, certainties: Floats, near: Bools, slack: Floats) -> Ints:
+        """From each row's class by the two classifiers, the command in force or `NONE`. One starts only if `near`."""
         commands = []
-        for certainty, *either in zip(certainties.tolist(), first.tolist(), second.tolist(), strict=True):
-            self._hold_or_stop(either)
-            self._gather(either[0] if either[0] == either[1] else NONE, certainty)
+        columns = (column.tolist() for column in (certainties, near, slack, first, second))
+        for certainty, is_near, its_slack, *either in zip(*columns, strict=True):
+            self._hold_or_stop(either, its_slack)
+            self._gather(either[0] if either[0] == either[1] else NONE, certainty, is_near, its_slack)
             commands.append(self._command)
         return np.array(commands)
 
-    def _hold_or_stop(self, either: list[int]) -> None:
+    def _hold_or_stop(self, either: list[int], slack: float) -> None:
         self._since_held += self._step
         if self._command == NONE:
             return
         self._held += self._step
-        if self._held > _HELD - _SLACK or self._command == self._last_held:
+        if self._held > _HELD - _ROUNDING or self._command == self._last_held:
             self._last_held, self._since_held = self._command, 0.0
         if self._command in either:
             self._resting = self._absent = 0.0
@@ -95,14 +161,19 @@ class Debouncer:
         self._absent += self._step
         if self._rest in either:
             self._resting += self._step
-        if self._resting > _STOP_AT_REST - _SLACK or self._absent > _STOP - _SLACK:
+        if self._resting > _STOP_AT_REST - _ROUNDING or self._absent > _STOP * slack - _ROUNDING:
             self._command = NONE
 
-    def _gather(self, candidate: int, certainty: float) -> None:
+    def _gather(self, candidate: int, certainty: float, near: bool, slack: float) -> None:
         if candidate != self._candidate:
-            releasing = self._since_held < _RELEASE and candidate != self._last_held
-            self._candidate, self._evidence = candidate, 0.0
-            self._needed = _START_AFTER_RELEASE if releasing else self._start[candidate]
+            self.too_quick += self._held_back
+            self._candidate, self._evidence, self._held_back = candidate, 0.0, False
+            self._after_pause = self._since_held > _QUIET
+            self._releasing = self._since_held < _RELEASE and candidate != self._last_held
         self._evidence += self._step * certainty
-        if self._command == NONE and candidate not in (NONE, self._rest) and self._evidence >= self._needed:
-            self._command, self._held, self._resting, self._absent = candidate, 0.0, 0.0, 0.0
+        if self._command == NONE and near and candidate not in (NONE, self._rest):
+            usual, evidence = self._start[candidate], self._evidence / slack**_SLACK_POWER
+            needed = max(usual, self._releasing * self._after_release)
+            self._held_back = self._after_pause and usual + _HELD / 2 <= evidence < needed
+            if evidence >= needed:
+                self._command, self._held, self._resting, self._absent = candidate, 0.0, 0.0, 0.0

@@ -63,18 +63,23 @@ def reaction_seconds(table: FeatureTable) -> float:
     return max(min(tenths, math.floor(7.5 * shortest + 1e-6)), 0) / 10
 
 
-def with_transitions(model: Model, table: FeatureTable, reaction: float) -> Model:
+def with_transitions(
+    model: Model, table: FeatureTable, reaction: float, more: tuple[Floats, Ints] | None = None
+) -> Model:
     """Add a classifier that has also seen gestures start and end, labelled by the muscles and not by the cues.
 
-    A cue's first rows keep the label before it for as long as they look like that. So the first stirrings of a
-    gesture count as that gesture, and the hand's way back counts as rest.
+    A cue's first rows keep the label before it for as long as they look like that. So a gesture's onset counts
+    as that gesture, and its release as rest. `more` are prepared rows of held gestures, and their classes.
     """
     table = table[np.isin(table.labels, model.classes)]
     changes, settled = list(_changes(table)), settled_rows(table.times, reaction)
     targets = indices_in(model.classes, table.labels)
+    rows = model.prepared(table.data)
+    if more:
+        rows, targets = np.vstack([rows, more[0]]), np.append(targets, more[1])
+        settled = np.append(settled, np.ones(len(more[1]), bool))
     if not changes or len(np.unique(targets[settled])) < len(model.classes):
         return model
-    rows = model.prepared(table.data)
     held = _fit(table, rows[settled], targets[settled], model)
     for change in changes:
         opening = rows[change.opening]

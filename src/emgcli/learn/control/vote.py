@@ -5,8 +5,6 @@ import numpy as np
 from emgcli.dsp.sums import window_sums
 from emgcli.learn.control.decisions import NONE, Decisions, DecisionStage, Setup
 
-MOST_VOTES = 10_000
-
 
 class MajorityVote(DecisionStage):
     """Each class's probability becomes its mean over the rows that voted."""

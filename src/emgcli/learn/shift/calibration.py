@@ -12,13 +12,14 @@ import numpy as np
 from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.learn.control.decisions import PredictOptions
+from emgcli.learn.control.transitions import reaction_seconds, with_transitions
 from emgcli.learn.fingerprint import extended
 from emgcli.learn.fitting import fit_model
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import Pipeline
 from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import Regression
-from emgcli.learn.shift.adaptation import Adapter
+from emgcli.learn.shift.adaptation import SETTLING, Adapter
 from emgcli.learn.shift.placements import Placements
 from emgcli.learn.shift.ring import Ring, why_no_rotation
 from emgcli.learn.table import FeatureTable, indices_in
@@ -39,13 +40,20 @@ _OFFSET_SHARE = 0.5
 
 @warnings_relayed()
 def calibrate(
-    model: Model | Regression, stream: Stream, *, skip: TimeLike | None = None, ring: bool | None = None
+    model: Model | Regression,
+    stream: Stream,
+    *,
+    skip: TimeLike | None = None,
+    ring: bool | None = None,
+    add: bool = False,
 ) -> Model:
     """From a signal or features; the arguments are those of `emg calibrate`."""
     if isinstance(model, Regression):
         raise EmgError("a regression cannot be calibrated; record its targets in the new session, and train it again")
     if stream.header.labelled:
-        return _with_labels(model, stream, skip, ring)
+        return _with_labels(model, stream, skip, ring, add)
+    if add:
+        raise EmgError("--add needs labels; record with --gestures, and name two known gestures beside the new ones")
     if skip is not None:
         messages.note("the input has no labels, so --skip does nothing")
     pipeline = Pipeline(model, stream, PredictOptions(adapt=True, ring=ring))
@@ -55,6 +63,8 @@ def calibrate(
     assert isinstance(adapter, Adapter)
     if not (adapter.tracker.heard & adapter.placements.is_gesture).any():
         raise EmgError("the input has no labels, and shows no gesture to adapt to; record a few seconds of each")
+    if not adapter.is_sure:
+        raise EmgError(f"the input has no labels, and the adaptation has not settled; {SETTLING}")
     return adapted(model, adapter)
 
 
@@ -70,14 +80,23 @@ def adapted(model: Model, adapter: Adapter) -> Model:
     turn = asdict(placements.rotations[placement]) if adapter.on_a_ring else None
     moved = _moved(model, order, offsets, Remark.of("adapt", heard=heard, turn=turn))
     if move := model.method.estimator.moved:
-        return replace(moved, fitted=move(model.fitted, order, offsets))
-    return _refitted(moved, moved.sample_rows, moved.sample_targets, {})
+        moved = replace(moved, fitted=move(model.fitted, order, offsets))
+    else:
+        moved = _refitted(moved, moved.sample_rows, moved.sample_targets, {})
+    if not model.regions:
+        return moved
+    return moved.with_regions(
+        moved.sample_rows, moved.sample_targets, model.regions.limit * placements.slack[placement]
+    )
 
 
-def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None) -> Model:
-    table = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True)).labelled(skip)
+def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None, add: bool) -> Model:
+    unskipped = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True)).labelled()
+    # A new gesture has no other rows to outweigh those in which the muscles still lag the cue.
+    reaction = reaction_seconds(unskipped) if add else 0.0
+    table = unskipped.labelled(skip if skip is not None else reaction or None)
     model = replace(model, fingerprint=extended(model.fingerprint, model.header, table.data))
-    targets = _known_targets(model, table)
+    targets = _known_targets(model, table, add)
     new, targets = model.prepared(table.data[targets >= 0]), targets[targets >= 0]
     shown, classes = np.unique(targets), np.arange(len(model.classes))
     new_means = np.array([new[targets == target].mean(axis=0) for target in shown])
@@ -104,8 +123,17 @@ def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool
     step = Remark.of("calibrate", skip=skip and str(Time.parse(skip)), rows=counts, turn=rotation and asdict(rotation))
     moved = _moved(model, order, offsets, step)
     messages.note(f"calibrated on {len(shown)} of {len(classes)} classes: {messages.listed(list(counts))}")
-    defaults = model.method.estimator.when_calibrated
-    return _refitted(moved, np.concatenate(mixed), classes.repeat(_MIXED_ROWS_PER_CLASS), defaults)
+    rows, targets = np.concatenate(mixed), classes.repeat(_MIXED_ROWS_PER_CLASS)
+    if add:
+        added = [name for name in table.classes if name not in model.classes]
+        messages.note(f"added {messages.listed(added)}")
+        rows = np.vstack([rows, *(_mixed(new[:0], model.prepared(table.data[table.labels == name])) for name in added)])
+        targets = np.arange(len(classes) + len(added)).repeat(_MIXED_ROWS_PER_CLASS)
+        moved = replace(moved, classes=(*model.classes, *added), transitions={})
+    result = _refitted(moved, rows, targets, model.method.estimator.when_calibrated)
+    if add:
+        result = with_transitions(result, unskipped, reaction, (result.sample_rows, result.sample_targets))
+    return result.with_regions(rows, targets, model.regions.limit) if model.regions else result
 
 
 def _moved(model: Model, order: Ints, offsets: Floats, step: Step) -> Model:
@@ -115,6 +143,7 @@ def _moved(model: Model, order: Ints, offsets: Floats, step: Step) -> Model:
         header=model.header.after(step),
         floor=model.floor[order],
         sample_rows=model.sample_rows[:, order] + offsets[model.sample_targets],
+        other_rows=model.other_rows[:, order] + offsets.mean(axis=0) if len(model.other_rows) else model.other_rows,
         transitions=rda.moved(model.transitions, order, offsets) if model.transitions else {},
     )
 
@@ -127,29 +156,39 @@ def _refitted(model: Model, rows: Floats, targets: Ints, defaults: Params) -> Mo
     fresh = fit_model(model.header, list(model.classes), rows, targets, method, model.polarity)
     # These rows cannot be held out by their cue, so the confidence stays as it was fitted.
     return replace(
-        fresh,
-        temperature_scaling=model.temperature_scaling,
-        transitions=model.transitions,
-        fingerprint=model.fingerprint,
+        model,
+        method=method,
+        fitted=fresh.fitted,
+        floor=fresh.floor,
+        sample_rows=fresh.sample_rows,
+        sample_targets=fresh.sample_targets,
     )
 
 
-def _known_targets(model: Model, table: FeatureTable) -> Ints:
+def _known_targets(model: Model, table: FeatureTable, add: bool) -> Ints:
     unknown = [name for name in table.classes if name not in model.classes]
+    gestures = [name for name, gesture in zip(model.classes, model.class_info.is_gesture, strict=True) if gesture]
+    if add and not unknown:
+        raise EmgError(f"--add found no new label, only {messages.listed(table.classes)}; leave it out")
+    if add and len(set(gestures) & set(table.classes)) < min(len(gestures), 2):
+        raise EmgError(
+            "--add needs two known gestures in the same recording, to see how the sensors sit now; "
+            f"record {messages.listed(unknown)} again, beside two of {messages.listed(gestures)}"
+        )
     if len(unknown) == len(table.classes):
         raise EmgError(
             f"the model knows {messages.listed(model.classes)}, but the input has {messages.listed(unknown)}; "
             "make the names agree with `emg convert --relabel`"
         )
-    if unknown:
-        messages.warn(f"left out {messages.listed(unknown)}, which the model does not know; `emg train` adds a class")
+    if unknown and not add:
+        messages.warn(f"left out {messages.listed(unknown)}, which the model does not know; --add learns a new gesture")
     return indices_in(model.classes, table.labels)
 
 
 def _mixed(old: Floats, new: Floats) -> Floats:
     """Repeating rows stands in for weights, which not every classifier takes."""
     from_new = round(_MIXED_ROWS_PER_CLASS * math.sqrt(len(new)) / (math.sqrt(len(new)) + math.sqrt(_EVEN_ROWS)))
-    counts = (_MIXED_ROWS_PER_CLASS - from_new, from_new)
+    counts = (_MIXED_ROWS_PER_CLASS - from_new, from_new) if len(old) else (0, _MIXED_ROWS_PER_CLASS)
     return np.concatenate(
         [rows[np.arange(n) * len(rows) // max(n, 1)] for rows, n in zip((old, new), counts, strict=True)]
     )

@@ -2,7 +2,8 @@
 
 Under each placement, a class's mean is the trained one, rotated, plus an offset that all gestures share, plus one of
 its own. The offsets are Gaussian. Expectation-maximisation assigns episodes to classes, and the marginal
-likelihood weighs the placements against each other.
+likelihood weighs the placements against each other. For a model that can reject, an episode may also be none of the
+classes, but a movement that was not taught.
 """
 
 from dataclasses import dataclass
@@ -30,6 +31,19 @@ _PRIOR_PER_ELECTRODE, _PRIOR_FLOOR, _PRIOR_FLIPPED = 1.5, 4.0, 7.0
 _TEMPERING = (0.3, 0.3, 0.4)
 # A wearer uses all gestures, so a doubtful episode leans to the one that has fewer.
 _BALANCE = 0.8
+# For a model that can reject: two more placements, in which the band has not moved and the classes have changed by
+# only these shares of the usual variance.
+_SMALL_CHANGES = (0.02, 0.2)
+# And one for separate sensors, whose gains can change more than a band's do.
+_LARGE_CHANGE = 3.0
+# After a usual change, a row may lie this many times further from its class than in training.
+_SLACK = 1.75
+# The log odds of an untaught movement against a class: for each episode, and once for each different movement.
+_UNTAUGHT_EPISODE, _UNTAUGHT_MOVEMENT = -3.0, -4.0
+# The log odds of a small change under which no episode is rest.
+_NO_REST = -20.0
+# Episodes are of one movement within this multiple of a row's typical distance from its class.
+_SAME_MOVEMENT = 2.0
 
 
 class Seen(NamedTuple):
@@ -77,6 +91,12 @@ class Placements:
         columns, classes = columns_of(model.header), len(model.classes)
         members = [model.sample_rows[model.sample_targets == target] for target in range(classes)]
         self.rotations = ring.rotations(2) if ring else [Rotation()]
+        self.rejects = model.regions is not None
+        unmoved = (_SMALL_CHANGES if ring else (*_SMALL_CHANGES, _LARGE_CHANGE)) if self.rejects else ()
+        # For each placement: the share of the usual change, and what that adds to the limit of rejection.
+        self.change = np.array([*unmoved, *[1.0] * len(self.rotations)])
+        self.slack = 1 + (_SLACK - 1) * np.sqrt(self.change) * (self.change > _SMALL_CHANGES[0]) * self.rejects
+        self.rotations = [Rotation()] * len(unmoved) + self.rotations
         self.trained_means = model.class_means()
         orders = [ring.order(each) if ring else np.arange(len(columns)) for each in self.rotations]
         # For each placement, the column order that takes a row back to within half an electrode of the training.
@@ -113,13 +133,18 @@ class Placements:
         self._log_prior = -prior - log_sum_exp(-prior, 0)
         self.all = np.arange(len(self.rotations))
         # No episode has been seen, so only the offsets' own variances are left.
-        variances = np.broadcast_to(self._own + self.is_gesture[:, None] * self._shared, self._expected.shape)
+        variances = self.change[:, None, None] * (self._own + self.is_gesture[:, None] * self._shared)
         nothing = np.zeros((*self._expected.shape[:2], 0))
         self.prior = Belief(self.all, self._log_prior, self._expected, variances, 0 * self._expected[:, 0], nothing)
-        precisions = 1 / (1 + variances[0])
+        # An untaught movement may lie wherever a gesture could, under any placement.
+        gestures = self._expected[:, self.is_gesture].reshape(-1, len(columns))
+        self._any_mean = gestures.mean(axis=0)
+        spread = np.diag(self._own + self._shared) + np.atleast_2d(np.cov(gestures.T, bias=True))
+        self._any_spreads, self._any_axes = np.linalg.eigh(spread)
+        precisions = 1 / (1 + variances)
         # The terms of `distances_from` that stay the same under the prior.
         self._prior_terms = precisions, 2 * self._expected * precisions, (np.square(self._expected) * precisions).sum(2)
-        self._prior_log_scale = np.log(precisions).sum(axis=1) / 2
+        self._prior_log_scale = np.log(precisions).sum(axis=2) / 2
 
     def whitened(self, rows: Floats) -> Floats:
         return np.asarray((rows - self._centre) @ self._into)
@@ -147,36 +172,70 @@ class Placements:
         distances = np.maximum(precisions @ np.square(whitened) - linear @ whitened + constant, 0)
         return distances, self._prior_log_scale - distances / 2
 
+    def untaught_fit(self, whitened: Floats, counts: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """For the mean of so many rows as a movement of any kind: its log normalising factor and squared distance."""
+        widths = 1 + counts * self._any_spreads
+        squares = counts * np.square((whitened - self._any_mean) @ self._any_axes)
+        return -np.log(widths).sum(axis=-1) / 2, (squares / widths).sum(axis=-1)
+
+    def _untaught_densities(self, seen: Seen) -> tuple[Floats, Floats]:
+        """Each episode's log density as an untaught movement: by itself, and with the episodes that are like it.
+
+        A class pays for its offset once, however often it comes. So must a movement, or every one would become a class.
+        """
+        episodes = seen.episodes
+        if not self.rejects:
+            return np.full(len(episodes), -np.inf), np.full(len(episodes), -np.inf)
+        log_scale, distances = self.untaught_fit(episodes)
+        alone = _UNTAUGHT_MOVEMENT + log_scale - distances / 2
+        alike = (squared_distances(episodes, episodes) < _SAME_MOVEMENT * self.typical_distance) * seen.weights
+        counts = alike.sum(axis=1)
+        means = alike @ episodes / counts[:, None]
+        log_scale, distances = self.untaught_fit(means, counts[:, None])
+        share = (_UNTAUGHT_MOVEMENT + log_scale - distances / 2) / counts
+        return alone, share - np.square(episodes - means).sum(axis=1) / 2
+
     def fit(self, placements: Ints, seen: Seen) -> Belief:
         """It starts from the prior each time, so that an early mistake is not kept."""
         expected, opinions, weights = self._expected[placements], seen.opinions[placements], seen.weights
         log_density, crowding = seen.prior_densities[placements], np.zeros(1)
         powers, weighted = powers_of(seen.episodes), weights[:, None] * seen.episodes
-        sharing = self.is_gesture.astype(float)
+        sharing, change = self.is_gesture.astype(float), self.change[placements, None]
+        own, shared_prior = (change * self._own)[:, None], change * self._shared
+        alone, untaught = self._untaught_densities(seen)
         for number, tempering in enumerate(_TEMPERING, 1):
             log_odds = tempering * log_density + opinions - _BALANCE * crowding
-            log_odds -= log_odds.max(axis=1, keepdims=True)
-            shares = np.exp(log_odds)
-            totals = shares.sum(axis=1, keepdims=True)
+            none = tempering * (alone if number == 1 else untaught) + _UNTAUGHT_EPISODE
+            top = np.maximum(log_odds.max(axis=1), none)
+            log_odds, none = log_odds - top[:, None], none - top
+            shares, none_share = np.exp(log_odds), np.exp(none)
+            totals = (shares.sum(axis=1) + none_share)[:, None]
             shares /= totals
             # Given each episode's share of each class, every dimension is a small problem of its own.
             counts = (shares @ weights)[..., None] + 1e-9
             observed = (shares.reshape(-1, len(weights)) @ weighted).reshape(expected.shape) / counts
-            distrust = 1 / (1 + self._own * counts)
+            distrust = 1 / (1 + own * counts)
             precisions, left = counts * distrust, observed - expected
-            shared_variance = 1 / (1 / self._shared + sharing @ precisions)
+            shared_variance = 1 / (1 / shared_prior + sharing @ precisions)
             shared = (sharing @ (precisions * left)) * shared_variance
             left -= sharing[:, None] * shared[:, None]
             means = observed - distrust * left
-            variances = distrust * (self._own + sharing[:, None] * shared_variance[:, None] * distrust)
+            variances = distrust * (own + sharing[:, None] * shared_variance[:, None] * distrust)
             if number < len(_TEMPERING):
                 log_scale, distances = distances_from(powers, means, variances)
                 log_density = log_scale - distances / 2
                 usual = (sharing @ counts)[:, None] / sharing.sum()
                 crowding = np.log(np.where(self.is_gesture[:, None], counts, usual) + (0.5 - 1e-9))
         of_classes = counts * np.square(observed) - precisions * np.square(left) + np.log(distrust)
-        of_shared = np.log(shared_variance / self._shared) - np.square(shared) / self._shared
+        of_shared = np.log(shared_variance / shared_prior) - np.square(shared) / shared_prior
         entropy = (np.log(totals[:, 0] / len(sharing)) - (shares * log_odds).sum(axis=1)) @ weights
+        if self.rejects:
+            # As the classes' terms, this is relative to white noise.
+            entropy += (
+                none_share / totals[:, 0] * (untaught + np.square(seen.episodes).sum(axis=1) / 2 - none)
+            ) @ weights
+            # Every session has rest, and if little has changed, that looks as it did.
+            entropy += _NO_REST * (change[:, 0] < 1) * (np.exp(-counts[..., 0]) @ (1 - sharing))
         log_weights = self._log_prior[placements] + (of_classes.sum(axis=(1, 2)) + of_shared.sum(axis=1)) / 2 + entropy
         return Belief(placements, log_weights, means, variances, shared, shares)
 
@@ -218,3 +277,8 @@ def _shapes(members: list[Floats], gains: Floats, scale: Floats, orders: Ints) -
     between = covariance(np.array([own.mean(axis=0) for own in members]))
     gains, common = gains * scale, gains.sum(axis=0) * scale
     return np.array([symmetric(within), symmetric(between), gains.T @ gains, np.outer(common, common)])
+
+
+def squared_distances(some: Floats, others: Floats) -> Floats:
+    lengths = np.einsum("ij,ij->i", some, some)[:, None] + np.einsum("ij,ij->i", others, others)
+    return np.asarray(np.maximum(lengths - 2 * some @ others.T, 0))

@@ -1,0 +1,56 @@
+"""Adaptation and commands on a few real people. The simulator is too easy to show a small loss in either."""
+
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import emgcli
+
+from support import DATA, ROOT, needs_data
+
+sys.path.append(str(ROOT / "benchmarks"))
+import myo_readings
+
+pytestmark = needs_data
+
+
+@cache
+def model_of(person, gestures=(1, 2, 3, 4, 5, 6, 7)):
+    """From the first half of session 1."""
+    files = myo_readings.files(DATA, person, 1)
+    return emgcli.train(myo_readings.signal([(files[at][0][:6000], files[at][1][:6000]) for at in (0, *gestures)]))
+
+
+def predicted(model, person, session, **flags):
+    played = myo_readings.worn(myo_readings.files(DATA, person, session), rounds=(3, 4))
+    return emgcli.predict(model, myo_readings.signal(played), **flags)
+
+
+@pytest.mark.parametrize(("person", "new", "stored"), [("12378", 0.880, 0.884), ("95142", 0.689, 0.687)])
+def test_adapting_on_a_later_day(person, new, stored):
+    """`stored` is what release 1.1 gave, whose models have no regions."""
+    model = model_of(person)
+    for each, expected in ((model, new), (replace(model, regions=None), stored)):
+        report = emgcli.evaluate(predicted(each, person, 2, adapt=True), skip=1)
+        assert report["balanced_accuracy"] == pytest.approx(expected, abs=0.004)
+
+
+@pytest.mark.parametrize(
+    ("person", "session", "adapt", "clean", "delay"),
+    [("45612", 1, False, 13, 0.71), ("45612", 2, True, 14, 0.8), ("12378", 2, True, 11, 0.98)],
+)
+def test_commands(person, session, adapt, clean, delay):
+    report = emgcli.evaluate(predicted(model_of(person), person, session, steady=True, adapt=adapt))
+    assert round(report["clean_cues"] * 14) == clean and report["delay"] == pytest.approx(delay, abs=0.06)
+
+
+@pytest.mark.parametrize("adapt", [False, True])
+@pytest.mark.parametrize("person", ["12378", "45612"])
+def test_untaught_gestures(person, adapt):
+    rows = emgcli.to_arrays(predicted(model_of(person, (1, 2, 7)), person, 1, steady=True, adapt=adapt))
+    taught, untaught = np.isin(rows["label"], list("127")), np.isin(rows["label"], list("3456"))
+    assert (rows["predicted"] == rows["label"])[taught].mean() > 0.8
+    assert (rows["predicted"] != "0")[untaught].mean() < 0.1
