@@ -12,6 +12,7 @@ from emgcli.io.destination import write_text
 from emgcli.io.inputs import read_model_file
 from emgcli.io.outputs import write_model
 from emgcli.learn import prediction, training
+from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.loading import model_from
 from emgcli.learn.model import Model
 from emgcli.learn.regression.model import Regression
@@ -232,7 +233,7 @@ def predict(
     stream
         Predictions.
     """
-    asked = prediction.PredictOptions(vote, reject, steady, adapt, strength, ring, caution)
+    asked = PredictOptions(vote, reject, steady, adapt, strength, ring, caution)
     return prediction.predict(model, stream_of(stream, "signal", "features"), asked)
 
 

@@ -1,8 +1,9 @@
 """Butterworth and notch filters, then rectifying, a threshold, smoothing and an envelope, in that order."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,10 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp import iir
 from emgcli.dsp.sums import window_sums
-from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import SignalStep
-from emgcli.stream.stages import per_recording
+from emgcli.stream.stages import each_whole
 from emgcli.stream.steps import Form
 from emgcli.stream.types import Block, Floats, Header, Stream
 from emgcli.times import Time, TimeLike
@@ -97,7 +97,7 @@ class Filter(SignalStep):
         self.check(header.rate)
         new_operations = _plan(self, header)
         if not self.zero_phase:
-            return Stream(header.after(self), per_recording(signal.blocks, lambda _: _Causal(new_operations())))
+            return Stream(header.after(self), _causal(signal.blocks, new_operations))
         if header.surely_live:
             messages.note("a zero-phase filter needs a whole recording, so nothing comes out until the input ends")
         return Stream(header.after(self), each_whole(signal.blocks, partial(_applied, new_operations())))
@@ -205,15 +205,9 @@ def _moving_mean(padded: Floats, width: int) -> Floats:
     return padded if width == 1 else window_sums(padded, width, 1, len(padded) - width + 1) / width
 
 
-class _Causal:
-    def __init__(self, operations: list[Operation]) -> None:
-        self._operations = operations
-
-    def push(self, block: Block) -> Iterable[Block]:
-        return [_applied(self._operations, block)]
-
-    def finish(self) -> Iterable[Block]:
-        return []
+def _causal(blocks: Iterator[Block], new_operations: Callable[[], list[Operation]]) -> Iterator[Block]:
+    for _, of_recording in groupby(blocks, key=lambda block: block.recording):
+        yield from map(partial(_applied, new_operations()), of_recording)
 
 
 def _applied(operations: list[Operation], block: Block) -> Block:

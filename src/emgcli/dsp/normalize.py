@@ -14,12 +14,11 @@ from emgcli.dsp.convert import Convert
 from emgcli.dsp.filters import Filter
 from emgcli.dsp.sums import window_sums
 from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
-from emgcli.dsp.whole import each_whole
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import SignalStep, describe_steps
 from emgcli.stream.join import near_rate
-from emgcli.stream.stages import whole_recordings, with_columns
+from emgcli.stream.stages import each_whole, whole_recordings, with_columns
 from emgcli.stream.steps import Form
 from emgcli.stream.types import Block, Floats, Header, Recording, Stream
 from emgcli.times import Time, TimeLike

@@ -23,8 +23,6 @@ from emgcli.stream.continuity import unbroken_runs
 from emgcli.stream.types import Block, Header, Stream
 from emgcli.times import Time
 
-__all__ = ["STAGES", "Pipeline", "PredictOptions", "predict", "predictions_header"]
-
 # In the order in which they run.
 STAGES: tuple[type[DecisionStage], ...] = (
     Rejection,
@@ -44,8 +42,8 @@ def predict(model: Model | Regression, stream: Stream, options: PredictOptions) 
         return Pipeline(model, stream, options).predictions()
     if given := [name for name, value in vars(options).items() if value != getattr(PredictOptions, name)]:
         raise UsageError(f"--{given[0]} is for a classifier, and this model is a regression; leave it out")
-    novelty = Novelty(model.header, model.sample_rows, np.zeros(len(model.sample_rows), np.int64), "")
-    return model.predictions(Recipe(model.header).features_of(stream), novelty, TrainingDataCheck(model.fingerprint))
+    checks = Novelty(model), TrainingDataCheck(model.fingerprint)
+    return model.predictions(Recipe(model.header).features_of(stream), checks)
 
 
 class Pipeline:

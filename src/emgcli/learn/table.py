@@ -179,14 +179,9 @@ class FeatureTable:
             yield rows, Block(recording, self.data[rows], labels, segments, self.times[rows], targets=values)
 
 
-def source_channels(header: Header) -> list[str]:
-    """The channels that features were computed from, if the history says."""
-    step = header.last(Features)
-    return list(step.channels) if step else []
-
-
 def columns_of(header: Header) -> list[FeatureColumn]:
-    return read_columns(header.columns, source_channels(header))
+    step = header.last(Features)
+    return read_columns(header.columns, step.channels if step else ())
 
 
 def indices_in(classes: Sequence[str], labels: Texts) -> Ints:

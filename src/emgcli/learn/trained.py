@@ -42,9 +42,6 @@ class Trained:
         """As the estimator takes them."""
         return self.polarity(without_flat_marks(rows, self.floor))
 
-    def to_file(self) -> ModelFile:
-        raise NotImplementedError
-
     def _in_batches(self, rows: Floats, outputs: int, work: Callable[[Floats], T]) -> list[T]:
         widest = max(len(self.fitted.get(key, ())) for key in ("rows", "vectors", "roots"))
         batch = max(_BATCH_VALUES // max(widest, outputs * max(rows.shape[1], outputs, 128)), 1)

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Protocol
 
 from emgcli.errors import EmgError
-from emgcli.stream.types import Block, Floats, Recording, Stream, concatenate
+from emgcli.stream.types import Block, Floats, Recording, Stream, concatenate, in_pieces
 
 
 class Stage(Protocol):
@@ -45,6 +45,25 @@ def whole_recordings(blocks: Iterable[Block]) -> Iterator[Block]:
     """One block per recording."""
     for _, parts in groupby(blocks, key=lambda block: block.recording):
         yield concatenate(list(parts))
+
+
+def each_whole(blocks: Iterator[Block], transform: Callable[[Block], Block]) -> Iterator[Block]:
+    """Transform each recording as one block. If the input fails, what came before still comes out."""
+    return per_recording(blocks, lambda _: _Holder(transform), holds_samples=True)
+
+
+class _Holder:
+    def __init__(self, transform: Callable[[Block], Block]) -> None:
+        self._transform = transform
+        self._held: list[Block] = []
+
+    def push(self, block: Block) -> Iterable[Block]:
+        self._held.append(block)
+        return []
+
+    def finish(self) -> Iterable[Block]:
+        whole, self._held = concatenate(self._held), []
+        return in_pieces(self._transform(whole))
 
 
 def with_columns(stream: Stream, names: Sequence[str]) -> Stream:

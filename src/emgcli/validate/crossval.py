@@ -14,9 +14,10 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.columns import grouped_by_feature
 from emgcli.features.narrowing import Select
+from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.fitting import fit_model, fit_with_confidence, with_rejection
 from emgcli.learn.other_movement import predicted_quietly, with_other_movement
-from emgcli.learn.prediction import PredictOptions, predictions_header
+from emgcli.learn.prediction import predictions_header
 from emgcli.learn.regression import model as regression
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.training_set import TrainingRequest, TrainingSet

@@ -131,7 +131,7 @@ class DecisionStage:
 
     @staticmethod
     def is_wanted(setup: Setup) -> bool:
-        raise NotImplementedError
+        return True
 
     def reset(self) -> None:
         """The next rows are the first, or do not follow on from the last."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.learn.control.decisions import Decisions, DecisionStage, Setup
+from emgcli.learn.trained import Trained
 from emgcli.stream.history import history_is_unknown
-from emgcli.stream.types import Floats, Header, Ints
+from emgcli.stream.types import Floats
 
 _MOST_COLUMNS = 48
 _ROWS_AT_ONCE = 40
@@ -23,20 +24,15 @@ _WINDOWS_OVER_MEANS = 5.0
 class Novelty:
     """Warns once, when many rows lie far from every class."""
 
-    def __init__(
-        self,
-        header: Header,
-        sample_rows: Floats,
-        sample_targets: Ints,
-        way_out: str,
-        *,
-        same_spread: bool = True,
-        adapting: bool = False,
-    ) -> None:
-        """Without `same_spread`, the rows to come are windows, and the training rows were means of many."""
-        self._way_out = way_out
-        factor, self._most_far = _FAR_WITH_UNKNOWN_HISTORY if history_is_unknown(header) else _FAR
-        self._most_far = _FAR_SHARE_WHEN_ADAPTING if adapting else self._most_far
+    def __init__(self, model: Trained, setup: Setup | None = None) -> None:
+        """A regression has no `setup`."""
+        sample_rows, sample_targets, self._way_out = model.sample_rows, np.zeros(len(model.sample_rows), int), ""
+        factor, self._most_far = _FAR_WITH_UNKNOWN_HISTORY if history_is_unknown(model.header) else _FAR
+        if setup:
+            sample_targets, self._way_out = setup.model.sample_targets, ", or give --adapt"
+            factor *= 1 if setup.knows_spread else _WINDOWS_OVER_MEANS
+            if setup.options.adapt:
+                self._most_far, self._way_out = _FAR_SHARE_WHEN_ADAPTING, ", or run `emg calibrate`"
         self._waiting: list[Floats] = []
         self._far = self._judged = 0
         varying = np.flatnonzero(np.ptp(sample_rows, axis=0))
@@ -56,7 +52,6 @@ class Novelty:
         self._means = (means - self._centre) @ self._whitener
         # New rows lie further out than those that the covariance was fitted to, and the more so the fewer those were.
         factor *= (len(rows) + len(means)) / max(len(rows) - len(means) - len(scale), len(rows) / 4)
-        factor *= 1 if same_spread else _WINDOWS_OVER_MEANS
         self._limit = factor * np.sort(self._distances(sample_rows))[int(0.95 * len(rows))]
 
     def add(self, rows: Floats) -> None:
@@ -93,20 +88,8 @@ class Novelty:
 
 
 class NoveltyWarning(DecisionStage):
-    @staticmethod
-    def is_wanted(setup: Setup) -> bool:
-        return True
-
     def __init__(self, setup: Setup) -> None:
-        model, way_out = setup.model, ", or run `emg calibrate`" if setup.options.adapt else ", or give --adapt"
-        self._novelty = Novelty(
-            model.header,
-            model.sample_rows,
-            model.sample_targets,
-            way_out,
-            same_spread=setup.knows_spread,
-            adapting=setup.options.adapt,
-        )
+        self._novelty = Novelty(setup.model, setup)
 
     def push(self, decisions: Decisions) -> None:
         if decisions.in_burst:

@@ -42,10 +42,6 @@ class TrainingDataCheck:
 
 
 class TrainingDataWarning(DecisionStage):
-    @staticmethod
-    def is_wanted(setup: Setup) -> bool:
-        return bool(len(setup.model.fingerprint))
-
     def __init__(self, setup: Setup) -> None:
         self._check = TrainingDataCheck(setup.model.fingerprint)
 

@@ -59,9 +59,7 @@ class Regression(Trained):
         check_near(estimates)
         return np.asarray(np.clip(estimates, *self.target_range))
 
-    def predictions(
-        self, features: Stream, novelty: Novelty | None = None, seen: TrainingDataCheck | None = None
-    ) -> Stream:
+    def predictions(self, features: Stream, checks: tuple[Novelty, TrainingDataCheck] | None = None) -> Stream:
         """From the model's own features. The truth goes along where the input has it."""
         names, given = self.header.target_names, features.header.target_names
         truth = [given.index(name) for name in names if name in given]
@@ -77,14 +75,11 @@ class Regression(Trained):
                 estimates = np.clip(np.rint(smoothed / unit) / (1 / unit), *self.target_range)
                 known = block.targets[:, truth] if truth and block.targets is not None else None
                 yield Block(block.recording, estimates, block.labels, None, block.times, targets=known)
-                if novelty:
-                    novelty.add(prepared)
-                if seen:
-                    seen.add(block.data)
-            if novelty:
-                novelty.finish()
-            if seen:
-                seen.finish()
+                if checks:
+                    checks[0].add(prepared)
+                    checks[1].add(block.data)
+            for check in checks or ():
+                check.finish()
 
         return Stream(predictions_header(features.header, names), blocks())
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.features.columns import channels_of
-from emgcli.learn.table import columns_of, source_channels
+from emgcli.features.extract import Features
+from emgcli.learn.table import columns_of
 from emgcli.models.rda import coupling
 from emgcli.stream.join import same_rate
 from emgcli.stream.types import Floats, Header, Ints
@@ -47,7 +48,7 @@ class Rotation:
 class Ring:
     def __init__(self, features: Header) -> None:
         columns = columns_of(features)
-        channels = source_channels(features) or channels_of(columns)
+        channels = list(features.form.channels) if features.last(Features) else channels_of(columns)
         self._columns, self.channels = columns, channels
         number = {name: index for index, name in enumerate(channels)}
         self._keys = [(c.part, tuple(sorted(number.get(name, -1) for name in c.channels))) for c in columns]
