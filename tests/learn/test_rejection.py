@@ -120,6 +120,8 @@ def test_a_guided_recording_can_end_with_other_movement():
     assert emg("predict model.npz guided.npz --steady | evaluate --json").json["cues"] == 9
     for line in ("crossval guided.npz", "calibrate model.npz guided.npz", "features guided.npz | train"):
         assert "other_movement" not in emg(line).stdout.decode(errors="ignore").replace("\0", "")
+    assert "are not used" in emg("segment guided.npz | features | train").stderr
+    refused("train daily.npz", "only other movement")
     refused("record --sim --label fist --other 5", "--other", "--gestures", status=2)
 
 
@@ -146,7 +148,7 @@ def test_other_movement_from_a_file_needs_no_labels(files):
 def test_a_gesture_among_the_other_movement_is_named_and_not_learnt(files):
     slip = emg(f"{RECORD} --gestures e,open,f --reps 1 --seed 5").npz["data"]
     trained = emg(f"train {files}/train.npz --other {save_signal('daily.npz', slip, name='daily')} -o model.npz")
-    assert "looks like a gesture: open at 5 s of daily" in trained.stderr
+    assert "looks like a gesture: open at 5 s of daily" in trained.stderr and "(1 in 12 s" in trained.stderr
     assert clean(f"predict model.npz {files}/taught.npz --steady") == 1
     assert "warning" not in emg(f"train {files}/train.npz --other {files}/untaught.npz").stderr
 

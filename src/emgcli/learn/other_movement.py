@@ -30,17 +30,14 @@ def with_other_movement(model: Model, table: FeatureTable, other: FeatureTable, 
             "record rest between the gestures, and leave out `emg segment`"
         )
     lookalike = _lookalikes(model, other)
-    if lookalike.all():
-        return model
-    other = other[~lookalike]
-    learnt = _learnt_from(model, table, other)
+    learnt = _learnt_from(model, table, other[~lookalike])
     assert learnt.regions
     lost = learnt.regions.is_other(learnt.regions.distances(learnt.sample_rows), len(model.classes))
     for target, name in enumerate(model.classes):
         if model.class_info.is_gesture[target] and lost[model.sample_targets == target].mean() > _LOST_SHARE:
             messages.warn(f"some other movement is much like {name}, so {name} may be missed; make it more distinct")
     if report:
-        _report_false_commands(model, table, other)
+        _report_false_commands(model, table, other, lookalike)
     return learnt
 
 
@@ -48,7 +45,8 @@ def _learnt_from(model: Model, table: FeatureTable, other: FeatureTable) -> Mode
     """Only the rows that the classifier takes for a gesture matter. They are clustered, and each part gets a region."""
     from sklearn.cluster import KMeans
 
-    assert model.regions
+    if not (model.regions and len(other)):
+        return model
     rows = model.prepared(other.data)
     rows = rows[model.class_info.is_gesture[model.classify(rows)[1]]]
     parts = min(len(rows) // _LEAST_ROWS_PER_PART, _MOST_PARTS)
@@ -86,7 +84,8 @@ def _lookalikes(model: Model, other: FeatureTable) -> Bools:
     return lookalike
 
 
-def _report_false_commands(model: Model, table: FeatureTable, other: FeatureTable) -> None:
+def _report_false_commands(model: Model, table: FeatureTable, other: FeatureTable, lookalike: Bools) -> None:
+    """What looks like a gesture is not learnt, but it is counted."""
     gestures = np.array(model.classes)[model.class_info.is_gesture]
 
     def commands(tested: Model, rows: FeatureTable) -> int:
@@ -96,8 +95,8 @@ def _report_false_commands(model: Model, table: FeatureTable, other: FeatureTabl
 
     blocks, count, without = contiguous_blocks(len(other), HELD_OUT_FOLDS), 0, 0
     for test in (blocks == block for block in np.unique(blocks)):
-        others = ~test & ~overlapping(other, test)
-        count += commands(_learnt_from(model, table, other[others]) if others.any() else model, other[test])
+        learnt = _learnt_from(model, table, other[~test & ~overlapping(other, test) & ~lookalike])
+        count += commands(learnt, other[test])
         without += commands(model, other[test])
     seconds = len(other) * other.step
     messages.note(

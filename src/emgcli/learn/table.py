@@ -107,6 +107,8 @@ class FeatureTable:
         """The rows to learn from: those with a class's label that start at least `skip` after it did."""
         keep = (self.labels != "") & (self.labels != OTHER)
         if not keep.any():
+            if (self.labels == OTHER).any():
+                raise EmgError("the input has only other movement; give it as --other, beside a recording of gestures")
             raise EmgError(
                 "the input has targets but no labels, and this works only on classes"
                 if self.header.target_names

@@ -9,7 +9,6 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.features.extract import per_segment
 from emgcli.learn.control.transitions import reaction_seconds
 from emgcli.learn.groups import groups_of
 from emgcli.learn.recipe.automatic import FULL_BAND_HZ, ChosenRecipe, features_by_recipe
@@ -142,8 +141,12 @@ class TrainingSet:
 def _other_rows(table: FeatureTable, asked: TrainingRequest) -> FeatureTable | None:
     """Those that the input marks so, and all rows of the other recordings, whatever their labels."""
     blocks = [block for _, block in table[table.labels == OTHER].blocks()]
-    if (blocks or asked.other) and per_segment(table.header):
-        raise EmgError("other movement needs a row for each window; leave out `emg segment`")
+    if (blocks or asked.other) and table.header.segmented:
+        problem = "other movement needs a row for each window, rest too; leave out `emg segment`"
+        if asked.other:
+            raise EmgError(problem)
+        messages.note(f"the rows labelled {OTHER} are not used, as {problem}")
+        return None
     for name, stream in asked.other:
         try:
             with messages.muted():
