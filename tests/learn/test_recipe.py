@@ -125,7 +125,11 @@ def test_each_day_may_have_its_own_maximum_contraction(fast):
         emg(f"filter --hp 20 --rms 50ms {path} | normalize --mvc {path} -o {name}.npz")
     emg("features -f mav a.npz b.npz | train --skip 200ms -o model.npz")
     assert emg("predict model.npz b.npz | evaluate --skip 200ms --json").json["accuracy"] > 0.95
-    assert emg(f"predict model.npz {fast}").text == emg("predict model.npz a.npz").text
+    raw, normalised = emg(f"predict model.npz {fast}"), emg("predict model.npz a.npz")
+    assert raw.text == normalised.text
+    assert "their own maxima" in raw.stderr and "maxima" not in normalised.stderr
+    emg("features -f mav a.npz | train --skip 200ms -o model.npz")
+    assert "maxima" not in emg("predict model.npz other.npz").stderr
 
 
 def test_a_first_release_model_segments_with_its_own_detector():

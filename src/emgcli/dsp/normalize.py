@@ -1,7 +1,7 @@
 """A signal in percent of a reference level, channel by channel, so that muscles, days and people compare."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, Literal, NoReturn
@@ -19,7 +19,7 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import SignalStep, describe_steps
 from emgcli.stream.join import near_rate
 from emgcli.stream.stages import each_whole, whole_recordings, with_columns
-from emgcli.stream.steps import Form
+from emgcli.stream.steps import Form, Step
 from emgcli.stream.types import Block, Floats, Header, Recording, Stream
 from emgcli.times import Time, TimeLike
 
@@ -46,10 +46,17 @@ class Normalize(SignalStep):
     divisors: Maxima | None = field(default=None, compare=False)
     # In place of those, where the references were of several subjects.
     subjects: dict[str, Maxima] | None = field(default=None, compare=False)
+    # Recordings with other maxima were joined to the one that these are of.
+    mixed: bool = field(default=False, compare=False)
 
     def run(self, signal: Stream) -> Stream:
         """By the stored maxima, or by each recording's own level."""
         header = signal.header
+        if self.mixed:
+            messages.warn(
+                "the model was trained on recordings that each had their own maxima, and this input gets those of the "
+                "first; unless it is of that session, filter it and give it its own with `emg normalize --mvc`"
+            )
         if self.to == "mvc":
             stored = self.subjects or {"": self.divisors or {}}
             blocks = self._by_maxima(signal, {key: _divisors(each, self.units, header) for key, each in stored.items()})
@@ -67,6 +74,10 @@ class Normalize(SignalStep):
             if self.subjects:
                 recording.notes["divisors"] = self.subjects[subject]
             yield from (block.with_data(block.data / divisors[subject] * 100) for block in blocks)
+
+    def joined_with(self, others: Collection[Step]) -> Step:
+        maxima = [(each.divisors, each.subjects) for each in others if isinstance(each, Normalize) and each == self]
+        return replace(self, mixed=self.mixed or any(each != (self.divisors, self.subjects) for each in maxima))
 
     def flags(self) -> dict[str, Any]:
         return {self.to: "FILE" if self.to == "mvc" else True, "window": self.window}

@@ -59,8 +59,10 @@ def join(inputs: Iterator[Iterator[tuple[str, Stream]]]) -> Stream:
     headers = [stream.header for (_, stream), _ in opened]
     for (name, stream), _ in opened[1:]:
         _check_match(first_name, first.header, name, stream.header)
+    steps = [step for each in headers for step in each.history if step.PROCESSES]
     header = replace(
         first.header,
+        history=tuple(step.joined_with(steps) for step in first.header.history),
         labelled=any(each.labelled for each in headers),
         tag_names=tuple(dict.fromkeys(tag for each in headers for tag in each.tag_names)),
         several=len(headers) > 1 or first.header.several,

@@ -59,6 +59,10 @@ class Step:
         flags = {key: value for key, value in self.flags().items() if key not in without}
         return shlex.join(["emg", self.name, *flag_words(flags)])
 
+    def joined_with(self, others: "Collection[Step]") -> "Step":
+        """What is true of this step once its stream is joined to those that have had `others`."""
+        return self
+
     def output_form(self, form: Form) -> Form:
         return form
 
