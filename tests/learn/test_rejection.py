@@ -120,6 +120,8 @@ def test_a_guided_recording_can_end_with_other_movement():
     assert emg("predict model.npz guided.npz --steady | evaluate --json").json["cues"] == 9
     for line in ("crossval guided.npz", "calibrate model.npz guided.npz", "features guided.npz | train"):
         assert "other_movement" not in emg(line).stdout.decode(errors="ignore").replace("\0", "")
+    for line in ("calibrate model.npz guided.npz", "features guided.npz | select --method ttest"):
+        assert "leaves no rows" not in emg(f"{line} --skip 500ms").stderr
     assert "are not used" in emg("segment guided.npz | features | train").stderr
     refused("train daily.npz", "only other movement")
     refused("record --sim --label fist --other 5", "--other", "--gestures", status=2)

@@ -116,7 +116,7 @@ class FeatureTable:
                 "--label...`; to learn a force or an angle, name it with `emg convert --target-column`"
             )
         if skip is not None:
-            before = set(self.classes)
+            before = set(self.classes) - {OTHER}
             keep &= settled_rows(self.times, Time.parse(skip).seconds(self.header.fs))
             if not keep.any():
                 raise EmgError(f"--skip {Time.parse(skip)} leaves no rows, as all start sooner after their label")

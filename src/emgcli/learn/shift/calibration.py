@@ -91,9 +91,9 @@ def adapted(model: Model, adapter: Adapter) -> Model:
 
 
 def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None, add: bool) -> Model:
-    unskipped = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True)).labelled()
+    unskipped = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True))
     # A new gesture has no other rows to outweigh those in which the muscles still lag the cue.
-    reaction = reaction_seconds(unskipped) if add else 0.0
+    reaction = reaction_seconds(unskipped.labelled()) if add else 0.0
     table = unskipped.labelled(skip if skip is not None else reaction or None)
     model = replace(model, fingerprint=extended(model.fingerprint, model.header, table.data))
     targets = _known_targets(model, table, add)
