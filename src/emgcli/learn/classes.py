@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,6 @@ class ClassInfo:
             return cls(level, typical, min(named, key=lambda at: typical[at]), True)
         return cls(level, typical, int(typical.argmin()) if quiet.sum() == 1 else None, False)
 
-    @property
+    @cached_property
     def is_gesture(self) -> Bools:
         return np.asarray(np.arange(len(self.typical_levels)) != self.rest)

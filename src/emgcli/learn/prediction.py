@@ -7,7 +7,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import UsageError
-from emgcli.features.extract import DEFAULT_STEP, hop_seconds, per_segment
+from emgcli.features.extract import DEFAULT_STEP, hop_seconds
 from emgcli.learn.control.decisions import DecisionStage, PredictOptions, Scorer, Setup
 from emgcli.learn.control.gate import BurstGate
 from emgcli.learn.control.novelty import Novelty, NoveltyWarning
@@ -54,7 +54,7 @@ class Pipeline:
         self._features = recipe.features_of(stream, gate=recipe.cuts_by_labels and not model.class_info.rest_is_named)
         self._model, header = model, self._features.header
         step = hop_seconds(header) or hop_seconds(model.header) or Time.parse(DEFAULT_STEP).amount
-        setup = Setup(model, options, header, step, per_segment(header))
+        setup = Setup(model, options, header, step)
         if setup.per_burst and (options.vote > 1 or options.steady):
             flag = "--steady" if options.steady else "--vote"
             messages.note(

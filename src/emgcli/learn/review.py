@@ -1,6 +1,7 @@
 """Faults of a training set that its score would hide: a botched repetition, or a band that moved in between."""
 
 import shlex
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,7 +29,7 @@ def warn_of_botched_cues(table: FeatureTable, held_out: HeldOut, counter: CueCou
         rows.source, rows.times, rows.targets, held_out.winners, strict=True
     ):
         cues = counter.cues[table.recordings[source]]
-        number = sum(begun <= (start + end) / 2 for _, begun in cues)
+        number = bisect_right(cues, (start + end) / 2, key=lambda cue: cue[1])
         if number and cues[number - 1][0] == classes[target] and classes[target] not in held_out.unrepeated:
             votes.setdefault((source, number, target), []).append(winner)
     shares = {

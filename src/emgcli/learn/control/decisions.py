@@ -45,8 +45,11 @@ class Setup:
     features: Header
     # From one row to the next, in seconds.
     step: float
-    # Each row is the mean over a whole burst.
-    per_burst: bool
+
+    @property
+    def per_burst(self) -> bool:
+        """Whether each row is the mean over a whole burst."""
+        return per_segment(self.features)
 
     @property
     def knows_spread(self) -> bool:

@@ -136,19 +136,19 @@ class Adapter(Scorer):
     def _review(self, moment: Floats | None) -> None:
         """Tell the wearer what has become sure, or that nothing has."""
         self._moments += 1
-        self._changes = [moment for moment in self._changes if moment > self._moments - _CHANGES_WITHIN]
+        self._changes = [at for at in self._changes if at > self._moments - _CHANGES_WITHIN]
         if not self._settled_on.is_near(self.rotation, len(self._band.channels)):
-            if self._reported and self.tracker.settled:
-                self._changes.append(self._moments)
             if self.tracker.settled:
                 self._settled_on = self.rotation
+                if self._reported:
+                    self._changes.append(self._moments)
             self._settled_moments = 0
         self._settled_moments = (self._settled_moments + 1) * self.tracker.settled
         if self._is_stable:
             self._active_moments = 0
             if self.is_sure and self._settled_moments >= (_SURE_OF_CHANGE_MOMENTS if self._reported else _SURE_MOMENTS):
                 self._announce()
-        elif moment is not None and not self._reported:
+        elif moment is not None and not (self._reported or self._nothing_fits):
             self._active_moments += bool(self.placements.is_gesture[self.model.classify(moment[None])[1][0]])
         if not self._nothing_fits and (
             len(self._changes) >= _MOST_CHANGES or self._active_moments >= _MOMENTS_UNSETTLED
