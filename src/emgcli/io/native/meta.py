@@ -12,7 +12,7 @@ from emgcli.stream.history import read_step
 from emgcli.stream.types import Array, Block, Event, Floats, Gap, Header, Kind, Recording
 
 # The newest that this release reads.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 T = TypeVar("T")
 
