@@ -41,6 +41,25 @@ def test_a_command_must_come_and_let_go(given, clean, delay, stuck, false_rows):
     assert (report["stuck_commands"], report["false_activation_rate_without_lag"]) == (stuck, false_rows / 16)
 
 
+@pytest.mark.parametrize(
+    ("given", "clean", "repeated"),
+    [
+        ("00000aaaaaa0000aaaaaa0000aaaaaa000", 3, 0),
+        ("00000aaa0aa0000aaaaaa0000aaaaaa000", 2, 1),
+        ("00000aa-aaa0000aaaaaa0000aa0a0a000", 1, 3),
+        # As the hand lets go, and too early.
+        ("00000aaaaa0a000aaaaaa0a0aaaaaaa000", 1, 2),
+        # Another gesture in between is a wrong command as well.
+        ("00000aaabaa0000aaaaaa0000aaaaaa000", 2, 1),
+        # The first command lets go late, and the second cue has only one of its own.
+        ("00000aaaaaaaaaa0aaaaa0000aaaaaa000", 3, 0),
+    ],
+)
+def test_a_cue_that_gives_its_command_twice_is_not_clean(given, clean, repeated):
+    report = emg("evaluate --json", predictions(CUES, given)).json
+    assert (report["clean_cues"], report["repeated_commands"]) == (clean / 3, repeated)
+
+
 def test_a_command_that_outlasts_its_cue_by_far_is_not_clean():
     labels = "00aaaaaa" + "0" * 20
     assert emg("evaluate --json", predictions(labels, ("000" + "a" * 15).ljust(28, "0"))).json["clean_cues"] == 0

@@ -1,4 +1,4 @@
-"""Predictions as a wearer meets them: did each cue give its command, how soon, did it let go, and did it give another?
+"""Predictions as a wearer meets them: did each cue give its command once, and no other? How soon, and did it let go?
 
 A cue's piece reaches from the middle of the rest before it to the middle of the rest after it.
 """
@@ -130,6 +130,7 @@ class CommandTally:
             "delay": round(median(self._delays), 6) if self._delays else None,
             "release_delay": round(median(self._release_delays), 6) if self._release_delays else None,
             "stuck_commands": counts["stuck"],
+            "repeated_commands": counts["repeated"],
             "false_activation_rate_without_lag": (
                 counts["false rows"] / counts["rest rows"] if cues and counts["rest rows"] else None
             ),
@@ -165,11 +166,13 @@ class CommandTally:
         for each in answers:
             each.cue = cue
         self._counts["wrong"] += len(commands) - len(right)
+        # A second command would toggle a hand open again.
+        self._counts["repeated"] += len(fresh[1:])
         self._counts["cues begun unseen"] += bool(cue and cue.onset is None)
         if cue and cue.onset is not None:
             held = sum(min(each.last + self._step, until) - max(each.first, self._piece_start) for each in answers)
             enough = held >= min(_HELD_SECONDS, (cue.end - cue.onset) / 2) - TIME_TOLERANCE
-            cue.clean = bool(answers) and enough and len(right) == len(commands) and len(answers) == len(fresh)
+            cue.clean = enough and len(answers) == len(fresh) == 1 and len(right) == len(commands)
             self._counts.update(cues=1, clean=cue.clean)
             self._delays += [max(each.given, self._piece_start) - cue.onset for each in answers[:1]]
         self._judge_releases([each for each in self._commands if each.last < until])
