@@ -124,7 +124,7 @@ def test_clean_arrays_stay_quiet(data, extra, warned):
 
 
 def test_a_tag_does_not_replace_a_column_of_its_name():
-    with pytest.warns(emgcli.EmgWarning, match="the tag ch1 is left out"):
+    with pytest.warns(emgcli.EmgWarning, match="the tag ch1 is in the column tag_ch1"):
         frame = emgcli.to_dataframe(emgcli.from_array(NOISE, 200, tags={"ch1": "biceps"}))
     np.testing.assert_array_equal(frame["ch1"], NOISE[:, 0])
 

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import datetime
 import functools
 import inspect
 import json
@@ -14,8 +15,11 @@ import numpy as np
 from emgcli import limits
 from emgcli.api import origins
 from emgcli.cycles import MOST_POINTS
+from emgcli.dsp.filters import MAX_ORDER
 from emgcli.errors import EmgError, UsageError
 from emgcli.learn.trained import ModelBase
+from emgcli.stream.spelling import composed
+from emgcli.stream.tags import check_tag_names
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Kind, Stream
 from emgcli.times import Time
 
@@ -36,7 +40,8 @@ class _Rule(NamedTuple):
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and abs(value) < 1e300
+    """`envelope=True` does not mean 1 Hz."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
 
 
 def _is_label(value: Any) -> bool:
@@ -53,7 +58,7 @@ def _of_type(*types: type) -> Callable[[Any], bool]:
 
 
 def _whole(least: int, most: int = 2**32 - 1) -> _Rule:
-    return _Rule(f"a whole number from {least} to {most}", lambda v: isinstance(v, int) and least <= v <= most)
+    return _Rule(f"a whole number from {least} to {most}", lambda v: type(v) is int and least <= v <= most)
 
 
 def _one_of(*choices: str) -> _Rule:
@@ -76,11 +81,17 @@ def _as_texts(mapping: Mapping[Any, Any]) -> dict[str, str]:
     return {str(key): str(value) for key, value in mapping.items()}
 
 
+def _as_tags(mapping: Mapping[Any, Any]) -> dict[str, str]:
+    tags = {key.strip(): value.strip() for key, value in _as_texts(mapping).items()}
+    check_tag_names(tags)
+    return tags
+
+
 # By the argument's name, which means the same in every function.
 _RULES = {
     name: rule
     for names, rule in {
-        "fs hp lp envelope resample": _Rule("a number above 0", lambda v: _is_number(v) and v > 0, float),
+        "fs hp lp envelope resample on off": _Rule("a number above 0", lambda v: _is_number(v) and v > 0, float),
         "threshold reject": _Rule("a number of 0 or more", lambda v: _is_number(v) and v >= 0),
         "offset scale event_threshold": _Rule("a number", _is_number, float),
         "rename": _Rule(
@@ -89,7 +100,8 @@ _RULES = {
             lambda v: _as_texts(v) if isinstance(v, Mapping) else names_in(v),
         ),
         "notch": _Rule("one or more numbers", _all(_is_number)),
-        "order vote keep": _whole(1),
+        "vote keep": _whole(1),
+        "order": _whole(1, MAX_ORDER),
         "seed header_line": _whole(0),
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
@@ -110,7 +122,8 @@ _RULES = {
         "encoding": _Rule("an encoding", lambda v: b"0".decode(v, "replace"), lambda v: codecs.lookup(v).name),
         "by": _Rule("one or more names", _all(_of_type(str))),
         "rest keep_labels drop_cue": _Rule("one or more labels", _all(_is_label), names_in),
-        "label time_column label_column trial_column sheet wake": _Rule("a short name or a number", _is_label, str),
+        "label": _Rule("a short name or a number", lambda v: _is_label(v) and v != "", str),
+        "time_column label_column trial_column sheet wake": _Rule("a short name or a number", _is_label, str),
         "axes": _Rule("one or more names", _all(_of_type(str)), lambda v: ",".join(names_in(v))),
         "columns target_column event_column": _Rule(
             "names, or numbers from 1",
@@ -121,8 +134,8 @@ _RULES = {
         "targets events": _Rule("a mapping from names to values", _of_type(Mapping)),
         "tags": _Rule(
             f"a mapping from names to values, and no name may be one of {', '.join(RESERVED_COLUMNS)}",
-            lambda v: isinstance(v, Mapping) and not any(str(key).lower() in ("", *RESERVED_COLUMNS) for key in v),
-            _as_texts,
+            _of_type(Mapping),
+            _as_tags,
         ),
         "relabel": _Rule("a mapping from old to new labels", lambda v: all(map(_is_label, v.values())), _as_texts),
         "params": _Rule(
@@ -138,6 +151,8 @@ _RULES = {
 _WIDER_RULES = {("crossval", "window"): _Rule("one or more times with a unit, such as '250ms'", times_in)}
 # These are data, which stay arrays.
 _LEFT_ALONE = ("data", "labels", "targets", "events", "frame")
+# These are looked up outside emg, where the spelling counts.
+_VERBATIM = ("paths", "path", "label_file", "event_file", "report", "variable", "sheet")
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
@@ -174,16 +189,21 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
 
 def _checked(function: Callable[..., Any], name: str, value: Any) -> Any:
     value = value if name in _LEFT_ALONE else _plain(value)
+    verbatim = name in (*_LEFT_ALONE, *_VERBATIM)
     if name not in _RULES:
-        return value
+        return value if verbatim else composed(value)
     what, test, convert = _WIDER_RULES.get((function.__name__, name), _RULES[name])
     with contextlib.suppress(TypeError, ValueError, LookupError, AttributeError, UsageError):
         if test(value):
-            return convert(value)
+            return convert(value) if verbatim else composed(convert(value))
     raise UsageError(f"{function.__name__}: {name} must be {what}, not {value!r:.60}")
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return f"{seconds_of(value):.9f}s"
+    if isinstance(value, np.ndarray) and value.dtype.kind == "m":
+        return [_plain(each) for each in value.ravel()]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, dict):
@@ -191,6 +211,15 @@ def _plain(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(_plain, value))
     return list(value) if hasattr(value, "tolist") and hasattr(value, "__len__") else value  # as from pandas
+
+
+def seconds_of(duration: datetime.timedelta | np.timedelta64) -> float:
+    """NaN for one that has no unit, or no fixed length."""
+    if isinstance(duration, datetime.timedelta):
+        return duration.total_seconds()
+    if np.datetime_data(duration.dtype)[0] in ("generic", "Y", "M"):
+        return np.nan
+    return float(duration / np.timedelta64(1, "s"))
 
 
 class _ReadOnce(Iterator[Block]):

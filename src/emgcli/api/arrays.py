@@ -1,7 +1,8 @@
 """Streams from and to arrays in memory."""
 
+import datetime
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from emgcli import limits, messages
-from emgcli.api.arguments import STREAM_KINDS, public, stream_of
+from emgcli.api.arguments import STREAM_KINDS, public, seconds_of, stream_of
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.native.finished import FinishedWriter
@@ -17,6 +18,8 @@ from emgcli.io.table.names import is_about_the_row, is_counter_name, is_time_nam
 from emgcli.learn.groups import groups_of
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.segments import aligned
+from emgcli.stream.spelling import composed, composed_texts
+from emgcli.stream.tags import tag_headings
 from emgcli.stream.types import (
     RESERVED_COLUMNS,
     Array,
@@ -67,7 +70,8 @@ def from_array(
     targets : dict, optional
         For a regression: from each name, such as "force", to a value for each sample; NaN is missing.
     events : dict, optional
-        From each name, such as "heel strike", to its times in seconds from the first sample.
+        From each name, such as "heel strike", to its times from the first sample, as seconds or timedeltas. Or to a
+        mask with a value for each sample: each run of True is one event, at its start.
 
     Returns
     -------
@@ -79,8 +83,8 @@ def from_array(
     if samples.ndim != 2 or not np.isfinite(samples).all():
         raise EmgError("data must be samples x channels, with no NaN or infinity")
     names = default_channels(samples.shape[1]) if channels is None else tuple(map(str, channels))
-    texts = None if labels is None else _texts(labels)
-    values = {str(key): _numbers(each, f"the target {key}") for key, each in (targets or {}).items()}
+    texts = None if labels is None else composed_texts(_texts(labels))
+    values = {composed(str(key)): _numbers(each, f"the target {key}") for key, each in (targets or {}).items()}
     per_sample = [*values.values(), *([] if texts is None else [texts])]
     if channels is None or len(names) != samples.shape[1]:
         _check_orientation(samples, per_sample)
@@ -92,7 +96,7 @@ def from_array(
         raise EmgError("a target needs a name, and may be NaN but not infinite")
     if texts is not None and len(texts):
         limits.check("labels", "characters in a label", int(np.char.str_len(texts).max()), limits.MAX_LABEL_CHARS)
-    recording = Recording(name, dict(tags or {}), events=_events(events or {}, len(samples) / fs))
+    recording = Recording(name, dict(tags or {}), events=_events(events or {}, len(samples), fs))
     if reserved := [key for key in (*names, *values) if key.lower() in RESERVED_COLUMNS]:
         raise UsageError(f"'{reserved[0]}' is a reserved CSV column; give the channel or target another name")
     _warn_of_clocks(samples, names)
@@ -103,11 +107,34 @@ def from_array(
     return Stream(replace(header, has_events=bool(recording.events)), in_pieces(block))
 
 
-def _events(times: Mapping[str, Any], length: float) -> list[Event]:
-    events = [Event(at, str(key)) for key, each in times.items() for at in _numbers(each, "events").ravel().tolist()]
+def _events(given: Mapping[str, Any], samples: int, fs: float) -> list[Event]:
+    length, events = samples / fs, []
+    for key, each in given.items():
+        events += [Event(at, composed(str(key))) for at in _event_times(each, str(key), samples, fs).tolist()]
     if not all(0 <= each.time <= length and 0 < len(each.name) <= limits.MAX_LABEL_CHARS for each in events):
         raise EmgError(f"each event needs a short name, and a time in seconds from 0 to {length:g}")
     return sorted(set(events))
+
+
+def _event_times(given: Any, name: str, samples: int, fs: float) -> Floats:
+    """In seconds."""
+    try:
+        values = np.asarray(given).ravel()
+    except ValueError:
+        raise EmgError("events must be an array of real numbers") from None
+    if values.dtype.kind in "mO" and all(isinstance(each, datetime.timedelta | np.timedelta64) for each in values):
+        return np.array([seconds_of(each) for each in values], float)
+    times = _numbers(given, "events").ravel()
+    # Times do not repeat, so these are no times.
+    per_sample = len(times) == samples and 2 * len(np.unique(times)) <= samples
+    is_boolean = len(times) > 0 and all(isinstance(each, bool | np.bool_) for each in values)
+    if not (per_sample or is_boolean):
+        return times
+    if len(times) != samples or not np.isin(times, (0, 1)).all():
+        raise EmgError(
+            f"the event {name} needs its times in seconds, or a mask of True and False for all {samples} samples"
+        )
+    return np.flatnonzero(np.diff(times, prepend=0) > 0) / fs
 
 
 @public
@@ -139,7 +166,8 @@ def to_arrays(stream: Stream) -> dict[str, Any]:
     if not rows:
         return arrays
     group = groups_of(FeatureTable.read(Stream(header, iter(rows))))
-    return _recordings_and_tags(rows) | {"group": group} | arrays
+    arrays = {"recording": _recording_names(rows), "group": group} | arrays
+    return arrays | _tag_columns(rows, header, arrays)
 
 
 @public
@@ -196,7 +224,8 @@ def _warn_of_clocks(samples: Floats, names: Sequence[str]) -> None:
 
 def _numbers(values: Any, what: str) -> Floats:
     try:
-        if not np.iscomplexobj(values):
+        # NumPy would turn dates and timedeltas into counts of whatever unit they have.
+        if np.asarray(values).dtype.kind not in "cmM":
             numbers = np.array(values, float)
             return np.where(values.mask, np.nan, numbers) if np.ma.is_masked(values) else numbers
     except (TypeError, ValueError, OverflowError):
@@ -221,34 +250,38 @@ def _label(value: Any) -> str:
     return "" if value is None or type(value).__name__ == "NAType" else str(value)
 
 
-def _recordings_and_tags(blocks: list[Block]) -> dict[str, Array]:
+def _recording_names(blocks: list[Block]) -> Array:
+    return np.repeat([block.recording.name for block in blocks], [len(block) for block in blocks])
+
+
+def _tag_columns(blocks: list[Block], header: Header, taken: Collection[str]) -> dict[str, Array]:
     sizes = [len(block) for block in blocks]
-    names = dict.fromkeys(tag for block in blocks for tag in block.recording.tags)
-    tags = {tag: np.repeat([block.recording.tags.get(tag, "") for block in blocks], sizes) for tag in names}
-    return {"recording": np.repeat([block.recording.name for block in blocks], sizes)} | tags
+    tags = list(dict.fromkeys([*header.tag_names, *(tag for block in blocks for tag in block.recording.tags)]))
+    return {
+        heading: np.repeat([block.recording.tags.get(tag, "") for block in blocks], sizes)
+        for tag, heading in zip(tags, tag_headings(tags, taken), strict=True)
+    }
 
 
 def _csv_columns(stream: Stream) -> dict[str, Any]:
     header, blocks = stream.header, list(aligned(stream).blocks)
     if not blocks:
         raise EmgError(f"this {header.kind} stream has no rows")
-    rows, tags = concatenate(blocks), _recordings_and_tags(blocks)
+    rows, recordings = concatenate(blocks), _recording_names(blocks)
     columns: dict[str, Any]
     if rows.times is None:
         lengths = [sum(map(len, group)) for _, group in groupby(blocks, lambda block: block.recording)]
         columns = {"time": np.concatenate([np.arange(length) for length in lengths]) / header.rate}
     else:
-        columns = {"recording": tags["recording"], "start": rows.times[:, 0], "end": rows.times[:, 1]}
+        columns = {"recording": recordings, "start": rows.times[:, 0], "end": rows.times[:, 1]}
     columns |= {"predicted": rows.predicted} | dict(zip(header.columns, rows.data.T, strict=True))
     if rows.targets is not None:
         prefix = "" if header.kind == "predictions" else TARGET_PREFIX
         columns |= {prefix + name: values for name, values in zip(header.target_names, rows.targets.T, strict=True)}
-    none = np.full(len(rows), "")
+    columns["label"] = rows.labels
     # In features, `label` marks where the tags begin.
-    columns["label"] = none if rows.labels is None and header.kind == "features" and len(tags) > 1 else rows.labels
+    if rows.labels is None and header.kind == "features" and any(block.recording.tags for block in blocks):
+        columns["label"] = np.full(len(rows), "")
     columns["segment"] = None if header.kind == "predictions" else rows.segments
-    columns = {name: values for name, values in columns.items() if values is not None}
-    for name, values in (dict.fromkeys(("recording", *header.tag_names), none) | tags).items():
-        if columns.setdefault(name, values) is not values:
-            messages.warn(f"the tag {name} is left out, since a column has that name; rename the tag")
-    return columns
+    columns = {name: values for name, values in columns.items() if values is not None} | {"recording": recordings}
+    return columns | _tag_columns(blocks, header, columns)

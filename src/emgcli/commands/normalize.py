@@ -1,17 +1,12 @@
-import os
-import re
-import select
-import stat
-
 import click
 
-from emgcli import messages
 from emgcli.commands import common
 from emgcli.commands.files import INPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.dsp.normalize import check_choice, normalize_signal
 from emgcli.io.inputs import read_stream
 from emgcli.io.outputs import write_stream
+from emgcli.io.stray_inputs import warn_if_meant_for_mvc
 from emgcli.io.table.options import ImportOptions
 from emgcli.times import Time
 
@@ -56,35 +51,7 @@ def command(
     """
     check_choice(bool(mvc), peak, mean, window)
     if mvc and files:
-        _warn_if_meant_for_mvc(files, mvc)
+        warn_if_meant_for_mvc(files, mvc)
     references = [(name, read_stream([name], ["signal"], ImportOptions(fs=fs))) for name in mvc]
     signal = open_stream(files, "signal", fs=fs, align=False)
     write_stream(normalize_signal(signal, mvc=references, peak=peak, mean=mean, window=window), output, csv=csv)
-
-
-def _warn_if_meant_for_mvc(files: tuple[str, ...], mvc: tuple[str, ...]) -> None:
-    """The shell turns `--mvc mvc*.npz` into one reference and some inputs."""
-
-    def named_mvc(paths: tuple[str, ...]) -> list[str]:
-        return [path for path in paths if re.search("mvi?c", os.path.basename(path), re.IGNORECASE)]
-
-    way_out = "--mvc takes one file, so write --mvc before each file"
-    if not {"-", "/dev/stdin"} & {*files, *mvc} and _is_piped_into():
-        messages.warn(f"the piped input is not read, because {messages.listed(files)} is given as the input; {way_out}")
-    elif named_mvc(mvc) and (strays := [path for path in named_mvc(files) if path not in mvc]):
-        messages.warn(f"{messages.listed(strays)} is read as an input, and not as a reference; {way_out}")
-
-
-def _is_piped_into() -> bool:
-    """Reads nothing. The stdin of a script or of a `while read` loop is not meant for this command."""
-    try:
-        given, parents = os.fstat(0), f"/proc/{os.getppid()}/fd/0"
-        if os.path.exists(parents) and os.path.samestat(given, os.stat(parents)):
-            return False
-        if not stat.S_ISFIFO(given.st_mode) or not hasattr(select, "poll"):
-            return stat.S_ISREG(given.st_mode) and given.st_size > 0
-        poller = select.poll()
-        poller.register(0, select.POLLIN)
-        return poller.poll(0) != [(0, select.POLLHUP)]  # unless it is closed and empty
-    except OSError:
-        return False

@@ -7,14 +7,13 @@ from emgcli import messages
 from emgcli.commands import common, learning
 from emgcli.commands.files import OUTPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
-from emgcli.errors import UsageError
 from emgcli.io.destination import write_text
 from emgcli.io.outputs import write_stream
 from emgcli.models.catalogue import CLASSIFIERS, DEFAULT_CLASSIFIER
 from emgcli.times import Time
 from emgcli.validate.crossval import Validation
 from emgcli.validate.selection.choice import Selection
-from emgcli.validate.selection.methods import METHODS, SPLITTING, select
+from emgcli.validate.selection.methods import METHODS, SPLITTING, check_options, select
 from emgcli.views import tables
 from emgcli.views.progress import with_progress
 
@@ -74,10 +73,7 @@ def command(
       emg select --by channel --keep 3 -c lda features.npz > three.npz
       emg segment --method labels filtered.npz | emg features -f mav,var0,wl | emg select --method ttest > best.npz
     """
-    unused = (common.given_flags() & given.keys()).difference(METHODS[method].options)
-    for param in command.params:
-        if param.name in unused:
-            raise UsageError(f"{param.opts[-1]} is not for --method {method}; leave it out")
+    check_options(method, common.given_flags())
     how = Validation(jobs=jobs, progress=with_progress, **{name: given.pop(name) for name in SPLITTING})
     kept, choice = select(open_stream(files, "features"), Selection(method, skip=skip, **given), how)
     sys.stderr.write(tables.table(choice.report, left=choice.name_columns, decimals=4))

@@ -5,6 +5,8 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,44 +17,102 @@ from emgcli.io.native.meta import stored_targets
 from emgcli.io.table.names import channel_names, target_names
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.pick import pick_column, pick_columns, pick_targets
+from emgcli.stream.spelling import composed
 from emgcli.stream.types import RESERVED_COLUMNS, Block, Stream, Texts, run_values
+
+# Between a digit and another character, in either order.
+_DIGIT_EDGE = r"(?:(?<=\d)(?=\D)|(?<=\D)(?=\d))"
+_WAY_TO_SPLIT = "put the text between them into the pattern, or give a field's length, as in {label}{rep:1}"
+
+
+class _Part(NamedTuple):
+    """Of a pattern."""
+
+    # A regular expression, or "" for a field or wildcard of any length.
+    regex: str = ""
+    field: str = ""
+    may_be_empty: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> "_Part":
+        if text == "*":
+            return cls(may_be_empty=True)
+        if not text.startswith("{"):
+            return cls(re.escape(text))
+        if sized := re.fullmatch(r"\{(.*):([1-9][0-9]{0,2})\}", text):
+            return cls(f"[^/]{{{sized[2]}}}", sized[1])
+        return cls(field=text[1:-1])
 
 
 class PathPattern:
-    """Such as `{subject}-{day}/{label}.txt`, matched against the end of a path. `*` and `{}` match anything."""
+    """Such as `{subject}-{day}/{label}.txt`, matched against the end of a path. `*` and `{}` match anything.
+
+    `{rep:2}` has two characters. Two fields with nothing between them part where digits begin or end.
+    """
 
     def __init__(self, text: str) -> None:
         self._text = text
-        parts = re.split(r"\{([^{}]*)\}", text.removeprefix("./"))
-        self._fields = list(dict.fromkeys(filter(None, parts[1::2])))
-        if not self._fields or any("{" in part or "}" in part for part in parts[::2]):
+        pieces = re.split(r"(\{[^{}]*\}|\*)", composed(text).removeprefix("./"))
+        self._parts = [_Part.parse(piece) for piece in pieces if piece]
+        self._fields = list(dict.fromkeys(part.field for part in self._parts if part.field))
+        if not self._fields or any("{" in piece or "}" in piece for piece in pieces[::2]):
             raise UsageError(f"--pattern {text} needs fields in braces, as in '{{subject}}/{{label}}.csv'")
         for field in self._fields:
             if field != "label" and field.lower() in RESERVED_COLUMNS:
                 raise UsageError(f"--pattern: '{field}' is a reserved CSV column; give the field another name")
-        regex = "" if text.startswith("/") else "(?:^|/)"
-        for place, part in enumerate(parts):
-            if place % 2 == 0:
-                regex += re.escape(part).replace(r"\*", "[^/]*?")
-            elif not part:
-                regex += "[^/]+?"
-            else:
-                group = f"f{self._fields.index(part)}"
-                regex += f"(?P={group})" if f"<{group}>" in regex else f"(?P<{group}>[^/]+?)"
-        self._regex = re.compile(regex + "$")
-        self._names_suffix = "." in parts[-1]
+        self._names_suffix = "." in text.rpartition("}")[2]
+        # The places of the parts whose end nothing marks. A `*` before a field takes only what that leaves.
+        self._open_ended = {
+            place
+            for place, (part, following) in enumerate(pairwise(self._parts))
+            if not (part.regex or following.regex or part.may_be_empty) and (part.field or following.field)
+        }
+        self._told: set[str] = set()
 
     def fields(self, source: ByteSource) -> dict[str, str]:
         """A pattern may leave out the suffix."""
         if source.path is None:
             raise UsageError("--pattern reads the path, and stdin has none; name the files, or use --label and --tag")
-        whole = os.path.abspath(source.path).replace(os.sep, "/")
+        whole = composed(os.path.abspath(source.path).replace(os.sep, "/"))
         unpacked = whole.removesuffix(".gz")
         stem = os.path.splitext(unpacked)[0]
-        for candidate in (whole, unpacked) if self._names_suffix else (stem, whole):
-            if match := self._regex.search(candidate):
-                return dict(zip(self._fields, match.groups(), strict=True))
+        for path in (whole, unpacked) if self._names_suffix else (stem, whole):
+            if shortest := self._match(path, "[^/]+?"):
+                return self._parted(path, shortest, source.name) if self._open_ended else shortest
         raise EmgError(f"{source.name} does not match --pattern '{self._text}', which must fit the path's end")
+
+    def _parted(self, path: str, shortest: dict[str, str], name: str) -> dict[str, str]:
+        """For a pattern whose fields touch. In `shortest`, the first of them has one character."""
+        if shortest == self._match(path, "[^/]+"):
+            return shortest
+        first, last = (self._match(path, length + _DIGIT_EDGE) for length in ("[^/]+?", "[^/]+"))
+        if first != last:
+            readings = f"{_reading(first)} or as {_reading(last)}"
+            raise EmgError(f"--pattern '{self._text}' can read {name} as {readings}; {_WAY_TO_SPLIT}")
+        if first and "digits" not in self._told:
+            messages.note(f"--pattern parts its fields where digits begin or end, so {name} has {_reading(first)}")
+        elif not first and "length" not in self._told:
+            unknown = f"--pattern cannot tell where a field ends, and gives {name} {_reading(shortest)}"
+            messages.warn(f"{unknown}; {_WAY_TO_SPLIT}")
+        self._told.add("digits" if first else "length")
+        return first or shortest
+
+    def _match(self, path: str, open_ended: str) -> dict[str, str]:
+        """Empty if the path does not match. `open_ended` is the regular expression for each such part."""
+        regex = "" if self._text.startswith("/") else "(?:^|/)"
+        for place, part in enumerate(self._parts):
+            any_length = "[^/]*?" if part.may_be_empty else "[^/]+?"
+            content = open_ended if place in self._open_ended else part.regex or any_length
+            if part.field:
+                group = f"f{self._fields.index(part.field)}"
+                content = f"(?P={group})" if f"(?P<{group}>" in regex else f"(?P<{group}>{content})"
+            regex += content
+        match = re.search(regex + "$", path)
+        return dict(zip(self._fields, match.groups(), strict=True)) if match else {}
+
+
+def _reading(fields: dict[str, str]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in fields.items())
 
 
 def with_tags(stream: Stream, tags: dict[str, str]) -> Stream:

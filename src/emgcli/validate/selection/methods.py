@@ -1,6 +1,6 @@
 """The table of selection methods, and running one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -48,15 +48,25 @@ METHODS = {
 }
 
 
+def check_options(method: str, given: Iterable[str]) -> None:
+    """Refuse an option that only other methods take. `given` has their Python names."""
+    if method not in METHODS:
+        raise unknown_name("method", method, list(METHODS))
+    of_others = {name for each in METHODS.values() for name in each.options}.difference(METHODS[method].options)
+    if unused := sorted(of_others.intersection(given)):
+        flag = "param" if unused[0] == "params" else unused[0].replace("_", "-")
+        raise UsageError(f"--{flag} is not for --method {method}; leave it out")
+
+
 def select(features: Stream, asked: Selection, how: Validation) -> tuple[Stream, Choice]:
     """What is kept, and why."""
-    if asked.method not in METHODS:
-        raise unknown_name("method", asked.method, list(METHODS))
+    given: dict[str, Any] = vars(how) | vars(asked)
+    defaults = vars(Validation()) | vars(Selection())
+    check_options(asked.method, (name for name, value in given.items() if value != defaults[name]))
     if asked.by not in ("feature", "channel") or asked.side not in ("train", "test"):
         raise UsageError("--by is feature or channel, and --side is train or test")
     table = without_repeats(FeatureTable.read(features))
     choice = METHODS[asked.method].choose(table, asked, how)
-    given: dict[str, Any] = vars(how) | vars(asked)
     details = {name: given[name] for name in METHODS[asked.method].options}
     details |= {"skip": None if asked.skip is None else str(Time.parse(asked.skip))}
     step = Select(asked.method, details | {"columns": list(choice.kept.header.columns)})
