@@ -12,12 +12,12 @@ from emgcli import messages
 from emgcli.dsp.traits import Check, watched
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import Cell
+from emgcli.io.infer.timing import read_ahead
 from emgcli.io.native.summaries import AFTER, BEFORE, MEAN_COLUMNS, PART_COLUMN, PER_CHANNEL_COLUMNS
 from emgcli.segments.listing import Segment, segments_with_samples
 from emgcli.segments.methods import Segmentation
 from emgcli.stream.events import missing_event
-from emgcli.stream.gaps import spoils
-from emgcli.stream.segments import DOUBLED, may_be_cut_off, relative_lengths
+from emgcli.stream.segments import DOUBLED, is_cut_off, relative_lengths
 from emgcli.stream.types import Floats, Header, Recording, Stream
 
 DEFAULT_POINTS, MOST_POINTS = 101, 100_000
@@ -28,6 +28,7 @@ _RAW = (
 # Of a recording's median length: a shorter segment at its edge looks cut off.
 _SHORT = 0.7
 _CUT_OFF = "short, and may be cut off by the recording's start or end"
+_LATE_GAP = "spoilt by a gap that the live source reported late; run this again on the saved recording"
 _DOUBLE = "about twice the usual length or more; `emg plot` shows whether an event is missing or two bursts were joined"
 
 
@@ -60,6 +61,9 @@ def average_table(
             f"--by can be {', '.join(known)}, not '{unknown[0]}'; `emg convert --pattern` and --tag add tags"
         )
     stretcher = _Stretcher(header, points, phase)
+    if header.live and not each:
+        # A live source may report a gap late, and the mean must wait for the end anyway.
+        signal = Stream(header, read_ahead(signal.blocks))
     cycles = stretcher.cycles(signal if stretcher.fixed else watched(signal, Check("raw", _RAW)))
     rows = _each_cycle(cycles, header, phase) if each else _mean_cycles(cycles, header, stretcher, by)
     heading = next(rows)
@@ -142,7 +146,7 @@ class _Stretcher:
 
     def __init__(self, header: Header, points: int | None, phase: str | None) -> None:
         self._rate, self.phase, self.points = header.rate, phase, points or DEFAULT_POINTS
-        self._may_be_cut_off = may_be_cut_off(header)
+        self._header = header
         step = header.last(Segmentation)
         # A window from --around, in seconds from its event.
         self.fixed = step.around if step else None
@@ -185,23 +189,24 @@ class _Stretcher:
 
     def _check_lengths(self, segments: list[Segment]) -> None:
         median = sorted(each.length for each in segments)[len(segments) // 2]
-        short = [each for each in segments if each.at_edge and each.length < _SHORT * median and not self._by_events]
+        short = [each for each in segments if each.edges and each.length < _SHORT * median and not self._by_events]
         long: list[Segment] = []
         # One movement may well take twice as long as another.
         for label in dict.fromkeys(each.label for each in segments):
             alike = [each for each in segments if each.label == label]
             long += compress(alike, relative_lengths([each.length for each in alike]) > DOUBLED)
-        for odd, why in ((short, _CUT_OFF), (long, _DOUBLE)):
+        late = [each for each in segments if each.recording.timeline.spoils(each.start, each.end)]
+        for odd, why in ((short, _CUT_OFF), (long, _DOUBLE), (late, _LATE_GAP)):
             if odd:
                 messages.warn(f"a segment is used as one cycle ({_names(odd)}), but it is {why}")
 
     def _cycle(self, segment: Segment, samples: Floats) -> Cycle | str:
         length = len(samples)
+        cut_off = any(is_cut_off(self._header, segment.recording, edge) for edge in segment.edges)
         # Resampling may change a fixed window's length by a sample.
-        cut_off = abs(length - self.points) > 1 if self.fixed else segment.at_edge and self._may_be_cut_off
-        if cut_off:
+        if cut_off or (self.fixed and abs(length - self.points) > 1):
             return "that the recording's start or end cuts off"
-        if spoils(segment.recording, segment.start, segment.end):
+        if segment.recording.timeline.spoils(segment.start, segment.end):
             return "with a gap of over 1%"
         cuts = self._phase_cuts(segment) if self.phase else []
         if self.phase and len(cuts) != 1:

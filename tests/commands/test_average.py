@@ -27,7 +27,7 @@ def walk(strikes=STRIKES, offs=OFFS, data=ENVELOPE, gaps=(), **settings):
     signal = signal_of(data, FS, columns=["TA", "SO"], **settings)
     events = sorted(Event(at / FS, name) for name, samples in (("strike", strikes), ("off", offs)) for at in samples)
     blocks = list(signal.blocks)
-    blocks[0].recording.events, blocks[0].recording.gaps = events, list(gaps)
+    blocks[0].recording.timeline.add([*events, *gaps])
     return replace(signal, header=replace(signal.header, has_events=True, units="mV"), blocks=iter(blocks))
 
 

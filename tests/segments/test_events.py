@@ -157,7 +157,7 @@ def test_events_follow_the_rows_that_a_damaged_npz_keeps(walk):
 def test_events_follow_cropping_resampling_and_joins(walk):
     result = emg("convert walk.npz walk.npz --from 1.5 --to 4.5 --resample 333")
     first = 500 / 333
-    assert times(result, recording=1) == [0, 2.6 - first, 3.6 - first]
+    assert times(result, recording=1) == [0, 2.6 - first, 3.6 - first, 4.5 - first]
     assert result.npz["meta"]["recordings"][0]["start_time"] == pytest.approx(first)
     Path("labels.csv").write_text("start,end,label\n1,2,a\n3,5,a\n")
     parts = emg("convert walk.npz --label-file labels.csv --keep-labels a")
@@ -306,7 +306,8 @@ def test_blocks_do_not_change_the_segments(settings, warned):
         def as_late_as_allowed():
             last = -1
             for block in signal.blocks:
-                block.recording.gaps[:] = [Gap(400, 7, "lost")]
+                if last < 400 <= last + len(block):
+                    block.recording.timeline.add([Gap(400, 7, "lost")])
                 yield block, [each for each in events if last / 100 < each.time <= (last + len(block)) / 100]
                 last += len(block)
 

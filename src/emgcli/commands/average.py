@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import click
@@ -5,7 +6,7 @@ import click
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
 from emgcli.cycles import DEFAULT_POINTS, MOST_POINTS, average_table
-from emgcli.io.outputs import write_table
+from emgcli.io.outputs import write_table_of
 
 
 @click.command("average", cls=common.Command)
@@ -35,4 +36,4 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, **sett
       emg filter --envelope 3 trial.npz | emg average --by label | emg plot -o mean.pdf
       emg filter --envelope 3 trial.npz | emg average --each --points 51 -o cycles.csv
     """
-    write_table(output, average_table(open_stream(files, "signal", fs=fs), **settings))
+    write_table_of(open_stream(files, "signal", fs=fs), partial(average_table, **settings), output)

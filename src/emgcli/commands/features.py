@@ -67,6 +67,6 @@ def command(
     parse_specs(features)  # a misspelt name should not wait for the input
     rows = warn_of_constant_features(extract_features(open_stream(files, "signal", fs=fs), features, **settings))
     if long:
-        write_table(output, long_table(rows))
+        write_table(output, long_table(rows), live=rows.header.live)
     else:
         write_stream(rows, output, csv=csv)

@@ -1,5 +1,4 @@
-from collections.abc import Iterable
-from itertools import chain
+from functools import partial
 from typing import Any
 
 import click
@@ -8,10 +7,9 @@ from emgcli.commands import common
 from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
-from emgcli.io.native.csv_writer import seconds_cell
-from emgcli.io.outputs import write_stream, write_table
-from emgcli.segments.listing import Segment, as_rows, list_segments
+from emgcli.io.outputs import write_stream, write_table_of
 from emgcli.segments.methods import METHODS, listing, segment_signal
+from emgcli.segments.table import check_per_channel, segment_table
 
 
 @click.command("segment", cls=common.Command, in_place=InPlace(unless="show_list"), listing=("Methods", listing))
@@ -73,36 +71,16 @@ def command(
       emg segment --per-channel --list raw.npz
       emg segment --method labels filtered.npz | emg features -f wl --csv
     """
-    if per_channel:
-        _check_per_channel(show_list, settings)
+    if per_channel and not show_list:
+        raise UsageError("--per-channel needs --list, since a signal has one set of segments for all its channels")
     if relative_to and not show_list:
         raise UsageError("--relative-to needs --list, whose times it changes")
-    signal = open_stream(files, "signal", fs=fs)
-    if not show_list:
-        return write_stream(segment_signal(signal, **settings), output, csv=csv)
-    segments: Iterable[tuple[str | None, Segment]]
     if per_channel:
-        from emgcli.segments.per_channel import list_per_channel
-
-        segments = list_per_channel(signal, settings["min_length"], settings["hangover"])
+        check_per_channel(settings)  # wrong flags should not wait for the input
+    signal = open_stream(files, "signal", fs=fs)
+    if show_list:
+        write_table_of(
+            signal, partial(segment_table, per_channel=per_channel, relative_to=relative_to, **settings), output
+        )
     else:
-        segments = ((None, each) for each in list_segments(segment_signal(signal, **settings)))
-    rows: Iterable[list[str]] = (
-        list(map(_cell, row.values())) for row in as_rows(segments, signal.header.rate, relative_to)
-    )
-    # A misspelt event shows only at the end, and should leave no table behind.
-    rows = list(rows) if relative_to or settings["event"] else rows
-    names = ["recording", *["channel"] * per_channel, "start", "end", "label", *["event_time"] * bool(relative_to)]
-    write_table(output, chain([names], rows))
-
-
-def _check_per_channel(show_list: bool, settings: dict[str, Any]) -> None:
-    if not show_list:
-        raise UsageError("--per-channel needs --list, since a signal has one set of segments for all its channels")
-    for name, value in settings.items():
-        if name not in ("min_length", "hangover") and value not in (None, "adaptive"):
-            raise UsageError(f"--{name} is not for --per-channel, which takes --min-length and --hangover")
-
-
-def _cell(value: str | float) -> str:
-    return value if isinstance(value, str) else seconds_cell(value)
+        write_stream(segment_signal(signal, **settings), output, csv=csv)

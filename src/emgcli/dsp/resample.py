@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from emgcli.errors import EmgError
-from emgcli.stream.events import EventQueue
+from emgcli.stream.segments import EDGES, cut_note
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Floats, Gap, Recording, Stream, concatenate
+from emgcli.stream.timeline import Cursor, Gap
+from emgcli.stream.types import Block, Floats, Recording, Stream, concatenate
 
 MAX_RATIO = 1000
 # A Kaiser-windowed sinc: flat up to 82% of the new Nyquist frequency, and 80 dB down from there on at 100%.
@@ -46,9 +47,8 @@ def resample(stream: Stream, fs: float) -> Stream:
 class _Resampler:
     def __init__(self, recording: Recording, old: float, new: float, channels: int, kernel: Floats) -> None:
         self._source = recording
-        # Notes count in the old samples, so they stay behind.
-        self._recording = Recording(recording.name, dict(recording.tags), start_time=recording.start_time)
-        self._queue, self._events = EventQueue(recording.events), self._recording.events
+        self._recording = recording.successor()
+        self._cursor, self._timeline = Cursor(recording.timeline), self._recording.timeline
         self._old, self._new, self._kernel = old, new, kernel
         # Going up, the full band is kept, so that the old samples stay as they are.
         self._scale = _CUTOFF * new / old if new < old else 1.0
@@ -61,20 +61,26 @@ class _Resampler:
     def push(self, block: Block) -> Iterator[Block]:
         self._held.append(block)
         self._rows += len(block)
-        self._events += self._queue.until()
+        self._hand_on()
         while (self._done + self._batch) * self._old / self._new + self._reach < self._rows:
             yield self._next(self._batch)
 
     def finish(self) -> Iterator[Block]:
-        self._events += self._queue.until()
+        self._hand_on()
         total = math.ceil(self._rows * self._new / self._old - 1e-9)
         while self._done < total:
             yield self._next(min(self._batch, total - self._done))
+
+    def _hand_on(self) -> None:
         ratio = self._new / self._old
-        self._recording.gaps += [
+        self._timeline.add(self._cursor.events())
+        self._timeline.add(
             Gap(round(gap.sample * ratio), gap.missing and max(round(gap.missing * ratio), 1), gap.reason)
-            for gap in self._source.gaps
-        ]
+            for gap in self._cursor.gaps()
+        )
+        # Other notes may count in the old samples, so they stay behind.
+        notes = self._source.notes
+        self._recording.notes |= {key: notes[key] for key in map(cut_note, EDGES) if key in notes}
 
     def _next(self, count: int) -> Block:
         held = concatenate(self._held)

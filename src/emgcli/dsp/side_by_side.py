@@ -1,5 +1,6 @@
 """Files that were recorded at the same time, as the channels of one signal."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,11 +14,10 @@ from emgcli.dsp.convert import Convert
 from emgcli.dsp.scale import Scale
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.native.meta import stored_targets
-from emgcli.io.table.names import channel_names
-from emgcli.stream.events import EventQueue
-from emgcli.stream.gaps import is_filled
+from emgcli.io.table.names import channel_names, target_names
 from emgcli.stream.join import Inputs, check_alike, join, same_rate
-from emgcli.stream.types import Block, Event, Header, Recording, Stream
+from emgcli.stream.timeline import Cursor, Event, Gap, Mark
+from emgcli.stream.types import Block, Header, Recording, Stream
 
 # Two clocks that differ by more drift apart by over 6 ms a minute.
 _RATE_TOLERANCE = 1e-4
@@ -69,7 +69,7 @@ def _header(names: list[str], headers: list[Header]) -> Header:
         history=history,
         labelled=any(header.labelled for header in headers),
         tag_names=tuple(dict.fromkeys(tag for header in headers for tag in header.tag_names)),
-        target_names=tuple(dict.fromkeys(target for header in headers for target in header.target_names)),
+        target_names=_target_names(names, headers),
         has_events=any(header.has_events for header in headers),
         live=any(header.live for header in headers),
     )
@@ -80,12 +80,28 @@ def _channel_names(names: list[str], headers: list[Header]) -> tuple[str, ...]:
     uses = Counter(channel for header in headers for channel in header.columns)
     channels: list[str] = []
     for name, header in zip(names, headers, strict=True):
-        stem = os.path.splitext(os.path.basename(name).removesuffix(".gz"))[0]
+        stem = _stem(name)
         if all(uses[channel] == 1 for channel in header.columns):
             channels += header.columns
         else:
             channels += [f"{stem}_{channel}" for channel in header.columns] if len(header.columns) > 1 else [stem]
     return channel_names(channels)
+
+
+def _target_names(names: list[str], headers: list[Header]) -> tuple[str, ...]:
+    """Where a name repeats, the first keeps it, and each later one gets its file's name too."""
+    targets: list[str] = []
+    for name, header in zip(names, headers, strict=True):
+        for target in header.target_names:
+            if target in targets:
+                messages.note(f"{name}: an earlier file has a target {target} too, so this is {_stem(name)}_{target}")
+                target = f"{_stem(name)}_{target}"
+            targets.append(target)
+    return target_names(targets)
+
+
+def _stem(name: str) -> str:
+    return os.path.splitext(os.path.basename(name).removesuffix(".gz"))[0]
 
 
 def _blocks(names: list[str], streams: list[Stream], header: Header) -> Iterator[Block]:
@@ -96,12 +112,12 @@ def _blocks(names: list[str], streams: list[Stream], header: Header) -> Iterator
         recordings, readers = zip(*found, strict=True)
         whole = _recording(recordings, header.rate)
         heads, rows, conflicts = [next(reader) for reader in readers], 0, 0
-        queues, events = [EventQueue(each.events) for each in recordings], whole.events
+        cursors, timeline = [Cursor(each.timeline) for each in recordings], whole.timeline
         while all(heads):
             count = min(map(len, heads))
             block, differing = _merged([head[:count] for head in heads], headers, header)
             rows, conflicts = rows + count, conflicts + differing
-            events += _events_until(queues, (rows - 1) / header.rate)
+            timeline.add(_marks_until(cursors, rows - 1, header.rate))
             yield replace(block, recording=whole)
             heads = [head[count:] or next(reader, head[:0]) for head, reader in zip(heads, readers, strict=True)]
         for name, head, reader in zip(names, heads, readers, strict=True):
@@ -111,14 +127,13 @@ def _blocks(names: list[str], streams: list[Stream], header: Header) -> Iterator
                     f"{messages.counted(left, 'sample')} ({left / header.rate:.3g} s) are left out; the files are "
                     "treated as starting together"
                 )
-        events += _events_until(queues, rows / header.rate)
+        timeline.add(_marks_until(cursors, rows, header.rate))
         if conflicts:
             messages.warn(f"the files differ in the labels of {conflicts} of {rows} samples; the first file's are kept")
-        if len({tuple(gap for gap in each.gaps if not is_filled(gap)) for each in recordings}) > 1:
+        if len({tuple((gap.sample, gap.missing) for gap in each.gaps if not gap.is_filled) for each in recordings}) > 1:
             messages.warn(
                 "the files have gaps in different places, so the channels are not aligned in time; add --fill-gaps"
             )
-        whole.gaps += [gap for gap in recordings[0].gaps if gap.sample <= rows]
 
 
 def _recording(recordings: Sequence[Recording], fs: float) -> Recording:
@@ -131,8 +146,16 @@ def _recording(recordings: Sequence[Recording], fs: float) -> Recording:
     return Recording(recordings[0].name, shared, start_time=starts[0])
 
 
-def _events_until(queues: list[EventQueue], seconds: float) -> list[Event]:
-    return sorted({event for queue in queues for event in queue.until(seconds)})
+def _marks_until(cursors: list[Cursor], sample: int, fs: float) -> list[Mark]:
+    """Those of all the files. Of the gaps that they have at one place, the longest stands for all."""
+    events: set[Event] = set()
+    gaps: dict[tuple[int, bool], list[Gap]] = {}
+    for cursor in cursors:
+        events.update(cursor.events(sample / fs))
+        for gap in cursor.gaps(sample):
+            gaps.setdefault((gap.sample, gap.is_filled), []).append(gap)
+    longest = [max(gaps[place], key=lambda gap: gap.missing or math.inf) for place in sorted(gaps)]
+    return [*sorted(events), *longest]
 
 
 def _merged(parts: list[Block], headers: list[Header], header: Header) -> tuple[Block, int]:
@@ -143,7 +166,5 @@ def _merged(parts: list[Block], headers: list[Header], header: Header) -> tuple[
         block.labels = labels if block.labels is None else np.where(block.labels == "", labels, block.labels)
         differing |= (labels != "") & (labels != block.labels)
     if header.target_names:
-        every = [name for each in headers for name in each.target_names]
-        targets = np.hstack([stored_targets(part, each) for part, each in zip(parts, headers, strict=True)])
-        block.targets = targets[:, list(map(every.index, header.target_names))]
+        block.targets = np.hstack([stored_targets(part, each) for part, each in zip(parts, headers, strict=True)])
     return block, int(differing.sum())

@@ -15,10 +15,9 @@ from emgcli.features.custom import WindowFunction, spec_of
 from emgcli.features.plan import Plan
 from emgcli.features.specs import CUSTOM, Spec, parse_specs
 from emgcli.features.whole import Whole
-from emgcli.stream.gaps import spoils
 from emgcli.stream.history import history_is_unknown
 from emgcli.stream.labels import LabelRuns
-from emgcli.stream.segments import aligned, may_be_cut_off
+from emgcli.stream.segments import aligned, is_cut_off
 from emgcli.stream.stages import per_recording
 from emgcli.stream.steps import Form, Step
 from emgcli.stream.types import Block, Floats, Header, Ints, Recording, Stream, Texts, runs
@@ -199,6 +198,8 @@ class _Extractor:
         self._windower = Windower(plan.window, plan.step)
         # Targets ride along as further columns, of the samples and then of the rows.
         self._targets = len(header.target_names)
+        # With --whole: the number, start and end of each stretch.
+        self._measured: list[tuple[int, int, int]] = []
         self._begin_row()
 
     def _begin_row(self) -> None:
@@ -233,7 +234,12 @@ class _Extractor:
             self._labels.forget_before(needed if self._number else self._position)
 
     def finish(self) -> Iterable[Block]:
-        return [*self._end_stretch(last=True), *self._end_row()]
+        rows = [*self._end_stretch(last=True), *self._end_row()]
+        # Only now, since a live source may report a gap late.
+        for number, start, end in self._measured:
+            if self._recording.timeline.spoils(start, end):
+                self._note_flaw("samples are missing or interpolated in", number)
+        return rows
 
     def _end_stretch(self, *, last: bool = False) -> Iterable[Block]:
         if not self._number:
@@ -241,14 +247,16 @@ class _Extractor:
         self._spans.append((self._start, self._position))
         if not self._whole:
             self._count(self._position - self._start)
-        elif spoils(self._recording, self._start, self._position):
-            self._note_flaw("samples are missing or interpolated in")
-        elif self._step.per == "segment" and (last or not self._start) and may_be_cut_off(self._header):
-            self._note_flaw("the recording's start or end cuts off")
+        else:
+            self._measured.append((self._number, self._start, self._position))
+            at_start = not self._start and is_cut_off(self._header, self._recording, "start")
+            at_end = last and is_cut_off(self._header, self._recording, "end")
+            if self._step.per == "segment" and (at_start or at_end):
+                self._note_flaw("the recording's start or end cuts off", self._number)
         return [] if self._step.per == "recording" else self._end_row()
 
-    def _note_flaw(self, flaw: str) -> None:
-        part = f"segment {self._number} of " if self._header.segmented else ""
+    def _note_flaw(self, flaw: str, number: int) -> None:
+        part = f"segment {number} of " if self._header.segmented else ""
         self._tally.flawed.setdefault(flaw, []).append(part + self._recording.name)
 
     def _count(self, samples: int) -> None:

@@ -9,8 +9,8 @@ import io
 import os
 import tempfile
 import time
-from collections.abc import Iterator
-from typing import IO, cast
+from collections.abc import Callable, Iterator
+from typing import IO, TypeVar, cast
 
 from emgcli import interrupts, messages
 from emgcli.errors import BrokenStreamError, Cancelled, EmgError
@@ -29,9 +29,24 @@ _GATHER_SECONDS = 0.2
 _MOST_SECONDS_HELD = 0.4
 _SYNC_SECONDS = 2.0
 
+T = TypeVar("T")
+
 
 def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwrite: bool) -> None:
     """Unless told to `overwrite`, an existing file is replaced only by a stream that ends well."""
+    _save(lambda journal: _fill(journal, stream, destination, as_csv), destination, as_csv=as_csv, overwrite=overwrite)
+
+
+def save_live_table(lines: Iterator[bytes], destination: Destination) -> None:
+    def fill(journal: _Journal) -> BaseException | None:
+        return _append(lines, destination.for_table(journal.write), journal)
+
+    _save(fill, destination, as_csv=True, overwrite=False)
+
+
+def _save(
+    fill: Callable[["_Journal"], BaseException | None], destination: Destination, *, as_csv: bool, overwrite: bool
+) -> None:
     beside = destination.path and destination.exists and not overwrite
     path = destination.spare_path() if beside else destination.real_path
     name = path if path and beside else destination.name
@@ -39,7 +54,7 @@ def save_live(stream: Stream, destination: Destination, *, as_csv: bool, overwri
         # Windows neither replaces nor deletes an open file, so it is closed before anything else is done with it.
         with destination.descriptor(path) as descriptor:
             journal = _Journal(descriptor, path, reread=not as_csv)
-            failure = _fill(journal, stream, destination, as_csv)
+            failure = fill(journal)
             if isinstance(failure, Cancelled):
                 os.ftruncate(descriptor, journal.start)
             elif as_csv and journal.error:
@@ -120,22 +135,26 @@ class _Joined(io.RawIOBase):
 
 
 def _fill(journal: _Journal, stream: Stream, destination: Destination, as_csv: bool) -> BaseException | None:
-    """Write until the stream or the disk gives out; return what the stream failed with."""
-    write = destination.for_table(journal.write)
-    writer = CsvWriter(write, stream.header) if as_csv else PipedWriter(write, stream.header)
-    failure: BaseException | None = None
+    if as_csv:
+        return _append(stream.blocks, CsvWriter(destination.for_table(journal.write), stream.header).write, journal)
+    writer = PipedWriter(journal.write, stream.header)
+    failure = _append(_gathered(stream.blocks, stream.header), writer.write, journal)
+    with interrupts.held():
+        writer.close(failure)
+    return failure
+
+
+def _append(items: Iterator[T], write: Callable[[T], None], journal: _Journal) -> BaseException | None:
+    """Write until the items or the disk give out; return what the items failed with."""
     try:
-        for block in stream.blocks if as_csv else _gathered(stream.blocks, stream.header):
+        for item in items:
             with interrupts.held():
-                writer.write(block)
+                write(item)
             if journal.error:
                 break
     except BaseException as error:
-        failure = error
-    if isinstance(writer, PipedWriter):
-        with interrupts.held():
-            writer.close(failure)
-    return failure
+        return error
+    return None
 
 
 def _gathered(blocks: Iterator[Block], header: Header) -> Iterator[Block]:

@@ -3,7 +3,7 @@
 import contextlib
 import importlib
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -12,13 +12,14 @@ from emgcli.errors import BrokenStreamError, Cancelled, EmgError
 from emgcli.io.codec.cells import BREAK_MARK, Cell, to_line
 from emgcli.io.codec.zipio import Write
 from emgcli.io.destination import Destination, explained, replacing, write_all
+from emgcli.io.losses import telling_csv_losses, telling_edf_losses
 from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.native.finished import FinishedWriter, reread_finished
 from emgcli.io.native.model_file import ModelFile
 from emgcli.io.native.piped import PipedWriter
 from emgcli.io.suffixes import EXPORTED, TABLES, check_suffix
 from emgcli.stream.segments import aligned
-from emgcli.stream.types import Kind, Stream
+from emgcli.stream.types import Block, Kind, Stream
 
 
 def takes_csv(destination: Destination, kind: Kind, *, csv: bool) -> bool:
@@ -42,6 +43,8 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
     stream = stream if as_it_comes else aligned(stream)
     # Wait for the first rows, so that a command that fails at once leaves nothing behind.
     stream = replace(stream, blocks=chain(list(islice(stream.blocks, 1)), stream.blocks))
+    if as_csv or destination.suffix == ".edf":
+        stream = telling_csv_losses(stream) if as_csv else telling_edf_losses(stream)
     if exported:
         with destination.opened() as write:
             importlib.import_module(f"emgcli.io.readers.{EXPORTED[destination.suffix]}").write(stream, write)
@@ -67,12 +70,45 @@ def write_model(model: ModelFile, path: str | None = None, *, csv: bool = False)
         (model.write_csv if csv or destination.suffix in TABLES else model.write_npz)(write)
 
 
-def write_table(path: str | None, rows: Iterable[Sequence[Cell]]) -> None:
-    """Rows of CSV that are written as they become known."""
+def write_table(path: str | None, rows: Iterable[Sequence[Cell]], *, live: bool = False) -> None:
+    """A heading and rows of CSV, written as they become known. `live` rows are kept even if their source fails."""
     check_suffix(path, "a table", *TABLES)
-    with _table_at(Destination(path)) as write:
-        for row in rows:
-            write(to_line(row).encode(errors="backslashreplace"))
+    destination = Destination(path)
+    lines = (to_line(row).encode(errors="backslashreplace") for row in rows)
+    # As with a stream, a command that fails before its first row leaves nothing behind.
+    first = b"".join(islice(lines, 2))
+    if live and destination.is_file:
+        from emgcli.io.journal import save_live_table
+
+        return save_live_table(chain([first], lines), destination)
+    with _table_at(destination) as write:
+        for line in chain([first], lines):
+            write(line)
+
+
+def write_table_of(stream: Stream, table: Callable[[Stream], Iterable[Sequence[Cell]]], path: str | None) -> None:
+    """If a live source fails, the table is completed from the rows that did arrive, and then the failure is raised."""
+    failures: list[BrokenStreamError] = []
+
+    def blocks() -> Iterator[Block]:
+        try:
+            yield from stream.blocks
+        except BrokenStreamError as failure:
+            if not stream.header.live:
+                raise
+            failures.append(failure)
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        try:
+            yield from table(Stream(stream.header, blocks()))
+        except EmgError:
+            # After a failure, the table's own complaint is only that the input was too short.
+            if not failures:
+                raise
+        if failures:
+            raise failures[0]
+
+    write_table(path, rows(), live=stream.header.live)
 
 
 def _write_piped(stream: Stream, destination: Destination) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.segments.detector import Detector
-from emgcli.stream.events import EventQueue, missing_event
-from emgcli.stream.gaps import is_filled
+from emgcli.stream.events import missing_event
 from emgcli.stream.segments import DOUBLED, relative_lengths
-from emgcli.stream.types import Block, Event, Recording
+from emgcli.stream.timeline import Cursor, Event
+from emgcli.stream.types import Block, Recording
 
 _OFF_THE_END = "left out {events} whose window extends outside the recording (at {times})"
 _OVERLAP = "left out {events} whose window overlaps the one before (at {times}); a shorter --around keeps more"
@@ -28,7 +28,7 @@ class EventDetector(Detector):
         super().__init__()
         self._fs, self._event, self._until = fs, event, until or event
         self._window = around and [round(seconds * fs) for seconds in around]
-        self._queue: EventQueue | None = None
+        self._cursor: Cursor | None = None
         self._samples = 0
         self._seen: set[str] = set()
         # The samples at which segments begin whose end has not come yet.
@@ -38,15 +38,15 @@ class EventDetector(Detector):
         self._problems: dict[str, list[int]] = {}
 
     def push(self, block: Block) -> None:
-        self._queue = self._queue or EventQueue(block.recording.events)
+        self._cursor = self._cursor or Cursor(block.recording.timeline)
         self._samples += len(block)
-        self._take(self._queue.until((self._samples - 1) / self._fs))
+        self._take(self._cursor.events((self._samples - 1) / self._fs))
         # An event that is still to come may be nearest to the last sample.
         earliest = self._samples - 1 + (min(self._window[0], 0) if self._window else 0)
         self.log.settled = max(min([earliest, *self._starts]), 0)
 
     def finish(self, samples: int) -> None:
-        self._take(self._queue.until() if self._queue else [])
+        self._take(self._cursor.events() if self._cursor else [])
         while self._window and self._starts:
             self._note(_OFF_THE_END, self._starts.popleft() - self._window[0])
 
@@ -99,7 +99,7 @@ class EventDetector(Detector):
             return
         starts, ends = np.reshape(self.log.edges, (-1, 2)).T
         ratios = relative_lengths((ends - starts).tolist())
-        gaps = sorted(gap.sample for gap in recording.gaps if not is_filled(gap))
+        gaps = [gap.sample for gap in recording.gaps if not gap.is_filled]
         has_gap = np.asarray(np.searchsorted(gaps, ends) > np.searchsorted(gaps, starts, "right"))
         checks = {_LONG: ratios > DOUBLED, _SHORT: ratios < 0.5, _GAP: has_gap}
         self._problems |= {problem: starts[found].tolist() for problem, found in checks.items() if found.any()}

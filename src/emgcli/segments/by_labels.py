@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from emgcli.segments.detector import Detector
-from emgcli.stream.events import LABEL_BOUNDARY, EventQueue
+from emgcli.stream.events import LABEL_BOUNDARY
 from emgcli.stream.labels import label_runs
+from emgcli.stream.timeline import Cursor
 from emgcli.stream.types import Block
 
 # In samples.
@@ -17,12 +18,12 @@ class LabelDetector(Detector):
         super().__init__()
         self._no_gesture = {"", *rest}
         self._fs, self._label = fs, ""
-        self._events: EventQueue | None = None
+        self._cursor: Cursor | None = None
 
     def push(self, block: Block) -> None:
-        self._events = self._events or EventQueue(block.recording.events)
+        self._cursor = self._cursor or Cursor(block.recording.timeline)
         # Like a change of label, a boundary falls on the first sample that is not before it.
-        due = self._events.until((self.log.settled + len(block) - 1 + _ROUNDING) / self._fs)
+        due = self._cursor.events((self.log.settled + len(block) - 1 + _ROUNDING) / self._fs)
         places = (each.time * self._fs - self.log.settled for each in due if each.name == LABEL_BOUNDARY)
         boundaries = {min(max(math.ceil(place - _ROUNDING), 0), len(block) - 1) for place in places}
         for start in sorted({*boundaries, *(start for start, _ in label_runs(block))}):

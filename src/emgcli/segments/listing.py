@@ -11,7 +11,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.stream.events import missing_event
 from emgcli.stream.labels import LabelRuns
-from emgcli.stream.segments import aligned
+from emgcli.stream.segments import Edge, aligned
 from emgcli.stream.types import Floats, Recording, Stream, runs
 
 
@@ -24,8 +24,8 @@ class Segment:
     label: str
     # Within its recording, from 1.
     number: int = 0
-    # It has the recording's first or last sample.
-    at_edge: bool = False
+    # Those of its recording that it touches.
+    edges: tuple[Edge, ...] = ()
 
     @property
     def length(self) -> int:
@@ -48,14 +48,14 @@ def segments_with_samples(signal: Stream, *, hold: bool = True) -> Iterator[tupl
             for row, end in runs(numbers):
                 if numbers[row] != number:
                     if number:
-                        yield labelled(recording, labels, start, position + row, number, not start), pieces
+                        yield labelled(recording, labels, start, position + row, number), pieces
                     number, start, pieces = int(numbers[row]), position + row, []
                 if number and hold:
                     pieces.append(block.data[row:end])
             position += len(block)
             labels.forget_before(start if number else position)
         if number:
-            yield labelled(recording, labels, start, position, number, True), pieces
+            yield labelled(recording, labels, start, position, number, at_end=True), pieces
 
 
 def as_rows(
@@ -90,7 +90,10 @@ def as_rows(
 
 
 def labelled(
-    recording: Recording, labels: LabelRuns, start: int, end: int, number: int = 0, at_edge: bool = False
+    recording: Recording, labels: LabelRuns, start: int, end: int, number: int = 0, *, at_end: bool = False
 ) -> Segment:
     names, _ = labels.majority(np.array([start]), np.array([end]))
-    return Segment(recording, start, end, names[0].item(), number, at_edge)
+    edges: list[Edge] = [] if start else ["start"]
+    if at_end:
+        edges.append("end")
+    return Segment(recording, start, end, names[0].item(), number, tuple(edges))

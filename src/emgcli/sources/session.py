@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +16,9 @@ from emgcli.sources.backlog import SLOW_CONSUMER, Backlog
 from emgcli.sources.settings import Settings
 from emgcli.sources.source import Arrival, Source
 from emgcli.sources.timing import Pause, PauseWatch
-from emgcli.stream.events import EventQueue
 from emgcli.stream.losses import Loss
-from emgcli.stream.types import Block, Gap, Recording, Stream
+from emgcli.stream.timeline import Cursor, Gap, Mark, Timeline
+from emgcli.stream.types import Block, Recording, Stream
 
 _RATE_TOLERANCE = 0.05
 _SECONDS_TO_JUDGE_RATE = 3.0
@@ -168,17 +168,19 @@ class Session:
     def _deliver(self, arrivals: Iterator[Arrival]) -> Iterator[Block]:
         recording: Recording | None = None
         recordings = rows = 0
+        # A replayed file brings a timeline along, of which only the part that is reached counts.
+        stored, timeline, rate = Cursor(Timeline()), Timeline(), self._device.header.rate
         try:
             for arrival in arrivals:
                 if isinstance(arrival, Block):
                     if arrival.recording is not recording:
+                        self._add_marks(timeline, stored.until(rows, rate))
                         recording, recordings, rows = arrival.recording, recordings + 1, 0
                         self._begin(recording, recordings)
-                        # Of a replayed file's events, only those that the recording reaches.
-                        coming = EventQueue(recording.events)
-                        events = recording.events = []
+                        stored = Cursor(recording.timeline)
+                        timeline = recording.timeline = Timeline()
                     rows += len(arrival)
-                    events += coming.until(rows / self._device.header.rate)
+                    self._add_marks(timeline, stored.until(rows - 1, rate))
                     self.samples += len(arrival)
                     offered = time.monotonic()
                     yield arrival
@@ -189,9 +191,12 @@ class Session:
                 elif isinstance(arrival, str):
                     messages.warn(arrival)
                 elif recording:
-                    self._losses.add(arrival)
-                    if self._losses.gaps <= _MOST_GAPS:
-                        recording.gaps.append(Gap(max(rows - arrival.samples_ago, 0), arrival.missing, arrival.reason))
+                    gap = Gap(max(rows - arrival.samples_ago, 0), arrival.missing, arrival.reason)
+                    self._add_marks(timeline, [gap])
+            if self.samples == self._limit:
+                self._add_marks(timeline, stored.events(rows / rate))
+            else:
+                self._add_marks(timeline, stored.until(rows, rate))
         finally:
             # A simulation or a replay must give the same bytes each time, so it gets nothing from the clock.
             if recording and not self._device.can_wait:
@@ -204,8 +209,10 @@ class Session:
         recording.tags |= self._settings.all_tags
         if name := self._settings.name:
             recording.name = name if number == 1 else f"{name}#{number}"
-        # A replayed file brings its gaps along.
-        if self._limit is not None:
-            recording.gaps[:] = [gap for gap in recording.gaps if gap.sample < self._limit - self.samples]
-        for gap in recording.gaps:
-            self._losses.add(Loss(gap.missing, gap.reason))
+
+    def _add_marks(self, timeline: Timeline, marks: Iterable[Mark]) -> None:
+        for mark in marks:
+            if isinstance(mark, Gap):
+                self._losses.add(Loss(mark.missing, mark.reason))
+            if not isinstance(mark, Gap) or self._losses.gaps <= _MOST_GAPS:
+                timeline.add([mark])

@@ -1,18 +1,21 @@
 """Keeping part of each recording: a stretch of time, or the rows with certain labels."""
 
-from collections import deque
+import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.stream.events import EventQueue
+from emgcli.stream.segments import Edge, cut_note, is_cut_off
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Bools, Event, Header, Ints, Recording, Stream, natural_order, run_values, runs
+from emgcli.stream.timeline import Cursor, Event, Gap, Timeline
+from emgcli.stream.types import Block, Bools, Header, Recording, Stream, natural_order, run_values, runs
 from emgcli.times import Time
+
+# Takes a block and the number of its first row.
+Wanted = Callable[[Block, int], Bools]
 
 
 def crop(stream: Stream, start: Time | None, end: Time | None, name: str = "the input") -> Stream:
@@ -33,7 +36,10 @@ def crop(stream: Stream, start: Time | None, end: Time | None, name: str = "the 
         return (rows >= first_sample) & (rows < end_sample)
 
     def new_keeper(recording: Recording) -> _Keeper:
-        keepers.append(_Keeper(recording, header, wanted, split=False))
+        if not is_signal:
+            keepers.append(_RowKeeper(recording, wanted))
+        else:
+            keepers.append(_SampleKeeper(recording, header, wanted, split=False))
         return keepers[-1]
 
     def blocks() -> Iterator[Block]:
@@ -60,8 +66,10 @@ def keep_labels(stream: Stream, labels: Collection[str]) -> Stream:
         found.update(names)
         return np.repeat([name in labels for name in names], lengths)
 
+    def new_keeper(recording: Recording) -> _Keeper:
+        return _SampleKeeper(recording, header, wanted, split=True) if is_signal else _RowKeeper(recording, wanted)
+
     def blocks() -> Iterator[Block]:
-        new_keeper = partial(_Keeper, header=header, wanted=wanted, split=is_signal)
         yield from per_recording(stream.blocks, new_keeper, holds_samples=True)
         names = natural_order(found - {""})
         known = f"the labels are {messages.listed(names, 20)}" if names else "there are none"
@@ -74,85 +82,137 @@ def keep_labels(stream: Stream, labels: Collection[str]) -> Stream:
     return Stream(replace(header, several=header.several or is_signal), blocks())
 
 
-class _Keeper:
-    """Passes on the wanted rows of one recording, with its gaps, events and segments moved to match."""
+class _RowKeeper:
+    """Rows of features or predictions keep their times, and so their recording with all its events and gaps."""
 
-    def __init__(
-        self, recording: Recording, header: Header, wanted: Callable[[Block, int], Bools], split: bool
-    ) -> None:
-        """`wanted` takes a block and the number of its first row."""
+    def __init__(self, recording: Recording, wanted: Wanted) -> None:
         self.rows = self.parts = 0
-        self._source, self._wanted = recording, wanted
-        self._is_signal = header.kind == "signal"
-        self._split, self._header = split, header
-        # Those of the source, those among them that may yet fall into a part, and those of the part.
-        self._queue = EventQueue(recording.events)
-        self._coming: deque[Event] = deque()
-        self._events: list[Event] = []
+        self._wanted = wanted
+
+    def push(self, block: Block) -> Iterator[Block]:
+        wanted = self._wanted(block, self.rows)
+        self.rows += len(block)
+        if wanted.any():
+            self.parts = 1
+            yield block[wanted]
+
+    def finish(self) -> list[Block]:
+        return []
+
+
+class _SampleKeeper:
+    """Passes on the wanted samples of one recording, with its timeline and segments moved to match."""
+
+    def __init__(self, recording: Recording, header: Header, wanted: Wanted, *, split: bool) -> None:
+        """With `split`, each unbroken run of wanted samples becomes a recording: a part."""
+        self.rows = self.parts = 0
+        self._source, self._header, self._wanted, self._split = recording, header, wanted, split
+        self._cursor = Cursor(recording.timeline)
+        # The part that is open, and the latest one even if it has ended.
         self._part: Recording | None = None
+        self._latest: Recording | None = None
+        self._timeline = Timeline()
         # The rows of the source that the part covers, and how many of its segments came before.
         self._start = self._end = 0
         self._segments_before: int | None = None
-        # A cycle that is cut short would pass for a whole one.
-        cuts = [step.stored() for step in header.history if step.name == "segment"]
-        self._has_cycles = self._is_signal and bool(cuts) and cuts[-1].get("method") == "events"
+        # The segment of the row before, and the latest filled gap, which may reach into the next part.
         self._last_segment = 0
+        self._last_fill: list[Gap] = []
+        cuts = [step.stored() for step in header.history if step.name == "segment"]
+        self._has_cycles = bool(cuts) and cuts[-1].get("method") == "events"
 
     def push(self, block: Block) -> Iterator[Block]:
         wanted = self._wanted(block, self.rows)
         for start, end in runs(wanted):
-            if self._has_cycles and block.segments is not None:
-                self._check_cut(block.segments[start:end], self.rows + start, bool(wanted[start]))
-            if not wanted[start]:
-                continue
-            if self._part is None or (self._split and self.rows + start != self._end):
-                self._begin(self.rows + start)
-            assert self._part
-            self._end = self.rows + end
-            piece = replace(block[start:end], recording=self._part)
-            if self._is_signal and piece.segments is not None and piece.segments.any():
-                if self._segments_before is None:
-                    self._segments_before = int(piece.segments[piece.segments > 0][0]) - 1
-                piece.segments = np.maximum(piece.segments - self._segments_before, 0)
-            self._pass_events(self._end)
-            yield piece
+            piece, row = block[start:end], self.rows + start
+            first, last = (0, 0) if piece.segments is None else piece.segments[[0, -1]].tolist()
+            in_segment = first == self._last_segment != 0
+            if wanted[start] and self._part is None:
+                self._begin(row)
+                if first:
+                    self._note_edge("start", row, in_segment if row else None)
+            elif self._part and not wanted[start]:
+                if self._last_segment:
+                    self._note_edge("end", row, in_segment)
+                self._close()
+            self._last_segment = last
+            if wanted[start]:
+                self._end = self.rows + end
+                self._pass_marks(self._end - 1)
+                yield self._renumbered(piece)
         self.rows += len(block)
 
     def finish(self) -> list[Block]:
         if self._part:
-            # An event at the very end of the source may close its last cycle.
-            self._pass_events(self._end + (self._end == self.rows and not self._split))
-            self._part.notes |= self._source.notes if not (self._is_signal and self._start) else {}
-            self._part.gaps += [
-                replace(gap, sample=gap.sample - self._start) if self._is_signal else gap
-                for gap in self._source.gaps
-                if self._start < gap.sample < self._end or not self._is_signal
-            ]
+            if self._last_segment:
+                self._note_edge("end", self.rows, None)
+            self._pass_gaps(self._cursor.gaps(self._end))
+        if self._latest and (self._part or not self._split):
+            self._complete(self._latest)
+            if not self._split:
+                # An event at the very end may close the last cycle.
+                self._pass_events(self._end)
         return []
 
-    def _check_cut(self, segments: Ints, row: int, wanted: bool) -> None:
-        if segments[0] == self._last_segment != 0 and wanted != (self._end == row):
+    def _begin(self, row: int) -> None:
+        self.parts += 1
+        self._part = self._latest = self._source.successor()
+        self._part.name += f"#{self.parts}" if self._split else ""
+        self._part.start_time += row / self._header.rate
+        self._start, self._segments_before, self._timeline = row, None, self._part.timeline
+        self._pass_gaps(self._last_fill)
+
+    def _close(self) -> None:
+        assert self._part
+        self._complete(self._part)
+        self._part = None
+
+    def _complete(self, part: Recording) -> None:
+        """Add what the source has told since the part's last block."""
+        self._pass_marks(self._end - 1)
+        if not self._start:
+            part.notes |= self._source.notes | part.notes
+
+    def _note_edge(self, edge: Edge, row: int, cut: bool | None) -> None:
+        """`cut` is None where this is the source's own edge."""
+        assert self._part
+        self._part.notes[cut_note(edge)] = is_cut_off(self._header, self._source, edge) if cut is None else cut
+        if cut and self._has_cycles:
             messages.warn(
                 f"{self._source.name}: the cut at {row / self._header.rate:g} s leaves only part of a cycle; "
                 "use `emg segment` after `emg convert`"
             )
-        self._last_segment = int(segments[-1])
 
-    def _begin(self, row: int) -> None:
-        self.finish()
-        self.parts += 1
-        name = f"{self._source.name}#{self.parts}" if self._split else self._source.name
-        self._part = Recording(name, dict(self._source.tags))
-        self._part.start_time = self._source.start_time + (row / self._header.rate if self._is_signal else 0)
-        self._start, self._segments_before, self._events = row, None, self._part.events
+    def _renumbered(self, piece: Block) -> Block:
+        assert self._part
+        piece.recording = self._part
+        if piece.segments is not None and piece.segments.any():
+            if self._segments_before is None:
+                self._segments_before = int(piece.segments[piece.segments > 0][0]) - 1
+            piece.segments = np.maximum(piece.segments - self._segments_before, 0)
+        return piece
 
-    def _pass_events(self, end: int) -> None:
-        """Those before this row of the source. Rows of features keep their times, and so all their events."""
-        if not self._is_signal:
-            self._events += self._queue.until()
-            return
-        self._coming += self._queue.until()
+    def _pass_marks(self, sample: int) -> None:
+        """Up to this sample of the source."""
+        self._pass_events(sample)
+        self._pass_gaps(self._cursor.gaps(sample))
+
+    def _pass_events(self, sample: int) -> None:
+        """Those whose nearest sample is this one, or an earlier one of the part."""
         rate = self._header.rate
-        while self._coming and self._coming[0].sample(rate) < end:
-            if (event := self._coming.popleft()).sample(rate) >= self._start:
-                self._events.append(Event(max(event.time - self._start / rate, 0.0), event.name))
+        for event in self._cursor.events(math.nextafter((sample + 0.499999) / rate, 0)):
+            if event.sample(rate) >= self._start:
+                self._timeline.add([Event(max(event.time - self._start / rate, 0.0), event.name)])
+
+    def _pass_gaps(self, gaps: list[Gap]) -> None:
+        for gap in gaps:
+            place = gap.sample - self._start
+            if gap.is_filled:
+                self._last_fill = [gap]
+            if place > 0 or (place == 0 and (gap.is_filled or not self._start)):
+                self._timeline.add([replace(gap, sample=place)])
+            elif gap.is_filled and (left := (gap.missing or 0) + place) > 0:
+                self._timeline.add([Gap(0, left, gap.reason)])
+
+
+_Keeper = _RowKeeper | _SampleKeeper

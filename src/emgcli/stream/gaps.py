@@ -7,36 +7,15 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
-from emgcli.stream.events import EventQueue
 from emgcli.stream.stages import per_recording
-from emgcli.stream.types import Block, Event, Gap, Recording, Stream, rows_per_block
+from emgcli.stream.timeline import Cursor, Gap, shifted
+from emgcli.stream.types import Block, Recording, Stream, rows_per_block
 
 # The reasons that a reader gives for what --skip-bad drops.
 DROPPED = ("bad rows", "not a number", "damaged block")
-_FILLED = ", filled"
 # A gap that would stretch a recording further than this comes from a wrong value.
 _MOST_STRETCH = 100
 _SHORT_GAP_SECONDS = 60
-
-
-def as_filled(gap: Gap, sample: int) -> Gap:
-    """The note of a gap whose made-up samples now begin at `sample`."""
-    return gap if is_filled(gap) else Gap(sample, gap.missing, gap.reason + _FILLED)
-
-
-def is_filled(gap: Gap) -> bool:
-    return gap.reason.endswith(_FILLED)
-
-
-def spoils(recording: Recording, start: int, end: int) -> bool:
-    """Whether over 1% of these samples' time is missing or made up, or an unknown amount is."""
-    missing = 0
-    for gap in recording.gaps:
-        if is_filled(gap):
-            missing += max(min(gap.sample + (gap.missing or 0), end) - max(gap.sample, start), 0)
-        elif start < gap.sample < end:
-            missing += end - start if gap.missing is None else gap.missing
-    return 100 * missing > end - start
 
 
 def fill_gaps(stream: Stream, name: str) -> Stream:
@@ -70,21 +49,20 @@ def warn_of_dropped_time(stream: Stream, name: str) -> Stream:
 
 class _Filler:
     def __init__(self, recording: Recording, rate: float, name: str) -> None:
-        self._source, self._rate, self._name = recording, rate, name
-        self._recording = Recording(recording.name, dict(recording.tags), start_time=recording.start_time)
-        self._queue, self._events = EventQueue(recording.events), self._recording.events
+        self._rate, self._name = rate, name
+        self._cursor = Cursor(recording.timeline)
+        self._recording = recording.successor()
+        self._recording.notes = recording.notes
+        self._timeline = self._recording.timeline
         self._last: Block | None = None
-        # Counted in the source: its rows and gaps so far. Then the samples added, and the gaps left open.
-        self._rows = self._gaps_seen = self._added = self._open = 0
-        self._coming: list[Gap] = []
+        # The rows of the source so far, the samples added to them, and the gaps left open.
+        self._rows = self._added = self._open = 0
 
     def push(self, block: Block) -> Iterator[Block]:
-        self._take_new_gaps()
         block, start = replace(block, recording=self._recording), 0
-        while self._coming and self._coming[-1].sample < self._rows + len(block):
-            gap = self._coming.pop()
+        for gap in self._cursor.gaps(self._rows + len(block) - 1):
             row = gap.sample - self._rows
-            if row < start or gap.missing is None or is_filled(gap):
+            if row < start or gap.missing is None or gap.is_filled:
                 self._pass_over(gap)
                 continue
             self._pass_events(gap.sample - 1)
@@ -98,38 +76,31 @@ class _Filler:
         self._rows, self._last = self._rows + len(block), block[-1:]
 
     def finish(self) -> list[Block]:
-        self._take_new_gaps()
-        for gap in reversed(self._coming):
+        for gap in self._cursor.gaps():
             self._pass_over(gap)
         self._pass_events(1 << 62)
-        self._recording.notes |= self._source.notes
         if self._open:
             messages.warn(
                 f"{self._name}: {messages.counted(self._open, 'gap')} stayed open (not filled), because the length "
-                "is unknown or was reported only at the end of a pipe; later times are too early"
+                "is unknown or a live source reported it late; later times are too early"
             )
         return []
 
     def _pass_events(self, sample: int, stretch: int = 0) -> None:
         """Up to this sample of the source. Those just before it spread over the `stretch` that is added there."""
-        for event in self._queue.until(sample / self._rate):
+        for event in self._cursor.events(sample / self._rate):
             added = self._added + stretch * (event.time * self._rate - (sample - 1))
-            self._events.append(Event(event.time + added / self._rate, event.name))
-
-    def _take_new_gaps(self) -> None:
-        if new := self._source.gaps[self._gaps_seen :]:
-            self._gaps_seen += len(new)
-            self._coming = sorted([*self._coming, *new], key=lambda gap: gap.sample, reverse=True)
+            self._timeline.add([shifted(event, added, self._rate)])
 
     def _pass_over(self, gap: Gap) -> None:
-        self._open += not is_filled(gap) and (gap.missing is None or gap.sample < self._rows)
-        self._recording.gaps.append(replace(gap, sample=gap.sample + self._added))
+        self._open += not gap.is_filled and (gap.missing is None or gap.sample < self._rows)
+        self._timeline.add([shifted(gap, self._added, self._rate)])
 
     def _line(self, gap: Gap, after: Block) -> Iterator[Block]:
         count, before = gap.missing or 0, self._last or after
         if self._added + count > max(_MOST_STRETCH * gap.sample, _SHORT_GAP_SECONDS * self._rate):
             raise EmgError(f"{self._name}: a gap of {count / self._rate:g} s is too long to fill; cut the file there")
-        self._recording.gaps.append(as_filled(gap, gap.sample + self._added))
+        self._timeline.add([gap.filled_at(gap.sample + self._added)])
         self._added += count
         size = rows_per_block(after.data.shape[1])
         for first in range(0, count, size):

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import IO
+from typing import IO, Literal
 
 import numpy as np
 
@@ -21,6 +21,9 @@ DOUBLED = 1.7
 # Samples x channels that may wait in memory. Those after a recording's last event wait until its end.
 _MOST_HELD = 1 << 20
 
+Edge = Literal["start", "end"]
+EDGES: tuple[Edge, ...] = ("start", "end")
+
 
 def aligned(stream: Stream) -> Stream:
     """The same stream, with any `Recording.segment_log` moved into `Block.segments`."""
@@ -29,17 +32,27 @@ def aligned(stream: Stream) -> Stream:
     return Stream(stream.header, per_recording(stream.blocks, _Aligner, holds_samples=True))
 
 
-def may_be_cut_off(header: Header) -> bool:
-    """Whether a segment that touches its recording's start or end is likely to be only a part.
+def is_cut_off(header: Header, recording: Recording, edge: Edge) -> bool:
+    """Whether a segment that touches this edge of its recording is only a part.
 
-    A burst is. A segment from labels or events may well end there, unless the signal was cropped afterwards.
+    A burst is. A segment from labels or events may well end there. A later crop notes what it did to each edge.
     """
+    noted = recording.notes.get(cut_note(edge))
     for step in reversed(header.history):
         if isinstance(step, SignalStep) and step.name == "segment":
             return not step.needs_labels
-        if step.name == "convert" and step.stored().keys() & {"from", "to"}:
-            return any(each.name == "segment" for each in header.history)
+        if step.name == "convert" and (crops := step.stored().keys() & {"from", "to", "keep_labels"}):
+            if noted is not None:
+                return bool(noted)
+            # Release 1.2 and earlier made no note.
+            if crops != {"keep_labels"}:
+                return any(each.name == "segment" for each in header.history)
     return False
+
+
+def cut_note(edge: Edge) -> str:
+    """The key in a recording's notes. That of the start is there from the first block on."""
+    return f"{edge}_cuts_segment"
 
 
 def relative_lengths(lengths: Sequence[int]) -> Floats:

@@ -13,6 +13,9 @@ import numpy as np
 from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.stream.steps import Form, Step
+from emgcli.stream.timeline import Event as Event
+from emgcli.stream.timeline import Gap as Gap
+from emgcli.stream.timeline import Timeline
 
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 Ints = np.ndarray[Any, np.dtype[np.int64]]
@@ -31,28 +34,6 @@ PREDICTED_PREFIX = "predicted_"
 BLOCK_VALUES = 1 << 16
 
 
-@dataclass(frozen=True)
-class Gap:
-    """Samples are missing just before `sample`; `missing` is how many, where that is known."""
-
-    sample: int
-    missing: int | None
-    reason: str
-
-
-@dataclass(frozen=True, order=True)
-class Event:
-    """A named instant, such as a foot strike."""
-
-    # Seconds from the recording's start. It may lie between two samples.
-    time: float
-    name: str
-
-    def sample(self, fs: float) -> int:
-        """The nearest one. Of two equally near it is the later, however the time was rounded."""
-        return math.floor(self.time * fs + 0.500001)
-
-
 @dataclass
 class SegmentLog:
     """What a detector has decided so far. It knows of a segment only after the first samples have gone by."""
@@ -63,25 +44,43 @@ class SegmentLog:
     settled: int = 0
 
 
-@dataclass(eq=False)
 class Recording:
     """Blocks belong together when they share this object.
 
-    A source may add `gaps` and `notes` (JSON values) until it starts its next recording or ends.
-
-    `events` is in order of time, and only grows. When a block arrives, it has every event up to the time of that
-    block's last row, and perhaps later ones. It is complete once the recording has ended.
+    A source may add to `timeline` and to `notes` (JSON values) until it starts its next recording or ends.
     """
 
-    name: str
-    tags: dict[str, str] = field(default_factory=dict)
-    gaps: list[Gap] = field(default_factory=list)
-    notes: dict[str, Any] = field(default_factory=dict)
-    # Segments that run behind the samples, until `segments.aligned` puts them into the blocks.
-    segment_log: SegmentLog | None = None
-    events: list[Event] = field(default_factory=list)
-    # What the clock of the original file showed at the first sample, in seconds. No other time counts from it.
-    start_time: float = 0.0
+    def __init__(
+        self,
+        name: str,
+        tags: dict[str, str] | None = None,
+        gaps: Iterable[Gap] = (),
+        notes: dict[str, Any] | None = None,
+        *,
+        events: Iterable[Event] = (),
+        segment_log: SegmentLog | None = None,
+        start_time: float = 0.0,
+    ) -> None:
+        self.name = name
+        self.tags = {} if tags is None else tags
+        self.timeline = Timeline([*events, *gaps])
+        self.notes = {} if notes is None else notes
+        # Segments that run behind the samples, until `segments.aligned` puts them into the blocks.
+        self.segment_log = segment_log
+        # What the clock of the original file showed at the first sample, in seconds. No other time counts from it.
+        self.start_time = start_time
+
+    @property
+    def events(self) -> Sequence[Event]:
+        return self.timeline.events
+
+    @property
+    def gaps(self) -> Sequence[Gap]:
+        return self.timeline.gaps
+
+    def successor(self) -> "Recording":
+        """For a stage that moves the samples. The stage must hand on the timeline, and the notes that still hold."""
+        return Recording(self.name, dict(self.tags), start_time=self.start_time)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from emgcli.errors import EmgError
 from emgcli.io.table.types import Span
-from emgcli.stream.gaps import as_filled
-from emgcli.stream.types import Block, Floats, Gap, Recording, concatenate, rows_per_block
+from emgcli.stream.timeline import Cursor, Timeline
+from emgcli.stream.types import Block, Floats, Recording, concatenate, rows_per_block
 
 # A time column that would stretch a recording further than this has a wrong value in it.
 _MOST_STRETCH = 100
@@ -29,10 +29,9 @@ def regrid(blocks: Iterator[Block], spans: dict[Recording, Span], step: float, n
 
 
 def _on_grid(blocks: Iterator[Block], recording: Recording, origin: float, step: float) -> Iterator[Block]:
-    gaps = sorted(recording.gaps, key=lambda gap: gap.sample, reverse=True)
-    # They come back once their new places are known.
-    recording.gaps.clear()
-    moved: list[Gap] = []
+    # The events come later, and are placed by the grid's times.
+    cursor = Cursor(recording.timeline)
+    timeline = recording.timeline = Timeline()
     last: list[Block] = []
     rows = done = 0
     for block in blocks:
@@ -41,9 +40,9 @@ def _on_grid(blocks: Iterator[Block], recording: Recording, origin: float, step:
         times = np.maximum.accumulate(joined.times)
         places = (times - origin) / step
         first_row, rows = rows - len(last), rows + len(block)
-        while gaps and gaps[-1].sample <= rows:
-            gap = gaps.pop()
-            moved.append(as_filled(gap, math.floor(places[max(gap.sample - 1 - first_row, 0)] + 1e-6) + 1))
+        for gap in cursor.gaps(rows - 1):
+            place = math.floor(places[max(gap.sample - 1 - first_row, 0)] + 1e-6) + 1
+            timeline.add([gap.filled_at(place)])
         end, size = math.floor(places[-1]) + 1, rows_per_block(block.data.shape[1])
         for start in range(done, end, size):
             yield _sampled(joined, places, np.arange(start, min(start + size, end), dtype=float), origin, step)
@@ -52,7 +51,7 @@ def _on_grid(blocks: Iterator[Block], recording: Recording, origin: float, step:
     # Rounding may have put the last sample a hair before its point of the grid.
     if places[-1] + 0.01 >= done:
         yield last[0]
-    recording.gaps[:] = moved
+    timeline.add(gap.filled_at(done) for gap in cursor.gaps())
 
 
 def _sampled(block: Block, places: Floats, grid: Floats, origin: float, step: float) -> Block:

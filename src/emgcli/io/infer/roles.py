@@ -51,6 +51,7 @@ class RoleFinder:
         if roles.time is None and clocks:
             self._choose_clock(clocks)
         self._check_rates()
+        self._tell_numbered(options)
         if not self._chosen:
             self._tell_left_out()
             self._tell_doubts()
@@ -228,6 +229,20 @@ class RoleFinder:
     def _is_called_emg(self, index: int) -> bool:
         column = self._columns[index]
         return column.is_stated_channel or names.is_emg_name(column.name) or names.is_emg_name(column.about)
+
+    def _tell_numbered(self, options: ImportOptions) -> None:
+        """In emg's own CSV the time is column 1, so a number means another channel than in the same signal's NPZ."""
+        if self._columns[0].stated != "sample time":
+            return
+        picks = {
+            "--columns": (options.columns, self._chosen),
+            "--target-column": (options.target_column, [i for i in self.roles.targets if i not in self.event_columns]),
+            "--event-column": (options.event_column, self.event_columns),
+        }
+        for flag, (text, picked) in picks.items():
+            if text and re.search(r"(?:^|,)\s*\d+\s*(?:$|[,-])", text):
+                found = messages.listed([self._names[index] for index in picked])
+                messages.note(f"{self._table.name}: {flag} {text} picks {found}, since the time is column 1 of a CSV")
 
     def _tell_doubts(self) -> None:
         """Of channels whose names say that they are something else."""

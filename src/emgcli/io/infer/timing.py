@@ -17,10 +17,13 @@ from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import SECONDS_PER_UNIT, Column, Reading, Span, Table
 from emgcli.stream.events import with_events
 from emgcli.stream.join import same_rate
-from emgcli.stream.types import Block, Event, Floats, Gap, Recording
+from emgcli.stream.timeline import Event, Gap, Timeline
+from emgcli.stream.types import Block, Floats, Recording
 
 # So many rows give back the rate, where the time is the index over it.
 _EXACT_ROWS = 4
+# No clock that is in use is so coarse that it ticks less often.
+_PLAIN_GAP_SECONDS = 1.5
 _FIELDS = ("data", "labels", "segments", "times", "targets")
 
 
@@ -34,6 +37,8 @@ class Timing:
         self.column = None if roles.time is None else table.columns[roles.time]
         self._unit = options.time_unit or (clock.stated_unit(self.column) if self.column else None)
         self._spans: dict[Recording, Span] = {}
+        self._timelines: dict[Recording, Timeline] = {}
+        self._drops: dict[Recording, list[Gap]] = {}
         # The bad rows that have their gap already.
         self._dropped = 0
         self._exact: float | None = None
@@ -58,14 +63,16 @@ class Timing:
 
     def settle(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """Read as far as the rate needs, and give the blocks from the start again, as samples."""
-        options, timed = self._options, self.column
+        options, timed, live = self._options, self.column, self._table.live
         blocks = self._watched(blocks)
         if timed and timed.stated == "sample time" and not self.rate and not options.time_unit:
             blocks = self._try_exact(blocks)
         # Only the end shows the rate and the gaps of a clock, and how many recordings there are.
         needs_clock = not self.rate or options.fill_gaps or options.label_file or options.event_file
-        if (timed and (needs_clock or self._table.events)) or (self._table.in_blocks and not self._table.live):
+        if (timed and (needs_clock or self._table.events)) or ((timed or self._table.in_blocks) and not live):
             blocks = read_ahead(blocks)
+        elif timed:
+            blocks = self._with_plain_gaps(blocks)
         blocks = self._with_start_times(blocks)
         blocks = map(self._unfolded, blocks) if self._per_row > 1 else blocks
         if isinstance(options.label_file, SampleLabels):
@@ -81,6 +88,31 @@ class Timing:
                 source = Clock(self._seconds, self._spans if timed else None, options.fill_gaps)
                 blocks = file.applied(blocks, self.rate, self.several, source)
         return (replace(block, times=None) for block in blocks)
+
+    def _with_plain_gaps(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """Live text cannot wait for its end. So each gap that needs no statistics is given with its block."""
+        step, size = self._per_row / self.rate, self._per_row
+        shortest = 1.5 * step if self._exact else max(_PLAIN_GAP_SECONDS, 5 * step)
+        for recording, parts in groupby(blocks, key=lambda block: block.recording):
+            timeline, drops = self._timelines[recording], self._drops[recording]
+            row, last, unit, drops_given = 0, np.empty(0), self._unit, 0
+            for block in parts:
+                assert block.times is not None
+                times = np.append(last, block.times)
+                steps = np.diff(times)
+                if unit is None and (steps > 0).any():
+                    unit = clock.likely_unit(times[0], float(np.median(steps[steps > 0])), 1 / step)
+                gaps = {gap.sample: gap for gap in drops[drops_given:]}
+                drops_given += len(gaps)
+                seconds = steps * SECONDS_PER_UNIT[unit or "s"]
+                for at in (seconds > shortest).nonzero()[0].tolist():
+                    sample = (row - len(last) + at + 1) * size
+                    missing = (round(min(seconds[at] / step, 1e12)) - 1) * size
+                    if sample not in gaps or missing > (gaps[sample].missing or 0):
+                        gaps[sample] = Gap(sample, missing, "time gap")
+                timeline.add(gaps[sample] for sample in sorted(gaps))
+                row, last = row + len(block), times[-1:]
+                yield block
 
     def _with_start_times(self, blocks: Iterator[Block]) -> Iterator[Block]:
         recording = None
@@ -118,21 +150,24 @@ class Timing:
         failure = None
         for recording, parts in groupby(blocks, key=lambda block: block.recording):
             rows, times = 0, Spool(memory_bytes=clock.PIECE_BYTES)
-            # Gaps in the time are known only at the end, and must be merged in order with those of bad rows.
-            drops = [] if self.column else recording.gaps
+            timeline = self._timelines[recording] = recording.timeline
+            # With a clock, these wait to be merged with the gaps in the time.
+            drops = self._drops[recording] = []
+            add_drops = drops.extend if self.column else timeline.add
             try:
                 for block in parts:
-                    drops += self._dropped_before(rows)
+                    add_drops(self._dropped_before(rows))
                     rows += len(block)
                     if block.times is not None:
                         times.write(block.times.tobytes())
                     yield block
             except BrokenStreamError as error:
                 failure = error
-            drops += self._dropped_before(rows)
+            add_drops(self._dropped_before(rows))
             self._spans[recording] = span = clock.span_of(times) if self.column else Span()
             if self.column:
-                recording.gaps += self._with_time_gaps(drops, span)
+                given = {gap.sample for gap in timeline.gaps}
+                timeline.add(gap for gap in self._with_time_gaps(drops, span) if gap.sample not in given)
         if self.column:
             self._measure_rate(self.column)
         if failure:

@@ -17,7 +17,7 @@ LATER_COLUMNS = {"event", "awake"}
 
 
 class CsvWriter:
-    def __init__(self, write: Callable[[bytes], None], header: Header) -> None:
+    def __init__(self, write: Callable[[bytes], object], header: Header) -> None:
         self._write = write
         self._header = header
         self._recording: Recording | None = None
@@ -35,10 +35,6 @@ class CsvWriter:
         names += [*header.columns, *self._targets]
         optional = {"label": self._with_label, "segment": self._with_segment, "recording": self._with_recording}
         names += [name for name, present in optional.items() if present]
-        if lookalikes := [name for name in header.columns if name.startswith(TARGET_PREFIX)]:
-            messages.warn(f"in CSV, {messages.listed(lookalikes)} may read back as a target; write NPZ, or rename it")
-        if signal and header.has_events:
-            messages.note("CSV holds no events, so they are left out; .npz, .mat and .edf keep them")
         self._send(to_line([*names, *header.tag_names]))
 
     def write(self, block: Block) -> None:

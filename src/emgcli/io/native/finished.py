@@ -4,6 +4,7 @@
 is cut off still has its labels.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from itertools import chain
@@ -17,10 +18,11 @@ from emgcli.io.codec import npy, zipio
 from emgcli.io.codec.archive import Archive
 from emgcli.io.codec.source import ByteSource, Spool
 from emgcli.io.native import meta
-from emgcli.io.native.piped import after_drops, drop_from_events, events_held_back, sound_times
+from emgcli.io.native.piped import sound_times
 from emgcli.io.table.arrays import missing_as_nan
 from emgcli.stream.segments import segment_numbers
-from emgcli.stream.types import Array, Block, Gap, Header, Ints, Recording, Stream, natural_order, rows_per_block, runs
+from emgcli.stream.timeline import Gap, RowDrops, Timeline
+from emgcli.stream.types import Array, Block, Header, Ints, Recording, Stream, natural_order, rows_per_block, runs
 
 
 class FinishedWriter:
@@ -137,7 +139,7 @@ def read_finished(archive: Archive, fields: meta.Fields, *, skip_bad: bool = Fal
     for gap in fields.objects("gaps"):
         if gap.get("recording", int) >= len(recordings):
             raise fields.damaged("gaps")
-        recordings[gap.get("recording", int)].gaps.append(gap.gap())
+        recordings[gap.get("recording", int)].timeline.add([gap.gap()])
     ends = [entry.get("end", int) for entry in described]
     if ends != sorted(ends):
         raise fields.damaged("recordings")
@@ -157,7 +159,7 @@ def read_finished(archive: Archive, fields: meta.Fields, *, skip_bad: bool = Fal
     if reason := fields.get("incomplete", str, ""):
         messages.warn(f"{name} ended early ({reason})")
     header = replace(header, has_events=any(recording.events for recording in recordings))
-    return events_held_back(Stream(header, _blocks(archive, header, recordings, ends, skip_bad)), skip_bad)
+    return Stream(header, _blocks(archive, header, recordings, ends, skip_bad))
 
 
 def _blocks(
@@ -177,7 +179,11 @@ def _blocks(
 
     row = 0
     for recording, end in zip(recordings, ends, strict=True):
-        first, kept, events = row, 0, recording.events
+        first, kept, drops = row, 0, None
+        # Rows of features have their own times, so there a dropped row moves nothing.
+        if skip_bad and header.kind == "signal":
+            stored, recording.timeline = recording.timeline, Timeline()
+            drops = RowDrops(stored, recording.timeline, header.rate)
         while row < end:
             wanted = min(rows_per_block(len(header.columns)), end - row)
             block = Block(recording, data.take(wanted).astype(np.float64, copy=False))
@@ -199,9 +205,12 @@ def _blocks(
                 block.targets = missing_as_nan(targets.take(count))
                 if len(block.targets) < count:
                     raise EmgError(f"{name}: targets is shorter than its header says; the file is damaged")
-            block, drops = _finite_rows(block, name, row, kept, skip_bad)
-            drop_from_events(events, header, drops)
+            block, gaps = _finite_rows(block, name, row, kept, skip_bad)
             kept += len(block)
+            if drops:
+                for gap in gaps:
+                    drops.drop(gap)
+                drops.reach(kept if row + count < end else math.inf)
             if len(block):
                 yield block
             if count < wanted:
@@ -220,22 +229,14 @@ def _segment_edges(archive: Archive, total: int) -> Ints:
     raise EmgError(f"{archive.name}: segments must be k x 2 row indices, in order and not overlapping")
 
 
-def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool) -> tuple[Block, list[tuple[int, int]]]:
-    """With the place and size of each drop. The block begins at `row` of the file, and `sample` of what is kept."""
-    drops: list[tuple[int, int]] = []
+def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool) -> tuple[Block, list[Gap]]:
+    """With a gap for each drop. The block begins at `row` of the file, and `sample` of what is kept."""
     if np.isfinite(block.data).all():
-        return block, drops
+        return block, []
     good = np.asarray(np.isfinite(block.data).all(axis=1))
     first, dropped = int(np.argmin(good)), int((~good).sum())
     if not skip_bad:
         raise EmgError(f"{name}: row {row + first} is NaN or infinite; `emg convert --skip-bad` drops such rows")
     messages.warn(f"{name}: dropped {messages.counted(dropped, 'row')} of NaN or infinity from row {row + first}")
-    gaps = block.recording.gaps
-    for start, end in runs(good):
-        if not good[start]:
-            place, count = sample + int(good[:start].sum()), end - start
-            gaps[:] = [replace(gap, sample=after_drops(gap.sample, [(place, count)])) for gap in gaps]
-            gaps.append(Gap(place, count, "not a number"))
-            drops.append((place, count))
-    gaps.sort(key=lambda gap: gap.sample)
-    return block[good], drops
+    bad_runs = [(start, end) for start, end in runs(good) if not good[start]]
+    return block[good], [Gap(sample + int(good[:start].sum()), end - start, "not a number") for start, end in bad_runs]

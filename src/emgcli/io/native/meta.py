@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -41,7 +42,7 @@ def present(**fields: Any) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value}
 
 
-def stored_events(events: list[Event]) -> list[dict[str, Any]]:
+def stored_events(events: Iterable[Event]) -> list[dict[str, Any]]:
     return [{"time": event.time, "name": event.name} for event in events]
 
 

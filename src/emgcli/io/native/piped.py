@@ -4,6 +4,7 @@ It is only ever appended to, so it is also the journal that keeps a recording sa
 """
 
 import io
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -16,12 +17,11 @@ from emgcli.io.codec import npy, zipio
 from emgcli.io.codec.archive import Rows
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.native import meta
-from emgcli.stream.events import EventQueue, after_drop, with_events
+from emgcli.stream.segments import cut_note
+from emgcli.stream.timeline import Cursor, Gap, RowDrops, Timeline
 from emgcli.stream.types import (
     Array,
     Block,
-    Event,
-    Gap,
     Header,
     Recording,
     SegmentLog,
@@ -40,8 +40,8 @@ class PipedWriter:
         self._header = header
         self._count = 0
         self._recording = Recording("")
-        self._gaps_sent = self._edges_sent = 0
-        self._events = EventQueue([])
+        self._edges_sent = 0
+        self._cursor = Cursor(self._recording.timeline)
         self._state: dict[str, str | int] = {}
         opening = meta.header_fields(header) | {
             "fs": header.fs,
@@ -79,9 +79,10 @@ class PipedWriter:
         if block.recording is not self._recording:
             marks["closing"] = self._closing()
             marks["recording"] = {"name": block.recording.name, "tags": block.recording.tags}
-            marks["recording"] |= meta.present(start_time=block.recording.start_time)
-            self._recording, self._state, self._events = block.recording, {}, EventQueue(block.recording.events)
-            self._gaps_sent = self._edges_sent = 0
+            early_notes = {key: value for key, value in block.recording.notes.items() if key == cut_note("start")}
+            marks["recording"] |= meta.present(start_time=block.recording.start_time, notes=early_notes)
+            self._recording, self._state, self._edges_sent = block.recording, {}, 0
+            self._cursor = Cursor(block.recording.timeline)
         marks |= self._new_edges() | self._new_events()
         if gaps := self._new_gaps():
             marks["gaps"] = gaps
@@ -98,9 +99,7 @@ class PipedWriter:
         return marks
 
     def _new_gaps(self) -> list[dict[str, Any]]:
-        gaps = self._recording.gaps[self._gaps_sent :]
-        self._gaps_sent += len(gaps)
-        return [asdict(gap) for gap in gaps]
+        return [asdict(gap) for gap in self._cursor.gaps()]
 
     def _new_edges(self) -> dict[str, Any]:
         if (log := self._recording.segment_log) is None:
@@ -109,7 +108,7 @@ class PipedWriter:
         return {"edges": edges, "settled": log.settled}
 
     def _new_events(self) -> dict[str, Any]:
-        return meta.present(events=meta.stored_events(self._events.until()))
+        return meta.present(events=meta.stored_events(self._cursor.events()))
 
     def _closing(self) -> dict[str, Any]:
         return {"gaps": self._new_gaps(), "notes": self._recording.notes} | self._new_edges() | self._new_events()
@@ -129,21 +128,7 @@ def read_piped(source: ByteSource, *, skip_bad: bool = False) -> Stream:
     )
     if header.kind not in ("signal", "features"):
         raise opening.damaged("kind")
-    return events_held_back(Stream(header, _Reader(source, header, skip_bad).blocks(members)), skip_bad)
-
-
-def events_held_back(stream: Stream, skip_bad: bool) -> Stream:
-    """Rows that are dropped move the later events, so those must not be handed on early."""
-    if not (skip_bad and stream.header.kind == "signal"):
-        return stream
-    return Stream(stream.header, with_events(((block, []) for block in stream.blocks), stream.header.rate))
-
-
-def drop_from_events(events: list[Event], header: Header, dropped: list[tuple[int, int]]) -> list[Event]:
-    """As `after_drops`, in place. Rows of features have their own times, so there nothing moves."""
-    for place, count in dropped if header.kind == "signal" else []:
-        events[:] = [after_drop(event, header.rate, place, count) for event in events]
-    return events
+    return Stream(header, _Reader(source, header, skip_bad).blocks(members))
 
 
 def _content_of(member: zipio.Member, source: ByteSource) -> bytes:
@@ -168,7 +153,9 @@ class _Reader:
         # The times and targets of the block whose data comes next.
         self._parts: dict[str, Array] = {}
         self._log: SegmentLog | None = None
-        self._events: list[Event] = []
+        # As the writer sent it. With --skip-bad, `_drops` hands it on to the recording.
+        self._timeline = Timeline()
+        self._drops: RowDrops | None = None
         # Where each damaged block of this recording was, and its rows.
         self._dropped: list[tuple[int, int]] = []
 
@@ -233,13 +220,13 @@ class _Reader:
         rows, rest = divmod(size - len(npy.head("<f8", (1, width))), 8 * width)
         missing = rows if rows > 0 and not rest else None
         messages.warn(f"{self._source.name}: dropped a damaged block at row {self._rows} of {recording.name}")
-        recording.gaps.append(Gap(self._rows, missing, "damaged block"))
+        if self._drops:
+            self._drops.drop(Gap(self._rows, missing, "damaged block"))
         # The writer counted the dropped rows in its edges.
         self._dropped.append((self._rows, missing or 0))
-        drop_from_events(self._events, self._header, self._dropped[-1:])
         if self._log:
-            self._log.edges[:] = [after_drops(edge, self._dropped[-1:]) for edge in self._log.edges]
-            self._log.settled = after_drops(self._log.settled, self._dropped[-1:])
+            self._log.edges[:] = [_after_drops(edge, self._dropped[-1:]) for edge in self._log.edges]
+            self._log.settled = _after_drops(self._log.settled, self._dropped[-1:])
         self._state |= {key: changes[-1][1] for key, changes in self._changes.items()}
         self._changes = {}
 
@@ -248,13 +235,14 @@ class _Reader:
         if self._recording:
             self._recording.notes |= closing.get("notes", dict, {})
             self._take_gaps_and_edges(closing, self._recording)
+        if self._drops:
+            self._drops.reach(math.inf)
 
     def _take_gaps_and_edges(self, marks: meta.Fields, recording: Recording) -> None:
-        recording.gaps += [gap.gap() for gap in marks.objects("gaps")]
-        if events := drop_from_events(marks.events(), self._header, self._dropped):
-            if self._events and events[0].time < self._events[-1].time - 1e-6:
-                raise marks.damaged("events")
-            self._events += events
+        events, earlier = marks.events(), self._timeline.events
+        if events and earlier and events[0].time < earlier[-1].time - 1e-6:
+            raise marks.damaged("events")
+        self._timeline.add([*events, *(gap.gap() for gap in marks.objects("gaps"))])
         if "settled" not in marks.values:
             return
         if self._log is None:
@@ -262,18 +250,21 @@ class _Reader:
         edges = marks.get("edges", list)
         if not all(type(edge) is int and 0 <= edge < 1 << 62 for edge in edges):
             raise marks.damaged("edges")
-        edges = [after_drops(edge, self._dropped) for edge in edges]
+        edges = [_after_drops(edge, self._dropped) for edge in edges]
         if (latest := [*self._log.edges[-1:], *edges]) != sorted(latest):
             raise marks.damaged("edges")
         self._log.edges += edges
-        self._log.settled = after_drops(marks.get("settled", int), self._dropped)
+        self._log.settled = _after_drops(marks.get("settled", int), self._dropped)
 
     def _take_marks(self, marks: meta.Fields) -> None:
         if "recording" in marks.values:
             self._close_recording(marks)
             self._recording = meta.Fields(marks.values["recording"], marks.name).recording()
             self._rows, self._state, self._log, self._dropped = 0, {}, None, []
-            self._events = self._recording.events
+            self._timeline = self._recording.timeline
+            if self._skip_bad and self._header.kind == "signal":
+                self._recording.timeline = Timeline()
+                self._drops = RowDrops(self._timeline, self._recording.timeline, self._header.rate)
         if self._recording is None:
             raise marks.damaged("recording")
         self._take_gaps_and_edges(marks, self._recording)
@@ -294,6 +285,8 @@ class _Reader:
             raise EmgError(f"{self._source.name}: the block at row {self._rows} is damaged")
         limits.check(self._source.name, "rows in a block", len(data), limits.MAX_BLOCK_ROWS)
         self._rows += len(data)
+        if self._drops:
+            self._drops.reach(self._rows)
         labels, segments = self._per_row("labels", "", len(data)), self._per_row("segments", 0, len(data))
         return Block(self._recording, data, labels, segments, times, targets=targets)
 
@@ -310,7 +303,7 @@ class _Reader:
         return np.repeat(values, lengths)
 
 
-def after_drops(sample: int, dropped: list[tuple[int, int]]) -> int:
+def _after_drops(sample: int, dropped: list[tuple[int, int]]) -> int:
     """Where a sample lies once so many rows at each of these places are gone."""
     for place, count in dropped:
         sample = max(sample - count, place) if sample > place else sample

@@ -14,7 +14,6 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.io.table.types import SECONDS_PER_UNIT, Span
 from emgcli.stream.events import LABEL_BOUNDARY, with_events
-from emgcli.stream.gaps import is_filled
 from emgcli.stream.labels import is_rest_name
 from emgcli.stream.types import Block, Bools, Event, Floats, Ints, Recording, Texts
 
@@ -304,6 +303,6 @@ def _same_file(given: str, name: str) -> bool:
 
 def _before_dropping(indices: Ints, recording: Recording, *, time_gaps: bool) -> Ints:
     """The index that each row would have if none were missing."""
-    gaps = [gap for gap in recording.gaps if not is_filled(gap) and (time_gaps or gap.reason != "time gap")]
+    gaps = [gap for gap in recording.gaps if not gap.is_filled and (time_gaps or gap.reason != "time gap")]
     missing = np.cumsum([0, *(gap.missing or 0 for gap in gaps)])
     return np.asarray(indices + missing[np.searchsorted([gap.sample for gap in gaps], indices, side="right")])

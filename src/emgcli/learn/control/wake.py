@@ -10,7 +10,7 @@ from emgcli import messages
 from emgcli.errors import UsageError
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.stream.continuity import TIME_TOLERANCE
-from emgcli.stream.gaps import is_filled
+from emgcli.stream.timeline import Cursor
 from emgcli.stream.types import Block, Recording, Stream
 from emgcli.times import Time
 
@@ -49,7 +49,8 @@ def after_wake(stream: Stream, options: PredictOptions, gestures: Sequence[str],
         for block in stream.blocks:
             assert block.times is not None and block.predicted is not None
             if clock is None or block.recording is not clock.recording:
-                clock, last_used, held_since = _Clock(block.recording, stream.header.fs), -math.inf, math.inf
+                clock = _Clock(block.recording, stream.header.fs, seconds)
+                last_used, held_since = -math.inf, math.inf
             awake = np.zeros(len(block), bool)
             for row, (times, name) in enumerate(zip(block.times.tolist(), block.predicted.tolist(), strict=True)):
                 held_since = min(held_since, times[1]) if name == wake else math.inf
@@ -68,13 +69,17 @@ def after_wake(stream: Stream, options: PredictOptions, gestures: Sequence[str],
 class _Clock:
     """A recording's times count only the samples that came, but --awake must run out during a gap too."""
 
-    def __init__(self, recording: Recording, fs: float | None) -> None:
-        self.recording, self._fs = recording, fs
-        self._gaps_passed, self._lost = 0, 0.0
+    def __init__(self, recording: Recording, fs: float | None, awake: float) -> None:
+        """A gap of unknown length counts as the whole `awake` time: a missed command is better than a wrong one."""
+        self.recording, self._fs, self._awake = recording, fs, awake
+        self._cursor = Cursor(recording.timeline)
+        self._lost = 0.0
 
     def seconds_lost_before(self, time: float) -> float:
-        gaps = self.recording.gaps
-        while self._fs and self._gaps_passed < len(gaps) and (gap := gaps[self._gaps_passed]).sample < time * self._fs:
-            self._gaps_passed += 1
-            self._lost += 0 if is_filled(gap) else (gap.missing or 0) / self._fs
+        if self._fs:
+            for gap in self._cursor.gaps(round(time * self._fs) - 1):
+                if gap.missing is None:
+                    self._lost += self._awake
+                elif not gap.is_filled:
+                    self._lost += gap.missing / self._fs
         return self._lost

@@ -62,7 +62,7 @@ class MotionFile:
                 self._samples += len(arrival)
                 yield arrival
             elif isinstance(arrival, Loss):
-                self._recording.gaps.append(Gap(self._samples, arrival.missing, arrival.reason))
+                self._recording.timeline.add([Gap(self._samples, arrival.missing, arrival.reason)])
             else:
                 messages.warn(f"{self._path}: {arrival}")
         if not self._samples:
