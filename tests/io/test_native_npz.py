@@ -149,8 +149,8 @@ def test_a_file_saved_again_by_numpy_still_reads(raw, save):
 
 def test_a_newer_format_version_is_refused(raw):
     arrays = load(raw)
-    np.savez("newer.npz", **arrays | {"meta": json.dumps(arrays["meta"] | {"version": 4})})
-    refused("info newer.npz", "version 4", "upgrade")
+    np.savez("newer.npz", **arrays | {"meta": json.dumps(arrays["meta"] | {"version": 5})})
+    refused("info newer.npz", "version 5", "upgrade")
 
 
 def test_inputs_that_differ_are_not_joined(raw):

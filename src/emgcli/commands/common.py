@@ -10,9 +10,10 @@ from click.core import ParameterSource
 
 from emgcli import limits
 from emgcli.commands.files import FORCE, INPUT_FILE, OUTPUT_FILE, InPlace, check_files
+from emgcli.commands.typed import compose_names, warn_of_repeats
 from emgcli.errors import Interrupted, UsageError
 from emgcli.io.suffixes import check_known_suffix
-from emgcli.stream.types import RESERVED_COLUMNS
+from emgcli.stream.tags import check_tag_names
 from emgcli.times import Time
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,7 +38,14 @@ class Command(click.Command):
             with formatter.section(title):
                 formatter.write_dl(rows())
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = list(args)
+        rest = super().parse_args(ctx, args)
+        warn_of_repeats(ctx, typed)
+        return rest
+
     def invoke(self, ctx: click.Context) -> Any:
+        compose_names(ctx)
         check_files(ctx, self.in_place)
         # click would turn the first into status 1, and the second into a blank line.
         try:
@@ -102,9 +110,7 @@ def key_values(_context: click.Context, param: click.Parameter, pairs: Sequence[
 
 def _tags(context: click.Context, param: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
     tags = key_values(context, param, pairs)
-    for key in tags:
-        if key.lower() in RESERVED_COLUMNS:
-            raise click.BadParameter(f"'{key}' is a reserved CSV column; give the tag another name", param=param)
+    check_tag_names(tags)
     return tags
 
 

@@ -7,15 +7,14 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.dsp.windows import Windower, length_in_samples
 from emgcli.errors import EmgError, UsageError
+from emgcli.features.advice import advised
 from emgcli.features.catalogue import GROWING
 from emgcli.features.custom import WindowFunction, spec_of
 from emgcli.features.plan import Plan
 from emgcli.features.specs import CUSTOM, Spec, parse_specs
 from emgcli.features.whole import Whole
-from emgcli.stream.history import history_is_unknown
 from emgcli.stream.labels import LabelRuns
 from emgcli.stream.segments import aligned, is_cut_off
 from emgcli.stream.stages import per_recording
@@ -125,27 +124,8 @@ def extract_features(
     rows = cast(Per, per or ("segment" if header.segmented else "recording" if whole else "window"))
     if advise and not whole:
         _advise_whole(names, rows, lengths[0], fs)
-    signal = _advised(signal, specs) if advise else signal
+    signal = advised(signal, specs) if advise else signal
     return Features(tuple(map(str, specs)), *lengths, rows, header.columns, whole).run(signal, specs=specs)
-
-
-def _advised(signal: Stream, specs: Sequence[Spec]) -> Stream:
-    # Crossings of a level that was given are meant for a signal that lies about that level.
-    unlevelled = [spec for spec in specs if not spec.params.get("level")]
-    checks = [ecg_check("counts in every feature")]
-    if names := messages.listed([spec.name for spec in unlevelled if spec.feature.needs_zero_mean]):
-        checks.append(offset_check(f"counts in {names}"))
-    if names := messages.listed([spec.name for spec in unlevelled if spec.feature.needs_raw]):
-        harm = f"but only raw EMG gives a meaningful {names}"
-        if signal.header.form.rectified:
-            messages.warn(f"the input has been rectified, {harm}; give the signal as it was before that step")
-        checks.append(Check("envelope", f"is rectified or an envelope in {{}}, {harm}; use mav or rms"))
-    if any(spec.pair(signal.header.columns) for spec in specs):
-        way_out = "put `emg filter --hp 20 --envelope 6 | emg normalize --peak` first, or `--mvc`"
-        checks.append(Check("raw", f"is raw EMG in {{}}, but cci compares envelopes; {way_out}"))
-        if not (signal.header.form.percent_of or history_is_unknown(signal.header)):
-            messages.warn("cci compares two muscles' levels, but these are not normalised; put `emg normalize` first")
-    return watched(signal, *checks)
 
 
 def _advise_whole(names: Sequence[str], per: Per, window: Time, fs: float) -> None:

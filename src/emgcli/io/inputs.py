@@ -19,6 +19,7 @@ from emgcli.io.native.model_file import ModelFile
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.join import Inputs, join, same_rate
 from emgcli.stream.segments import aligned
+from emgcli.stream.spelling import composed_texts
 from emgcli.stream.types import Block, Kind, Stream
 
 # What to run to get from the first kind to the second.
@@ -127,7 +128,7 @@ def kind_written_by_emg(path: str) -> Kind | None:
 
 
 def _open_next(source: ByteSource, options: ImportOptions, kinds: Kinds) -> Stream | ModelFile:
-    content = _read_content(source, options, kinds)
+    content = _in_one_spelling(_read_content(source, options, kinds))
     kind = "model" if isinstance(content, ModelFile) else content.header.kind
     if isinstance(content, Stream):
         if not same_rate(content.header.fs, options.fs):
@@ -140,6 +141,22 @@ def _open_next(source: ByteSource, options: ImportOptions, kinds: Kinds) -> Stre
         way_out = _WAY_FROM.get((kind, kinds[0]), "check the order of the commands and files")
         raise EmgError(f"{source.name} holds {_NOUNS.get(kind, kind)}, but this needs {needed}; {way_out}")
     return content
+
+
+def _in_one_spelling(content: Stream | ModelFile) -> Stream | ModelFile:
+    """For the names in arrays. Headers, recordings and events see to their own."""
+    if isinstance(content, ModelFile):
+        arrays = {key: composed_texts(array, keep_apart=True) for key, array in content.arrays.items()}
+        return replace(content, arrays=arrays)
+
+    def respelt(block: Block) -> Block:
+        if block.labels is not None:
+            block.labels = composed_texts(block.labels)
+        if block.predicted is not None:
+            block.predicted = composed_texts(block.predicted)
+        return block
+
+    return replace(content, blocks=(respelt(block) for block in content.blocks))
 
 
 def _read_content(source: ByteSource, options: ImportOptions, kinds: Kinds) -> Stream | ModelFile:

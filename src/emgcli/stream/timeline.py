@@ -13,6 +13,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
+from emgcli.stream.spelling import composed
+
 _FILLED = ", filled"
 _SAMPLE, _TIME = attrgetter("sample"), attrgetter("time")
 
@@ -41,6 +43,9 @@ class Event:
     # Seconds from the recording's start. It may lie between two samples.
     time: float
     name: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", composed(self.name))
 
     def sample(self, fs: float) -> int:
         """The nearest one. Of two equally near it is the later, however the time was rounded."""

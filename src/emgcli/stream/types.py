@@ -12,6 +12,7 @@ import numpy as np
 
 from emgcli import limits
 from emgcli.errors import EmgError
+from emgcli.stream.spelling import composed
 from emgcli.stream.steps import Form, Step
 from emgcli.stream.timeline import Event as Event
 from emgcli.stream.timeline import Gap as Gap
@@ -61,8 +62,8 @@ class Recording:
         segment_log: SegmentLog | None = None,
         start_time: float = 0.0,
     ) -> None:
-        self.name = name
-        self.tags = {} if tags is None else tags
+        self.name = composed(name)
+        self.tags = composed(tags or {}, keep_apart=True)
         self.timeline = Timeline([*events, *gaps])
         self.notes = {} if notes is None else notes
         # Segments that run behind the samples, until `segments.aligned` puts them into the blocks.
@@ -110,6 +111,9 @@ class Header:
     live: bool = False
 
     def __post_init__(self) -> None:
+        for key in ("columns", "tag_names", "target_names"):
+            if not "".join(names := getattr(self, key)).isascii():
+                object.__setattr__(self, key, composed(names, keep_apart=True))
         most = limits.MAX_CHANNELS if self.kind == "signal" else limits.MAX_FEATURE_COLUMNS
         limits.check(f"this {self.kind} stream", "columns", len(self.columns), most)
         if not self.columns:

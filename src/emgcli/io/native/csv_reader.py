@@ -22,6 +22,7 @@ from emgcli.io.text.layout import MANY_ROWS, STEADY_ROWS, Layout, Row
 from emgcli.io.text.lines import Lines
 from emgcli.io.text.rows import RowReader
 from emgcli.stream.labels import is_gesture_name
+from emgcli.stream.tags import tag_of_heading
 from emgcli.stream.types import PREDICTED_PREFIX, RESERVED_COLUMNS, Block, Header, Kind, Stream
 
 _MOST_TITLE_LINES = 20
@@ -97,7 +98,8 @@ def _stream(layout: Layout, kind: Kind, name: str, skip_bad: bool) -> Stream:
         segment=at.get("segment") if kind == "features" else None,
         recording=at.get("recording"),
     )
-    roles.tags = {names[index]: index for index in sorted(set(others) - roles.taken())}
+    taken = {names[index] for index in roles.taken()}
+    roles.tags = {tag_of_heading(names[index], taken): index for index in sorted(set(others) - roles.taken())}
     header = Header(
         kind,
         tuple(columns),

@@ -8,6 +8,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.io.codec.cells import TARGET_PREFIX, to_cell, to_line
 from emgcli.io.native.meta import stored_targets
+from emgcli.stream.tags import tag_headings
 from emgcli.stream.types import PREDICTED_PREFIX, Array, Block, Floats, Header, Recording, in_pieces, run_values
 
 # The numbers in a classifier's predictions, in their order, and how each is written. All but the first are optional.
@@ -35,7 +36,7 @@ class CsvWriter:
         names += [*header.columns, *self._targets]
         optional = {"label": self._with_label, "segment": self._with_segment, "recording": self._with_recording}
         names += [name for name, present in optional.items() if present]
-        self._send(to_line([*names, *header.tag_names]))
+        self._send(to_line([*names, *tag_headings(header.tag_names, names)]))
 
     def write(self, block: Block) -> None:
         if block.recording is not self._recording:

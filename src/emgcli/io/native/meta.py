@@ -10,6 +10,7 @@ import numpy as np
 from emgcli import limits
 from emgcli.errors import EmgError
 from emgcli.stream.history import read_step
+from emgcli.stream.spelling import composed
 from emgcli.stream.types import Array, Block, Event, Floats, Gap, Header, Kind, Recording
 
 # The newest that this release reads.
@@ -73,7 +74,10 @@ class Fields:
             return value
 
         try:
-            return cls(json.loads(array.item(), parse_constant=finite, parse_float=finite), name)
+            text = array.item()
+            values = json.loads(text, parse_constant=finite, parse_float=finite)
+            is_plain = text.isascii() and "\\u" not in text
+            return cls(values if is_plain else composed(values, keep_apart=True), name)
         except (ValueError, TypeError, RecursionError):
             raise EmgError(f"{name}: the metadata is damaged (not JSON text)") from None
 

@@ -6,11 +6,13 @@ from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import TARGET_PREFIX
 from emgcli.io.table.names import words
+from emgcli.stream.spelling import composed
 
 
 def pick_columns(text: str, names: list[str], file_name: str, flag: str = "--columns") -> list[int]:
     """The indices for a list such as `1-4,7`, `2-` or `biceps,triceps`."""
     picked: list[int] = []
+    names = composed(names, keep_apart=True)
     for item in [text] if text in names and "," in text else filter(None, map(str.strip, text.split(","))):
         ends = re.fullmatch(r"(\d+)-(\d*)|(\D[^-]*)-(\D[^-]*)", item)
         if not ends or item.lower() in map(str.lower, names):
@@ -26,7 +28,7 @@ def pick_columns(text: str, names: list[str], file_name: str, flag: str = "--col
 
 def pick_targets(text: str, names: list[str], file_name: str) -> list[int]:
     """As `pick_columns`, but `force` also names `target_force`, or else all of `force_1`, `force_2` and so on."""
-    lower = [name.lower() for name in names]
+    lower = [composed(name).lower() for name in names]
     items = []
     for item in [text] if text in names else map(str.strip, text.split(",")):
         # A field of a struct is a column of the field's name.
@@ -45,7 +47,7 @@ def pick_column(item: str, names: list[str], file_name: str) -> int:
         if len(item) < 9 and int(item) <= len(names):
             return int(item) - 1
         raise EmgError(f"{file_name} has {messages.counted(len(names), 'column')}, so there is no column {item}")
-    for spelt in (str, str.lower, words):
+    for spelt in (str, composed, lambda name: composed(name).lower(), lambda name: words(composed(name))):
         found = [index for index, name in enumerate(names) if name and spelt(name) == spelt(item)]
         if len(found) > 1:
             raise EmgError(f"{file_name} has {len(found)} columns named {item}; give its number, from 1")

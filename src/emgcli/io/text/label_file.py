@@ -22,6 +22,7 @@ from emgcli.io.table.names import is_label_name, is_time_name
 from emgcli.io.table.types import SECONDS_PER_UNIT, Column
 from emgcli.io.text import headings
 from emgcli.io.text.lines import Lines
+from emgcli.stream.spelling import composed
 from emgcli.stream.types import run_values
 
 _SHAPE = "each line needs a time and a label, or a start, an end or a duration, and a label"
@@ -120,7 +121,7 @@ def _sample_labels(name: str, runs: list[tuple[str, int]]) -> SampleLabels:
 
 def _label(text: str, where: str) -> str:
     limits.check(where, "characters in a label", len(text), limits.MAX_LABEL_CHARS)
-    return "" if text == _BIDS_MISSING else values.label_text(text)
+    return "" if text == _BIDS_MISSING else composed(values.label_text(text))
 
 
 def _is_heading(cell: str) -> bool:
@@ -217,7 +218,7 @@ class _Parser:
             whose = from_cell(cells[recording]) if recording is not None and recording < len(cells) else ""
             if recording is not None and not whose:
                 raise EmgError(f"{self._name}, line {number}: its recording is empty; name one on every line")
-            entries.setdefault(whose, []).append(_Entry(time, until, text, number))
+            entries.setdefault(composed(whose), []).append(_Entry(time, until, text, number))
         if keys[label : label + 1] == ["trial_type"] and "value" in keys:
             self._tell_of_values(self._rows[first:], label, keys.index("value"))
         return entries, unit
