@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from emgcli.io.inputs import read_model_file
+from emgcli.learn.kinds import predict
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import PredictOptions, predict
+from emgcli.learn.prediction import PredictOptions
 from emgcli.models.catalogue import CLASSIFIERS
 
 from support import assert_golden, collect, emg, load, random_cuts, refused, save_signal, signal_of

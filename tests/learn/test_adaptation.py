@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from emgcli.io.inputs import read_model_file, read_stream
+from emgcli.learn.kinds import predict
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import Pipeline, PredictOptions, predict
+from emgcli.learn.prediction import Pipeline, PredictOptions
 
 from support import collect, emg, load, pipeline, random_cuts, refused, save_signal, signal_of
 

@@ -138,7 +138,7 @@ def test_rest_under_another_name_is_pointed_out(files):
     data, labels = samples_and_labels(files / "test.npz")
     for name in ("9", ""):
         save_signal("renamed.npz", data, labels=np.where(labels == "rest", name, labels))
-        assert ("=rest`" in emg("train --discrete renamed.npz").stderr) == bool(name)
+        assert ("--rest 9" in emg("train --discrete renamed.npz").stderr) == bool(name)
 
 
 def test_caution_and_reject_give_fewer_events(files):

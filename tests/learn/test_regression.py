@@ -14,8 +14,9 @@ from sklearn.svm import SVR
 import emgcli
 from emgcli.errors import EmgError
 from emgcli.io.inputs import read_model_file, read_stream
+from emgcli.learn.kinds import predict
 from emgcli.learn.loading import model_from
-from emgcli.learn.prediction import PredictOptions, predict
+from emgcli.learn.prediction import PredictOptions
 from emgcli.learn.table import FeatureTable
 from emgcli.validate.splits import Split
 

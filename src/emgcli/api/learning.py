@@ -12,11 +12,10 @@ from emgcli.firmware import choice, header
 from emgcli.io.destination import write_text
 from emgcli.io.inputs import read_model_file
 from emgcli.io.outputs import write_model
-from emgcli.learn import prediction, training
+from emgcli.learn import kinds
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.loading import AnyModel, model_from
-from emgcli.learn.shift import calibration
-from emgcli.learn.training_set import TrainingRequest
+from emgcli.learn.training_set import CalibrateOptions, TrainingRequest
 from emgcli.models.catalogue import DEFAULT_CLASSIFIER
 from emgcli.stream.types import Stream
 from emgcli.validate import crossval as validation
@@ -31,6 +30,13 @@ class _Default(str):
 
 
 _DEFAULT = _Default(DEFAULT_CLASSIFIER)
+
+
+def _one_label(rest: Sequence[str] | None) -> str | None:
+    """`public` has made a list of it, as for the functions that take several."""
+    if rest is not None and len(rest) > 1:
+        raise UsageError("a model has one label for rest; give several one name with convert(relabel=...)")
+    return None if rest is None else "".join(rest)
 
 
 def _named(other: Stream | Sequence[Stream]) -> list[tuple[str, Stream]]:
@@ -53,6 +59,7 @@ def train(
     other: Stream | Sequence[Stream] = (),
     discrete: bool = False,
     board: str | None = None,
+    rest: str | None = None,
 ) -> AnyModel:
     """Fit a classifier to labels, or a regressor to targets, as `emg train` does.
 
@@ -79,6 +86,8 @@ def train(
         The gestures are brief, such as a snap or a tap, and each gives one event.
     board : {"uno", "mega", "pico", "esp32"}, optional
         Choose the best recipe that uses at most half of this board's memory and processor time, for `export`.
+    rest : str, optional
+        The label that means no gesture; "" if there is none. By default it is known by its name, such as "rest".
 
     Returns
     -------
@@ -86,10 +95,19 @@ def train(
     """
     estimators = [] if classifier is _DEFAULT else [classifier]
     asked = TrainingRequest(
-        estimators, dict(params or {}), skip, seed, window, step, smooth, other=_named(other), discrete=discrete
+        estimators=estimators,
+        params=dict(params or {}),
+        skip=skip,
+        seed=seed,
+        window=window,
+        step=step,
+        smooth=smooth,
+        other=_named(other),
+        discrete=discrete,
+        rest=_one_label(rest),
     )
     stream = stream_of(features, "features", "signal")
-    return choice.train_for_board(stream, asked, board) if board else training.train(stream, asked)
+    return choice.train_for_board(stream, asked, board) if board else kinds.train(stream, asked)
 
 
 @public
@@ -110,6 +128,7 @@ def crossval(
     jobs: int = 1,
     other: Stream | Sequence[Stream] = (),
     discrete: bool = False,
+    rest: str | None = None,
 ) -> Stream:
     """Cross-validate: predict each row with a model that never saw it, as `emg crossval` does.
 
@@ -121,7 +140,7 @@ def crossval(
         As in `train`; names with commas between them are compared.
     split : str
         "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
-    params, skip, seed, step, smooth, other, discrete
+    params, skip, seed, step, smooth, other, discrete, rest
         As in `train`. The rows that `skip` leaves out are not tested either.
     window : str or list of str, optional
         As in `train`; several are compared.
@@ -141,7 +160,15 @@ def crossval(
     """
     estimators = [] if classifier is _DEFAULT else names_in(classifier) if isinstance(classifier, str) else [classifier]
     asked = TrainingRequest(
-        estimators, dict(params or {}), skip, seed, None, step, smooth, other=_named(other), discrete=discrete
+        estimators=estimators,
+        params=dict(params or {}),
+        skip=skip,
+        seed=seed,
+        step=step,
+        smooth=smooth,
+        other=_named(other),
+        discrete=discrete,
+        rest=_one_label(rest),
     )
     how = validation.Validation(split, seed, shuffle_windows, within, jobs)
     stream, windows = stream_of(features, "features", "signal"), [] if window is None else times_in(window)
@@ -251,7 +278,7 @@ def predict(
         Predictions.
     """
     asked = PredictOptions(vote, reject, steady, adapt, strength, ring, caution, wake, awake)
-    return prediction.predict(model, stream_of(stream, "signal", "features"), asked)
+    return kinds.predict(model, stream_of(stream, "signal", "features"), asked)
 
 
 @public
@@ -282,7 +309,8 @@ def calibrate(
     model
         A new model.
     """
-    return calibration.calibrate(model, stream_of(stream, "signal", "features"), skip=skip, ring=ring, add=add)
+    options = CalibrateOptions(skip=skip, ring=ring, add=add)
+    return kinds.calibrate(model, stream_of(stream, "signal", "features"), options)
 
 
 @public

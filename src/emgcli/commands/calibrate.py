@@ -5,7 +5,8 @@ import click
 from emgcli.commands import common, learning
 from emgcli.commands.files import InPlace
 from emgcli.commands.opening import open_stream
-from emgcli.learn.shift.calibration import calibrate
+from emgcli.learn.kinds import calibrate
+from emgcli.learn.training_set import CalibrateOptions
 
 
 @click.command("calibrate", cls=common.Command, in_place=InPlace("model"))
@@ -36,4 +37,4 @@ def command(
     """
     loaded = learning.load_model(model, files)
     stream = open_stream(files, "signal", "features", fs=fs)
-    learning.save_model(calibrate(loaded, stream, **settings), output, csv)
+    learning.save_model(calibrate(loaded, stream, CalibrateOptions(**settings)), output, csv)

@@ -18,6 +18,7 @@ from emgcli.views.progress import with_progress
 @learning.recipe_options
 @click.option("--each-feature", is_flag=True, help="Score each feature on its own.")
 @learning.validation_options
+@learning.rest_option
 @learning.other_option
 @learning.discrete_option
 @learning.fitting_options

@@ -106,6 +106,12 @@ recipe_options = common.options(
         help=f"For targets: the time constant that smooths the output; 0 for none.  [default: {DEFAULT_SMOOTHING}]",
     ),
 )
+rest_option = click.option(
+    "--rest",
+    metavar="LABEL",
+    help="The label that means no gesture; '' if there is none.  [default: rest, relax, neutral or a similar name; "
+    "or 0, if the muscles are quiet in it]",
+)
 other_option = click.option(
     "--other",
     multiple=True,

@@ -2,21 +2,14 @@ from typing import Any
 
 import click
 
-from emgcli import interrupts, messages
 from emgcli.commands import common, learning
 from emgcli.commands.files import OUTPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
-from emgcli.errors import EmgError, UsageError
-from emgcli.io.destination import Destination
-from emgcli.io.outputs import write_model, write_stream
-from emgcli.io.suffixes import check_suffix
+from emgcli.io.outputs import write_stream
 from emgcli.learn.control.decisions import MOST_VOTES, PredictOptions
 from emgcli.learn.control.steady import CAUTIONS
 from emgcli.learn.control.wake import DEFAULT_AWAKE
-from emgcli.learn.discrete.model import DiscreteModel
-from emgcli.learn.model import Model
-from emgcli.learn.prediction import Pipeline, predict
-from emgcli.stream.types import Stream
+from emgcli.learn.kinds import predict, saving_predictor
 
 
 @click.command("predict", cls=common.Command, in_place=InPlace("model", "save_model"))
@@ -61,7 +54,8 @@ def command(
 
     The output is CSV, and each line is written as soon as it is known. The columns are
     recording,start,end,predicted,confidence. Then --strength adds strength, --adapt adds settled, and --wake adds
-    awake. Any label and tags come last.
+    awake. Any label and tags come last. If the names of the classes do not show which is rest, the tag rest_label
+    names it.
 
     The confidence estimates the probability of being right. `predicted` is empty in a rejected row. If the model
     has no rest class, `predicted` is also empty outside a burst. A regression gives predicted_NAME for each target,
@@ -82,44 +76,9 @@ def command(
       emg predict model.npz raw.npz --adapt --save-model adapted.npz -o adapted.csv
     """
     asked = PredictOptions(**flags)
-    if save_model and not asked.adapt:
-        raise UsageError("--save-model goes with --adapt; add that, or leave it out")
     loaded = learning.load_model(model, files)
-    if save_model and isinstance(loaded, DiscreteModel):
-        raise UsageError("a discrete model cannot adapt, so --save-model has nothing to save; use `emg calibrate`")
     if save_model:
-        _check_save_path(save_model)
-    stream = open_stream(files, "signal", "features", fs=fs)
-    if save_model and isinstance(loaded, Model):
-        _predict_and_save(loaded, stream, asked, output, save_model)
+        predict_and_save = saving_predictor(loaded, asked, save_model)
+        predict_and_save(open_stream(files, "signal", "features", fs=fs), output)
     else:
-        write_stream(predict(loaded, stream, asked), output)
-
-
-def _check_save_path(path: str) -> None:
-    """Before the session, which would otherwise be lost."""
-    if not Destination(path).path:
-        raise UsageError("--save-model needs a file of its own")
-    check_suffix(path, "a model", ".npz", ".csv", ".txt")
-
-
-def _predict_and_save(model: Model, stream: Stream, asked: PredictOptions, output: str | None, path: str) -> None:
-    from emgcli.learn.shift.adaptation import Adapter
-    from emgcli.learn.shift.calibration import adapted
-
-    pipeline = Pipeline(model, stream, asked)
-    adapter = pipeline.scorer
-    assert isinstance(adapter, Adapter)
-    try:
-        write_stream(pipeline.predictions(), output)
-    finally:
-        # Also after a lost link or a closed pipe.
-        if adapter.is_sure:
-            with interrupts.held():
-                write_model(adapted(model, adapter).to_file(), path)
-    if adapter.is_sure:
-        return
-    refusal = f"{path} was not written, as the adaptation has not settled; `emg calibrate` with labels is more reliable"
-    if adapter.tracker.heard[model.class_info.is_gesture].any() and not stream.header.surely_live:
-        raise EmgError(refusal)
-    messages.warn(refusal)
+        write_stream(predict(loaded, open_stream(files, "signal", "features", fs=fs), asked), output)

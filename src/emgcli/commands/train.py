@@ -6,7 +6,7 @@ from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.firmware.boards import BOARDS
 from emgcli.firmware.choice import train_for_board
-from emgcli.learn.training import train
+from emgcli.learn.kinds import train
 from emgcli.learn.training_set import TrainingRequest
 from emgcli.models.catalogue import listing
 from emgcli.views.progress import with_progress
@@ -16,6 +16,7 @@ from emgcli.views.progress import with_progress
 @learning.estimator_option
 @learning.window_option
 @learning.recipe_options
+@learning.rest_option
 @learning.other_option
 @learning.discrete_option
 @click.option(

@@ -15,11 +15,11 @@ from emgcli.firmware.header import names_of, program_of
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.discrete.model import DiscreteModel
 from emgcli.learn.fitting import fit_with_confidence
+from emgcli.learn.kinds import train
 from emgcli.learn.loading import AnyModel
 from emgcli.learn.model import Model
 from emgcli.learn.recipe.automatic import ChosenRecipe
 from emgcli.learn.regression.model import Regression
-from emgcli.learn.training import train
 from emgcli.learn.training_set import Replay, TrainingRequest, TrainingSet
 from emgcli.progress import unseen
 from emgcli.stream.types import Stream

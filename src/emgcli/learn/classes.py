@@ -1,4 +1,4 @@
-"""What a model knows of its classes: how hard the muscles work in each, and which is rest."""
+"""What a model knows of its classes: how hard the muscles work in each, and where rest is among them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,8 @@ import numpy as np
 
 from emgcli.features.catalogue import FEATURES
 from emgcli.learn.table import columns_of
-from emgcli.stream.labels import is_rest_name
+from emgcli.stream.labels import Rest
 from emgcli.stream.types import Bools, Floats, Header, Ints
-
-# A class with another name passes for rest if it is this much quieter than all others.
-_REST_CONTRAST = 1.5
 
 
 @dataclass(frozen=True)
@@ -53,20 +50,16 @@ class ClassInfo:
     level: ActivityLevel | None
     typical_levels: Floats
     rest: int | None
-    # Its label says so. Otherwise it may be a faint gesture, with a command of its own.
+    # Otherwise it is only `Rest.stand_in`.
     rest_is_named: bool
 
     @classmethod
-    def of(cls, header: Header, names: Sequence[str], rows: Floats, classes: Ints) -> "ClassInfo":
+    def of(cls, header: Header, names: Sequence[str], rows: Floats, classes: Ints, rest: Rest) -> "ClassInfo":
         level = ActivityLevel.of(header, rows)
         levels = level(rows) if level else np.zeros(len(rows))
         typical = np.array([np.median(levels[classes == at]) for at in range(len(names))])
-        # Some data sets number a gesture 0.
-        quiet = typical <= _REST_CONTRAST * typical.min()
-        named = [at for at, name in enumerate(names) if is_rest_name(name) and (name != "0" or quiet[at])]
-        if named:
-            return cls(level, typical, min(named, key=lambda at: typical[at]), True)
-        return cls(level, typical, int(typical.argmin()) if quiet.sum() == 1 else None, False)
+        resting = rest.label or rest.stand_in
+        return cls(level, typical, names.index(resting) if resting else None, rest_is_named=bool(rest.label))
 
     @cached_property
     def is_gesture(self) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 
 from emgcli.errors import EmgError
 from emgcli.learn.confidence import UNSCALED, fit_temperature
-from emgcli.learn.groups import folds_in_turn, overlapping
+from emgcli.learn.groups import folds_in_turn, held_out_folds
 from emgcli.learn.model import Model
 from emgcli.learn.polarity import Polarity
 from emgcli.learn.regions import held_out_limit
@@ -14,6 +14,7 @@ from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import fit_rows
 from emgcli.models.base import Method
 from emgcli.progress import Progress, unseen
+from emgcli.stream.labels import Rest
 from emgcli.stream.types import Floats, Header, Ints
 
 _SAMPLE_ROWS_PER_CLASS = 200
@@ -35,14 +36,20 @@ class HeldOut:
 
 
 def fit_model(
-    header: Header, classes: list[str], rows: Floats, targets: Ints, method: Method, polarity: Polarity | None = None
+    header: Header,
+    classes: list[str],
+    rows: Floats,
+    targets: Ints,
+    method: Method,
+    polarity: Polarity | None = None,
 ) -> Model:
-    """Every class has a row. The scores are not yet scaled to confidences."""
+    """Every class has a row. None is rest yet, and the scores are not yet scaled to confidences."""
     common = fit_rows(header, rows, targets, method, polarity, len(classes))
     kept = even_sample(targets, _SAMPLE_ROWS_PER_CLASS)
     return Model(
         **vars(replace(common, sample_rows=common.sample_rows[kept])),
         classes=tuple(classes),
+        rest=Rest(),
         sample_targets=targets[kept],
         temperature_scaling=UNSCALED,
         transitions={},
@@ -54,6 +61,7 @@ def fit_with_confidence(
 ) -> tuple[Model, HeldOut | None]:
     """This costs three smaller fits. With too few rows for those, the scores are used as they are."""
     model = fit_model(table.header, table.classes, table.data, table.targets, method)
+    model = replace(model, rest=table.rest.among(table.classes))
     held_out = _held_out(table, method, model.polarity, progress)
     if held_out:
         model = replace(model, temperature_scaling=fit_temperature(held_out.scores, held_out.targets))
@@ -75,9 +83,7 @@ def _held_out(table: FeatureTable, method: Method, polarity: Polarity, progress:
     if np.bincount(table.targets).min() < 2:
         return None
     scores, winners = np.empty((len(table), len(classes))), np.empty(len(table), np.int64)
-    for fold in progress(np.unique(folds), len(np.unique(folds)), "fitting"):
-        test = folds == fold
-        train = ~test & ~overlapping(table, test)
+    for train, test in progress(held_out_folds(table, folds), len(np.unique(folds)), "fitting"):
         # A class of a second or so has no window that is clear of all the held-out ones.
         train |= ~test & ~np.isin(table.targets, table.targets[train])
         if len(np.unique(table.targets[train])) < len(classes):

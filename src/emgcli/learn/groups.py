@@ -1,5 +1,7 @@
 """Which rows must stay on one side of a split, against data leakage."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from emgcli.learn.table import FeatureTable
@@ -28,7 +30,17 @@ def class_of_groups(table: FeatureTable, groups: Ints) -> Ints:
     return rarest % count
 
 
-def overlapping(table: FeatureTable, test: Bools) -> Bools:
+def held_out_folds(table: FeatureTable, folds: Ints, reach: float = 0.0) -> Iterator[tuple[Bools, Bools]]:
+    """The rows to train and to test, for each fold. No training row shares a sample with a test row.
+
+    `folds` has the fold that tests each row, or -1. A training row takes in the `reach` seconds before it too.
+    """
+    for fold in np.unique(folds[folds >= 0]):
+        test = folds == fold
+        yield ~test & ~overlapping(table, test, reach), test
+
+
+def overlapping(table: FeatureTable, test: Bools, reach: float = 0.0) -> Bools:
     """The rows that share samples with a test row, as windows across the edge of a cue do."""
     shared = np.zeros(len(table), bool)
     for first, end in runs(table.source):
@@ -36,7 +48,7 @@ def overlapping(table: FeatureTable, test: Bools) -> Bools:
         if tested.any() and not tested.all():
             starts, ends = table.times[first:end, 0], table.times[first:end, 1]
             begun = np.searchsorted(np.sort(starts[tested]), ends - TIME_TOLERANCE, "left")
-            over = np.searchsorted(np.sort(ends[tested]), starts + TIME_TOLERANCE, "right")
+            over = np.searchsorted(np.sort(ends[tested]), starts - reach + TIME_TOLERANCE, "right")
             shared[first:end] = begun > over
     return shared
 

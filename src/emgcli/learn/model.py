@@ -1,27 +1,34 @@
-"""A trained classifier."""
+"""A trained classifier of held gestures."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from emgcli import limits
+from emgcli.io.native import meta
 from emgcli.io.native.model_file import ModelFile
 from emgcli.learn.classes import ClassInfo
 from emgcli.learn.confidence import probabilities
 from emgcli.learn.regions import Regions
+from emgcli.learn.rest import rest_of_held
 from emgcli.learn.trained import StoredModel, Trained, check_near, with_prefix
 from emgcli.models import rda
 from emgcli.models.catalogue import CLASSIFIERS
 from emgcli.models.shapes import Arrays, Shapes
+from emgcli.stream.labels import Rest
 from emgcli.stream.types import Floats, Ints
 
 _TRANSITIONS, _REGIONS = "transitions_", "regions_"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model(Trained):
+    KIND = "held"
+
     classes: tuple[str, ...]
+    rest: Rest
     # The class of each of the sample rows.
     sample_targets: Ints
     # The power and temperature of `confidence.probabilities`; stored as `sharpness`.
@@ -37,7 +44,20 @@ class Model(Trained):
 
     @cached_property
     def class_info(self) -> ClassInfo:
-        return ClassInfo.of(self.header, self.classes, self.sample_rows, self.sample_targets)
+        return ClassInfo.of(self.header, self.classes, self.sample_rows, self.sample_targets, self.rest)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.classes
+
+    @property
+    def gestures(self) -> list[str]:
+        return [name for name in self.classes if name != self.rest.label]
+
+    def summary(self) -> dict[str, Any]:
+        """For `emg info`."""
+        described = {"classifier": self.method.name, "params": self.method.params}
+        return described | {"classes": list(self.classes), "rest": self.rest.label}
 
     def scores(self, prepared: Floats) -> tuple[Floats, Ints]:
         """Each row's score for each class, and the class that wins."""
@@ -72,7 +92,12 @@ class Model(Trained):
         if len(self.other_rows):
             arrays |= {"other_rows": self.other_rows, "other_parts": self.other_parts}
         # An earlier reader would ignore the regions, and give commands for untaught movement.
-        return self._file("classifier", {"classes": np.array(self.classes)}, arrays, version=3 if self.regions else 1)
+        version = 3 if self.regions else 1
+        # It would also work out rest again.
+        if self.rest != rest_of_held(self.header, self.classes, self.sample_rows, self.sample_targets):
+            version = 4
+        rest = {"rest": self.rest.label} | meta.present(rest_stand_in=self.rest.stand_in)
+        return self._file("classifier", {"classes": np.array(self.classes)}, arrays, version, **rest)
 
     @classmethod
     def from_stored(cls, stored: StoredModel) -> "Model":
@@ -83,9 +108,15 @@ class Model(Trained):
         shapes.require("sharpness", 0 < power <= 1 and temperature > 1e-6)
         sample_targets = shapes.ints("sample_labels", "n", below=len(classes))
         shapes.require("sample_labels", len(set(sample_targets.tolist())) == len(classes))
+        if "rest" in stored.fields.values:
+            rest = Rest(stored.fields.get("rest", str), stored.fields.get("rest_stand_in", str, ""))
+            shapes.require("rest", rest.among(classes) == rest)
+        else:
+            rest = rest_of_held(stored.header, classes, common.sample_rows, sample_targets)
         model = cls(
             **vars(common),
             classes=classes,
+            rest=rest,
             sample_targets=sample_targets,
             temperature_scaling=(power, temperature),
             transitions=stored.part(_TRANSITIONS).arrays and stored.checked(_TRANSITIONS, _check_transitions),

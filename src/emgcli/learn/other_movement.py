@@ -8,12 +8,12 @@ from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.fitting import HELD_OUT_FOLDS, even_sample
-from emgcli.learn.groups import contiguous_blocks, overlapping
+from emgcli.learn.groups import contiguous_blocks, held_out_folds
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import Pipeline
 from emgcli.learn.regions import RecentMean
 from emgcli.learn.table import FeatureTable
-from emgcli.stream.types import Block, Bools, concatenate, runs
+from emgcli.stream.types import Bools, runs
 
 _MOST_PARTS, _LEAST_ROWS_PER_PART, _KEPT_ROWS_PER_PART = 8, 30, 100
 # A stretch looks like a gesture if most of it, and this long, lies within that gesture's region.
@@ -58,11 +58,6 @@ def _learnt_from(model: Model, table: FeatureTable, other: FeatureTable) -> Mode
     return learnt.with_regions(model.prepared(table.data), table.targets, model.regions.limit)
 
 
-def predicted_quietly(model: Model, table: FeatureTable, options: PredictOptions) -> Block:
-    with messages.muted():
-        return concatenate(list(Pipeline(model, table.stream(), options).predictions().blocks))
-
-
 def _lookalikes(model: Model, other: FeatureTable) -> Bools:
     """The rows that may well be a gesture. Learnt as other movement, they would silence it."""
     assert model.regions
@@ -90,13 +85,13 @@ def _report_false_commands(model: Model, table: FeatureTable, other: FeatureTabl
     gestures = np.array(model.classes)[model.class_info.is_gesture]
 
     def commands(tested: Model, rows: FeatureTable) -> int:
-        given = predicted_quietly(tested, rows, PredictOptions(steady=True)).predicted
+        given = Pipeline(tested, rows.stream(), PredictOptions(steady=True)).quietly().predicted
         assert given is not None
         return sum(given[first] in gestures for first, _ in runs(given))
 
     blocks, count, without = contiguous_blocks(len(other), HELD_OUT_FOLDS), 0, 0
-    for test in (blocks == block for block in np.unique(blocks)):
-        learnt = _learnt_from(model, table, other[~test & ~overlapping(other, test) & ~lookalike])
+    for train, test in held_out_folds(other, blocks):
+        learnt = _learnt_from(model, table, other[train & ~lookalike])
         count += commands(learnt, other[test])
         without += commands(model, other[test])
     seconds = len(other) * other.step

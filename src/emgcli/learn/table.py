@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,9 @@ from emgcli.features.columns import FeatureColumn, read_columns
 from emgcli.features.extract import DEFAULT_STEP, Features, hop_seconds
 from emgcli.io.native.meta import stored_targets
 from emgcli.stream.continuity import TIME_TOLERANCE, Continuity
-from emgcli.stream.labels import OTHER
+from emgcli.stream.labels import OTHER, Rest
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import (
-    Array,
     Block,
     Bools,
     Floats,
@@ -34,6 +34,7 @@ from emgcli.times import Time, TimeLike
 # NinaPro, the largest set in common use, has 53 classes.
 _FEW_CLASSES, _MANY_CLASSES = 10, 60
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_PER_ROW = ("source", "data", "labels", "times", "segments", "values")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class FeatureTable:
     segments: Ints
     # Rows x the header's target names, of which there may be none.
     values: Floats
+    # Training decides it once, or calibration takes the model's.
+    rest: Rest = field(default_factory=Rest)
 
     @classmethod
     def read(cls, features: Stream) -> "FeatureTable":
@@ -71,8 +74,7 @@ class FeatureTable:
         return len(self.data)
 
     def __getitem__(self, rows: Bools | Ints) -> "FeatureTable":
-        arrays: tuple[Array, ...] = (self.source, self.data, self.labels, self.times, self.segments, self.values)
-        return FeatureTable(self.header, self.recordings, *(array[rows] for array in arrays))
+        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_ROW})
 
     def followed_by(self, other: "FeatureTable") -> "FeatureTable":
         """`other` has the same columns. Its targets are dropped."""
@@ -81,13 +83,18 @@ class FeatureTable:
             source=other.source + len(self.recordings),
             values=np.full((len(other), self.values.shape[1]), np.nan),
         )
-        names = ("source", "data", "labels", "times", "segments", "values")
-        arrays = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in names)
-        return FeatureTable(self.header, self.recordings + other.recordings, *arrays)
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _PER_ROW
+        }
+        return replace(self, recordings=self.recordings + other.recordings, **arrays)
 
     @cached_property
     def classes(self) -> list[str]:
         return natural_order(name for name in np.unique(self.labels).tolist() if name)
+
+    @cached_property
+    def gestures(self) -> list[str]:
+        return [name for name in self.classes if name not in (self.rest.label, OTHER)]
 
     @cached_property
     def targets(self) -> Ints:

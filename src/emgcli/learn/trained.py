@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, get_args
+from typing import Any, ClassVar, Literal, TypeVar, get_args
 
 import numpy as np
 
+from emgcli import messages
 from emgcli.errors import EmgError
 from emgcli.features.flat import is_flat_mark, without_flat_marks
 from emgcli.io.native import meta
@@ -18,14 +19,18 @@ from emgcli.models.shapes import Arrays, InconsistentError, Shapes
 from emgcli.stream.types import Array, Floats, Header, all_finite
 
 T = TypeVar("T")
+# Held gestures, brief gestures or targets: the keys of `kinds.KINDS`, and of such tables in the layers above.
+KindName = Literal["held", "discrete", "regression"]
 
 _FITTED = "fit_"
 # Rows are taken in batches that keep the largest intermediate array near this many values.
 _BATCH_VALUES = 1 << 19
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ModelBase:
+    KIND: ClassVar[KindName]
+
     # Its columns are the features it takes, and its history is the recipe for them.
     header: Header
     # Per column, what stands in for the logarithm of a flat window.
@@ -35,6 +40,19 @@ class ModelBase:
     sample_rows: Floats
     # Of the training rows; see `fingerprint_of`. Empty if the model has none.
     fingerprint: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)
+
+    def __repr__(self) -> str:
+        outputs, features = messages.listed(self.outputs, 6), messages.counted(len(self.header.columns), "feature")
+        return f"<emg model: {self.estimator_name} from {features} to {outputs}>"
+
+    @property
+    def estimator_name(self) -> str:
+        return "unfitted"
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of its classes or targets."""
+        return self.header.target_names
 
     def prepared(self, rows: Floats) -> Floats:
         """As the estimator takes them."""
@@ -58,12 +76,16 @@ class ModelBase:
         return ModelFile("the model", arrays | more)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trained(ModelBase):
     """With an estimator that takes one row at a time."""
 
     method: Method
     fitted: Arrays
+
+    @property
+    def estimator_name(self) -> str:
+        return self.method.name
 
     def _in_batches(self, rows: Floats, outputs: int, work: Callable[[Floats], T]) -> list[T]:
         widest = max(len(self.fitted.get(key, ())) for key in ("rows", "vectors", "roots"))
@@ -71,15 +93,15 @@ class Trained(ModelBase):
         with np.errstate(all="ignore"):
             return [work(rows[start : start + batch]) for start in range(0, len(rows), batch)]
 
-    def _file(self, role: str, after_columns: Arrays, more: Arrays, version: int = 1) -> ModelFile:
-        """`role` is the key under which `meta` names the estimator."""
+    def _file(self, role: str, after_columns: Arrays, more: Arrays, version: int = 1, **facts: str) -> ModelFile:
+        """`role` is the key under which `meta` names the estimator, and `facts` go there too."""
         method = self.method
         if not method.estimator.storable:
             raise EmgError(
                 f"a model is saved as plain arrays, never as a pickle, and emg cannot do that for {method.name}; "
                 "use it within this program, or take one of the estimators that `emg train --help` lists"
             )
-        described = {role: method.name, "params": method.params, "seed": method.seed}
+        described = {role: method.name, "params": method.params, "seed": method.seed} | facts
         return self._stored(described, after_columns, more | with_prefix(_FITTED, self.fitted), version)
 
 

@@ -3,29 +3,36 @@
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
+from emgcli.features.extract import Features
 from emgcli.learn.control.transitions import reaction_seconds
 from emgcli.learn.discrete.movements import PERHAPS_BRIEF, SURELY_BRIEF, moving_share
+from emgcli.learn.fingerprint import fingerprint_of
 from emgcli.learn.groups import groups_of
 from emgcli.learn.recipe.automatic import FULL_BAND_HZ, ChosenRecipe, Purpose, Smaller, features_by_recipe
 from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regression.model import DEFAULT_SMOOTHING
 from emgcli.learn.repeats import without_repeats
+from emgcli.learn.rest import with_rest
 from emgcli.learn.table import FeatureTable
+from emgcli.learn.trained import ModelBase
 from emgcli.models.base import Circumstances, Method, Params
 from emgcli.models.catalogue import REGRESSORS, methods_for
 from emgcli.progress import Progress, unseen
 from emgcli.stream.cues import CueCounter
+from emgcli.stream.history import history_is_unknown
 from emgcli.stream.labels import OTHER
 from emgcli.stream.segments import aligned
-from emgcli.stream.steps import flag_words
+from emgcli.stream.steps import Remark, flag_words
 from emgcli.stream.types import Header, Stream
 from emgcli.times import Time, TimeLike
+
+M = TypeVar("M", bound=ModelBase)
 
 # A shorter reaction time than this mislabels too few rows to mention.
 _NOTABLE_REACTION_SECONDS = 0.3
@@ -50,6 +57,17 @@ class TrainingRequest:
     other: Sequence[tuple[str, Stream]] = ()
     discrete: bool = False
     smaller: Smaller | None = None
+    # The label of rest; "" if there is none, and None to decide by the names.
+    rest: str | None = None
+
+
+@dataclass(frozen=True)
+class CalibrateOptions:
+    """The arguments of `emg calibrate`."""
+
+    skip: TimeLike | None = None
+    ring: bool | None = None
+    add: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,12 +91,13 @@ class TrainingSet:
 
     @classmethod
     def of(cls, stream: Stream, asked: TrainingRequest) -> "TrainingSet":
-        regress = _is_regression(stream, asked.estimators)
+        regress = is_regression(stream, asked.estimators)
         methods = methods_for(asked.estimators, asked.params, asked.seed, regress=regress)
         if asked.smooth is not None and not regress:
             raise UsageError("--smooth is for a regression; `emg predict --steady` debounces a classifier")
-        if asked.other and regress:
-            raise UsageError("--other is for a classifier, and this is a regression; leave it out")
+        if (asked.other or asked.rest is not None) and regress:
+            flag = "--other" if asked.other else "--rest"
+            raise UsageError(f"{flag} is for a classifier, and this is a regression; leave it out")
         # Counted before there are windows, which may miss a very short cue.
         cues = CueCounter(stream.header.fs)
         stream = replace(stream, blocks=cues.counted(stream.blocks))
@@ -91,6 +110,7 @@ class TrainingSet:
 
         labelled = table.labelled().need_two_classes()
         reaction = reaction_seconds(labelled)
+        labelled = with_rest(labelled, asked.rest, reaction)
         if skip is None and recipe and reaction:
             skip = Time(reaction)
         elif skip is None and reaction >= _NOTABLE_REACTION_SECONDS:
@@ -98,14 +118,24 @@ class TrainingSet:
                 f"the muscles lag the labels by up to {reaction:g} s, so those rows are mislabelled; "
                 f"--skip {Time(reaction)} leaves them out"
             )
-        share = moving_share(table)
+        share = moving_share(replace(table, rest=labelled.rest))
         if share <= SURELY_BRIEF:
             messages.warn(
                 "the gestures are brief, but this model is for gestures that are held, and will miss many; "
                 "for a snap, a tap or a flick, give --discrete"
             )
-        other, brief = other_rows(table, asked), share <= PERHAPS_BRIEF
-        return cls(labelled, labelled, methods, skip, reaction, None, recipe, other, cues, brief).skipping(skip, asked)
+        unskipped = cls(
+            table=labelled,
+            unskipped=labelled,
+            methods=methods,
+            skip=skip,
+            reaction=reaction,
+            recipe=recipe,
+            other=other_rows(table, asked),
+            cues=cues,
+            brief=share <= PERHAPS_BRIEF,
+        )
+        return unskipped.skipping(skip, asked)
 
     def skipping(self, skip: Time | None, asked: TrainingRequest) -> "TrainingSet":
         """For a classifier: with the rows that `skip` leaves, and the parameters that suit those."""
@@ -119,6 +149,24 @@ class TrainingSet:
         )
         methods = [replace(method, params=method.estimator.suggested(found) | method.params) for method in methods]
         return replace(self, table=table, methods=methods, skip=skip)
+
+    def after_training(self, role: str, **details: object) -> FeatureTable:
+        """The table, with the step `train` in its history. `role` is the key that names the estimator."""
+        (method,), skip = self.methods, self.skip
+        settings = {role: method.name, "params": method.params, "skip": skip and str(skip), "seed": method.seed}
+        return replace(self.table, header=self.table.header.after(Remark.of("train", **settings, **details)))
+
+    def with_fingerprint(self, model: M) -> M:
+        return replace(model, fingerprint=fingerprint_of(model.header, self.unskipped.data))
+
+    def report_training(self, asked: TrainingRequest) -> None:
+        self.report_recipe(asked, "emg train")
+        if history_is_unknown(self.table.header) and self.table.header.last(Features):
+            messages.note(
+                "the signal's earlier history is unknown, as a CSV or an array keeps none; if it was filtered before, "
+                "the model needs its input filtered in the same way; use NPZ between the steps, and the model does "
+                "this itself"
+            )
 
     def report_recipe(self, asked: TrainingRequest, last_command: str, before_last: Sequence[str] = ()) -> None:
         """As the pipeline that gives the same result. `last_command` has all flags but those of `asked`."""
@@ -164,7 +212,8 @@ def report_recipe(
     found: list[str],
 ) -> None:
     """`last` are the commands after the recipe's own, and `flags` go on the end."""
-    flags = flags + [word for name, _ in asked.other for word in ("--other", name)]
+    flags = flags + flag_words({"rest": asked.rest})
+    flags += [word for name, _ in asked.other for word in ("--other", name)]
     # A discrete model's window is not the default of `emg features`.
     usual = ("step",) if asked.discrete else ("window", "step")
     defaults = ["per", *(flag for flag in usual if getattr(asked, flag) is None)]
@@ -194,7 +243,7 @@ def other_rows(table: FeatureTable, asked: TrainingRequest) -> FeatureTable | No
     return FeatureTable.read(Stream(replace(table.header, live=False), iter(blocks))) if blocks else None
 
 
-def _is_regression(stream: Stream, estimators: Sequence[Any]) -> bool:
+def is_regression(stream: Stream, estimators: Sequence[Any]) -> bool:
     """Targets are learnt, unless there are labels too and the estimator is one for those alone."""
     if not (stream.header.target_names and stream.header.labelled):
         return bool(stream.header.target_names)

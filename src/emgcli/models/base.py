@@ -30,8 +30,14 @@ class Circumstances:
     one_repetition: bool
 
 
+def _no_params(_: object) -> Params:
+    return {}
+
+
 @dataclass(frozen=True)
 class Estimator:
+    """A model holds one, so none of its functions may be a lambda or a closure, which cannot be pickled."""
+
     summary: str
     # Takes rows, their classes from 0 or their targets, the columns, the user's parameters and a seed.
     fit: Callable[[Floats, Array, Sequence[FeatureColumn], Params, int], Arrays]
@@ -39,9 +45,9 @@ class Estimator:
     decide: Callable[[Arrays, Floats], Any]
     check: Callable[[Shapes], None]
     parameters: Callable[[], list[str]]
-    suggested: Callable[[Circumstances], Params] = lambda _: {}
+    suggested: Callable[[Circumstances], Params] = _no_params
     # Those of its parameters that the `rda` of the transitions takes over.
-    for_transitions: Callable[[Params], Params] = lambda _: {}
+    for_transitions: Callable[[Params], Params] = _no_params
     # Takes the fitted arrays, a new order of the columns and each class's offset. Without it, a model is fitted anew.
     moved: Callable[[Arrays, Ints, Floats], Arrays] | None = None
     # Defaults that change once rows of the new session are at hand.

@@ -1,6 +1,7 @@
 """The tables of classifiers and regressors. Help and the man page follow from them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from emgcli.errors import UsageError, unknown_name
@@ -15,7 +16,7 @@ CLASSIFIERS = {
         rda.fit,
         rda.decide,
         rda.check,
-        lambda: list(rda.DEFAULTS),
+        partial(list, rda.DEFAULTS),
         suggested=rda.suggested,
         for_transitions=dict,
         moved=rda.moved,

@@ -34,32 +34,43 @@ def standardised(
     parts: Parts, summary: str, *, each_target: bool = False, most_rows: int | None = None, c: str = ""
 ) -> Estimator:
     """The estimator behind a StandardScaler. With `each_target`, a copy of it is fitted to each."""
+    own = _Standardised(parts, each_target, most_rows)
+    return Estimator(summary, own.fit, own.decide, own.check, own.parameters, scikit_class=own.scikit_class, c=c)
 
-    def fit(rows: Floats, targets: Array, _columns: Sequence[FeatureColumn], params: Params, seed: int) -> Arrays:
+
+class _Standardised:
+    def __init__(self, parts: Parts, each_target: bool, most_rows: int | None) -> None:
+        # A module cannot be pickled, so its functions are kept.
+        self._estimator, self._export = parts.estimator, parts.export
+        self._decide, self._check = parts.decide, parts.check
+        self._each_target, self._most_rows = each_target, most_rows
+
+    def fit(self, rows: Floats, targets: Array, _columns: Sequence[FeatureColumn], params: Params, seed: int) -> Arrays:
         from sklearn.preprocessing import StandardScaler
 
         scaler = StandardScaler().fit(rows)
-        stride = math.ceil(len(rows) / (most_rows or len(rows)))
+        stride = math.ceil(len(rows) / (self._most_rows or len(rows)))
         scaled, targets = (rows[::stride] - scaler.mean_) / scaler.scale_, targets[::stride]
-        fitted = _fitted(parts.estimator(params, scaled), params, seed, scaled, targets, each_target)
+        fitted = _fitted(self._estimator(params, scaled), params, seed, scaled, targets, self._each_target)
         with np.errstate(all="ignore"):
-            return {"centre": scaler.mean_, "scale": scaler.scale_} | parts.export(fitted, scaled, targets)
+            return {"centre": scaler.mean_, "scale": scaler.scale_} | self._export(fitted, scaled, targets)
 
-    def decide(arrays: Arrays, rows: Floats) -> Any:
-        return parts.decide(arrays, (rows - arrays["centre"]) / arrays["scale"])
+    def decide(self, arrays: Arrays, rows: Floats) -> Any:
+        return self._decide(arrays, (rows - arrays["centre"]) / arrays["scale"])
 
-    def check(shapes: Shapes) -> None:
+    def check(self, shapes: Shapes) -> None:
         shapes.floats("centre", "d")
         shapes.require("scale", (shapes.floats("scale", "d") > 0).all())
-        parts.check(shapes)
+        self._check(shapes)
 
-    def unfitted() -> Any:
-        return parts.estimator({}, np.zeros((1, 1)))
+    def parameters(self) -> list[str]:
+        return sorted(self._unfitted().get_params(deep=False).keys() - {"verbose"})  # that would print to stdout
 
-    def parameters() -> list[str]:
-        return sorted(unfitted().get_params(deep=False).keys() - {"verbose"})  # that would print to stdout
+    def scikit_class(self) -> type:
+        return type(self._unfitted())
 
-    return Estimator(summary, fit, decide, check, parameters, scikit_class=lambda: type(unfitted()), c=c)
+    def _unfitted(self) -> Any:
+        return self._estimator({}, np.zeros((1, 1)))
 
 
 def with_first_class(weights: Floats, offsets: Floats) -> tuple[Floats, Floats]:

@@ -1,10 +1,12 @@
-"""The label of a stretch of samples."""
+"""The label of a stretch of samples, and which label is rest."""
 
 from bisect import bisect_right
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgcli.stream.types import Block, Ints, Texts, runs
+from emgcli.stream.types import Block, Ints, Recording, Stream, Texts, runs
 
 # The label between the cues of a recording.
 REST = "rest"
@@ -13,15 +15,58 @@ OTHER = "other_movement"
 # What counts as no gesture, unless the user says otherwise.
 REST_LABELS = (REST, "0")
 _REST_WORDS = ("rest", "relax", "relaxed", "neutral", "idle", "none", "nomotion", "nomovement", "nogesture", "0")
+# The tag in which predictions name their model's rest.
+REST_TAG = "rest_label"
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Which class is rest, as training decided it."""
+
+    # Empty if no class is.
+    label: str = ""
+    # Without one: the quietest class by far. It may be a faint gesture, so it is output only when predicted.
+    stand_in: str = ""
+
+    def among(self, classes: Collection[str]) -> "Rest":
+        return self if (self.label or self.stand_in) in classes else Rest()
 
 
 def is_rest_name(label: str) -> bool:
-    """Whether people commonly call rest so."""
+    """Whether people commonly call rest so. For a model ask its `rest`, and for predictions `is_rest`."""
     return "".join(filter(str.isalnum, label.lower())) in _REST_WORDS
 
 
 def is_gesture_name(label: str) -> bool:
     return label not in ("", OTHER) and not is_rest_name(label)
+
+
+def is_rest(label: str, recording: Recording) -> bool:
+    """In predictions, as their model has it."""
+    stated = recording.tags.get(REST_TAG)
+    return label == stated if stated else is_rest_name(label)
+
+
+def is_gesture(label: str, recording: Recording) -> bool:
+    return label not in ("", OTHER) and not is_rest(label, recording)
+
+
+def with_rest_stated(predictions: Stream, rest: Rest, classes: Collection[str]) -> Stream:
+    """With the tag that `is_rest` reads. It is left out where the names of the classes say the same."""
+    names_suffice = set(filter(is_rest_name, classes)) == {rest.label} - {""}
+    if names_suffice and REST_TAG not in predictions.header.tag_names:
+        return predictions
+
+    def blocks() -> Iterator[Block]:
+        original = None
+        for block in predictions.blocks:
+            if block.recording is not original:
+                original = block.recording
+                tagged = replace(original, tags=original.tags | {REST_TAG: rest.label or REST})
+            yield replace(block, recording=tagged)
+
+    tag_names = tuple(dict.fromkeys([*predictions.header.tag_names, REST_TAG]))
+    return Stream(replace(predictions.header, tag_names=tag_names), blocks())
 
 
 def label_runs(block: Block) -> list[tuple[int, str]]:

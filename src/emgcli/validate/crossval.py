@@ -18,14 +18,16 @@ from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.discrete.detector import events_header
 from emgcli.learn.discrete.training import DiscreteSet
 from emgcli.learn.fitting import fit_model, fit_with_confidence, with_rejection
-from emgcli.learn.other_movement import predicted_quietly, with_other_movement
-from emgcli.learn.prediction import predictions_header
-from emgcli.learn.regression import model as regression
+from emgcli.learn.other_movement import with_other_movement
+from emgcli.learn.prediction import Pipeline, predictions_header
+from emgcli.learn.regression.prediction import targets_header
+from emgcli.learn.regression.training import regressed
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.training_set import Replay, TrainingRequest, TrainingSet
 from emgcli.models.base import Method
 from emgcli.models.scikit import warnings_relayed
 from emgcli.progress import Progress, unseen
+from emgcli.stream.labels import with_rest_stated
 from emgcli.stream.steps import flag_words
 from emgcli.stream.types import Block, Header, Ints, Recording, Stream, concatenate, natural_order
 from emgcli.times import Time, TimeLike
@@ -135,7 +137,8 @@ def _events(found: DiscreteSet, validation: Validation) -> Stream:
         raise EmgError("each gesture has one movement, so none can be held out; record repetitions")
     one_each = replace(table[found.examples.centres], labels=np.array([each.name for each in movements]))
     blocks = found.held_out([(fold.train, fold.test) for fold in validation.folds(one_each, least_classes=1)])
-    return Stream(replace(events_header(table.header), labelled=True, live=False), iter(blocks))
+    events = Stream(replace(events_header(table.header), labelled=True, live=False), iter(blocks))
+    return with_rest_stated(events, table.rest, [table.rest.label, *table.gestures])
 
 
 def _with_each_window(signal: Stream, asked: TrainingRequest, lengths: list[Time]) -> list[TrainingSet]:
@@ -162,8 +165,8 @@ def _predictions(training_set: TrainingSet, validation: Validation, each_feature
     tester: Tester = partial(_with_other, other=training_set.other) if training_set.other else classified
     header = replace(predictions_header(table.header), labelled=True)
     if training_set.smoothing:
-        tester = partial(_regressed, smoothing=training_set.smoothing.seconds(table.header.fs))
-        header = regression.predictions_header(table.header, table.header.target_names)
+        tester = partial(regressed, smoothing=training_set.smoothing.seconds(table.header.fs))
+        header = targets_header(table.header, table.header.target_names)
     folds = validation.folds(table, regress=training_set.smoothing is not None)
     with warnings_relayed():
         results = validation.run(folds, candidates, tester)
@@ -176,7 +179,8 @@ def _predictions(training_set: TrainingSet, validation: Validation, each_feature
                 yield replace(predictions[rows], recording=recording, labels=block.labels, times=block.times)
 
     tag_names = tuple(dict.fromkeys([*(tag for each in table.recordings for tag in each.tags), *tags, *compared]))
-    return Stream(replace(header, tag_names=tag_names, live=False), blocks())
+    predictions = Stream(replace(header, tag_names=tag_names, live=False), blocks())
+    return predictions if header.regression else with_rest_stated(predictions, table.rest, table.classes)
 
 
 def classified(train: FeatureTable, test: FeatureTable, method: Method, *, with_confidence: bool = True) -> Block:
@@ -194,11 +198,7 @@ def _with_other(train: FeatureTable, test: FeatureTable, method: Method, *, othe
     other = other.with_columns([other.header.columns.index(name) for name in train.header.columns])
     with messages.muted():
         model = with_other_movement(model, train, other, report=False)
-    return predicted_quietly(model, test, PredictOptions())
-
-
-def _regressed(train: FeatureTable, test: FeatureTable, method: Method, *, smoothing: float) -> Block:
-    return concatenate(list(regression.Regression.fit(train, method, smoothing).predictions(test.stream()).blocks))
+    return Pipeline(model, test.stream(), PredictOptions()).quietly()
 
 
 def _test_fold(tester: Tester, *arguments: Any) -> tuple[Block, list[Warning | str]]:

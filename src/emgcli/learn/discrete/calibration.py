@@ -13,11 +13,12 @@ from emgcli.learn.discrete.movements import mean_rest_row
 from emgcli.learn.discrete.templates import Templates
 from emgcli.learn.fingerprint import extended
 from emgcli.learn.recipe.replay import Recipe
+from emgcli.learn.rest import with_rest_of_brief
 from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
 from emgcli.learn.table import FeatureTable, check_known_labels
+from emgcli.learn.training_set import CalibrateOptions
 from emgcli.stream.steps import Remark
 from emgcli.stream.types import Floats, Stream
-from emgcli.times import TimeLike
 
 # An old template counts as so many new movements.
 _OLD_MOVEMENTS = 0.5
@@ -25,10 +26,9 @@ _OLD_MOVEMENTS = 0.5
 _OFFSET_SHARE = 0.5
 
 
-def calibrate_discrete(
-    model: DiscreteModel, stream: Stream, skip: TimeLike | None, ring: bool | None, add: bool
-) -> DiscreteModel:
-    if skip is not None:
+def calibrate_discrete(model: DiscreteModel, stream: Stream, options: CalibrateOptions) -> DiscreteModel:
+    ring, add = options.ring, options.add
+    if options.skip is not None:
         raise UsageError("a discrete model finds each movement itself; leave out --skip")
     if not stream.header.labelled:
         raise EmgError(
@@ -36,10 +36,11 @@ def calibrate_discrete(
         )
     table = FeatureTable.read(Recipe(model.header).features_of(stream))
     table.labelled()
+    table = with_rest_of_brief(table, model.rest.label if model.rest.label in table.classes else None, model.gestures)
     rows = model.prepared(table.data)
     prepared = replace(table, data=rows)
     examples = Examples.of(prepared, replace(model.trajectory, rest_row=mean_rest_row(prepared)))
-    gestures = model.classes[1:]
+    gestures = model.gestures
     check_known_labels(examples.gestures, gestures, gestures, add)
     shown = [name for name in gestures if name in examples.gestures]
     added = [name for name in examples.gestures if add and name not in gestures]

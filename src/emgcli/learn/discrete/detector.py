@@ -14,11 +14,14 @@ from emgcli.features.extract import hop_seconds
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.control.novelty import Novelty
 from emgcli.learn.control.training_data import TrainingDataCheck
+from emgcli.learn.control.wake import after_wake
 from emgcli.learn.discrete.model import DiscreteModel
 from emgcli.learn.discrete.trajectory import check_unsegmented
+from emgcli.learn.predictor import Predictor
+from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.trained import check_near
-from emgcli.stream.continuity import unbroken_runs
-from emgcli.stream.types import Block, Floats, Header, Ints, Stream
+from emgcli.stream.labels import with_rest_stated
+from emgcli.stream.types import Block, Floats, Header, Ints, Recording, Stream
 
 
 @dataclass(frozen=True)
@@ -64,44 +67,51 @@ def events_header(features: Header) -> Header:
     return replace(features, kind="predictions", columns=("confidence", "event"), target_names=())
 
 
-def find_events(model: DiscreteModel, features: Stream, options: PredictOptions) -> Stream:
-    """From the model's own features, a prediction for each row."""
-    check_unsegmented(features.header)
-    detector, names = Detector(model, options), np.array(model.classes)
-    novelty, training_data = Novelty(model), TrainingDataCheck(model.fingerprint)
+class EventPredictor(Predictor):
+    def __init__(self, model: DiscreteModel, stream: Stream, options: PredictOptions) -> None:
+        check_options(options)
+        features = Recipe(model.header).features_of(stream)
+        check_unsegmented(features.header)
+        super().__init__(model, features, events_header(features.header))
+        self._model, self._options = model, options
+        self._detector, self._names = Detector(model, options), np.array(model.classes)
+        self._novelty, self._training_data = Novelty(model), TrainingDataCheck(model.fingerprint)
 
-    def predicted(block: Block, classes: Ints, confidence: Floats) -> Block:
-        numbers = np.column_stack([confidence, classes > 0])
-        return Block(block.recording, numbers, block.labels, None, block.times, names[classes])
+    def predictions(self) -> Stream:
+        model = self._model
+        awake = after_wake(super().predictions(), self._options, model.gestures, model.rest.label, at_once=True)
+        return with_rest_stated(awake, model.rest, model.classes)
 
-    def after_clip(last: Block | None) -> Iterator[Block]:
-        """If a gesture ended with the clip, the further rows up to its event."""
-        if last is None or last.times is None or last.times[0, 1] > _CLIP_SECONDS:
+    def reset(self, recording: Recording) -> None:
+        self._detector.reset()
+
+    def push(self, block: Block) -> Iterator[Block]:
+        rows = self._model.prepared(block.data)
+        self._last_row = block[-1:]
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            yield self._predicted(block[part], *self._detector.push(rows[part]))
+        self._novelty.add(rows)
+        self._training_data.add(block.data)
+
+    def end_recording(self) -> Iterator[Block]:
+        """If a gesture ended with a clip, the further rows up to its event."""
+        last, trajectory, step = self._last_row, self._model.trajectory, self._detector.step
+        if last.times is None or last.times[0, 1] > _CLIP_SECONDS:
             return
-        rest = model.trajectory.rest_row[None].repeat(model.trajectory.lags[0], axis=0)
-        classes, confidence = detector.push(rest)
+        classes, confidence = self._detector.push(trajectory.rest_row[None].repeat(trajectory.lags[0], axis=0))
         if classes.any():
             rows = np.arange(np.flatnonzero(classes)[0] + 1)
-            times = last.times + np.outer(rows + 1, [detector.step, detector.step, 0])
-            copies = last[np.zeros_like(rows)]
-            yield predicted(replace(copies, times=times), classes[rows], confidence[rows])
+            times = last.times + np.outer(rows + 1, [step, step, 0])
+            yield self._predicted(replace(last[np.zeros_like(rows)], times=times), classes[rows], confidence[rows])
 
-    def blocks() -> Iterator[Block]:
-        last = None
-        for afresh, block in unbroken_runs(features.blocks, detector.step):
-            if afresh:
-                yield from after_clip(last if last and last.recording is not block.recording else None)
-                detector.reset()
-            rows, last = model.prepared(block.data), block[-1:]
-            for part in (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(rows), _ROWS_AT_ONCE)):
-                yield predicted(block[part], *detector.push(rows[part]))
-            novelty.add(rows)
-            training_data.add(block.data)
-        yield from after_clip(last)
-        novelty.finish()
-        training_data.finish()
+    def finish(self) -> None:
+        self._novelty.finish()
+        self._training_data.finish()
 
-    return Stream(events_header(features.header), blocks())
+    def _predicted(self, block: Block, classes: Ints, confidence: Floats) -> Block:
+        numbers = np.column_stack([confidence, classes > 0])
+        return Block(block.recording, numbers, block.labels, None, block.times, self._names[classes])
 
 
 class Detector:

@@ -1,5 +1,6 @@
 """What a discrete model learns from: the movements in the cues, and all the other rows as background."""
 
+import shlex
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from emgcli.errors import EmgError
 from emgcli.learn.discrete.movements import BRIEF_SECONDS, Movement, find_movements, typical_seconds
 from emgcli.learn.discrete.trajectory import OFFSETS, Trajectory, check_unsegmented, log_amplitudes
 from emgcli.learn.table import FeatureTable
-from emgcli.stream.labels import OTHER, REST, is_rest_name
+from emgcli.stream.labels import OTHER, REST, Rest
 from emgcli.stream.types import Bools, Floats, Ints, natural_order, runs
 
 # Each movement is also learnt faster and slower by this factor, and earlier and later by these seconds.
@@ -117,17 +118,18 @@ class Examples:
 
 
 def rest_name(table: FeatureTable) -> str:
-    return next(filter(is_rest_name, table.classes), REST)
+    """A discrete model predicts rest between its events, also if no label was."""
+    return table.rest.label or REST
 
 
 def _without_empty_cues(table: FeatureTable, movements: list[Movement]) -> list[Movement]:
     names = {each.name for each in movements}
     usual = {name: median(each.rise for each in movements if each.name == name) for name in names}
     faintest = min(natural_order(names), key=usual.__getitem__)
-    if usual[faintest] < _FAINT_SHARE * max(usual.values()) and not any(map(is_rest_name, table.classes)):
+    if usual[faintest] < _FAINT_SHARE * max(usual.values()) and not table.rest.label:
         messages.warn(
-            f"{faintest} shows hardly any movement, but is treated as a gesture; if it is rest, rename it with `emg "
-            f"convert --relabel {faintest}=rest`"
+            f"{faintest} shows hardly any movement, but is treated as a gesture; if it is rest, train with --rest "
+            f"{shlex.quote(faintest)}"
         )
     if still := natural_order(name for name in names if usual[name] < _LEAST_RISE):
         raise EmgError(f"the cues of {messages.listed(still)} show no movement; check the electrodes and the labels")
@@ -147,4 +149,4 @@ def _with_a_cue_each(table: FeatureTable, movements: list[Movement]) -> tuple[Fe
     for each in (each for each in movements if counts[each.cue] > 1):
         labels[each.rows], times[each.rows, 2] = each.name, times[each.rows.start, :2].mean()
     movements = [replace(each, cue=each.rows) if counts[each.cue] > 1 else each for each in movements]
-    return replace(table, labels=labels.astype(str), times=times), movements
+    return replace(table, labels=labels.astype(str), times=times, rest=Rest(rest)), movements

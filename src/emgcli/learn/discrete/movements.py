@@ -10,7 +10,7 @@ from emgcli.learn.classes import ActivityLevel
 from emgcli.learn.discrete.trajectory import log_amplitudes
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.history import has_brief_cues
-from emgcli.stream.labels import OTHER, is_gesture_name, is_rest_name
+from emgcli.stream.labels import OTHER
 from emgcli.stream.types import Bools, Floats, runs
 
 _SMOOTHING_SECONDS = 0.25
@@ -42,7 +42,7 @@ def _quiet_rows(table: FeatureTable, levels: Floats) -> Bools:
     """The rows that stand for rest, whatever their label. `levels` is each row's log amplitude."""
     taught = table.labels != OTHER
     # Clips of gestures have only a little rest, at their ends.
-    share = _QUIET_SHARE / 3 if all(is_gesture_name(name) for name in np.unique(table.labels[taught])) else _QUIET_SHARE
+    share = _QUIET_SHARE / 3 if np.isin(table.labels[taught], table.gestures).all() else _QUIET_SHARE
     return np.asarray(taught & (levels <= np.quantile(levels[taught], share)))
 
 
@@ -57,10 +57,12 @@ def find_movements(table: FeatureTable, levels: Floats) -> list[Movement]:
     smoothing, pause, late = (round(each / table.step) for each in (_SMOOTHING_SECONDS, _PAUSE_SECONDS, _LATE_SECONDS))
     stretches = np.cumsum(~table.follows_on | np.append(True, table.labels[1:] != table.labels[:-1]))
     for first, end in runs(stretches):
-        if not is_gesture_name(name := table.labels[first].item()):
+        if (name := table.labels[first].item()) not in table.gestures:
             continue
         stop = end
-        while stop < min(end + late, len(table)) and table.follows_on[stop] and not is_gesture_name(table.labels[stop]):
+        while (
+            stop < min(end + late, len(table)) and table.follows_on[stop] and table.labels[stop] not in table.gestures
+        ):
             stop += 1
         rise = np.maximum(levels[first:stop] - rest, 0)
         smoothed = np.convolve(np.pad(rise, smoothing // 2, "edge"), np.ones(smoothing | 1) / (smoothing | 1), "valid")
@@ -85,7 +87,7 @@ def moving_share(table: FeatureTable) -> float:
     if has_brief_cues(table.header):
         return 0.0
     level = ActivityLevel.of(table.header, table.data)
-    if table.header.segmented or not (level and hop_seconds(table.header) and any(map(is_rest_name, table.classes))):
+    if table.header.segmented or not (level and hop_seconds(table.header) and table.rest.label in table.classes):
         return 1.0
     movements = find_movements(table, np.log(level(table.data) + 1e-300))
     if not movements or typical_seconds(movements, table.step) > BRIEF_SECONDS:

@@ -10,7 +10,7 @@ from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.extract import Features
 from emgcli.learn.control.decisions import PredictOptions
-from emgcli.learn.discrete.detector import find_events
+from emgcli.learn.discrete.detector import EventPredictor
 from emgcli.learn.discrete.examples import Examples, lags_for, rest_name
 from emgcli.learn.discrete.model import DISCRETE, DiscreteModel
 from emgcli.learn.discrete.movements import mean_rest_row
@@ -18,12 +18,13 @@ from emgcli.learn.discrete.scoring import EventScore, score_recording
 from emgcli.learn.discrete.templates import FOLDS, fit_templates, folds_of
 from emgcli.learn.discrete.trajectory import Trajectory, check_unsegmented
 from emgcli.learn.fingerprint import fingerprint_of
-from emgcli.learn.groups import contiguous_blocks
+from emgcli.learn.groups import contiguous_blocks, overlapping
 from emgcli.learn.repeats import without_repeats
+from emgcli.learn.rest import with_rest_of_brief
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import ModelBase, prepare_rows
 from emgcli.learn.training_set import TrainingRequest, as_features, other_rows, report_recipe
-from emgcli.stream.labels import OTHER, is_gesture_name, label_runs
+from emgcli.stream.labels import OTHER, label_runs
 from emgcli.stream.steps import Remark
 from emgcli.stream.types import Block, Bools, Floats, Header, Ints, Stream, concatenate
 from emgcli.times import Time
@@ -74,17 +75,15 @@ class DiscreteSet:
         table, (trains, tests) = replace(examples.table, data=self.features), _rows_of_folds(examples, folds)
         pieces: dict[int, list[Block]] = {}
         for (movements, _), train, test in zip(folds, trains, tests, strict=True):
-            # A vector reaches back over its lags, so those just after a tested row share samples with it.
-            seen = np.convolve(test, np.ones(examples.trajectory.lags.max() + 1))[: len(test)] > 0
+            # A vector reaches back over its lags, so it shares samples with rows well before it.
+            seen = test | overlapping(table, test, reach=examples.trajectory.lags.max() * table.step)
             model = self.fit(movements, train & ~seen if (train & ~seen).any() else train)
             for rows, block in table.blocks():
                 if test[rows].any():
-                    with messages.muted():
-                        found = find_events(model, Stream(table.header, iter([block])), PredictOptions())
-                        predictions = concatenate(list(found.blocks))
+                    predictions = EventPredictor(model, Stream(table.header, iter([block])), PredictOptions()).quietly()
                     # A clip may have more rows.
                     kept = test[rows].take(np.arange(len(predictions)), mode="clip")
-                    pieces.setdefault(rows.start, []).append(predictions[kept])
+                    pieces.setdefault(rows.start, []).append(replace(predictions[kept], recording=block.recording))
         return [_in_order(concatenate(pieces[first])) for first in sorted(pieces)]
 
 
@@ -95,7 +94,8 @@ def train_discrete(stream: Stream, asked: TrainingRequest) -> DiscreteModel:
     folds = folds_of(examples.targets)
     if (folds >= 0).all():
         splits = [(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in np.unique(folds)]
-        _report(sum(map(_score, found.held_out(splits)), EventScore()), bool(examples.is_other.any()))
+        scores = [_score(predictions, model.rest.label) for predictions in found.held_out(splits)]
+        _report(sum(scores, EventScore()), bool(examples.is_other.any()))
     counts = dict(zip(examples.gestures, np.bincount(examples.targets).tolist(), strict=True))
     header = model.header.after(Remark.of("train", classifier=DISCRETE, movements=counts))
     return replace(model, header=header, fingerprint=fingerprint_of(header, found.features[examples.is_gesture]))
@@ -111,8 +111,9 @@ def _read_table(stream: Stream, asked: TrainingRequest, command: str) -> Feature
     _check_windows(stream.header)
     table = FeatureTable.read(stream)
     table.labelled()
+    table = with_rest_of_brief(table, asked.rest)
     # Rest that was spliced in may come twice, and flatters nothing.
-    table = without_repeats(table, np.isin(table.labels, list(filter(is_gesture_name, table.classes))))
+    table = without_repeats(table, np.isin(table.labels, table.gestures))
     if other := other_rows(table[np.arange(0)], asked):
         table = table.followed_by(replace(other, labels=np.full(len(other), OTHER)))
     if recipe:
@@ -168,12 +169,12 @@ def _in_order(block: Block) -> Block:
     return block[np.argsort(block.times[:, 1], kind="stable")]
 
 
-def _score(predictions: Block) -> EventScore:
+def _score(predictions: Block, rest: str) -> EventScore:
     assert predictions.times is not None and predictions.predicted is not None
     fired, ends = predictions.data[:, 1] > 0, predictions.times[:, 1]
     events = zip(ends[fired].tolist(), predictions.predicted[fired].tolist(), strict=True)
     labels = [(predictions.times[row, :2].mean(), label) for row, label in label_runs(predictions)]
-    return score_recording(events, labels, ends[-1])
+    return score_recording(events, labels, ends[-1], is_rest=rest.__eq__)
 
 
 def _report(score: EventScore, has_other: bool) -> None:

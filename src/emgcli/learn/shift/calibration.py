@@ -9,31 +9,30 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from emgcli import messages
+from emgcli import interrupts, messages
 from emgcli.errors import EmgError
+from emgcli.io.outputs import write_model, write_stream
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.control.transitions import reaction_seconds, with_transitions
-from emgcli.learn.discrete.calibration import calibrate_discrete
-from emgcli.learn.discrete.model import DiscreteModel
 from emgcli.learn.discrete.movements import SURELY_BRIEF, moving_share
 from emgcli.learn.fingerprint import extended
 from emgcli.learn.fitting import fit_model
-from emgcli.learn.loading import AnyModel
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import Pipeline
 from emgcli.learn.recipe.replay import Recipe
-from emgcli.learn.regression.model import Regression
+from emgcli.learn.rest import rest_of_held
 from emgcli.learn.shift.adaptation import SETTLING, Adapter
 from emgcli.learn.shift.placements import Placements
 from emgcli.learn.shift.ring import Ring, why_no_rotation
 from emgcli.learn.table import FeatureTable, check_known_labels, indices_in
+from emgcli.learn.training_set import CalibrateOptions
 from emgcli.models import rda
 from emgcli.models.base import Params
 from emgcli.models.catalogue import CLASSIFIERS, methods_for
 from emgcli.models.scikit import warnings_relayed
 from emgcli.stream.steps import Remark, Step
 from emgcli.stream.types import Floats, Ints, Stream
-from emgcli.times import Time, TimeLike
+from emgcli.times import Time
 
 _MIXED_ROWS_PER_CLASS = 400
 # With this many new rows of a class, old and new weigh the same.
@@ -43,26 +42,14 @@ _OFFSET_SHARE = 0.5
 
 
 @warnings_relayed()
-def calibrate(
-    model: AnyModel,
-    stream: Stream,
-    *,
-    skip: TimeLike | None = None,
-    ring: bool | None = None,
-    add: bool = False,
-) -> Model | DiscreteModel:
-    """From a signal or features; the arguments are those of `emg calibrate`."""
-    if isinstance(model, Regression):
-        raise EmgError("a regression cannot be calibrated; record its targets in the new session, and train it again")
-    if isinstance(model, DiscreteModel):
-        return calibrate_discrete(model, stream, skip, ring, add)
+def calibrate_held(model: Model, stream: Stream, options: CalibrateOptions) -> Model:
     if stream.header.labelled:
-        return _with_labels(model, stream, skip, ring, add)
-    if add:
+        return _with_labels(model, stream, options)
+    if options.add:
         raise EmgError("--add needs labels; record with --gestures, and name two known gestures beside the new ones")
-    if skip is not None:
+    if options.skip is not None:
         messages.note("the input has no labels, so --skip does nothing")
-    pipeline = Pipeline(model, stream, PredictOptions(adapt=True, ring=ring))
+    pipeline = Pipeline(model, stream, PredictOptions(adapt=True, ring=options.ring))
     for _ in pipeline.predictions().blocks:
         pass
     adapter = pipeline.scorer
@@ -72,6 +59,26 @@ def calibrate(
     if not adapter.is_sure:
         raise EmgError(f"the input has no labels, and the adaptation has not settled; {SETTLING}")
     return adapted(model, adapter)
+
+
+def predict_and_save(model: Model, stream: Stream, options: PredictOptions, output: str | None, path: str) -> None:
+    """Write the predictions to `output`, and then the adapted model to `path`, if it has settled."""
+    pipeline = Pipeline(model, stream, options)
+    adapter = pipeline.scorer
+    assert isinstance(adapter, Adapter)
+    try:
+        write_stream(pipeline.predictions(), output)
+    finally:
+        # Also after a lost link or a closed pipe.
+        if adapter.is_sure:
+            with interrupts.held():
+                write_model(adapted(model, adapter).to_file(), path)
+    if adapter.is_sure:
+        return
+    refusal = f"{path} was not written, as the adaptation has not settled; `emg calibrate` with labels is more reliable"
+    if adapter.tracker.heard[model.class_info.is_gesture].any() and not stream.header.surely_live:
+        raise EmgError(refusal)
+    messages.warn(refusal)
 
 
 @warnings_relayed()
@@ -96,8 +103,10 @@ def adapted(model: Model, adapter: Adapter) -> Model:
     )
 
 
-def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool | None, add: bool) -> Model:
+def _with_labels(model: Model, stream: Stream, options: CalibrateOptions) -> Model:
+    skip, ring, add = options.skip, options.ring, options.add
     unskipped = FeatureTable.read(Recipe(model.header).features_of(stream, use_labels=True))
+    unskipped = replace(unskipped, rest=model.rest)
     if moving_share(unskipped) <= SURELY_BRIEF:
         messages.warn(
             "these gestures are brief, but the model is for gestures that are held, so this may make it worse; "
@@ -143,6 +152,9 @@ def _with_labels(model: Model, stream: Stream, skip: TimeLike | None, ring: bool
         rows = np.vstack([rows, *(_mixed(new[:0], model.prepared(table.data[table.labels == name])) for name in added)])
         targets = np.arange(len(classes) + len(added)).repeat(_MIXED_ROWS_PER_CLASS)
         moved = replace(moved, classes=(*model.classes, *added), transitions={})
+        # Rest itself may be what is added.
+        if not model.rest.label and (rest := rest_of_held(model.header, moved.classes, rows, targets)).label in added:
+            moved = replace(moved, rest=rest)
     result = _refitted(moved, rows, targets, model.method.estimator.when_calibrated)
     if add:
         result = with_transitions(result, unskipped, reaction, (result.sample_rows, result.sample_targets))
