@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Collection, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,7 +63,8 @@ def with_rest_stated(predictions: Stream, rest: Rest, classes: Collection[str]) 
         for block in predictions.blocks:
             if block.recording is not original:
                 original = block.recording
-                tagged = replace(original, tags=original.tags | {REST_TAG: rest.label or REST})
+                tagged = copy(original)
+                tagged.tags = original.tags | {REST_TAG: rest.label or REST}
             yield replace(block, recording=tagged)
 
     tag_names = tuple(dict.fromkeys([*predictions.header.tag_names, REST_TAG]))
