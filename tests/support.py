@@ -28,6 +28,8 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("EMG_DATA", ROOT.parent / "shared" / "data"))
 # For real processes: the `emg` beside this Python comes first.
 ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+# The flags whose Python argument has another name.
+RENAMED_FLAGS = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end"}
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public recordings are not here; set EMG_DATA")
 
@@ -89,24 +91,30 @@ def refused(line, *phrases, status=1, stdin=b""):
 
 
 def _run_here(arguments, stdin):
-    saved = [os.dup(0), os.dup(1)]
-    errors, sys_stdout = io.StringIO(), sys.stdout
     with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as sink:
         source.write(stdin)
         source.seek(0)
-        os.dup2(source.fileno(), 0)
-        os.dup2(sink.fileno(), 1)
-        try:
-            with open(1, "w", closefd=False) as sys.stdout, contextlib.redirect_stderr(errors):
-                status = cli.run(arguments)
-        finally:
-            sys.stdout = sys_stdout
-            messages.speak_as(None)
-            for descriptor, original in enumerate(saved):
-                os.dup2(original, descriptor)
-                os.close(original)
+        status, stderr = run_between(arguments, source.fileno(), sink.fileno())
         sink.seek(0)
-        return Result(status, sink.read(), errors.getvalue())
+        return Result(status, sink.read(), stderr)
+
+
+def run_between(arguments, source, sink):
+    """Run a command in this process, with these descriptors as stdin and stdout. Gives its status and stderr."""
+    saved = [os.dup(0), os.dup(1)]
+    errors, sys_stdout = io.StringIO(), sys.stdout
+    os.dup2(source, 0)
+    os.dup2(sink, 1)
+    try:
+        with open(1, "w", closefd=False) as sys.stdout, contextlib.redirect_stderr(errors):
+            status = cli.run(arguments)
+    finally:
+        sys.stdout = sys_stdout
+        messages.speak_as(None)
+        for descriptor, original in enumerate(saved):
+            os.dup2(original, descriptor)
+            os.close(original)
+    return status, errors.getvalue()
 
 
 def shell(script, stdin=b"", status=0, timeout=120):

@@ -13,12 +13,15 @@ from emgcli.errors import EmgError
 from emgcli.io.codec.source import ByteSource
 from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.table.options import ImportOptions
+from emgcli.stream.history import SignalStep
 from emgcli.stream.segments import Edge, is_cut_off
 from emgcli.stream.types import Block, Header, Recording, Stream, run_values
 
 # These surely read back, so most streams need no trial.
 _PLAIN_COLUMN = re.compile(r"(?:[a-z0-9]+_)?ch\d+")
 _PLAIN_TEXT = re.compile(r"(?!nan$|NaN$)[A-Za-z][\w./#-]*|\d*", re.ASCII)
+# A model would apply these a second time, or not at all. Other steps show in the rate or the columns.
+_RECIPE_STEPS = ("filter", "normalize", "scale", "segment")
 _TRIAL_ROWS = 8
 _MOST_TRIALS = 50
 _USE_NPZ = "write NPZ if emg is to read it"
@@ -28,6 +31,8 @@ def telling_csv_losses(stream: Stream) -> Stream:
     header = stream.header
     if header.kind == "signal" and header.has_events:
         messages.note("CSV holds no events, so they are left out; .npz, .mat and .edf keep them")
+    if header.kind == "signal":
+        _tell_history(header)
     cuts = [step.stored() for step in header.history if step.name == "segment"]
     if header.kind == "signal" and cuts and cuts[-1].get("around"):
         messages.note(
@@ -48,6 +53,14 @@ def telling_edf_losses(stream: Stream) -> Stream:
     if stream.header.segmented:
         messages.note("EDF holds no segments, so they are left out; .npz, .csv and .mat keep them")
     return _telling_gaps(stream, "EDF")
+
+
+def _tell_history(header: Header) -> None:
+    changes = [step for step in header.history if isinstance(step, SignalStep) and step.changes_signal]
+    if names := [name for name in dict.fromkeys(step.name for step in changes) if name in _RECIPE_STEPS]:
+        messages.note(
+            f"CSV keeps no history ({messages.listed(names)}), so emg would take this signal as raw; {_USE_NPZ}"
+        )
 
 
 def _telling_gaps(stream: Stream, format_name: str) -> Stream:

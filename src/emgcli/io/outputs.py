@@ -43,8 +43,10 @@ def write_stream(stream: Stream, path: str | None = None, *, csv: bool = False, 
     stream = stream if as_it_comes else aligned(stream)
     # Wait for the first rows, so that a command that fails at once leaves nothing behind.
     stream = replace(stream, blocks=chain(list(islice(stream.blocks, 1)), stream.blocks))
-    if as_csv or destination.suffix == ".edf":
-        stream = telling_csv_losses(stream) if as_csv else telling_edf_losses(stream)
+    if destination.suffix == ".edf":
+        stream = telling_edf_losses(stream)
+    elif as_csv and not destination.is_terminal:
+        stream = telling_csv_losses(stream)
     if exported:
         with destination.opened() as write:
             importlib.import_module(f"emgcli.io.readers.{EXPORTED[destination.suffix]}").write(stream, write)
