@@ -3,6 +3,8 @@
 from typing import Any
 
 from emgcli import messages
+from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
+from emgcli.dsp.faults import MAINS_HZ
 from emgcli.dsp.filters import Filter
 from emgcli.dsp.traits import ECG_BELOW_HZ, Check, ecg_check, offset_check, watched
 from emgcli.stream.types import Header, Stream
@@ -16,7 +18,19 @@ def filter_signal(signal: Stream, **settings: Any) -> Stream:
     """The settings are those of `Filter.of`."""
     step = Filter.of(signal.header.rate, **settings)
     step.check(signal.header.rate)
+    signal = watched_for_faults(signal, *_fault_checks(step), notches=step.notch)
     return step.run(watched(signal, *_advised(signal.header, step)))
+
+
+def _fault_checks(step: Filter) -> list[FaultCheck]:
+    """No later command can see these faults, but for hum in a signal that is still raw."""
+    if not step.rectifies:
+        harm = "a filter hides but does not repair"
+        return [FaultCheck("much_clipped", harm), FaultCheck("held", harm), FaultCheck("dropouts", harm)]
+    checks = [FaultCheck("clipped", "makes the peaks too low"), FaultCheck("dropouts", "looks like rest")]
+    if (step.hp or 0) <= max(MAINS_HZ):
+        checks.append(FaultCheck("strong_hum", "counts as activity once rectified"))
+    return checks
 
 
 def _advised(header: Header, step: Filter) -> list[Check]:

@@ -11,10 +11,12 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp.advice import cuts_envelope
 from emgcli.dsp.convert import Convert
+from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
+from emgcli.dsp.faults import MAINS_HZ
 from emgcli.dsp.filters import Filter
 from emgcli.dsp.scale import Scale, missing_scales
 from emgcli.dsp.sums import window_sums
-from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
+from emgcli.dsp.traits import FAINT_SHARE, Check, Traits, ecg_check, offset_check, watched
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.stream.history import SignalStep, describe_steps
@@ -66,7 +68,7 @@ class Normalize(SignalStep):
             if header.surely_live:
                 messages.note(f"a recording's {self.to} is known only at its end, so nothing comes out until then")
             width = length_in_samples("--window", self.window or "1samples", header.rate) if self.to == "peak" else None
-            blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header.columns, width))
+            blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header, width))
         device = {key: value for key, value in header.device.items() if key != "range"}
         return Stream(header.after(self, units="%", device=device), blocks)
 
@@ -169,16 +171,26 @@ def _highest(whole: Block, width: int) -> Floats:
     return np.asarray(window_sums(np.abs(whole.data), width, 1, len(whole) - width + 1).max(axis=0) / width)
 
 
-def _by_own_level(whole: Block, channels: Sequence[str], width: int | None) -> Block:
+def _by_own_level(whole: Block, header: Header, width: int | None) -> Block:
     """A recording in percent of its peak over `width` samples, or without a width of its mean."""
     # NumPy's order of adding depends on the layout.
     levels = np.abs(whole.data, order="C").mean(axis=0) if width is None else _highest(whole, width)
     levels = np.where(levels > _FLAT * levels.max(), levels, 0)
-    divisors = dict(zip(channels, levels.tolist(), strict=True))
+    divisors = dict(zip(header.columns, levels.tolist(), strict=True))
     whole.recording.notes["divisors"] = divisors
     if flat := [name for name, divisor in divisors.items() if not divisor]:
         messages.warn(f"{whole.recording.name} has no signal in {messages.listed(flat)}, which is left at 0")
+    if faint := _faint(whole, levels, header):
+        messages.warn(f"{whole.recording.name} has almost no signal in {messages.listed(faint)}, so 100% is noise")
     return whole.with_data(whole.data / np.where(levels > 0, levels, np.inf) * 100)
+
+
+def _faint(whole: Block, levels: Floats, header: Header) -> list[str]:
+    """The channels that `emg info` calls dead, though they have a level to divide by."""
+    suspects = (levels > 0) & (levels < FAINT_SHARE * levels.max())
+    if not suspects.any():
+        return []
+    return [header.columns[at] for at in np.flatnonzero(suspects & Traits(whole.data, header.rate).faint)]
 
 
 def _maxima(references: Sequence[Reference], header: Header, width: int) -> tuple[dict[str, Maxima], bool]:
@@ -192,7 +204,8 @@ def _maxima(references: Sequence[Reference], header: Header, width: int) -> tupl
     found: list[tuple[str, str, Maxima]] = []
     raw: list[str] = []
     for name, reference in references:
-        reference = _processed_alike(name, _with_channels_of(name, reference, header), header)
+        reference = _watched_reference(_with_channels_of(name, reference, header), header)
+        reference = _processed_alike(name, reference, header)
         reference = watched(reference, Check("raw", "", in_most_channels=True, tell=raw.append))
         for whole in whole_recordings(reference.blocks):
             levels = dict(zip(reference.header.columns, _highest(whole, width).tolist(), strict=True))
@@ -214,6 +227,14 @@ def _maxima(references: Sequence[Reference], header: Header, width: int) -> tupl
             )
         maxima[subject] = highest
     return maxima, bool(raw)
+
+
+def _watched_reference(reference: Stream, header: Header) -> Stream:
+    filters = [step for step, _ in _filter_steps(header)]
+    checks = [FaultCheck("clipped", "makes the maximum too low, and so every percentage too high")]
+    if header.form.high_pass <= max(MAINS_HZ):
+        checks.append(FaultCheck("strong_hum", "counts in the maximum"))
+    return watched_for_faults(reference, *checks, notches=[hz for step in filters for hz in step.notch])
 
 
 def _with_channels_of(name: str, reference: Stream, header: Header) -> Stream:
@@ -322,7 +343,10 @@ def _checked(signal: Stream, step: Normalize, raw_references: bool) -> Stream:
             "pipe it straight from `emg filter`, or keep it as NPZ"
         )
         checks.insert(0, Check("envelope", complaint, in_most_channels=True, tell=_refuse))
-    return watched(signal, *checks)
+    faults = [FaultCheck("clipped", "makes the peaks too low"), FaultCheck("strong_hum", "counts as activity")]
+    if step.to == "mean":
+        faults.append(FaultCheck("dropouts", "lowers the mean"))
+    return watched(watched_for_faults(signal, *faults), *checks)
 
 
 def _warned_if_far_above(result: Stream) -> Iterator[Block]:

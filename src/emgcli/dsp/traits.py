@@ -18,6 +18,8 @@ from emgcli.stream.types import Block, Bools, Floats, Header, Ints, Stream
 # The usual high-pass against ECG.
 ECG_BELOW_HZ = 30
 _ECG_WAY_OUT = f"put `emg filter --hp {ECG_BELOW_HZ}` first, which removes most of it"
+# A channel with less than this share of the usual amplitude is dead.
+FAINT_SHARE = 0.01
 _FRAME_SECONDS, _FEWEST_FRAMES, _STEPS_SEEN = 0.05, 8, 2000
 _MOST_SECONDS, _MOST_VALUES = 60, 1 << 20
 # Its cube is still finite.
@@ -41,6 +43,12 @@ def is_offset(
     """Half a deviation adds 12% to the RMS. A short or faint signal lies a little beside zero by chance."""
     least = np.maximum(np.clip(6 / samples**0.5, 0.5, 1) * deviation, np.minimum(2 * finest_step, 3 * deviation))
     return np.asarray((np.abs(mean) > least) & (samples >= 16))
+
+
+def usual_amplitude(deviations: Floats, fast: Bools, bursts: Bools, envelope: Bools) -> float:
+    """The median over the channels, or over those that look like EMG if that is less, as forces have other units."""
+    groups = np.ones_like(fast), fast | envelope, fast & bursts
+    return min(float(np.median(deviations[group])) for group in groups if group.any())
 
 
 class Traits:
@@ -80,7 +88,7 @@ class Traits:
         lifts = (stays & (rise > 0.1 * usual)) | ((usual > 0) & (rise > usual))
         # With little rest, the level still varies widely, or ripples more where it is higher.
         above, below = ((self._variances * side).sum(axis=0) for side in (levels > middle, levels < middle))
-        lifts |= ((high - low > 0.4 * middle) | ((above > 2 * below) & (rise > 0.1 * usual))) & ~self._is_fast(np.mean)
+        lifts |= ((high - low > 0.4 * middle) | ((above > 2 * below) & (rise > 0.1 * usual))) & ~self.fast
         return np.asarray(lifts & (self._means.var(axis=0) > self._variances.mean(axis=0)))
 
     def _one_sided(self) -> Bools:
@@ -90,11 +98,27 @@ class Traits:
         return np.asarray(found)
 
     @cached_property
+    def fast(self) -> Bools:
+        return self._is_fast(np.mean)
+
+    @cached_property
+    def bursts(self) -> Bools:
+        quiet = np.sort(self._variances, axis=0)[len(self._variances) // 4]
+        return np.asarray(self._variances.max(axis=0) > 16 * quiet)
+
+    @cached_property
+    def faint(self) -> Bools:
+        """Dead, though not constant."""
+        if self._deviation.min() >= FAINT_SHARE * self._deviation.max():
+            return np.zeros_like(self.varies)
+        usual = usual_amplitude(self._deviation, self.fast, self.bursts, self.envelope)
+        return np.asarray(self.varies & (self._deviation < FAINT_SHARE * usual))
+
+    @cached_property
     def raw(self) -> Bools:
         """An envelope sensor at rest is as restless, so this needs a burst, or swings to both sides of 0."""
-        bursts = self._variances.max(axis=0) > 16 * np.sort(self._variances, axis=0)[len(self._variances) // 4]
         swings = (self._lowest < -self._deviation) & (self._highest > self._deviation)
-        return np.asarray(self._is_fast(np.mean) & (bursts | swings) & ~self.envelope)
+        return np.asarray(self.fast & (self.bursts | swings) & ~self.envelope)
 
     @cached_property
     def slow(self) -> Bools:
@@ -140,9 +164,12 @@ class Traits:
         band[4:-4] = sum(weight * means[at : len(means) - 8 + at] for at, weight in enumerate(_QRS_BAND))
         channels, peaks = _lone_peaks(band)
         for channel in np.flatnonzero(np.bincount(channels) >= _FEWEST_BEATS).tolist():
-            beats = _alike(band[:, channel], peaks[channels == channel])
+            candidates = peaks[channels == channel]
+            beats = _alike(band[:, channel], candidates)
             period = _period(beats, len(means))
-            if period and self.varies[channel] and self._share(channel, beats * size, size, period) >= _ECG_SHARE:
+            if not (period and self.varies[channel] and _keeps_its_shape(beats, candidates, period)):
+                continue
+            if self._share(channel, beats * size, size, period) >= _ECG_SHARE:
                 rates[channel] = 60 * self._fs / size / period
         return rates * ~self.envelope if rates.any() else rates
 
@@ -192,6 +219,16 @@ def _alike(band: Floats, peaks: Ints) -> Ints:
     return np.asarray(peaks[alike[alike.sum(axis=1).argmax()]])
 
 
+def _keeps_its_shape(beats: Ints, peaks: Ints, period: float) -> bool:
+    """Whether the peak that is one period from a beat is a beat too.
+
+    Of many brief bursts some look alike by chance, but at most half, as a burst is as likely to go down as up.
+    """
+    on_time = (np.abs(np.abs(peaks[:, None] - beats) / period - 1) < 0.2).any(axis=1)
+    alike = int((peaks[on_time, None] == beats).sum())
+    return alike >= _FEWEST_BEATS + 3 * (int(on_time.sum()) - alike)
+
+
 def _period(beats: Ints, length: int) -> float:
     """The usual interval, if the beats keep to it. Contractions can hide most of them."""
     intervals = np.diff(beats)
@@ -203,7 +240,7 @@ def _period(beats: Ints, length: int) -> float:
 
 @dataclass(frozen=True)
 class Check:
-    trait: Literal["raw", "envelope", "offset", "ecg"]
+    trait: Literal["raw", "envelope", "offset", "ecg", "faint"]
     # It follows the recording's name, and {} stands for the channels.
     complaint: str
     # One channel is not enough, as a force or an angle beside the muscles may have the trait.

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 
 from emgcli import messages
+from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
+from emgcli.features.catalogue import Feature
 from emgcli.features.specs import Spec
 from emgcli.stream.history import history_is_unknown
 from emgcli.stream.types import Stream
+
+# Besides those that need raw EMG.
+_OF_THE_SPECTRUM = ("fftmean", "fftmax", "sampen")
 
 
 def advised(signal: Stream, specs: Sequence[Spec]) -> Stream:
@@ -25,4 +30,27 @@ def advised(signal: Stream, specs: Sequence[Spec]) -> Stream:
         checks.append(Check("raw", f"is raw EMG in {{}}, but cci compares envelopes; {way_out}"))
         if not (signal.header.form.percent_of or history_is_unknown(signal.header)):
             messages.warn("cci compares two muscles' levels, but these are not normalised; put `emg normalize` first")
-    return watched(signal, *checks)
+    if names := messages.listed([spec.name for spec in specs if spec.feature.needs_raw]):
+        checks.append(Check("faint", f"has almost no signal in {{}}, so {names} there is that of noise"))
+    return watched(watched_for_faults(signal, *_fault_checks(specs, signal.header.segmented)), *checks)
+
+
+def _fault_checks(specs: Sequence[Spec], segmented: bool) -> list[FaultCheck]:
+    """For the features that people read. Logarithms of amplitude and pairs of channels are for models."""
+    spectral = [spec.name for spec in specs if spec.feature.needs_raw or spec.name in _OF_THE_SPECTRUM]
+    amplitudes = [spec.name for spec in specs if _is_measure(spec.feature) and spec.name not in spectral]
+    if not (spectral or amplitudes):
+        return []
+    harm = f"changes {messages.listed([*spectral, *amplitudes])}"
+    checks = [FaultCheck("clipped", harm), FaultCheck("dropouts", harm)]
+    if spectral:
+        harm_to_spectrum = f"changes {messages.listed(spectral)}"
+        checks.append(FaultCheck("held", harm_to_spectrum))
+    # Faint hum fills the spectrum of rest, but segments hold no rest.
+    if spectral and not segmented:
+        return [*checks, FaultCheck("hum", f"{harm_to_spectrum} and can give a false trend")]
+    return [*checks, FaultCheck("strong_hum", harm)]
+
+
+def _is_measure(feature: Feature) -> bool:
+    return bool(feature.unit) and not feature.logarithmic
