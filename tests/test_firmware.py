@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 from sinks.rigs import HEADER, emg_after, sending
 
+from boards import SIMULATOR_HEADERS
 from emulators import Board, Listener
 from support import DATA, ROOT, emg, needs_data, pipeline, wait_until
 
 SKETCHES = ROOT / "examples" / "arduino"
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 MEGA_BOOTLOADER = ARDUINO / "bootloaders" / "stk500v2" / "stk500boot_v2_mega2560.hex"
-FILES = (ARDUINO / "cores" / "arduino" / "Arduino.h", Path("/usr/include/simavr/sim_avr.h"))
+FILES = (ARDUINO / "cores" / "arduino" / "Arduino.h", *SIMULATOR_HEADERS)
 pytestmark = pytest.mark.skipif(
     not (all(map(shutil.which, ("make", "cc", "avr-g++"))) and all(file.exists() for file in FILES)),
     reason="needs arduino-core-avr, gcc-avr, avr-libc, libsimavr-dev and libelf-dev",

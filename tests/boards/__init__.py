@@ -18,7 +18,9 @@ EXAMPLES = HERE.parent.parent / "examples"
 WARNINGS = "-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Wundef -Werror"
 SANITIZED = "gcc -std=c99 -fsanitize=address,undefined,float-divide-by-zero -fno-sanitize-recover=all"
 CORTEX = {"m4": "-mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16", "m0": "-mcpu=cortex-m0plus"}
-HAS_AVR = all(map(shutil.which, ("make", "cc", "avr-g++"))) and Path("/usr/include/simavr/sim_avr.h").exists()
+# The simulator's library can be installed without libelf, which it must be linked with.
+SIMULATOR_HEADERS = (Path("/usr/include/simavr/sim_avr.h"), Path("/usr/include/libelf.h"))
+HAS_AVR = all(map(shutil.which, ("make", "cc", "avr-g++"))) and all(path.exists() for path in SIMULATOR_HEADERS)
 HAS_ARM = all(map(shutil.which, ("arm-none-eabi-gcc", "qemu-system-arm")))
 
 

@@ -12,8 +12,8 @@ from emgcli.features import extract
 from emgcli.features.constant import warn_of_constant_features
 from emgcli.features.custom import WindowFunction
 from emgcli.features.long import long_table
-from emgcli.segments import listing, methods
-from emgcli.segments.per_channel import list_per_channel
+from emgcli.segments import methods
+from emgcli.segments.table import segment_records
 from emgcli.stream.types import Stream
 
 
@@ -148,14 +148,8 @@ def list_segments(
     list of dict
         For each burst: `recording`, `channel` if asked for, `start` and `end` in seconds, and `label`.
     """
-    found: Iterable[tuple[str | None, listing.Segment]]
-    if not per_channel:
-        found = ((None, each) for each in listing.list_segments(segment_signal(signal, method, **settings)))
-    elif method == "adaptive" and settings.keys() <= {"min_length", "hangover"}:
-        found = list_per_channel(stream_of(signal, "signal"), **settings)
-    else:
-        raise UsageError("list_segments: per_channel takes only min_length and hangover; leave out the others")
-    return list(listing.as_rows(found, signal.header.rate, relative_to))
+    given = stream_of(signal, "signal")
+    return list(segment_records(given, method=method, per_channel=per_channel, relative_to=relative_to, **settings))
 
 
 @public

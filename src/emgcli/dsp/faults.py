@@ -158,14 +158,14 @@ class Faults:
         """0 for a channel that is not clipped."""
         data, none = self._data, np.zeros(len(self.varied))
         varies = self._lowest < self._highest
-        at_lowest, at_highest = (
-            np.bincount(np.flatnonzero(data == np.where(varies, limit, np.nan)) % len(none), minlength=len(none))
-            for limit in (self._lowest, self._highest)
-        )
+        lowest, highest = (data == np.where(varies, limit, np.nan) for limit in (self._lowest, self._highest))
+        at_lowest, at_highest = _count(lowest), _count(highest)
         if not is_clipped(at_lowest + at_highest, len(data), none, none).any():
             return none
         # An envelope rests on its floor, and a sensor that drops out may too.
         has_floor = self._traits.envelope | self._header.form.shaped | self._still
+        # One stay at the bottom is a sensor that starts up.
+        has_floor |= _count(lowest[1:] & ~lowest[:-1]) + lowest[0] < 2
         at_limits = at_highest + at_lowest * ~has_floor
         with np.errstate(over="ignore"):
             found = is_clipped(at_limits, len(data), self._highest - self._lowest, self._steps.finest)
@@ -199,8 +199,12 @@ class Faults:
         """It counts in the power of the whole stretch, bursts included, and not only at rest."""
         if not self.hum.any():
             return self.hum
-        powers = self._frames.var(axis=2).T
-        return np.asarray(self.hum & (self._hum[1] * _median(powers) >= HUM_SHARE * powers.mean(axis=1)))
+        centred = self._frames - self._frames.mean(axis=2, keepdims=True)
+        window = np.hanning(centred.shape[2])
+        phases = 2 * np.pi * self.mains * np.arange(len(window)) / self._header.rate
+        parts = centred @ (np.array([np.sin(phases), np.cos(phases)]) * window / window.sum()).T
+        hum_powers, powers = 2 * np.square(parts).sum(axis=2), np.square(centred).mean(axis=2)
+        return np.asarray(self.hum & (_median(hum_powers.T) >= HUM_SHARE * powers.mean(axis=0)))
 
     @property
     def held(self) -> Bools:
@@ -229,6 +233,11 @@ class Faults:
         if not self._still.any():
             return self._still
         return np.asarray(self._still & (self._traits.fast | (self._lowest == self._highest)) & ~self._traits.envelope)
+
+
+def _count(marks: Bools) -> Array:
+    """In each column. For few marks this is far quicker than a sum."""
+    return np.bincount(np.flatnonzero(marks) % marks.shape[1], minlength=marks.shape[1])
 
 
 def _extremes(data: Floats) -> tuple[Floats, Floats]:

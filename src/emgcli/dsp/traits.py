@@ -31,6 +31,7 @@ _BEAT_HZ, _HALF_QRS, _HALF_BEAT, _MOST_SHIFT, _LONGEST_PERIOD = 100, 8, 20, 4, 1
 # About 7 to 22 Hz, so no offset, drift or T wave.
 _QRS_BAND = (-1, -2, -1, 2, 4, 2, -1, -2, -1)
 _FEWEST_BEATS, _BEAT_CONTRAST, _BEAT_LIKENESS, _ECG_SHARE = 4, 3.0, 0.8, 0.1
+_BURST_CONTRAST = 6.0
 
 
 def samples_to_judge(header: Header) -> int:
@@ -169,9 +170,23 @@ class Traits:
             period = _period(beats, len(means))
             if not (period and self.varies[channel] and _keeps_its_shape(beats, candidates, period)):
                 continue
-            if self._share(channel, beats * size, size, period) >= _ECG_SHARE:
+            beats = beats * size
+            is_strong = self._share(channel, beats, size, period) >= _ECG_SHARE
+            if is_strong and not self._comes_with_emg(channel, beats, size, period):
                 rates[channel] = 60 * self._fs / size / period
         return rates * ~self.envelope if rates.any() else rates
+
+    def _comes_with_emg(self, channel: int, beats: Ints, size: int, period: float) -> bool:
+        """Whether the muscle is active just beside each beat and not between them, as at a foot strike."""
+        width, parts = _HALF_QRS * size, int(period / _HALF_QRS)
+        if parts < 6:
+            return False
+        # Second differences leave out the slow waves of a heart.
+        roughness = np.square(np.diff(self._data[:, channel], 2))
+        places = np.clip(beats[:, None] + np.arange(-2 * width, (parts - 2) * width), 0, len(roughness) - 1)
+        profile = np.sort(roughness[places].reshape(len(beats), parts, width).mean(axis=2), axis=0)[len(beats) // 2]
+        beside, beat = max(profile[0], profile[3]), max(profile[1], profile[2])
+        return bool(beside > _BURST_CONTRAST * profile[4:].min() and beside > 0.02 * beat)
 
     def _share(self, channel: int, beats: Ints, size: int, period: float) -> float:
         """Of the power from one beat to the next, what the beat adds. A jolt at each step comes with EMG, and has 0."""
@@ -234,7 +249,7 @@ def _period(beats: Ints, length: int) -> float:
     intervals = np.diff(beats)
     near = np.sort(intervals[intervals <= _LONGEST_PERIOD])
     regular = near[np.abs(near / near[len(near) // 2] - 1) < 0.2] if len(near) else near
-    steady = len(regular) >= max(_FEWEST_BEATS - 1, 0.7 * len(near)) and regular.sum() >= 0.05 * length
+    steady = len(regular) >= max(_FEWEST_BEATS - 1, 0.7 * len(near)) and regular.sum() >= 0.1 * length
     return float(regular.mean()) if steady else 0.0
 
 

@@ -8,7 +8,7 @@ from emgcli import messages
 from emgcli.learn.control.decisions import Decisions, DecisionStage, Setup
 from emgcli.learn.trained import ModelBase
 from emgcli.stream.history import history_is_unknown
-from emgcli.stream.types import Floats
+from emgcli.stream.types import Bools, Floats
 
 _MOST_COLUMNS = 48
 _ROWS_AT_ONCE = 40
@@ -19,6 +19,8 @@ _FAR, _FAR_WITH_UNKNOWN_HISTORY = (2.0, 0.33), (1.0, 0.45)
 # On a new day the gestures lie far out until they are learnt. With the wrong sensor, rest does too.
 _FAR_SHARE_WHEN_ADAPTING = 0.75
 _WINDOWS_OVER_MEANS = 5.0
+# Rest is quieter than the faintest gesture, but by less than this. A wrong unit, such as V for mV, is quieter still.
+_MOST_GESTURE_OVER_REST = 100.0
 
 
 class Novelty:
@@ -34,7 +36,9 @@ class Novelty:
             if setup.options.adapt:
                 self._most_far, self._way_out = _FAR_SHARE_WHEN_ADAPTING, ", or run `emg calibrate`"
         self._waiting: list[Floats] = []
-        self._far = self._judged = 0
+        self._far = self._resting = self._judged = 0
+        # Of a model that has learnt gestures alone, and so finds rest far from every class.
+        self._without_rest = setup.model.class_info if setup and not setup.model.class_info.rest_is_named else None
         varying = np.flatnonzero(np.ptp(sample_rows, axis=0))
         # Few rows show the spread of few columns.
         most = min(_MOST_COLUMNS, len(sample_rows) // 4)
@@ -62,16 +66,31 @@ class Novelty:
             rows = np.concatenate(self._waiting)
             whole = len(rows) - len(rows) % _ROWS_AT_ONCE
             self._waiting = [rows[whole:]]
-            for far in (self._distances(rows[:whole]) > self._limit).reshape(-1, _ROWS_AT_ONCE):
-                self._count(int(far.sum()), len(far), least=10 * _ROWS_AT_ONCE)
+            for far, resting in self._verdicts(rows[:whole]).reshape(2, -1, _ROWS_AT_ONCE).swapaxes(0, 1):
+                self._count(far, resting, least=10 * _ROWS_AT_ONCE)
 
     def finish(self) -> None:
-        if not self._done:
-            rows = np.concatenate(self._waiting or [np.empty((0, self._columns[-1] + 1))])
-            self._count(int((self._distances(rows) > self._limit).sum()), len(rows), least=5)
+        if not self._done and self._waiting:
+            far, resting = self._verdicts(np.concatenate(self._waiting))
+            self._count(far, resting, least=5)
+        if not self._done and self._judged >= 5 and self._resting > self._most_far * self._judged:
+            messages.note(
+                f"{self._resting / self._judged:.0%} of the rows are quieter than every gesture, and the model has "
+                "no class for rest; to have rest named, train with some"
+            )
 
-    def _count(self, far: int, rows: int, least: int) -> None:
-        self._far, self._judged = self._far + far, self._judged + rows
+    def _verdicts(self, rows: Floats) -> Bools:
+        """Which rows are far from the training, and which are so only because the muscles rest."""
+        far, resting = self._distances(rows) > self._limit, np.zeros(len(rows), bool)
+        if (info := self._without_rest) and info.level and far.any():
+            levels, faintest = info.level(rows), info.typical_levels.min()
+            resting = far & (levels < faintest) & (levels > faintest / _MOST_GESTURE_OVER_REST)
+        return np.array([far & ~resting, resting])
+
+    def _count(self, far: Bools, resting: Bools, least: int) -> None:
+        self._far += int(far.sum())
+        self._resting += int(resting.sum())
+        self._judged += len(far)
         wholly_far = self._far == self._judged >= 2 * _ROWS_AT_ONCE
         if not self._done and (wholly_far or (self._judged >= least and self._far > self._most_far * self._judged)):
             self._done = True
