@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 from scipy.stats import wilcoxon
 
 import emgcli
 from emgcli.plots import canvas
 from emgcli.plots.scores import draw_accuracy
-from emgcli.validate.comparison import holm
+from emgcli.validate.comparison import holm, with_ties
 
 from support import emg, refused
 
@@ -46,10 +47,29 @@ def test_the_comparison_equals_scipys():
         assert (entry["n"], entry["mean"], entry["sd"]) == pytest.approx((8, values.mean(), values.std(ddof=1)))
     tests = [test for test in found["tests"] if test["score"] == "accuracy"]
     assert [(test["method"], test["versus"]) for test in tests] == list(combinations(RIGHT, 2))
-    expected = [wilcoxon(scores[one], scores[other]) for one, other in combinations(RIGHT, 2)]
+    expected = [wilcoxon(RIGHT[one], RIGHT[other]) for one, other in combinations(RIGHT, 2)]
     assert [(test["statistic"], test["p"]) for test in tests] == [(each.statistic, each.pvalue) for each in expected]
     assert [test["p_holm"] for test in tests] == holm([each.pvalue for each in expected])
     assert emgcli.evaluate(emgcli.read("p.csv"), compare=True)["comparison"] == found
+
+
+def test_differences_that_tie_but_for_rounding_share_their_rank():
+    """Four differences of 1/20, one of -1/20 and three of 2/20: W is 3, and 12 of the 256 signings are as extreme."""
+    right = {"one": [14, 18, 9, 17, 17, 15, 11, 15], "other": [13, 16, 10, 16, 16, 13, 10, 13]}
+    write("p.csv", {name: [2 * count for count in counts] for name, counts in right.items()})
+    test = emg("evaluate --compare --json p.csv").json["comparison"]["tests"][0]
+    assert (test["statistic"], test["p"]) == (3, wilcoxon(right["one"], right["other"]).pvalue)
+    if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 15):  # before, ties get the normal approximation
+        assert test["p"] == 12 / 256
+    assert with_ties([0.3 - (0.1 + 0.2), 0.7 - 0.65, 0.85 - 0.9, 0.06], 1e-10) == [0, 0.7 - 0.65, 0.65 - 0.7, 0.06]
+
+
+def test_files_are_methods_whatever_their_rows():
+    write("a.csv", {"x": RIGHT["lda"]}, "site")
+    Path("b.csv").write_text(Path("a.csv").read_text().replace(",a,s", ",c,s"))
+    found = emg("evaluate --compare --json a.csv b.csv").json
+    assert [each["method"] for each in found["comparison"]["methods"][:2]] == ["a.csv", "b.csv"]
+    assert "pooled" not in found
 
 
 def test_holms_correction_worked_by_hand():

@@ -102,7 +102,7 @@ def test_golden():
     assert_golden("evaluate.txt", emg("evaluate", rows).text + "\n" + emg("evaluate --by who,day", rows).text)
 
 
-def test_files_that_predict_the_same_rows_are_methods_and_others_are_pooled():
+def test_files_are_kept_apart_only_if_they_share_recordings_names():
     Path("a.csv").write_bytes(predictions("aabb", "aabb", subject="ppqq"))
     Path("b.csv").write_bytes(predictions("aabb", "abaa", subject="ppqq"))
     Path("c.csv").write_bytes(predictions("aabb", "abaa", subject="rrss"))
@@ -122,14 +122,37 @@ def test_files_that_predict_the_same_rows_are_methods_and_others_are_pooled():
     assert "groups" not in emg("evaluate a.csv b.csv --by '' --json").json
 
 
-def test_namesakes_with_other_labels_are_pooled_with_a_warning():
-    Path("a.csv").write_bytes(predictions("aabb", "aabb"))
-    Path("b.csv").write_bytes(predictions("abbb", "abaa"))
-    pooled = emg("evaluate a.csv b.csv --csv")
-    assert [row["accuracy"] for row in pooled.rows] == ["0.75"] and "--by file" in pooled.stderr
-    assert [row["accuracy"] for row in emg("evaluate a.csv b.csv --by file --csv").rows] == ["1", "0.5"]
-    Path("b.csv").write_bytes(predictions("abbb", "abaa", 2, 0.5))
-    assert [row["file"] for row in emg("evaluate a.csv b.csv --csv").rows] == ["a.csv", "b.csv"]
+def test_namesakes_get_both_scores_unless_one_is_asked_for():
+    def accuracies(flags):
+        return [(row.get("file"), row["accuracy"]) for row in emg(f"evaluate a.csv b.csv --csv {flags}").rows]
+
+    Path("a.csv").write_bytes(predictions("aabb", "aabb", classifier="xxyy"))
+    Path("b.csv").write_bytes(predictions("abbb", "abaa", classifier="xxyy"))
+    each_file = [("a.csv", "1"), ("a.csv", "1"), ("b.csv", "1"), ("b.csv", "0")]
+    assert accuracies("") == [*each_file, ("(pooled)", "1"), ("(pooled)", "0.5")]
+    assert accuracies("--by file,classifier") == each_file
+    assert accuracies("--by ''") == [(None, "0.75")]
+    result = emg("evaluate a.csv b.csv --json")
+    assert result.json["accuracy"] == 0.75 and "give --by file,classifier or --by ''" in result.stderr
+    assert [each["accuracy"] for each in result.json["pooled"]["groups"]] == [1, 0.5]
+    assert "(pooled)" in emg("evaluate a.csv b.csv").text
+
+
+def test_a_regression_is_pooled_over_files_with_other_offsets():
+    truth = np.array([[1.0, 2, 4], [1001, 1003, 1002]])
+    guess = truth + np.array([[0.5, 0, -1], [20, -30, 0]])
+    for name, own, other in zip("ab", truth, guess, strict=True):
+        rows = [f"r,{n},{n + 1},{other[n]},{own[n]}" for n in range(3)]
+        Path(f"{name}.csv").write_text("\n".join(["recording,start,end,predicted_x,x", *rows, ""]))
+    expected = [*map(metrics.r2_score, truth, guess), metrics.r2_score(truth.ravel(), guess.ravel())]
+    assert [float(row["r2"]) for row in emg("evaluate a.csv b.csv --csv").rows] == pytest.approx(expected)
+
+
+def test_skip_warns_where_it_cannot_know_when_a_cue_began(features):
+    emg(f"crossval -c nb --split holdout:0.05 --skip 500ms {features} -o some.csv")
+    emg(f"crossval -c nb --skip 500ms {features} -o all.csv")
+    assert "counts from the first row" in emg("evaluate some.csv --skip 500ms").stderr
+    assert not emg("evaluate some.csv").stderr and not emg("evaluate all.csv --skip 500ms").stderr
 
 
 def test_rows_that_lack_the_start_of_every_gesture_give_no_rate_of_wrong_commands(features):
@@ -166,16 +189,9 @@ def test_commands_worked_by_hand():
 SESSION = "record --sim --fast --gestures fist,open,in --reps 4 --reaction 300ms"
 
 
-def test_rest_is_the_class_that_predict_takes_for_it():
-    def scores(relabel):
-        emg(f"{SESSION} | convert {relabel} | train -o model.npz")
-        return emg(f"{SESSION} --seed 1 | convert {relabel} | predict model.npz --steady | evaluate --json")
-
-    plain, relax = scores("").json, scores("--relabel rest=relax")
-    keys = ("cues", "clean_cues", "delay", "false_activation_rate")
-    assert [relax.json[key] for key in keys] == [plain[key] for key in keys] and plain["cues"] == 12
-    assert "treated as rest" not in relax.stderr
-    assert "0 and relax are all treated as rest" in scores("--relabel rest=relax,fist=0").stderr
+def test_predictions_that_do_not_state_their_rest_go_by_the_names():
+    rows = predictions(["0", "relax", "a"], ["0", "relax", "a"])
+    assert "0 and relax are all treated as rest" in emg("evaluate", rows).stderr
 
 
 def test_windows_with_room_between_them_follow_on():
@@ -186,12 +202,15 @@ def test_windows_with_room_between_them_follow_on():
     assert report["changes_per_minute"] == pytest.approx(24 / 75 * 60, rel=0.01)
 
 
-@pytest.mark.parametrize("rows", ["segment | features", "features"])
-def test_two_sessions_of_one_name_are_pooled_and_two_methods_are_not(rows):
+def test_two_sessions_and_two_methods_are_reported_alike():
+    """Guided sessions have the same labels at the same times, so nothing in the files tells the two cases apart."""
     for name in ("rda", "lda"):
-        emg(f"{SESSION} | {rows} | train -c {name} -o {name}.npz")
+        emg(f"{SESSION} | features | train -c {name} -o {name}.npz")
+    alone = {}
     for name, seed in (("rda", 1), ("rda", 2), ("lda", 1)):
         emg(f"{SESSION} --seed {seed} | predict {name}.npz -o {name}{seed}.csv")
-    (pooled,) = emg("evaluate rda1.csv rda2.csv --csv").rows
-    assert "file" not in pooled and int(pooled["n"]) == 2 * emg("evaluate rda1.csv --json").json["n"]
-    assert [row["file"] for row in emg("evaluate rda1.csv lda1.csv --csv").rows] == ["rda1.csv", "lda1.csv"]
+        alone[f"{name}{seed}.csv"] = emg(f"evaluate {name}{seed}.csv --json").json["accuracy"]
+    for files in (["rda1.csv", "rda2.csv"], ["rda1.csv", "lda1.csv"]):
+        rows = emg(f"evaluate {' '.join(files)} --csv").rows
+        expected = {name: alone[name] for name in files} | {"(pooled)": np.mean([alone[name] for name in files])}
+        assert {row["file"]: float(row["accuracy"]) for row in rows} == pytest.approx(expected)

@@ -96,6 +96,7 @@ def test_unlabelled_predictions():
         "file,n,seconds,false_commands,false_commands_per_hour,n_a,n_b",
         "a.csv,13,6,3,1800,2,1",
         "b.csv,13,6,1,600,0,1",
+        "(pooled),26,12,4,1200,2,2",
     ]
     assert "no labels" in result.stderr and "warning" not in result.stderr
     assert "1800.0" in emg("evaluate a.csv b.csv").text

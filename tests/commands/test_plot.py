@@ -159,7 +159,7 @@ def test_a_regression_is_drawn_beside_the_truth():
     rows = "a,0,1,10,1,11\na,1,2,20,2,\nb,0,1,30,3,33\n"
     Path("p.csv").write_text("recording,start,end,predicted_force,predicted_angle,force\n" + rows)
     predictions = read_stream(["p.csv"], ["predictions"])
-    force, angle = draw_regression(predictions.header, list(whole_recordings(predictions.blocks))).axes
+    force, angle = draw_regression(predictions.header, {"": list(whole_recordings(predictions.blocks))}).axes
     truth, predicted, _ = force.lines
     np.testing.assert_array_equal(predicted.get_xydata(), [[1, 10], [2, 20], [np.nan] * 2, [3, 30], [np.nan] * 2])
     np.testing.assert_array_equal(truth.get_ydata()[[0, 1, 3]], [11, np.nan, 33])

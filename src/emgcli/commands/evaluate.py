@@ -1,8 +1,5 @@
-import json
-
 import click
 
-from emgcli import messages
 from emgcli.commands import common
 from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
@@ -10,7 +7,7 @@ from emgcli.io.destination import Destination, write_text
 from emgcli.times import Time
 from emgcli.validate.grouping import with_file_name
 from emgcli.validate.metrics import evaluate
-from emgcli.views.report import left_out, report_csv, report_text
+from emgcli.views.report import formatted
 
 
 @click.command("evaluate", cls=common.Command)
@@ -20,7 +17,7 @@ from emgcli.views.report import left_out, report_csv, report_text
     help="Score each value of these columns by itself.  [default: window, classifier and feature, if there]",
 )
 @common.skip_option
-@common.rest_option("The labels that mean no gesture.  [default: rest, relax, neutral, 0 and similar names]")
+@common.rest_option("The labels that mean no gesture.  [default: the model's rest]")
 @click.option("--compare", is_flag=True, help="Give each method's mean and SD over subjects, and paired tests.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON, as -o NAME.json does.")
 @click.option("--csv", is_flag=True, help="Write a CSV row per group, as -o NAME.csv does.")
@@ -49,12 +46,13 @@ def command(
     events per hour. A cue is a hit if its gesture is predicted once, and nothing else is predicted before the next
     cue.
 
-    Files that predict the same rows are treated as different methods, and each is scored by itself, as with --by
-    file. With --by, each method gets the mean and standard deviation of its groups.
+    Files with recordings of the same name may be two methods or two sessions. So the report gives each file's
+    score, and the pooled score. --by file gives only the first, and --by '' only the second. With --by, each method
+    gets the mean and standard deviation of its groups.
 
     --compare tests each pair of methods with Wilcoxon's signed-rank test and Holm's correction. The scores are
     paired by subject. If --by does not include subject, they are paired by its last column. The other columns name
-    the methods.
+    the methods, and so do files with recordings of the same name.
 
     \b
     Examples:
@@ -70,11 +68,4 @@ def command(
     report = evaluate(
         open_stream(files, "predictions", prepare=with_file_name), by=by, skip=skip, rest=rest, compare=compare
     )
-    if form == ".json":
-        write_text(output, json.dumps(report) + "\n")
-    elif form == ".csv":
-        if omitted := left_out(report):
-            messages.note(omitted)
-        write_text(output, report_csv(report))
-    else:
-        write_text(output, report_text(report, markdown=form == ".md"))
+    write_text(output, formatted(report, form))

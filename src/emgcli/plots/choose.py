@@ -1,7 +1,6 @@
 """The right picture for an input."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,11 +20,12 @@ from emgcli.plots.kinds import KINDS
 from emgcli.plots.signal import draw_signal
 from emgcli.plots.spectrum import draw_spectrum
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Block, Recording, Stream, concatenate
+from emgcli.stream.types import Block, Stream, concatenate
 from emgcli.times import TimeLike
 from emgcli.validate.comparison import SUBJECT
-from emgcli.validate.grouping import COMPARED, SOURCE, Sources
-from emgcli.validate.metrics import Report, evaluate, no_truth
+from emgcli.validate.grouping import COMPARED, Sources, with_pooled_groups
+from emgcli.validate.metrics import evaluate
+from emgcli.validate.scoring import Report, no_truth
 
 
 def picture(
@@ -80,7 +80,7 @@ def picture(
         elif header.kind == "features":
             figure = _draw_features(content)
         elif header.regression:
-            figure = timeline.draw_regression(header, _with_files_as_methods(_recordings(content)))
+            figure = timeline.draw_regression(header, _by_file(_recordings(content)))
         elif kind == "timeline" or not (kind or header.labelled or by or pick or skip):
             figure = timeline.draw_decisions(header, _recordings(content))
         else:
@@ -141,15 +141,12 @@ def _draw_features(features: Stream) -> Figure:
     )
 
 
-def _with_files_as_methods(recordings: list[Block]) -> list[Block]:
-    sources = Sources()
-    files = [sources.of(each) for each in recordings]
-    if not sources.compete:
-        return recordings
-    return [
-        replace(each, recording=Recording(each.recording.name, each.recording.tags | {SOURCE: file}))
-        for each, file in zip(recordings, files, strict=True)
-    ]
+def _by_file(recordings: list[Block]) -> dict[str, list[Block]]:
+    """Files that share recordings' names may be methods or sessions, so they are kept apart. Others go under ""."""
+    sources, files = Sources(), dict[str, list[Block]]()
+    for each in recordings:
+        files.setdefault(sources.of(each), []).append(each)
+    return files if sources.share_names else {"": recordings}
 
 
 def _draw_scores(
@@ -164,7 +161,7 @@ def _draw_scores(
     spread = SUBJECT in tags and SUBJECT not in (by or ()) and (kind == "accuracy" or not (kind or pick))
     if spread := spread and by != []:
         by = [*(by or (name for name in COMPARED if name in tags)), SUBJECT]
-    report = evaluate(predictions, by=by, skip=skip)
+    report = with_pooled_groups(evaluate(predictions, by=by, skip=skip))
     if not ("accuracy" in report or report.get("cues")):
         raise no_truth(regress=False)
     if kind == "f1" and predictions.header.discrete:

@@ -13,7 +13,7 @@ from emgcli.errors import EmgError
 from emgcli.plots import canvas
 from emgcli.stream.types import Floats
 from emgcli.validate.comparison import scores_by_method
-from emgcli.validate.metrics import ACCURACIES, Report
+from emgcli.validate.scoring import ACCURACIES, Report
 
 _MOST_MATRICES = 16
 _MOST_NUMBERED_CLASSES = 14

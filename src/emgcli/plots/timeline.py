@@ -12,12 +12,12 @@ from emgcli import messages
 from emgcli.io.native.meta import stored_targets
 from emgcli.plots import canvas
 from emgcli.stream.types import PREDICTED_PREFIX, Block, Floats, Header, concatenate, natural_order
-from emgcli.validate.grouping import COMPARED, SOURCE
+from emgcli.validate.grouping import COMPARED
 
-_MOST_TARGETS = 12
+_MOST_PANELS = 12
 _AWAKE = "#cfe8d5"
 # The tags by which `crossval` tells apart the methods that it compares on the same rows.
-_METHOD_TAGS = (SOURCE, *COMPARED, "regressor")
+_METHOD_TAGS = (*COMPARED, "regressor")
 
 
 def draw_decisions(header: Header, recordings: list[Block]) -> Figure:
@@ -56,31 +56,41 @@ def draw_decisions(header: Header, recordings: list[Block]) -> Figure:
     return figure
 
 
-def draw_regression(header: Header, recordings: list[Block]) -> Figure:
-    """A panel for each target, with a line for the truth and one for each method."""
-    names = [column.removeprefix(PREDICTED_PREFIX) for column in header.columns]
-    if len(names) > _MOST_TARGETS:
-        messages.warn(f"only the first {_MOST_TARGETS} of {len(names)} targets are drawn")
-        del names[_MOST_TARGETS:]
+def draw_regression(header: Header, files: dict[str, list[Block]]) -> Figure:
+    """A panel for each target of each file, with a line for the truth and one for each method."""
+    wanted = [(file, column) for column in header.columns for file in files]
+    if len(wanted) > _MOST_PANELS:
+        what = "targets" if len(files) == 1 else "panels, one for each target of each file,"
+        messages.warn(f"only the first {_MOST_PANELS} of {len(wanted)} {what} are drawn")
+        del wanted[_MOST_PANELS:]
+    figure = canvas.new_figure(9, max(1.3 * len(wanted), 2.4) + 0.6)
+    panels = figure.subplots(len(wanted), sharex=True, squeeze=False)[:, 0]
+    methods = {file: _by_method(recordings) for file, recordings in files.items()}
+    names = list(dict.fromkeys(name for own in methods.values() for name in own))
+    colours = dict(zip(names, canvas.colours(len(names)), strict=True))
+    legend: dict[str, Any] = {}
+    for panel, (file, column) in zip(panels, wanted, strict=True):
+        target, first = column.removeprefix(PREDICTED_PREFIX), next(iter(methods[file].values()))
+        panel.set_ylabel(canvas.shown(target))
+        panel.set_title(canvas.shown(file), loc="left", size=9)
+        if target in header.target_names:
+            at = header.target_names.index(target)
+            times, truth = _joined(first, [stored_targets(each, header)[:, at] for each in first])
+            if not np.isnan(truth).all():
+                (legend["true"],) = panel.plot(times, truth, color=canvas.INK, zorder=3, **_style(first))
+        for method, tested in methods[file].items():
+            times, predicted = _joined(tested, [each.data[:, header.columns.index(column)] for each in tested])
+            (legend[method],) = panel.plot(times, predicted, color=colours[method], **_style(tested))
+    canvas.finish_time_axis(figure, list(legend.items()), _starts(first) if len(files) == 1 else [0.0])
+    return figure
+
+
+def _by_method(recordings: list[Block]) -> dict[str, list[Block]]:
     methods: dict[str, list[Block]] = {}
     for each in recordings:
         method = ", ".join(each.recording.tags[tag] for tag in _METHOD_TAGS if tag in each.recording.tags)
         methods.setdefault(method or "predicted", []).append(each)
-    figure = canvas.new_figure(9, max(1.3 * len(names), 2.4) + 0.6)
-    panels = list(figure.subplots(len(names), sharex=True, squeeze=False)[:, 0])
-    legend: dict[str, Any] = {}
-    first = next(iter(methods.values()))
-    times, truth = _joined(first, [stored_targets(each, header) for each in first])
-    for panel, name in zip(panels, names, strict=True):
-        panel.set_ylabel(canvas.shown(name))
-        if name in header.target_names and not np.isnan(known := truth[:, header.target_names.index(name)]).all():
-            (legend["true"],) = panel.plot(times, known, color=canvas.INK, zorder=3, **_style(first))
-    for (method, tested), colour in zip(methods.items(), canvas.colours(len(methods)), strict=True):
-        times, predicted = _joined(tested, [each.data for each in tested])
-        for number, panel in enumerate(panels):
-            (legend[method],) = panel.plot(times, predicted[:, number], color=colour, **_style(tested))
-    canvas.finish_time_axis(figure, list(legend.items()), _starts(first))
-    return figure
+    return methods
 
 
 def _ends(rows: Block) -> Floats:

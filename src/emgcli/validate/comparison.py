@@ -1,5 +1,6 @@
 """Methods compared as a paper does: the mean and SD over subjects, and a paired test between each two."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from itertools import combinations
@@ -13,6 +14,8 @@ from emgcli.validate.grouping import COMPARED, SOURCE
 SUBJECT = "subject"
 # With fewer pairs, the two-sided test cannot reach 0.05.
 _LEAST_PAIRS = 6
+# Differences that are within this share of the largest score of each other differ only by rounding.
+_ROUNDING = 1e-10
 
 
 def paired_column(by: Sequence[str], tag_names: Sequence[str]) -> str:
@@ -92,9 +95,22 @@ def _paired_test(one: dict[str, float], other: dict[str, float]) -> dict[str, An
     """The mean and SD are those of the differences."""
     from scipy.stats import wilcoxon
 
-    differences = [value - other[unit] for unit, value in one.items() if unit in other]
-    if not any(differences):  # SciPy's answer to this depends on its version
-        return _spread(differences) | {"statistic": 0.0 if differences else None, "p": 1.0 if differences else None}
+    pairs = [(value, other[unit]) for unit, value in one.items() if unit in other]
+    differences = [first - second for first, second in pairs]
+    tied = with_ties(differences, _ROUNDING * max((abs(score) for pair in pairs for score in pair), default=0))
+    if not any(tied):  # SciPy's answer to this depends on its version
+        return _spread(differences) | {"statistic": 0.0 if pairs else None, "p": 1.0 if pairs else None}
     with warnings.catch_warnings(action="ignore"):
-        result = wilcoxon(differences)
+        result = wilcoxon(tied)
     return _spread(differences) | {"statistic": float(result.statistic), "p": float(result.pvalue)}
+
+
+def with_ties(differences: Sequence[float], tolerance: float) -> list[float]:
+    """Sizes within `tolerance` of each other, or of 0, become equal. Otherwise 0.7 - 0.65 ranks below 0.9 - 0.85."""
+    tied: dict[float, float] = {}
+    level = 0.0
+    for size in sorted(map(abs, differences)):
+        if size - level > tolerance:
+            level = size
+        tied[size] = level
+    return [math.copysign(tied[abs(each)], each) for each in differences]

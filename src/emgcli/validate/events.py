@@ -1,7 +1,6 @@
 """Scoring the predictions of a discrete model. Nearly every row is rest, so only its events count."""
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, Self
@@ -76,10 +75,6 @@ class EventTally:
     def score(self) -> EventScore:
         self._close_stretch()
         return self._score
-
-    @property
-    def pairs(self) -> Counter[tuple[str, str]]:
-        return self.score.pairs
 
     def merge(self, other: Self) -> None:
         self._score += other.score

@@ -12,9 +12,10 @@ SCORES = ("r2", "mae", "rmse")
 
 
 class ErrorTally:
-    def __init__(self, predictions: Header, origin: Floats) -> None:
-        """`origin` is near each target's values, so that an offset costs the variance no precision."""
-        self._names, self._origin = predictions.target_names, origin
+    def __init__(self, predictions: Header) -> None:
+        self._names = predictions.target_names
+        # The sums are about the first row's truth, so that an offset costs the variance no precision.
+        self._origin: Floats | None = None
         self._columns = [predictions.columns.index(PREDICTED_PREFIX + name) for name in self._names]
         # Per target: the rows, and the sums of the truth, its square, the error's size and its square.
         self._sums = np.zeros((5, len(self._names)))
@@ -22,6 +23,8 @@ class ErrorTally:
 
     def add(self, rows: Block, settled: Bools) -> None:
         assert rows.targets is not None
+        if self._origin is None:
+            self._origin = np.nan_to_num(rows.targets[0])
         truth = rows.targets[settled]
         known, errors = ~np.isnan(truth), rows.data[settled][:, self._columns] - truth
         truth = truth - self._origin
@@ -31,7 +34,12 @@ class ErrorTally:
         self.rows += len(truth)
 
     def merge(self, other: Self) -> None:
+        assert other._origin is not None
+        if self._origin is None:
+            self._origin = other._origin
+        shift, (rows, total) = other._origin - self._origin, other._sums[:2]
         self._sums += other._sums
+        self._sums[1:3] += [rows * shift, (2 * total + rows * shift) * shift]
         self.rows += other.rows
 
     def report(self, _classes: list[str]) -> dict[str, Any]:

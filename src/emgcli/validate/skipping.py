@@ -1,6 +1,6 @@
 """When each row's label began, and whether `crossval` has left out the first rows of each cue already.
 
-Predictions have no column for either, so both are read from their times.
+Predictions have no column for either, and their columns are fixed, so both are read from their times.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from emgcli.learn.table import times_with_onsets
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Block, concatenate
+from emgcli.stream.types import Block, concatenate, runs
 from emgcli.validate.grouping import COMPARED, SOURCE
 
 # So many rows of each method are looked at.
@@ -26,6 +26,8 @@ class Onsets:
         self._is_rest = is_rest
         # For each file and method so far: the seconds that it lacks at the start of every cue.
         self.skipped: list[float] = []
+        # Rows are missing before some cues, and not in a way that shows when those cues began.
+        self.unknown = False
 
     def added_to(self, blocks: Iterator[Block]) -> Iterator[Block]:
         for _, of_method in groupby(blocks, _method):
@@ -38,7 +40,9 @@ class Onsets:
             opening.append(block[:room])
             if (room := room - len(block)) <= 0:
                 break
-        skipped = self._skipped_in(list(whole_recordings(iter(opening))))
+        recordings = list(whole_recordings(iter(opening)))
+        skipped = self._skipped_in(recordings)
+        self.unknown |= not skipped and any(map(_lacks_a_start, recordings))
         self.skipped.append(skipped)
         last_row: Block | None = None
         for block in chain(held, blocks):
@@ -76,6 +80,16 @@ class Onsets:
         if resting.any() and len(gaps) > 1 and 0 < gap < min(start, _LONGEST_SKIP_SECONDS):
             return round(step * math.ceil(gap / step - 1e-3), 8)
         return 0.0
+
+
+def _lacks_a_start(rows: Block) -> bool:
+    """Whether a run of a label begins after a gap in the windows."""
+    assert rows.times is not None
+    starts, lengths = rows.times[:, 0], rows.times[:, 1] - rows.times[:, 0]
+    if rows.labels is None or len(rows) < 2 or np.ptp(lengths) > 1e-4:
+        return False
+    since, firsts = np.diff(starts, prepend=0), [first for first, _ in runs(rows.labels)]
+    return bool((since[firsts] > 1.5 * np.median(since[1:])).any())
 
 
 def _method(block: Block) -> list[object]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.learn.groups import class_of_groups, contiguous_blocks, groups_of, overlapping
-from emgcli.learn.table import FeatureTable
-from emgcli.stream.types import Bools, Ints, natural_order
+from emgcli.learn.groups import class_of_groups, contiguous_blocks, groups_of, held_out_folds
+from emgcli.learn.table import FeatureTable, indices_in
+from emgcli.stream.types import Ints, natural_order
 
 SPELLINGS = "kfold:K, odd-even, holdout:F, last:F, by:TAG or none"
 
@@ -80,42 +80,41 @@ class Split:
         everything = np.arange(len(table))
         if self.kind == "none":
             return [Fold(everything, everything)]
+        random = np.random.default_rng(seed)
         if self.kind == "by":
-            tests = self._by_tag(table)
+            numbers = self._by_tag(table)
         elif regress:
-            tests = self._blocks(len(table), np.random.default_rng(seed), shuffle_windows)
+            numbers = self._blocks(len(table), random, shuffle_windows)
         else:
             groups = everything if shuffle_windows else groups_of(table)
-            fold_of_group = self._assign_folds(table, groups, np.random.default_rng(seed))
-            tests = [fold_of_group[groups] == fold for fold in range(fold_of_group.max() + 1)]
+            numbers = self._assign_folds(table, groups, random)[groups]
         folds = [
-            Fold(everything[~test if shuffle_windows else ~test & ~overlapping(table, test)], everything[test])
-            for test in tests
+            Fold(everything[~test if shuffle_windows else train], everything[test])
+            for train, test in held_out_folds(table, numbers)
         ]
         if not regress:
             self._check(table, folds, least_classes)
-        elif any(len(fold.train) < 2 or not len(fold.test) for fold in folds):
+        elif len(folds) < max(self.number, 1) or any(len(fold.train) < 2 for fold in folds):
             raise EmgError(f"--split {self} needs more than these {len(table)} rows; record for longer")
         return folds
 
-    def _blocks(self, rows: int, random: np.random.Generator, shuffled: bool) -> list[Bools]:
-        """Contiguous stretches of time."""
+    def _blocks(self, rows: int, random: np.random.Generator, shuffled: bool) -> Ints:
+        """Each row's fold, or -1: contiguous stretches of time."""
         if self.kind == "odd-even":
             raise UsageError("a regression is split into stretches of time; use --split kfold:K, holdout:F or last:F")
         places = random.permutation(rows) if shuffled else np.arange(rows)
         if self.kind == "kfold":
-            count = min(int(self.number), rows + 1)
-            return [contiguous_blocks(rows, count)[places] == block for block in range(count)]
+            return contiguous_blocks(rows, int(self.number))[places]
         size = round(self.number * rows)
         start = rows - size if self.kind == "last" else random.integers(rows - size + 1)
-        return [(places >= start) & (places < start + size)]
+        return np.where((places >= start) & (places < start + size), 0, -1)
 
-    def _by_tag(self, table: FeatureTable) -> list[Bools]:
+    def _by_tag(self, table: FeatureTable) -> Ints:
         values = table.tag(self.tag)
         names = natural_order(np.unique(values).tolist())
         if len(names) < 2:
             raise EmgError(f"--split {self} needs two or more values of {self.tag}, and there is only {names[0]}")
-        return [values == name for name in names]
+        return indices_in(names, values)
 
     def _assign_folds(self, table: FeatureTable, groups: Ints, random: np.random.Generator) -> Ints:
         """The fold in which each group is tested, or -1. Every class is spread evenly."""

@@ -1,9 +1,14 @@
-"""The result of `evaluate` as text, Markdown and CSV."""
+"""The result of `evaluate` as text, Markdown, CSV and JSON."""
 
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from emgcli.validate.metrics import ACCURACIES, Report
+from emgcli import messages
+from emgcli.validate.grouping import with_pooled_groups
 from emgcli.validate.regression import SCORES
+from emgcli.validate.scoring import ACCURACIES, Report
 from emgcli.views.tables import Cell, csv_table, markdown_table, percent, table
 
 _OVERALL = (
@@ -23,6 +28,7 @@ _COMMANDS = {
     "false_commands_per_hour": ("false commands per hour", "{:.1f}"),
     "clean_cues": ("clean cues", "{:.2%}"),
     "stuck_commands": ("commands that did not let go", "{}"),
+    "repeated_commands": ("repeated commands", "{}"),
     "delay": ("median delay", "{:.2f} s"),
     "release_delay": ("median delay to let go", "{:.2f} s"),
     "wrong_commands_per_minute": ("wrong commands per minute", "{:.1f}"),
@@ -52,7 +58,38 @@ class _Table(NamedTuple):
     heading: str = ""
 
 
-def report_text(report: Report, *, markdown: bool = False) -> str:
+_Parts = list[_Table | str | None]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """How one kind of report is shown."""
+
+    # A key that only this kind has.
+    mark: str
+    # The text, without groups and with them.
+    whole: Callable[[Report], _Parts]
+    grouped: Callable[[Report], _Parts]
+    # The columns of CSV. Then one for each name under the key `named_by`, with this prefix and a group's value for it.
+    columns: tuple[str, ...]
+    named_by: str
+    prefix: str
+    detail: Callable[[Report, str], float | None]
+
+
+def formatted(report: Report, suffix: str) -> str:
+    """As a file with this suffix holds it."""
+    if suffix == ".json":
+        return json.dumps(report) + "\n"
+    report = with_pooled_groups(report)
+    if suffix != ".csv":
+        return _text(report, markdown=suffix == ".md")
+    if omitted := _left_out(report):
+        messages.note(omitted)
+    return _csv(report)
+
+
+def _text(report: Report, *, markdown: bool) -> str:
     def written(part: _Table | str) -> str:
         if isinstance(part, str):
             return part + "\n"
@@ -60,39 +97,28 @@ def report_text(report: Report, *, markdown: bool = False) -> str:
             return markdown_table([[part.heading, ""], *part.rows] if part.heading else part.rows, left=part.left)
         return table(part.rows, left=part.left)
 
-    return "\n".join(written(part) for part in [*_parts(report), left_out(report)] if part)
+    if "comparison" in report:
+        parts = _comparison(report["comparison"])
+    else:
+        parts = _layout(report).grouped(report) if "groups" in report else _layout(report).whole(report)
+    return "\n".join(written(part) for part in [*parts, _left_out(report)] if part)
 
 
-def report_csv(report: Report) -> str:
+def _csv(report: Report) -> str:
     """A row for each group, or one for all. A comparison has one for each score of each method, and of each pair."""
     if comparison := report.get("comparison"):
         entries = [*comparison["methods"], *comparison["tests"]]
         return csv_table([_COMPARISON, *([entry.get(key) for key in _COMPARISON] for entry in entries)])
-    kinds = {"commands": _UNLABELLED, "targets": ("n", *SCORES), "hits": tuple(_EVENTS), "accuracy": _OVERALL}
-    keys = next(keys for mark, keys in kinds.items() if mark in report)
+    layout = _layout(report)
     rows = [
-        [*group.get("group", {}).values(), *(group[key] for key in keys), *_details(group, report)]
+        [*group.get("group", {}).values(), *(group[key] for key in layout.columns), *_details(group, report)]
         for group in report.get("groups", [report])
     ]
-    prefix, names = _detailed(report)
-    return csv_table([[*report.get("by", []), *keys, *(f"{prefix}_{name}" for name in names)], *rows])
+    details = [f"{layout.prefix}_{name}" for name in report[layout.named_by]]
+    return csv_table([[*report.get("by", []), *layout.columns, *details], *rows])
 
 
-def _parts(report: Report) -> list[_Table | str | None]:
-    if "comparison" in report:
-        return _comparison(report["comparison"])
-    if "commands" in report:
-        return [_unlabelled(report)]
-    if "hits" in report:
-        return [_events(report), _event_confusion(report)]
-    if "groups" in report:
-        return [_groups(report), _pivot(report) if len(report["by"]) == 2 else None, _commands_by_group(report)]
-    if "targets" in report:
-        return [_per_target(report)]
-    return [_commands(report), _summary(report), _per_class(report), _confusion(report)]
-
-
-def left_out(report: Report) -> str:
+def _left_out(report: Report) -> str:
     skipped = report.get("skipped", {})
     sentences = []
     if seconds := skipped.get("seconds_in_input"):
@@ -121,7 +147,7 @@ def _commands(report: Report) -> _Table | None:
     rows: list[list[Cell]] = [
         [f"{name}, of {report['cues']}" if key == "clean_cues" else name, _command_figure(report, key)]
         for key, (name, _) in _COMMANDS.items()
-        if report[key] is not None and (report[key] or key != "stuck_commands")
+        if report[key] is not None and (report[key] or key not in ("stuck_commands", "repeated_commands"))
     ]
     return _Table(rows, heading="commands") if rows else None
 
@@ -130,8 +156,9 @@ def _commands_by_group(report: Report) -> _Table | None:
     groups, by = report["groups"], report["by"]
     if {"label", "predicted"} & set(by):  # those cut the cues apart
         return None
-    keys = ["clean_cues", "delay", "wrong_commands_per_minute"] if any(each.get("cues") for each in groups) else []
-    keys += ["false_commands_per_hour"] * (report.get("false_commands_per_hour") is not None)
+    keys = ["clean_cues", "delay", "wrong_commands_per_minute"] if any(each["cues"] for each in groups) else []
+    if report["false_commands_per_hour"] is not None:
+        keys.append("false_commands_per_hour")
     rows = [[*group["group"].values(), *(_command_figure(group, key) for key in keys)] for group in groups]
     return _Table([[*by, *(_COMMANDS[key][0] for key in keys)], *rows], len(by)) if keys else None
 
@@ -159,8 +186,7 @@ def _events(report: Report) -> _Table:
 
 
 def _event_confusion(report: Report) -> _Table | None:
-    """It would pool what is compared, so groups have none."""
-    if "groups" in report or not report["classes"]:
+    if not report["classes"]:
         return None
     classes, each = report["classes"], report["per_class"]
     rows = [
@@ -206,9 +232,8 @@ def _confusion(report: Report) -> _Table:
     return _Table([["label \\ predicted", *report["classes"], *(["(rejected)"] if rejects else [])], *rows])
 
 
-def _groups(report: Report) -> _Table:
-    by, keys = report["by"], SCORES if "targets" in report else ACCURACIES
-    details = [f"{'R²' if 'targets' in report else 'F1'} {name}" for name in _detailed(report)[1]]
+def _groups(report: Report, keys: tuple[str, ...], detail: str) -> _Table:
+    by, details = report["by"], [f"{detail} {name}" for name in report[_layout(report).named_by]]
     rows = [
         [*group["group"].values(), group["n"], *(_figure(group[key], key) for key in keys), *_details(group, report)]
         for group in report["groups"]
@@ -228,15 +253,16 @@ def _means(report: Report, keys: list[str]) -> list[list[Cell]]:
     return rows
 
 
-def _pivot(report: Report) -> _Table:
-    key = "r2" if "targets" in report else "accuracy"
+def _pivot(report: Report, key: str) -> _Table | None:
+    if len(report["by"]) != 2:
+        return None
     cells = {tuple(group["group"].values()): _figure(group[key], key) for group in report["groups"]}
     down, across = (list(dict.fromkeys(names[side] for names in cells)) for side in (0, 1))
     rows = [[first, *(cells.get((first, second)) for second in across)] for first in down]
     return _Table([[_HEADINGS[key], *across], *rows])
 
 
-def _comparison(comparison: Report) -> list[_Table | str | None]:
+def _comparison(comparison: Report) -> _Parts:
     def spread(entry: Report) -> str:
         return " ± ".join(_figure(entry[key], entry["score"]) or "-" for key in ("mean", "sd"))
 
@@ -275,20 +301,55 @@ def _figure(value: float | None, key: str) -> str | None:
     return None if value is None else f"{value:.3f}" if key == "r2" else f"{value:.4g}"
 
 
-def _detailed(report: Report) -> tuple[str, list[str]]:
-    """What `_details` gives, and for what."""
-    if "hits" in report:
-        return "hits", report["classes"]
-    prefix, key = next(each for each in (("r2", "targets"), ("f1", "classes"), ("n", "commands")) if each[1] in report)
-    return prefix, list(report[key])
-
-
 def _details(group: Report, report: Report) -> list[float | None]:
-    """R² for each target, F1 for each class, or the count of each command or each gesture's hits."""
-    if "hits" in report:
-        return [each["hits"] for each in group["per_class"].values()]
-    if "targets" in report:
-        return [group["targets"].get(name, {}).get("r2") for name in report["targets"]]
-    if "commands" in report:
-        return [group["commands"].get(name, 0) for name in report["commands"]]
-    return [each["f1"] if each["n"] else None for each in group["per_class"].values()]
+    layout = _layout(report)
+    return [layout.detail(group, name) for name in report[layout.named_by]]
+
+
+def _layout(report: Report) -> _Layout:
+    return next(layout for layout in _LAYOUTS if layout.mark in report)
+
+
+_LAYOUTS = (
+    _Layout(
+        mark="accuracy",
+        whole=lambda report: [_commands(report), _summary(report), _per_class(report), _confusion(report)],
+        grouped=lambda report: [
+            _groups(report, ACCURACIES, "F1"),
+            _pivot(report, "accuracy"),
+            _commands_by_group(report),
+        ],
+        columns=_OVERALL,
+        named_by="classes",
+        prefix="f1",
+        detail=lambda group, name: group["per_class"][name]["f1"] if group["per_class"][name]["n"] else None,
+    ),
+    _Layout(
+        mark="commands",
+        whole=lambda report: [_unlabelled(report)],
+        grouped=lambda report: [_unlabelled(report)],
+        columns=_UNLABELLED,
+        named_by="commands",
+        prefix="n",
+        detail=lambda group, name: group["commands"].get(name, 0),
+    ),
+    _Layout(
+        mark="hits",
+        whole=lambda report: [_events(report), _event_confusion(report)],
+        # A confusion matrix would pool what is compared.
+        grouped=lambda report: [_events(report)],
+        columns=tuple(_EVENTS),
+        named_by="classes",
+        prefix="hits",
+        detail=lambda group, name: group["per_class"][name]["hits"],
+    ),
+    _Layout(
+        mark="targets",
+        whole=lambda report: [_per_target(report)],
+        grouped=lambda report: [_groups(report, SCORES, "R²"), _pivot(report, "r2")],
+        columns=("n", *SCORES),
+        named_by="targets",
+        prefix="r2",
+        detail=lambda group, name: group["targets"].get(name, {}).get("r2"),
+    ),
+)
