@@ -43,7 +43,7 @@ USAGES = {
     "fill": Usage("convert", {"--fill-gaps": ON}, {"--skip-bad": ON}, free="raw"),
     "tag": Usage("convert", {"--tag": [{"site": "left arm"}, {"day": "2"}]}, {"--drop-cue": [[2]]}, free="raw"),
     "keep labels": Usage("convert", {"--keep-labels": [["fist", "open"], ["rest", "point", "open"]]}, free="raw"),
-    "relabel": Usage("convert", {"--relabel": [{"open": "fist"}, {"fist": "1.0"}, {"open": 'a, "b"'}]}, free="raw"),
+    "relabel": Usage("convert", {"--relabel": [{"open": "fist"}, {"fist": "1.0"}, {"open": '=a "b"'}]}, free="raw"),
     "label file": Usage("convert", {"--label-file": [File("labels.csv")]}, free="raw"),
     "event file": Usage("convert", {"--event-file": [File("events.csv")]}, free="raw"),
     "join": Usage("convert", {"FILES": [File("second")]}, free="raw"),

@@ -80,7 +80,7 @@ def _channel_names(names: list[str], headers: list[Header]) -> tuple[str, ...]:
     uses = Counter(channel for header in headers for channel in header.columns)
     channels: list[str] = []
     for name, header in zip(names, headers, strict=True):
-        stem = _stem(name)
+        stem = os.path.splitext(os.path.basename(name).removesuffix(".gz"))[0]
         if all(uses[channel] == 1 for channel in header.columns):
             channels += header.columns
         else:
@@ -89,19 +89,15 @@ def _channel_names(names: list[str], headers: list[Header]) -> tuple[str, ...]:
 
 
 def _target_names(names: list[str], headers: list[Header]) -> tuple[str, ...]:
-    """Where a name repeats, the first keeps it, and each later one gets its file's name too."""
+    """Where a name repeats, the first keeps it, and each later one gets the number of its file."""
     targets: list[str] = []
-    for name, header in zip(names, headers, strict=True):
+    for number, (name, header) in enumerate(zip(names, headers, strict=True), 1):
         for target in header.target_names:
             if target in targets:
-                messages.note(f"{name}: an earlier file has a target {target} too, so this is {_stem(name)}_{target}")
-                target = f"{_stem(name)}_{target}"
+                messages.note(f"{name}: an earlier file has a target {target} too, so this one is {target}_{number}")
+                target = f"{target}_{number}"
             targets.append(target)
     return target_names(targets)
-
-
-def _stem(name: str) -> str:
-    return os.path.splitext(os.path.basename(name).removesuffix(".gz"))[0]
 
 
 def _blocks(names: list[str], streams: list[Stream], header: Header) -> Iterator[Block]:
