@@ -60,6 +60,7 @@ def train(
     discrete: bool = False,
     board: str | None = None,
     rest: str | None = None,
+    trim: bool | None = None,
 ) -> AnyModel:
     """Fit a classifier to labels, or a regressor to targets, as `emg train` does.
 
@@ -88,6 +89,8 @@ def train(
         Choose the best recipe that uses at most half of this board's memory and processor time, for `export`.
     rest : str, optional
         The label that means no gesture; "" if there is none. By default it is known by its name, such as "rest".
+    trim : bool, optional
+        Find the movement within each cue, and relabel the cue's quiet start and end as rest. This is the default.
 
     Returns
     -------
@@ -105,6 +108,7 @@ def train(
         other=_named(other),
         discrete=discrete,
         rest=_one_label(rest),
+        trim=trim,
     )
     stream = stream_of(features, "features", "signal")
     return choice.train_for_board(stream, asked, board) if board else kinds.train(stream, asked)
@@ -129,6 +133,7 @@ def crossval(
     other: Stream | Sequence[Stream] = (),
     discrete: bool = False,
     rest: str | None = None,
+    trim: bool | None = None,
 ) -> Stream:
     """Cross-validate: predict each row with a model that never saw it, as `emg crossval` does.
 
@@ -140,7 +145,7 @@ def crossval(
         As in `train`; names with commas between them are compared.
     split : str
         "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
-    params, skip, seed, step, smooth, other, discrete, rest
+    params, skip, seed, step, smooth, other, discrete, rest, trim
         As in `train`. The rows that `skip` leaves out are not tested either.
     window : str or list of str, optional
         As in `train`; several are compared.
@@ -169,6 +174,7 @@ def crossval(
         other=_named(other),
         discrete=discrete,
         rest=_one_label(rest),
+        trim=trim,
     )
     how = validation.Validation(split, seed, shuffle_windows, within, jobs)
     stream, windows = stream_of(features, "features", "signal"), [] if window is None else times_in(window)
@@ -289,6 +295,7 @@ def calibrate(
     skip: TimeLike | None = None,
     ring: bool | None = None,
     add: bool = False,
+    trim: bool | None = None,
 ) -> AnyModel:
     """Adapt a classifier to a new session, as `emg calibrate` does.
 
@@ -303,13 +310,15 @@ def calibrate(
         Whether the channels are electrodes in order round the arm. By default only a Myo's are.
     add : bool
         Learn new gestures too. The stream must also hold two gestures that the model knows.
+    trim : bool, optional
+        As in `train`.
 
     Returns
     -------
     model
         A new model.
     """
-    options = CalibrateOptions(skip=skip, ring=ring, add=add)
+    options = CalibrateOptions(skip=skip, ring=ring, add=add, trim=trim)
     return kinds.calibrate(model, stream_of(stream, "signal", "features"), options)
 
 

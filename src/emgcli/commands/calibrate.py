@@ -15,6 +15,7 @@ from emgcli.learn.training_set import CalibrateOptions
     "--add", is_flag=True, help="Learn new gestures too. Record them together with two gestures that the model knows."
 )
 @common.skip_option
+@learning.trim_option
 @learning.ring_option
 @common.signal_in
 @common.stream_out

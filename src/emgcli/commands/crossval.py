@@ -19,6 +19,7 @@ from emgcli.views.progress import with_progress
 @click.option("--each-feature", is_flag=True, help="Score each feature on its own.")
 @learning.validation_options
 @learning.rest_option
+@learning.trim_option
 @learning.other_option
 @learning.discrete_option
 @learning.fitting_options
@@ -39,6 +40,9 @@ def command(
     A signal gets the recipe that `emg train` would choose. The reaction time at the start of each cue is left out
     of the test too, as with --skip, and `emg evaluate` reports this. --skip 0 keeps every row. A regression is
     split into contiguous blocks of time.
+
+    Rest within the cues is relabelled as in `emg train`, and is tested as rest. The column `trimmed` then has the
+    seconds that were relabelled in each recording, and `emg evaluate` reports them.
 
     Every fold learns from the other (everyday) movement, so the score includes its effect on the gestures.
 

@@ -112,6 +112,11 @@ rest_option = click.option(
     help="The label that means no gesture; '' if there is none.  [default: rest, relax, neutral or a similar name; "
     "or 0, if the muscles are quiet in it]",
 )
+trim_option = click.option(
+    "--trim/--no-trim",
+    default=None,
+    help="Find the movement within each cue, and relabel the cue's quiet start and end as rest.  [default: trim]",
+)
 other_option = click.option(
     "--other",
     multiple=True,

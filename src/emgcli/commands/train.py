@@ -17,6 +17,7 @@ from emgcli.views.progress import with_progress
 @learning.window_option
 @learning.recipe_options
 @learning.rest_option
+@learning.trim_option
 @learning.other_option
 @learning.discrete_option
 @click.option(
@@ -35,6 +36,9 @@ def command(
     For a signal, the command chooses the filters, features, reaction time and regularisation. It continues from any
     steps that the signal has had. It prints its choice as a pipeline that gives the same model. It also reports the
     score on held-out cues, the gestures that get confused, and any cue that looks like a mistake.
+
+    A file for each gesture may have rest before and after the movement. The command finds that rest, relabels it,
+    and says so. If there is no rest class, it adds one.
 
     The model can reject movement that is like none of its gestures. Rejection works better if the model is also
     trained on the wearer's other (everyday) movement, from --other or from `emg record --other`.

@@ -14,7 +14,6 @@ from emgcli.learn.review import warn_of_botched_cues, warn_of_moved_band
 from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.scikit import warnings_relayed
 from emgcli.stream.types import Header, Stream
-from emgcli.times import Time
 
 # A class is reported as confused from the first share of its rows on, and should be recorded again from the second.
 _CONFUSED_SHARE, _SERIOUS_SHARE = 0.05, 0.25
@@ -33,13 +32,15 @@ def _classifier(training_set: TrainingSet, asked: TrainingRequest) -> Model:
     counts = dict(zip(classes, np.bincount(training_set.table.targets).tolist(), strict=True))
     table = training_set.after_training("classifier", rows=counts)
     model, held_out = fit_with_confidence(table, training_set.methods[0], asked.progress)
-    if held_out and held_out.unrepeated == classes:
+    # Trimming gives rest a part of each cue, which does not repeat the gestures.
+    scored = table.gestures if training_set.trimming else classes
+    if held_out and set(scored) <= set(held_out.unrepeated):
         messages.warn(
             "each class is one cue or trial, so there is no held-out score, and the confidence will be optimistic; "
             "record repetitions"
         )
     elif held_out and training_set.recipe:
-        _report_held_out(held_out, classes, training_set.skip, training_set.brief)
+        _report_held_out(held_out, training_set)
     _warn_if_no_rest(model, table.header)
     if held_out:
         warn_of_botched_cues(table, held_out, training_set.cues, asked.inputs)
@@ -48,12 +49,14 @@ def _classifier(training_set: TrainingSet, asked: TrainingRequest) -> Model:
     return with_other_movement(model, table, training_set.other) if training_set.other else model
 
 
-def _report_held_out(held_out: HeldOut, classes: list[str], skip: Time | None, brief: bool) -> None:
+def _report_held_out(held_out: HeldOut, training_set: TrainingSet) -> None:
+    classes, skip = training_set.table.classes, training_set.skip
     shares = np.zeros((len(classes), len(classes)))
     np.add.at(shares, (held_out.targets, held_out.winners), 1 / np.bincount(held_out.targets)[held_out.targets])
     repeated = [name not in held_out.unrepeated for name in classes]
     without = f", without {messages.listed(held_out.unrepeated)} (one cue only)" if held_out.unrepeated else ""
     without += f", not testing the first {skip} of each cue" if skip and skip.amount else ""
+    without += f", with {training_set.trimming.summary} scored as rest" if training_set.trimming else ""
     messages.note(
         f"balanced accuracy on held-out cues: {shares.diagonal()[repeated].mean():.1%} "
         f"({HELD_OUT_FOLDS}-fold cross-validation{without})"
@@ -64,7 +67,7 @@ def _report_held_out(held_out: HeldOut, classes: list[str], skip: Time | None, b
     if confusions:
         advice = (
             "if the gestures are brief, give --discrete"
-            if brief
+            if training_set.brief
             else "record these gestures again, or make them more distinct"
         )
         if shares.max() < _SERIOUS_SHARE:

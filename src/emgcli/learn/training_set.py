@@ -21,12 +21,13 @@ from emgcli.learn.repeats import without_repeats
 from emgcli.learn.rest import with_rest
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import ModelBase
+from emgcli.learn.trimming import Trimming, is_word_for_rest, trim_cues
 from emgcli.models.base import Circumstances, Method, Params
 from emgcli.models.catalogue import REGRESSORS, methods_for
 from emgcli.progress import Progress, unseen
 from emgcli.stream.cues import CueCounter
 from emgcli.stream.history import history_is_unknown
-from emgcli.stream.labels import OTHER
+from emgcli.stream.labels import OTHER, REST
 from emgcli.stream.segments import aligned
 from emgcli.stream.steps import Remark, flag_words
 from emgcli.stream.types import Header, Stream
@@ -59,6 +60,8 @@ class TrainingRequest:
     smaller: Smaller | None = None
     # The label of rest; "" if there is none, and None to decide by the names.
     rest: str | None = None
+    # Whether the rest within cues is relabelled. None does so too, and says nothing where there is none.
+    trim: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class CalibrateOptions:
     skip: TimeLike | None = None
     ring: bool | None = None
     add: bool = False
+    trim: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ class TrainingSet:
     cues: CueCounter = field(default_factory=lambda: CueCounter(None))
     # The gestures seem brief, so `--discrete` may suit them.
     brief: bool = False
+    trimming: Trimming | None = None
 
     @classmethod
     def of(cls, stream: Stream, asked: TrainingRequest) -> "TrainingSet":
@@ -95,8 +100,8 @@ class TrainingSet:
         methods = methods_for(asked.estimators, asked.params, asked.seed, regress=regress)
         if asked.smooth is not None and not regress:
             raise UsageError("--smooth is for a regression; `emg predict --steady` debounces a classifier")
-        if (asked.other or asked.rest is not None) and regress:
-            flag = "--other" if asked.other else "--rest"
+        if (asked.other or asked.rest is not None or asked.trim) and regress:
+            flag = "--other" if asked.other else "--trim" if asked.trim else "--rest"
             raise UsageError(f"{flag} is for a classifier, and this is a regression; leave it out")
         # Counted before there are windows, which may miss a very short cue.
         cues = CueCounter(stream.header.fs)
@@ -108,9 +113,7 @@ class TrainingSet:
             smoothing = Time.parse(DEFAULT_SMOOTHING if asked.smooth is None else asked.smooth)
             return cls(table.measured(skip), table, methods, skip, smoothing=smoothing, recipe=recipe)
 
-        labelled = table.labelled().need_two_classes()
-        reaction = reaction_seconds(labelled)
-        labelled = with_rest(labelled, asked.rest, reaction)
+        labelled, reaction, trimming = _classes_of(table.labelled(), asked)
         if skip is None and recipe and reaction:
             skip = Time(reaction)
         elif skip is None and reaction >= _NOTABLE_REACTION_SECONDS:
@@ -118,7 +121,7 @@ class TrainingSet:
                 f"the muscles lag the labels by up to {reaction:g} s, so those rows are mislabelled; "
                 f"--skip {Time(reaction)} leaves them out"
             )
-        share = moving_share(replace(table, rest=labelled.rest))
+        share = moving_share(replace(table, rest=labelled.rest), rest_in_cues=bool(trimming))
         if share <= SURELY_BRIEF:
             messages.warn(
                 "the gestures are brief, but this model is for gestures that are held, and will miss many; "
@@ -134,6 +137,7 @@ class TrainingSet:
             other=other_rows(table, asked),
             cues=cues,
             brief=share <= PERHAPS_BRIEF,
+            trimming=trimming,
         )
         return unskipped.skipping(skip, asked)
 
@@ -154,6 +158,8 @@ class TrainingSet:
         """The table, with the step `train` in its history. `role` is the key that names the estimator."""
         (method,), skip = self.methods, self.skip
         settings = {role: method.name, "params": method.params, "skip": skip and str(skip), "seed": method.seed}
+        if self.trimming:
+            settings["trimmed"] = self.trimming.stored()
         return replace(self.table, header=self.table.header.after(Remark.of("train", **settings, **details)))
 
     def with_fingerprint(self, model: M) -> M:
@@ -178,6 +184,23 @@ class TrainingSet:
         found = [f"a reaction time of {self.skip.amount:g} s"] if self.skip and asked.skip is None else []
         if self.recipe:
             report_recipe(self.recipe, self.table.header, asked, [*before_last, last_command], flags, found)
+        if self.trimming:
+            self.trimming.report()
+
+
+def _classes_of(labelled: FeatureTable, asked: TrainingRequest) -> tuple[FeatureTable, float, Trimming | None]:
+    """The rows with their final labels and their rest; the reaction time; and what was trimmed."""
+    if asked.rest is not None:
+        labelled = with_rest(labelled, asked.rest, 0.0)
+    trimming = trim_cues(labelled, asked.trim, asked.rest, REST)
+    if not trimming:
+        reaction = reaction_seconds(labelled.need_two_classes())
+        return with_rest(labelled, asked.rest, reaction), reaction, None
+    # In a trimmed cue the labels follow the muscles already.
+    untrimmed = labelled[~trimming.in_trimmed_cue]
+    reaction = reaction_seconds(untrimmed) if len(untrimmed) else 0.0
+    by_name = not asked.rest and is_word_for_rest(trimming.rest)
+    return with_rest(trimming.table, None if by_name else trimming.rest, reaction), reaction, trimming
 
 
 class Replay:
@@ -212,7 +235,7 @@ def report_recipe(
     found: list[str],
 ) -> None:
     """`last` are the commands after the recipe's own, and `flags` go on the end."""
-    flags = flags + flag_words({"rest": asked.rest})
+    flags = flags + flag_words({"rest": asked.rest, "no_trim": asked.trim is False})
     flags += [word for name, _ in asked.other for word in ("--other", name)]
     # A discrete model's window is not the default of `emg features`.
     usual = ("step",) if asked.discrete else ("window", "step")

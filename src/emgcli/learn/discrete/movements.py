@@ -1,5 +1,6 @@
 """Finding the movement within each cue, since people follow a cue early or late."""
 
+import math
 from dataclasses import dataclass
 from statistics import median
 
@@ -25,6 +26,9 @@ BRIEF_SECONDS = 1.75
 _QUIET_SHARE = 0.3
 # The gestures are not held if the muscles work for only such a share of their cues.
 SURELY_BRIEF, PERHAPS_BRIEF = 0.5, 0.65
+# A level that does not double is mostly offset or noise, as an envelope sensor's can be. It shows only the peaks of a
+# held grip, and not how long the grip lasts.
+_TELLING_RISE = math.log(2)
 
 
 @dataclass(frozen=True)
@@ -82,14 +86,17 @@ def typical_seconds(movements: list[Movement], step: float) -> float:
     return step * median(len(each.rows) for each in movements)
 
 
-def moving_share(table: FeatureTable) -> float:
-    """The share of the cues in which the muscles work, if they do so only briefly. Otherwise 1."""
+def moving_share(table: FeatureTable, *, rest_in_cues: bool = False) -> float:
+    """The share of the cues in which the muscles work, if they do so only briefly. Otherwise, or if unknown, 1."""
     if has_brief_cues(table.header):
         return 0.0
     level = ActivityLevel.of(table.header, table.data)
-    if table.header.segmented or not (level and hop_seconds(table.header) and table.rest.label in table.classes):
+    has_rest = rest_in_cues or table.rest.label in table.classes
+    if table.header.segmented or not (level and hop_seconds(table.header) and has_rest):
         return 1.0
     movements = find_movements(table, np.log(level(table.data) + 1e-300))
     if not movements or typical_seconds(movements, table.step) > BRIEF_SECONDS:
+        return 1.0
+    if median(each.rise for each in movements) < _TELLING_RISE:
         return 1.0
     return sum(len(each.rows) for each in movements) / sum(map(len, {each.cue for each in movements}))
