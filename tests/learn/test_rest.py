@@ -12,9 +12,8 @@ from support import emg, load, refused
 
 HELD = "record --sim --fast --gestures fist,in,open --reps 3 --hold 2 --rest 1.5 --other 10"
 BRIEF = "record --sim --fast --discrete --gestures in,out,snap --reps 5 --hold 2 --rest 1 --other 0"
-# Each keeps the order of the classes, on which the folds depend.
-NUMBERED = {"fist": "0", "in": "1", "open": "2"}
-BRIEF_NUMBERED = {"in": "0", "out": "1", "snap": "2"}
+NUMBERED = {"fist": "2", "in": "0", "open": "1"}
+BRIEF_NUMBERED = {"in": "1", "out": "2", "snap": "0"}
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +38,14 @@ def outcome(folder, kind, names, train_flags, predict_flags):
     rows = [(back.get(row["predicted"], row["predicted"]), row["confidence"], row.get("awake")) for row in made.rows]
     report = emg("evaluate --json", made.stdout).json
     report["per_class"] = {back.get(name, name): scores for name, scores in report["per_class"].items()}
-    return rows, report | {"classes": [back.get(name, name) for name in report["classes"]]}
+    classes = [back.get(name, name) for name in report.pop("classes")]
+    report["confusion"] = {
+        label: dict(zip(classes, counts, strict=True))
+        for label, counts in zip(classes, report["confusion"], strict=True)
+    }
+    if "balanced_accuracy" in report:  # a sum in the order of the names
+        report["balanced_accuracy"] = round(report["balanced_accuracy"], 12)
+    return rows, report
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,16 @@ def groups_of(table: FeatureTable) -> Ints:
     return np.concatenate([[0], np.cumsum(~joined)])
 
 
+def by_appearance(targets: Ints) -> Ints:
+    """Classes numbered anew, in the order of their first rows, so that their names decide no fold."""
+    _, first_rows, classes = np.unique(targets, return_index=True, return_inverse=True)
+    return np.asarray(first_rows.argsort().argsort()[classes])
+
+
 def class_of_groups(table: FeatureTable, groups: Ints) -> Ints:
-    """A trial of rest, gesture, rest counts as its gesture: the class that the fewest groups have."""
+    """Numbered `by_appearance`. A trial of rest, gesture, rest counts as its gesture, which the fewest groups have."""
     count = len(table.classes)
-    pairs = np.unique(groups * count + table.targets)
+    pairs = np.unique(groups * count + by_appearance(table.targets))
     spread = np.bincount(pairs % count, minlength=count)
     rarest = np.full(groups[-1] + 1, np.iinfo(np.int64).max)
     np.minimum.at(rarest, pairs // count, spread[pairs % count] * count + pairs % count)

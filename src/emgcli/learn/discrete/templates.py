@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emgcli.learn.discrete.trajectory import KNEE, OFFSETS, Trajectory
-from emgcli.learn.groups import contiguous_blocks
+from emgcli.learn.groups import by_appearance, contiguous_blocks
 from emgcli.learn.table import columns_of
 from emgcli.models.base import mahalanobis, whitening
 from emgcli.models.shapes import Arrays, Shapes
@@ -117,7 +117,8 @@ def fit_templates(trajectory: Trajectory, examples: Floats, targets: Ints, rest:
 
 def folds_of(targets: Ints) -> Ints:
     """Each gesture's movements take turns. The only one of its gesture cannot be held out, and gets -1."""
-    return np.where(np.bincount(targets)[targets] > 1, np.argsort(np.argsort(targets, kind="stable")) % FOLDS, -1)
+    turns = np.argsort(by_appearance(targets), kind="stable").argsort()
+    return np.where(np.bincount(targets)[targets] > 1, turns % FOLDS, -1)
 
 
 def _covariance(vectors: Floats) -> Floats:
