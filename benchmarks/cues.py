@@ -78,9 +78,9 @@ def grasps(data: Path) -> None:
         path = data / "myoware" / f"{name}.csv"
         run(f"emg convert {quoted(path)} --label-file {quoted(path.with_suffix('.labels.csv'))} -o {name}.npz")
         for flags, target in (("--board uno", "93%"), ("", "")):
-            run(f"emg convert --to 90s {name}.npz | emg train {flags} -o model.npz")
+            run(f"emg convert --to 60s {name}.npz | emg train {flags} -o model.npz")
             counts = list(
-                commands_per_grasp(rows_of(f"emg convert --from 90s {name}.npz | emg predict model.npz --steady"))
+                commands_per_grasp(rows_of(f"emg convert --from 60s {name}.npz | emg predict model.npz --steady"))
             )
             figures = (
                 f"{counts.count(1) / len(counts):.1%} of {len(counts)} give one command; {counts.count(0)} give none"

@@ -86,7 +86,7 @@ def train(
     discrete : bool
         The gestures are brief, such as a snap or a tap, and each gives one event.
     board : {"uno", "mega", "pico", "esp32"}, optional
-        Choose the best recipe that uses at most half of this board's memory and processor time, for `export`.
+        Choose the best recipe for this board, for `export`; one that uses at most half of it, if that is as good.
     rest : str, optional
         The label that means no gesture; "" if there is none. By default it is known by its name, such as "rest".
     trim : bool, optional
@@ -110,8 +110,7 @@ def train(
         rest=_one_label(rest),
         trim=trim,
     )
-    stream = stream_of(features, "features", "signal")
-    return choice.train_for_board(stream, asked, board) if board else kinds.train(stream, asked)
+    return choice.train_for_board(stream_of(features, "features", "signal"), asked, board or None)
 
 
 @public

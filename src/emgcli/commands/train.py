@@ -6,7 +6,6 @@ from emgcli.commands import common, learning
 from emgcli.commands.opening import open_stream
 from emgcli.firmware.boards import BOARDS
 from emgcli.firmware.choice import train_for_board
-from emgcli.learn.kinds import train
 from emgcli.learn.training_set import TrainingRequest
 from emgcli.models.catalogue import listing
 from emgcli.views.progress import with_progress
@@ -23,7 +22,7 @@ from emgcli.views.progress import with_progress
 @click.option(
     "--board",
     type=click.Choice(list(BOARDS)),
-    help="Choose the best recipe that uses at most half of this board's memory and processor time.",
+    help="Choose the best recipe for this board; one that uses at most half of it, if that is as good.",
 )
 @learning.fitting_options
 @common.signal_in
@@ -47,8 +46,9 @@ def command(
     It then reports the held-out hits, the confusions and the false commands an hour. A long cue may hold many
     repetitions.
 
-    With --board, for `emg export`, the command tries smaller recipes if the usual recipe is too large. It compares
-    them on held-out cues, and reports how much accuracy the best one loses.
+    With --board, for `emg export`, the command tries smaller recipes if the usual recipe needs more than half of
+    the board. It compares them by their commands on held-out cues, and reports what the best one loses. It keeps the
+    usual recipe if that is better, and still fits.
 
     The command reads all its input first. The model is plain arrays, never a pickle. It keeps its recipe (the steps
     that made its features), so `emg predict` takes a raw signal. The model also keeps a sample of its training
@@ -64,4 +64,4 @@ def command(
     settings["other"] = learning.open_other(settings["other"], files, fs)
     asked = TrainingRequest(progress=with_progress, inputs=learning.inputs_as_typed(files, fs), **settings)
     stream = open_stream(files, "features", "signal", fs=fs)
-    learning.save_model(train_for_board(stream, asked, board) if board else train(stream, asked), output, csv)
+    learning.save_model(train_for_board(stream, asked, board), output, csv)

@@ -8,8 +8,8 @@ from emgcli import messages
 from emgcli.errors import EmgError, unknown_name
 from emgcli.firmware.program import Program
 
-# A model that takes more than this share leaves little for the rest of a sketch.
-COMFORTABLE = 0.5
+# A model should take at most the first share of a board. With more than the second, little is left for the sketch.
+COMFORTABLE, TIGHT = 0.5, 0.85
 # For the interrupts that read one channel, and for checking the reading.
 _OPERATIONS_PER_READING = 3.7
 
@@ -91,7 +91,11 @@ class Needs:
             raise EmgError(f"the model needs too much {lacking} for the {self.board.title}: {self}; {way_out}")
         messages.note(f"it fits the {self.board.title}, with at most {self}")
         if scarce := self.beyond(COMFORTABLE):
-            messages.warn(f"that leaves less than half of the {scarce} for the rest of the sketch; {way_out}")
+            remark = f"that leaves less than half of the {scarce} for the rest of the sketch"
+            if self.beyond(TIGHT):
+                messages.warn(f"{remark}; {way_out}")
+            else:
+                messages.note(remark)
 
     def __str__(self) -> str:
         board, reach = self.board, ""

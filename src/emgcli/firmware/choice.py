@@ -1,4 +1,4 @@
-"""Training for a board: of the recipes that fit it, the one that scores best on held-out parts of the training data."""
+"""Training for a board: of the recipes that fit it, the one that gives the best commands on held-out cues."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -9,33 +9,34 @@ from typing import Any
 from emgcli import messages
 from emgcli.dsp.filters import Filter
 from emgcli.errors import EmgError
-from emgcli.firmware.boards import COMFORTABLE, Board, Needs, board_named
+from emgcli.firmware.boards import COMFORTABLE, TIGHT, Board, Needs, board_named
 from emgcli.firmware.features import needs_double_precision
 from emgcli.firmware.header import names_of, program_of
 from emgcli.learn.control.decisions import PredictOptions
-from emgcli.learn.discrete.model import DiscreteModel
 from emgcli.learn.fitting import fit_with_confidence
 from emgcli.learn.kinds import train
 from emgcli.learn.loading import AnyModel
-from emgcli.learn.model import Model
 from emgcli.learn.recipe.automatic import ChosenRecipe
-from emgcli.learn.regression.model import Regression
+from emgcli.learn.trained import KindName
 from emgcli.learn.training_set import Replay, TrainingRequest, TrainingSet
 from emgcli.progress import unseen
 from emgcli.stream.types import Stream
 from emgcli.validate.crossval import Validation, crossval
+from emgcli.validate.held_out_commands import held_out_clean_cues
 from emgcli.validate.metrics import evaluate
 
 _MOST_ORDERS = 5
 # Beside the default estimator. The differences of a signal are much alike, so they bear little shrinkage.
 _CLASSIFIERS = [("lda", {"shrinkage": 0.001})]
 _REGRESSORS = [("ridge", {}), ("mlp", {"hidden_layer_sizes": 8})]
-# For each kind of model: the key in `evaluate`'s report, the score's name, and its format.
-_SCORES: dict[type, tuple[str, str, str]] = {
-    Model: ("", "balanced accuracy", ".1%"),
-    Regression: ("r2", "R²", ".3f"),
-    DiscreteModel: ("hit_rate", "hit rate", ".1%"),
+# For each kind of model: the key of its score in `evaluate`'s report, the score's name, and its format.
+_SCORES: dict[KindName, tuple[str, str, str]] = {
+    "held": ("balanced_accuracy", "balanced accuracy", ".1%"),
+    "regression": ("r2", "R²", ".3f"),
+    "discrete": ("hit_rate", "hit rate", ".1%"),
 }
+# With as many clean cues, a score that is lower by this much is worth the room that it leaves.
+_SMALL_LOSS = 0.01
 _WAY_OUT = "use fewer channels or classes, a lower rate (`emg convert --resample`), or a longer --step"
 
 
@@ -57,21 +58,60 @@ class _Smaller:
         return replace(usual, filter=step if step and (step.order or step.notch) else None, features=features)
 
 
-def train_for_board(stream: Stream, asked: TrainingRequest, name: str) -> AnyModel:
+@dataclass(frozen=True, order=True)
+class _Score:
+    """Held-out. The commands count first."""
+
+    # None unless the model is of held gestures and rest.
+    clean_cues: float | None
+    of_rows: float
+
+    def is_worth_more_room_than(self, smaller: "_Score") -> bool:
+        return self > replace(smaller, of_rows=smaller.of_rows + _SMALL_LOSS)
+
+    def versus(self, chosen: "_Score", kind: KindName) -> str:
+        _, title, form = _SCORES[kind]
+        words = f"its held-out {title} is {self.of_rows:{form}}, and this one's {chosen.of_rows:{form}}"
+        if self.clean_cues is None:
+            return words
+        clean = f"{self.clean_cues:.0%} of its cues are clean, and {chosen.clean_cues:.0%} of this one's"
+        return f"{words}; with --steady {clean}"
+
+
+def train_for_board(stream: Stream, asked: TrainingRequest, name: str | None) -> AnyModel:
+    """Without a board, it is plain training."""
+    if name is None:
+        return train(stream, asked)
     trials = _Trials(stream, asked, board_named(name))
     usual = trials.model(asked)
-    chosen, too_much = asked, trials.needs(usual).beyond(COMFORTABLE) or "precision" * needs_double_precision(usual)
-    cost = ""
-    if too_much and stream.header.kind == "signal":
-        # All leave out the same rows, or the one that leaves out most would seem best.
-        asked = replace(asked, skip=usual.header.history[-1].stored().get("skip"))
-        fitting = list(trials.that_fit(asked, usual)) or [trials.smallest(asked)]
-        chosen, cost = trials.best(fitting, asked, type(usual))
+    chosen, reason = asked, ""
+    if stream.header.kind == "signal" and (trials.needs(usual).beyond(COMFORTABLE) or needs_double_precision(usual)):
+        chosen, reason = _choose(trials, asked, usual)
     model = train(*trials.replay.fresh(chosen))
     trials.needs(model).check(f"train on the signal, or {_WAY_OUT}" if stream.header.kind == "features" else _WAY_OUT)
-    if cost:
-        messages.note(f"the usual recipe needs too much {too_much}; {cost}")
+    if reason:
+        messages.note(reason)
     return model
+
+
+def _choose(trials: "_Trials", asked: TrainingRequest, usual: AnyModel) -> tuple[TrainingRequest, str]:
+    """The best smaller recipe, or the usual one if that is better and fits. With the reason, in words."""
+    needs = trials.needs(usual)
+    usual_fits = not (needs.beyond(TIGHT) or needs_double_precision(usual))
+    too_much = f"the usual recipe needs too much {needs.beyond(COMFORTABLE) or 'precision'}"
+    # All leave out the same rows, or the one that leaves out most would seem best.
+    alike = replace(asked, skip=usual.header.history[-1].stored().get("skip"))
+    smaller = list(trials.that_fit(alike, usual)) or [trials.smallest(alike)]
+    scores = trials.scores([*smaller, alike], usual.KIND)
+    if not scores and usual_fits:
+        return asked, "kept the usual recipe, as there are too few repetitions to say what a smaller one would lose"
+    if not scores:
+        return smaller[0], f"{too_much}; there are too few repetitions to say how much accuracy this recipe loses"
+    of_usual, of_best = scores[-1], max(scores[:-1])
+    best = smaller[scores.index(of_best)]
+    if usual_fits and of_usual.is_worth_more_room_than(of_best):
+        return asked, f"kept the usual recipe, as the best smaller one is worse: {of_best.versus(of_usual, usual.KIND)}"
+    return best, f"{too_much}; {of_usual.versus(of_best, usual.KIND)}"
 
 
 class _Trials:
@@ -90,41 +130,42 @@ class _Trials:
 
     def needs(self, model: AnyModel) -> Needs:
         with messages.muted():
-            program = program_of(model, PredictOptions(steady=isinstance(model, Model)))
+            program = program_of(model, PredictOptions(steady=model.KIND == "held"))
         return Needs.of(program, names_of(model), self._board)
 
     def smallest(self, usual: TrainingRequest) -> TrainingRequest:
         return min(self._tried, key=lambda each: each[0], default=(0, usual))[1]
 
-    def best(self, fitting: list[TrainingRequest], usual: TrainingRequest, kind: type) -> tuple[TrainingRequest, str]:
-        """With what it costs, in words."""
-        compared = usual.progress([*fitting, usual], len(fitting) + 1, "comparing")
+    def scores(self, requests: list[TrainingRequest], kind: KindName) -> list[_Score]:
+        """Empty if there are too few repetitions."""
+        compared = requests[0].progress(requests, len(requests), "comparing")
         try:
             with messages.muted():
-                *scores, of_usual = (self._score(each, kind) for each in compared)
+                scores = [self._score(each, kind) for each in compared]
         except EmgError:
-            return fitting[0], "there are too few repetitions to say how much accuracy this recipe loses"
-        _, title, form = _SCORES[kind]
-        cost = f"its held-out {title} is {of_usual:{form}}, and this one's {max(scores):{form}}"
-        return fitting[scores.index(max(scores))], cost
+            return []
+        if any(each.clean_cues is None for each in scores):
+            return [replace(each, clean_cues=None) for each in scores]
+        return scores
 
-    def _score(self, asked: TrainingRequest, kind: type) -> float:
+    def _score(self, asked: TrainingRequest, kind: KindName) -> _Score:
         stream, asked = self.replay.fresh(replace(asked, progress=unseen, other=()))
-        if kind is not Model:
-            return float(evaluate(crossval(stream, asked, Validation("kfold:3", asked.seed)))[_SCORES[kind][0]])
+        if kind != "held":
+            return _Score(None, evaluate(crossval(stream, asked, Validation("kfold:3", asked.seed)))[_SCORES[kind][0]])
         # As `emg train` reports it, which also copes with a class that has only one cue.
         found = TrainingSet.of(stream, asked)
         _, held_out = fit_with_confidence(found.table, found.methods[0])
         repeated = [at for at, name in enumerate(found.table.classes) if held_out and name not in held_out.unrepeated]
         if not held_out or len(repeated) < 2:
             raise EmgError("too few classes are repeated")
-        return fmean((held_out.winners[held_out.targets == at] == at).mean() for at in repeated)
+        accuracy = fmean((held_out.winners[held_out.targets == at] == at).mean() for at in repeated)
+        return _Score(held_out_clean_cues(found), accuracy)
 
     def that_fit(self, asked: TrainingRequest, usual: AnyModel) -> Iterator[TrainingRequest]:
         """For each estimator and kind of recipe, with as many orders of differences as fit."""
         estimators: list[tuple[Any, Any]] = [(asked.estimators, asked.params)]
         if not (asked.estimators or asked.params or asked.discrete):
-            more = _REGRESSORS if isinstance(usual, Regression) else _CLASSIFIERS
+            more = _REGRESSORS if usual.KIND == "regression" else _CLASSIFIERS
             estimators += [([name], params) for name, params in more]
         can_clean = bool((step := usual.header.last(Filter)) and (step.notch or step.lp))
         can_correlate = any(name.startswith("logcorr") for name in usual.header.columns)

@@ -11,6 +11,7 @@ from emgcli.learn.model import Model
 from emgcli.learn.other_movement import with_other_movement
 from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.review import warn_of_botched_cues, warn_of_moved_band
+from emgcli.learn.table import FeatureTable
 from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.scikit import warnings_relayed
 from emgcli.stream.types import Header, Stream
@@ -45,8 +46,13 @@ def _classifier(training_set: TrainingSet, asked: TrainingRequest) -> Model:
     if held_out:
         warn_of_botched_cues(table, held_out, training_set.cues, asked.inputs)
     warn_of_moved_band(model, table)
-    model = with_rejection(with_transitions(model, training_set.unskipped, training_set.reaction), table)
+    model = with_commands(model, table, training_set.unskipped, training_set.reaction)
     return with_other_movement(model, table, training_set.other) if training_set.other else model
+
+
+def with_commands(model: Model, table: FeatureTable, unskipped: FeatureTable, reaction: float) -> Model:
+    """With what `--steady` needs. The model was fitted to `table`."""
+    return with_rejection(with_transitions(model, unskipped, reaction), table)
 
 
 def _report_held_out(held_out: HeldOut, training_set: TrainingSet) -> None:
