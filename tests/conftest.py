@@ -1,5 +1,6 @@
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,16 @@ from emgcli import EmgWarning
 pytest.register_assert_rewrite("support")
 
 from support import ENV, ROOT, emg  # noqa: E402
+
+
+def pytest_configure():
+    """`nohup` and a script's `&` ignore these signals, and so would every process that a test starts.
+
+    A handler that does nothing protects the tests just as well, and is not inherited.
+    """
+    for name in ("SIGHUP", "SIGINT", "SIGQUIT", "SIGTSTP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda _number, _frame: None)
 
 
 @pytest.hookimpl(optionalhook=True)

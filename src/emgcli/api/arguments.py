@@ -106,7 +106,7 @@ _RULES = {
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
         "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
-        "compare add force skip_bad fill_gaps transpose join_channels whole long each discrete": _Rule(
+        "compare add force skip_bad fill_gaps transpose join_channels whole long each discrete trim": _Rule(
             "True or False", lambda v: v in (0, 1), bool
         ),
         "points": _whole(2, MOST_POINTS),
