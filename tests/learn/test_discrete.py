@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 import emgcli
+from emgcli.learn.discrete.training import DiscreteSet
 from emgcli.stream.types import Gap, Stream
 
 from support import DATA, emg, load, needs_data, random_cuts, refused, save_signal, shell, signal_of
@@ -61,6 +63,51 @@ def test_train_reports_what_crossval_finds_and_prints_its_recipe(files):
     recipe = next(line for line in report.splitlines() if line.startswith("  emg "))
     emg(recipe.replace("emg ", "") + " -o again.npz")
     assert np.array_equal(load("again.npz")["templates_whiteners"], load(files / "model.npz")["templates_whiteners"])
+
+
+def test_no_fold_learns_from_a_sample_that_it_tests(files, monkeypatch):
+    """A training vector reaches back 1.2 s from its row, into what may be a tested trial."""
+    fits, fit = [], DiscreteSet.fit
+
+    def watched(self, movements, rows):
+        fits.append(self.examples.table.times[rows])
+        return fit(self, movements, rows)
+
+    monkeypatch.setattr(DiscreteSet, "fit", watched)
+    tested = emg(f"crossval --discrete --split holdout:0.3 {files}/train.npz").rows
+    starts, ends = (np.array([float(row[key]) for row in tested]) for key in ("start", "end"))
+    (trained,) = fits
+    shared = np.minimum(trained[:, 1:2], ends) - np.maximum(trained[:, :1] - 1.2, starts)
+    assert len(trained) > len(tested) > 100
+    # They touch, so no more is left out than need be.
+    assert shared.max() == pytest.approx(0, abs=1e-6)
+
+
+def moving(data, labels):
+    level = uniform_filter1d(np.abs(data).mean(axis=1), 20)
+    return uniform_filter1d(1.0 * (level > 2 * np.median(level[labels == "rest"])), 20) > 0
+
+
+def hits(files, data, labels):
+    signal = emgcli.from_array(data, 200, labels=labels)
+    return emgcli.evaluate(emgcli.predict(emgcli.load_model(files / "model.npz"), signal))["hits"]
+
+
+def test_a_gesture_may_be_made_much_harder(files):
+    """Without the templates' `louder` term, half of these are missed."""
+    data, labels = samples_and_labels(files / "test.npz")
+    assert hits(files, np.where(moving(data, labels)[:, None], 3 * data, data), labels) >= 11
+
+
+def test_the_arm_may_be_busy_just_before_a_gesture(files):
+    """Without the templates' `busy` term, a third of these or more are missed."""
+    data, labels = samples_and_labels(files / "test.npz")
+    emg(f"{RECORD} --reps 1 --other 60 --seed 2 -o other.npz")
+    other, active = samples_and_labels("other.npz")[0][-len(data) :], moving(data, labels)
+    before = np.zeros(len(data), bool)
+    for onset in np.flatnonzero(active[1:] & ~active[:-1]):
+        before[max(onset - 150, 0) : onset] = True
+    assert hits(files, data + 0.5 * other * (before & ~active)[:, None], labels) >= 10
 
 
 def test_a_held_out_score_can_fail(files):
