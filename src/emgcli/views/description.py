@@ -10,7 +10,6 @@ from emgcli import messages
 from emgcli.dsp.quality import QualityMeter
 from emgcli.features.columns import grouped_by_feature
 from emgcli.io.native.meta import present, stored_events, stored_targets
-from emgcli.learn.discrete.model import DISCRETE, DiscreteModel
 from emgcli.learn.loading import AnyModel
 from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import columns_of
@@ -33,12 +32,7 @@ def describe(content: Stream | AnyModel) -> Description:
 
 
 def _of_model(model: AnyModel) -> Description:
-    if isinstance(model, Regression):
-        targets = _of_targets(model.header, model.target_range)
-        return {"regressor": model.method.name, "params": model.method.params, "smoothing": model.smoothing} | targets
-    if isinstance(model, DiscreteModel):
-        return {"classifier": DISCRETE, "params": {}, "classes": list(model.classes)}
-    return {"classifier": model.method.name, "params": model.method.params, "classes": list(model.classes)}
+    return model.summary() | (_of_targets(model.header, model.target_range) if isinstance(model, Regression) else {})
 
 
 def _of_stream(stream: Stream) -> Description:
@@ -131,6 +125,7 @@ def _facts(info: Description) -> list[list[Cell]]:
         role: f"{info.get(role, '')} {_pairs(info.get('params', {}), '=')}".strip(),
         "targets": messages.listed([_target(name, each) for name, each in info.get("targets", {}).items()]),
         "classes": _pairs(info["labels"], " x") if "labels" in info else ", ".join(info.get("classes", ())),
+        "rest": "rest" in info and (info["rest"] or "none"),
         "predicted": _pairs({name or "(rejected)": count for name, count in info.get("predicted", {}).items()}, " x"),
         "events": _pairs(info.get("events", {}), " x"),
         "segments": info.get("segments") is not None and str(info["segments"]),
