@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+import emgcli
 from emgcli.io.inputs import read_stream
 from emgcli.stream.types import Stream
 from emgcli.validate.metrics import evaluate
@@ -153,6 +154,30 @@ def test_skip_warns_where_it_cannot_know_when_a_cue_began(features):
     emg(f"crossval -c nb --skip 500ms {features} -o all.csv")
     assert "counts from the first row" in emg("evaluate some.csv --skip 500ms").stderr
     assert not emg("evaluate some.csv").stderr and not emg("evaluate all.csv --skip 500ms").stderr
+
+
+def test_the_report_says_what_crossval_trimmed():
+    """Six files of 5 s, each with 2 s of a gesture in its middle."""
+    random, gains = np.random.default_rng(0), {"fist": [10, 3], "open": [3, 10]}
+    trials = []
+    for number, name in enumerate([*gains] * 3):
+        data = random.normal(size=(1000, 2))
+        data[300:700] *= gains[name]
+        trials.append(emgcli.from_array(data, 200, labels=[name] * 1000, name=f"trial{number}"))
+    emgcli.write(emgcli.join(*trials), "trials.npz")
+    made = emg("crossval -c lda,nb --split kfold:3 trials.npz")
+    report = emg("evaluate --json", made.stdout).json
+    assert report["trimmed"] == {"seconds": pytest.approx(6 * 2.8, abs=1), "recordings": 6}
+    assert f"Trimmed: {report['trimmed']['seconds']:.1f} s" in emg("evaluate", made.stdout).text
+    assert "trimmed" not in emg("crossval --no-trim --split kfold:3 trials.npz | evaluate --json").json
+    refused("crossval --discrete --no-trim trials.npz", "leave out --no-trim", status=2)
+
+
+def test_a_tag_keeps_a_column_of_its_own(features):
+    made = emg(f"convert --tag classifier=mine --tag n=3 {features} | crossval -c lda,nb")
+    assert (made.rows[0]["classifier"], made.rows[0]["tag_classifier"]) == ("lda", "mine")
+    row = emg("evaluate --by classifier,n --csv", made.stdout).rows[0]
+    assert (row["tag_n"], int(row["n"])) == ("3", len(made.rows) // 2)
 
 
 def test_rows_that_lack_the_start_of_every_gesture_give_no_rate_of_wrong_commands(features):

@@ -168,6 +168,8 @@ def _draw_scores(
         raise EmgError("--kind f1 scores rows, and these predictions are events; choose confusion or accuracy")
     if seconds := report.get("skipped", {}).get("seconds_in_input"):
         messages.note(f"the predictions lack the first {seconds:.3g} s of each cue; `crossval --skip 0` keeps it")
+    if "trimmed" in report:
+        messages.note("the quiet start or end of cues is labelled as rest; `crossval --no-trim` keeps the labels")
     if pick:
         report["groups"] = _picked(report.get("groups", []), pick)
     groups = report.get("groups", [])

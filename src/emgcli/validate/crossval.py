@@ -29,8 +29,10 @@ from emgcli.models.scikit import warnings_relayed
 from emgcli.progress import Progress, unseen
 from emgcli.stream.labels import with_rest_stated
 from emgcli.stream.steps import flag_words
+from emgcli.stream.tags import tag_headings
 from emgcli.stream.types import Block, Header, Ints, Recording, Stream, concatenate, natural_order
 from emgcli.times import Time, TimeLike
+from emgcli.validate.grouping import TRIMMED
 from emgcli.validate.splits import Fold, Split
 
 # Takes the training rows, the test rows and a method; gives the test rows' predictions as one block.
@@ -127,7 +129,8 @@ def crossval(
         name = str(length) if length.in_samples else f"{1000 * length.amount:.9g}ms"
         training_set.report_recipe(replace(asked, window=length), command, [f"emg convert --tag window={name}"])
         results.append(_predictions(training_set, validation, each_feature, {"window": name}))
-    return Stream(results[0].header, chain.from_iterable(each.blocks for each in results))
+    tag_names = tuple(dict.fromkeys(tag for each in results for tag in each.header.tag_names))
+    return Stream(replace(results[0].header, tag_names=tag_names), chain.from_iterable(each.blocks for each in results))
 
 
 def _events(found: DiscreteSet, validation: Validation) -> Stream:
@@ -171,15 +174,22 @@ def _predictions(training_set: TrainingSet, validation: Validation, each_feature
     with warnings_relayed():
         results = validation.run(folds, candidates, tester)
 
+    trimming = training_set.trimming
+    own_tags = [*tags, *compared, *([TRIMMED] if trimming else [])]
+    given = list(dict.fromkeys(tag for each in table.recordings for tag in each.tags))
+    headings = dict(zip(given, tag_headings(given, own_tags), strict=True))
+
     def blocks() -> Iterator[Block]:
         tested = table[tested_rows(folds)]
         for candidate, predictions in zip(candidates, results, strict=True):
             for rows, block in tested.blocks():
-                recording = Recording(block.recording.name, block.recording.tags | candidate.tags)
+                all_tags = {headings[tag]: value for tag, value in block.recording.tags.items()} | candidate.tags
+                if trimming:
+                    all_tags[TRIMMED] = f"{trimming.seconds[tested.source[rows.start]]:.2f}"
+                recording = Recording(block.recording.name, all_tags)
                 yield replace(predictions[rows], recording=recording, labels=block.labels, times=block.times)
 
-    tag_names = tuple(dict.fromkeys([*(tag for each in table.recordings for tag in each.tags), *tags, *compared]))
-    predictions = Stream(replace(header, tag_names=tag_names, live=False), blocks())
+    predictions = Stream(replace(header, tag_names=(*headings.values(), *own_tags), live=False), blocks())
     return predictions if header.regression else with_rest_stated(predictions, table.rest, table.classes)
 
 

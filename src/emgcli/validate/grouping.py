@@ -1,7 +1,7 @@
 """Which predictions are scored together. Those of different methods must not be pooled in silence."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from statistics import fmean, stdev
 from typing import Any
 
@@ -13,10 +13,18 @@ from emgcli.stream.types import Block, Recording, Stream
 
 # The tags that `crossval` gives to what it compares.
 COMPARED = ("window", "classifier", "feature")
+# Its tag for the seconds of a recording that it has relabelled as rest.
+TRIMMED = "trimmed_seconds"
 # The column that tells the inputs apart, and the note in which a recording names its file.
 SOURCE = "file"
 # Its value for all of them together.
 POOLED = "(pooled)"
+
+
+def identity(recording: Recording, without: Collection[str] = ()) -> Hashable:
+    """Its name and tags, but for those that say what a model made of it."""
+    ignored = (REST_TAG, TRIMMED, *without)
+    return recording.name, *sorted((tag, value) for tag, value in recording.tags.items() if tag not in ignored)
 
 
 class Sources:
@@ -39,8 +47,7 @@ class Sources:
         assert rows.times is not None
         recording, (start, end) = rows.recording, rows.times[0, :2].tolist()
         file = str(recording.notes.get(SOURCE, "input"))
-        tags = sorted(tag for tag in recording.tags.items() if tag[0] != REST_TAG)
-        key = (file, (recording.name, *tags))
+        key = (file, identity(recording))
         if recording is not self._recording:
             # Rows made by hand may have no times, and then end at 0.
             if key not in self._reached or (start <= self._reached[key] and end > 0):

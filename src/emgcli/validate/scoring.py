@@ -1,19 +1,21 @@
 """How each kind of predictions is scored: which rows count, in which tally, and what to say of the result."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from emgcli import limits, messages
 from emgcli.errors import EmgError, UsageError
+from emgcli.io.table import values
 from emgcli.stream.types import Block, Bools, Header, natural_order
 from emgcli.times import Time
 from emgcli.validate import regression
 from emgcli.validate.classification import ClassTally
 from emgcli.validate.commands import UnlabelledTally
 from emgcli.validate.events import EVENT_SCORES, EventTally
+from emgcli.validate.grouping import COMPARED, SOURCE, TRIMMED, identity
 from emgcli.validate.resting import RestLabels
 from emgcli.validate.skipping import Onsets
 
@@ -104,6 +106,18 @@ class Scoring:
 class ClassScoring(Scoring):
     SCORES = ACCURACIES
 
+    def __init__(self, header: Header, skip: Time, rest: RestLabels) -> None:
+        super().__init__(header, skip, rest)
+        # The seconds that `crossval` has trimmed, once for each recording of each file.
+        self._trimmed: dict[Hashable, float] = {}
+
+    def prepared(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        for block in super().prepared(blocks):
+            recording = block.recording
+            if seconds := values.number(recording.tags.get(TRIMMED, "")):
+                self._trimmed.setdefault((recording.notes.get(SOURCE), identity(recording, COMPARED)), seconds)
+            yield block
+
     def without_truth(self) -> Scoring:
         return UnlabelledScoring(self.header, Time(0), self.rest)
 
@@ -111,7 +125,10 @@ class ClassScoring(Scoring):
         return ClassTally(self.rest.is_rest)
 
     def report(self, tally: ClassTally, rows: int) -> Report:
-        return tally.report(self._classes(tally.pairs)) | {"skipped": self._skipped(rows - tally.rows)}
+        report = tally.report(self._classes(tally.pairs)) | {"skipped": self._skipped(rows - tally.rows)}
+        if self._trimmed:
+            report["trimmed"] = {"seconds": round(sum(self._trimmed.values()), 2), "recordings": len(self._trimmed)}
+        return report
 
 
 class UnlabelledScoring(Scoring):

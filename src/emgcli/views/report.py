@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from emgcli import messages
+from emgcli.stream.tags import tag_headings
 from emgcli.validate.grouping import with_pooled_groups
 from emgcli.validate.regression import SCORES
 from emgcli.validate.scoring import ACCURACIES, Report
@@ -114,8 +115,8 @@ def _csv(report: Report) -> str:
         [*group.get("group", {}).values(), *(group[key] for key in layout.columns), *_details(group, report)]
         for group in report.get("groups", [report])
     ]
-    details = [f"{layout.prefix}_{name}" for name in report[layout.named_by]]
-    return csv_table([[*report.get("by", []), *layout.columns, *details], *rows])
+    columns = [*layout.columns, *(f"{layout.prefix}_{name}" for name in report[layout.named_by])]
+    return csv_table([[*tag_headings(report.get("by", []), columns), *columns], *rows])
 
 
 def _left_out(report: Report) -> str:
@@ -129,6 +130,12 @@ def _left_out(report: Report) -> str:
         more = " more" if sentences else ""
         sentences.append(
             f"Left out by --skip: {skipped['rows']}{more} rows, in the first {skipped['seconds']:.3g} s of each cue."
+        )
+    if trimmed := report.get("trimmed"):
+        sentences.append(
+            f"Trimmed: {trimmed['seconds']:.1f} s at the quiet start or end of cues, in "
+            f"{messages.counted(trimmed['recordings'], 'recording')}, are labelled as rest. `crossval --no-trim` keeps "
+            "the labels as they are."
         )
     return "\n".join(sentences)
 

@@ -28,8 +28,9 @@ _OFFSET_SHARE = 0.5
 
 def calibrate_discrete(model: DiscreteModel, stream: Stream, options: CalibrateOptions) -> DiscreteModel:
     ring, add = options.ring, options.add
-    if options.skip is not None:
-        raise UsageError("a discrete model finds each movement itself; leave out --skip")
+    if options.skip is not None or options.trim is False:
+        flag = "--no-trim" if options.skip is None else "--skip"
+        raise UsageError(f"a discrete model finds each movement itself; leave out {flag}")
     if not stream.header.labelled:
         raise EmgError(
             "a discrete model needs labels to calibrate; use `emg record --discrete --gestures ... --reps 1`"

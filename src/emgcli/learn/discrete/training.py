@@ -104,6 +104,7 @@ def train_discrete(stream: Stream, asked: TrainingRequest) -> DiscreteModel:
 def _read_table(stream: Stream, asked: TrainingRequest, command: str) -> FeatureTable:
     """The features of the input, and then those of --other."""
     given = {"-c": asked.estimators, "--param": asked.params, "--skip": asked.skip, "--smooth": asked.smooth}
+    given["--no-trim"] = asked.trim is False
     if flags := [flag for flag, value in given.items() if value]:
         raise UsageError(f"--discrete has its own method, and finds each movement itself; leave out {flags[0]}")
     check_unsegmented(stream.header)
