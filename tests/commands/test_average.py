@@ -176,7 +176,7 @@ def test_what_cannot_be_averaged():
     refused(f"{CUT} walk.npz | average --phase strike", "only 4 segments with no 'strike' inside")
     refused(f"{CUT} walk.npz --csv | average --phase off", "CSV holds none")
     refused(f"{CUT} {saved(strikes=[20])} | average", "no segments")
-    refused(f"{CUT} {saved(tags={'n': '1'})} | average --by n", "tag n")
+    assert emg(f"{CUT} {saved(tags={'n': '1'})} | average --by n").rows[0]["tag_n"] == "1"
     refused(f"{CUT} walk.npz | average --each --by n", "leave out --by", status=2)
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from emgcli.errors import EmgError
-from emgcli.stream.segments import EDGES, cut_note
+from emgcli.stream.segments import lasting_notes
 from emgcli.stream.stages import per_recording
 from emgcli.stream.timeline import Cursor, Gap
 from emgcli.stream.types import Block, Floats, Recording, Stream, concatenate
@@ -78,9 +78,7 @@ class _Resampler:
             Gap(round(gap.sample * ratio), gap.missing and max(round(gap.missing * ratio), 1), gap.reason)
             for gap in self._cursor.gaps()
         )
-        # Other notes may count in the old samples, so they stay behind.
-        notes = self._source.notes
-        self._recording.notes |= {key: notes[key] for key in map(cut_note, EDGES) if key in notes}
+        self._recording.notes |= lasting_notes(self._source)
 
     def _next(self, count: int) -> Block:
         held = concatenate(self._held)

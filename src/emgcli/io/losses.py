@@ -14,7 +14,7 @@ from emgcli.io.codec.source import ByteSource
 from emgcli.io.native.csv_writer import CsvWriter
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.history import SignalStep
-from emgcli.stream.segments import Edge, is_cut_off
+from emgcli.stream.segments import Edge, EventCut, is_cut_off
 from emgcli.stream.types import Block, Header, Recording, Stream, run_values
 
 # These surely read back, so most streams need no trial.
@@ -33,8 +33,7 @@ def telling_csv_losses(stream: Stream) -> Stream:
         messages.note("CSV holds no events, so they are left out; .npz, .mat and .edf keep them")
     if header.kind == "signal":
         _tell_history(header)
-    cuts = [step.stored() for step in header.history if step.name == "segment"]
-    if header.kind == "signal" and cuts and cuts[-1].get("around"):
+    if header.kind == "signal" and (cut := EventCut.of(header)) and cut.around:
         messages.note(
             "CSV does not keep that the segments are windows around an event, so `emg average` would stretch them "
             f"to 0 to 100%; {_USE_NPZ}"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from emgcli import messages
+from emgcli.io.native.meta import stored_targets
 from emgcli.stream.events import missing_event
 from emgcli.stream.labels import LabelRuns
 from emgcli.stream.segments import Edge, aligned
@@ -37,7 +38,8 @@ def list_segments(signal: Stream) -> Iterator[Segment]:
 
 
 def segments_with_samples(signal: Stream, *, hold: bool = True) -> Iterator[tuple[Segment, list[Floats]]]:
-    """The samples come in pieces; without `hold` there are none."""
+    """The samples come in pieces, with a further column for each target. Without `hold` there are none."""
+    header = signal.header
     for recording, blocks in groupby(aligned(signal).blocks, key=lambda block: block.recording):
         labels = LabelRuns()
         number = start = position = 0
@@ -45,13 +47,14 @@ def segments_with_samples(signal: Stream, *, hold: bool = True) -> Iterator[tupl
         for block in blocks:
             labels.push(block)
             numbers = np.zeros(len(block), int) if block.segments is None else block.segments
+            data = np.hstack([block.data, stored_targets(block, header)]) if header.target_names else block.data
             for row, end in runs(numbers):
                 if numbers[row] != number:
                     if number:
                         yield labelled(recording, labels, start, position + row, number), pieces
                     number, start, pieces = int(numbers[row]), position + row, []
                 if number and hold:
-                    pieces.append(block.data[row:end])
+                    pieces.append(data[row:end])
             position += len(block)
             labels.forget_before(start if number else position)
         if number:

@@ -15,9 +15,8 @@ from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
 from emgcli.segments.tepe import TepeDetector
 from emgcli.stream.events import missing_event
-from emgcli.stream.history import SignalStep
 from emgcli.stream.labels import REST_LABELS
-from emgcli.stream.segments import aligned
+from emgcli.stream.segments import EventCut, SegmentStep, aligned
 from emgcli.stream.stages import per_recording
 from emgcli.stream.steps import Step
 from emgcli.stream.types import Block, Recording, Stream
@@ -95,7 +94,7 @@ def listing() -> list[tuple[str, str]]:
 
 
 @dataclass(frozen=True)
-class Segmentation(SignalStep):
+class Segmentation(SegmentStep):
     NAME = "segment"
 
     method: str
@@ -126,6 +125,10 @@ class Segmentation(SignalStep):
     @property
     def needs_labels(self) -> bool:
         return self.method in ("labels", "events")
+
+    @property
+    def event_cut(self) -> EventCut | None:
+        return EventCut((self.event,), self.around) if self.event else None
 
     def flags(self) -> dict[str, Any]:
         flags = {"method": self.method} | {"step" if key == "hop" else key: each for key, each in self.details.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
-from emgcli.stream.segments import Edge, cut_note, is_cut_off
+from emgcli.stream.segments import Edge, EventCut, cut_note, is_cut_off, lasting_notes
 from emgcli.stream.stages import per_recording
 from emgcli.stream.timeline import Cursor, Event, Gap, Timeline
 from emgcli.stream.types import Block, Bools, Header, Recording, Stream, natural_order, run_values, runs
@@ -118,8 +118,7 @@ class _SampleKeeper:
         # The segment of the row before, and the latest filled gap, which may reach into the next part.
         self._last_segment = 0
         self._last_fill: list[Gap] = []
-        cuts = [step.stored() for step in header.history if step.name == "segment"]
-        self._has_cycles = bool(cuts) and cuts[-1].get("method") == "events"
+        self._has_cycles = EventCut.of(header) is not None
 
     def push(self, block: Block) -> Iterator[Block]:
         wanted = self._wanted(block, self.rows)
@@ -172,6 +171,8 @@ class _SampleKeeper:
         self._pass_marks(self._end - 1)
         if not self._start:
             part.notes |= self._source.notes | part.notes
+        elif self.parts == 1:
+            part.notes |= lasting_notes(self._source) | part.notes
 
     def _note_edge(self, edge: Edge, row: int, cut: bool | None) -> None:
         """`cut` is None where this is the source's own edge."""

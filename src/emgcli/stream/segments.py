@@ -7,8 +7,8 @@ no samples. Whatever needs each row's segment waits for it here.
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import IO, Literal
+from dataclasses import dataclass, replace
+from typing import IO, Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,9 @@ DOUBLED = 1.7
 # Samples x channels that may wait in memory. Those after a recording's last event wait until its end.
 _MOST_HELD = 1 << 20
 
+# In a recording's notes: the numbers of the segments that `segment --drop` removed.
+DROPPED_NOTE = "dropped_segments"
+
 Edge = Literal["start", "end"]
 EDGES: tuple[Edge, ...] = ("start", "end")
 
@@ -30,6 +33,34 @@ def aligned(stream: Stream) -> Stream:
     if not (stream.header.segmented and stream.header.kind == "signal"):
         return stream
     return Stream(stream.header, per_recording(stream.blocks, _Aligner, holds_samples=True))
+
+
+@dataclass(frozen=True)
+class EventCut:
+    """How a signal's segments were cut at events."""
+
+    # The names of the events that start a segment.
+    events: tuple[str, ...]
+    # A fixed window: its start and end in seconds from the event.
+    around: tuple[float, ...] | None
+
+    @classmethod
+    def of(cls, header: Header) -> "EventCut | None":
+        """None if they were found in another way, or the history does not say."""
+        step = next((step for step in reversed(header.history) if step.name == "segment"), None)
+        return step.event_cut if isinstance(step, SegmentStep) else None
+
+    def zero(self, start: int, fs: float) -> int:
+        """The sample of the event, for a segment that has this start."""
+        return start - round(self.around[0] * fs) if self.around else start
+
+
+class SegmentStep(SignalStep):
+    """What the layers below the detectors may ask of their step."""
+
+    @property
+    def event_cut(self) -> EventCut | None:
+        return None
 
 
 def is_cut_off(header: Header, recording: Recording, edge: Edge) -> bool:
@@ -53,6 +84,11 @@ def is_cut_off(header: Header, recording: Recording, edge: Edge) -> bool:
 def cut_note(edge: Edge) -> str:
     """The key in a recording's notes. That of the start is there from the first block on."""
     return f"{edge}_cuts_segment"
+
+
+def lasting_notes(recording: Recording) -> dict[str, Any]:
+    """The notes on its segments. They hold after a resampling, unlike those that count in samples."""
+    return {key: recording.notes[key] for key in (*map(cut_note, EDGES), DROPPED_NOTE) if key in recording.notes}
 
 
 def relative_lengths(lengths: Sequence[int]) -> Floats:

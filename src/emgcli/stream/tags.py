@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from emgcli import messages
-from emgcli.errors import UsageError
-from emgcli.stream.types import RESERVED_COLUMNS
+from emgcli.errors import EmgError, UsageError
+from emgcli.stream.types import RESERVED_COLUMNS, Header
 
 _PREFIX = "tag_"
 
@@ -16,6 +16,15 @@ def check_tag_names(names: Iterable[str]) -> None:
             raise UsageError("a tag needs a name")
         if name.lower() in RESERVED_COLUMNS:
             raise UsageError(f"'{name}' is a reserved CSV column; give the tag another name")
+
+
+def check_groups(flag: str, names: Iterable[str], header: Header) -> None:
+    """For a flag that forms groups by tags, or by the label or the recording."""
+    known = [*header.tag_names, "label", "recording"] if header.labelled else [*header.tag_names, "recording"]
+    if unknown := [name for name in names if name not in known]:
+        raise EmgError(
+            f"{flag} can be {', '.join(known)}, not '{unknown[0]}'; `emg convert --pattern` and --tag add tags"
+        )
 
 
 def tag_headings(tags: Sequence[str], columns: Collection[str]) -> list[str]:

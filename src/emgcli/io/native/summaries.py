@@ -11,6 +11,8 @@ from emgcli.io.text.lines import Lines
 PER_CHANNEL_COLUMNS = ["recording", "start", "end", "channel"]
 # These follow `percent` or `time`.
 MEAN_COLUMNS = ["channel", "mean", "sd", "n"]
+# With --compare, these come last.
+TEST_COLUMNS = ["t", "p"]
 # With --phase, this column has one of the two words and the event's name.
 PART_COLUMN, BEFORE, AFTER = "cycle_part", "before ", "after "
 
