@@ -38,7 +38,9 @@ FAULTS = {
 
 
 def saved(middle, name="in.npz"):
-    return save_signal(name, np.column_stack([RAW, middle, -RAW]), 1000, np.where(SECONDS % 4 > 2, "fist", "rest"))
+    data, labels = np.column_stack([RAW, middle, -RAW]), np.where(SECONDS % 4 > 2, "fist", "rest")
+    emgcli.write(emgcli.from_array(data, 1000, labels=labels, events={"tap": [2.5, 6.5]}), name)
+    return name
 
 
 def warnings_of(line):
@@ -110,6 +112,10 @@ def test_a_fault_late_in_a_recording_is_told_alike_by_every_route(warned):
         warned.clear()
     assert said[0] == said[1] == warnings_of(f"features -f mdf --step 1s {save_signal('in.npz', data)}")
     assert all(phrase in "".join(said[0]) for phrase in ("hum in ch1,", "clipped in ch2 ", "while in ch3,"))
+
+
+def test_a_faint_sensor_that_often_repeats_has_no_dropout():
+    assert not warnings_of(f"filter --hp 10 {save_signal('in.npz', np.rint(0.45 * NOISE[:12_000]).reshape(-1, 30))}")
 
 
 def dead_channels(path):

@@ -16,8 +16,8 @@ _FRAMES_IN_STRETCH = 60
 _MUCH_CLIPPED_SHARE = 0.02
 # It keeps every so many frames: more of them where frames are small. A recording's first few are all kept.
 _FRAMES_APART, _LARGE_FRAMES_APART, _LARGE_FRAME_VALUES, _FIRST_FRAMES = 5, 15, 1 << 14, 4
-# For dropouts it keeps so many samples of the shortest one.
-_SAMPLES_IN_FLAT = 8
+# For dropouts it keeps so many samples of the shortest one. A faint signal repeats fewer by chance.
+_SAMPLES_IN_FLAT = 16
 
 
 class Survey:
@@ -137,17 +137,22 @@ class Survey:
     @cached_property
     def _still(self) -> Bools:
         sparse = np.concatenate(self._sparse)
-        places = len(sparse) - _SAMPLES_IN_FLAT + 1
+        run = faults.shortest_flat(self._header) // self._stride
+        places = len(sparse) - run + 1
         if places < 1:
             return np.zeros_like(self._varies)
         same = sparse[1:] == sparse[:-1]
-        starts = np.logical_and.reduce([same[at : at + places] for at in range(_SAMPLES_IN_FLAT - 1)])
+        starts = np.logical_and.reduce([same[at : at + places] for at in range(run - 1)])
         if not starts.any():
             return np.zeros_like(self._varies)
         still = np.zeros(sparse.shape, bool)
-        for at in range(_SAMPLES_IN_FLAT):
+        for at in range(run):
             still[at : at + places] |= starts
-        return np.asarray(self._varies & (still.mean(axis=0) >= faults.FLAT_SHARE))
+        # A very faint signal repeats so often that it has such runs by chance.
+        moving = ~still[1:]
+        repeats = (same & moving).sum(axis=0) / np.maximum(moving.sum(axis=0), 1)
+        by_chance = places * repeats ** (run - 1) > 1e-3
+        return np.asarray(self._varies & ~by_chance & (still.mean(axis=0) >= faults.FLAT_SHARE))
 
     @property
     def dropouts(self) -> Bools:
