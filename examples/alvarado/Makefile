@@ -53,7 +53,7 @@ $(OUT)/features.npz: $(FINGERS:%=$(OUT)/raw/%.npz)
 	emg filter $(BAND) $^ | emg features -f fftmean,fftmax --window $(WINDOW) --step $(STEP) -o $@
 
 $(OUT)/%.csv: $(OUT)/features.npz
-	emg crossval -c knn --param n_neighbors=$(NEIGHBOURS) --split $(SPLIT_$*) $< -o $@
+	emg crossval -c knn --param n_neighbors=$(NEIGHBOURS) --no-trim --split $(SPLIT_$*) $< -o $@
 
 $(OUT)/%.txt: $(OUT)/%.csv
 	emg evaluate $< -o $@

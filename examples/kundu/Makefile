@@ -43,7 +43,7 @@ $(OUT)/features.npz: $(FINGERS:%=$(OUT)/raw/%.npz)
 	emg features -f $(FEATURES) --window $(WINDOW) --step $(STEP) $^ -o $@
 
 $(OUT)/%.csv: $(OUT)/features.npz
-	emg crossval -c $(CLASSIFIERS) --each-feature --split $(SPLIT_$*) $< -o $@
+	emg crossval -c $(CLASSIFIERS) --each-feature --no-trim --split $(SPLIT_$*) $< -o $@
 
 # Table 1, below the F1 of each finger.
 $(OUT)/%.txt: $(OUT)/%.csv

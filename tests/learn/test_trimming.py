@@ -87,6 +87,7 @@ def test_a_score_says_what_was_trimmed():
     assert "9 of 9 cues" in emg(f"crossval {path} -o rows.csv").stderr
     report = emg("evaluate rows.csv --json").json
     assert report["n"] == 12 * 96 and report["balanced_accuracy"] > 0.93
+    assert report["trimmed"]["seconds"] == pytest.approx(stored["seconds"]) and report["trimmed"]["recordings"] == 9
 
 
 @pytest.mark.parametrize(
@@ -186,6 +187,11 @@ def test_a_trimmed_cue_is_held_out_whole():
 def test_one_file_for_each_gesture_gives_no_score():
     said = emg(f"train {saved(session(GESTURES, repetitions=1))} -o model.npz").stderr
     assert "no held-out score" in said and {name for _, name in commands("model.npz", "in")} == {"in"}
+
+
+def test_a_list_of_classifiers_is_compared():
+    report = emgcli.evaluate(emgcli.crossval(session(ALL), ["lda", "nb"], split="kfold:3"))
+    assert [group["group"]["classifier"] for group in report["groups"]] == ["lda", "nb"]
 
 
 def test_what_is_not_trimmed():

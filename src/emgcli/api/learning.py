@@ -39,6 +39,12 @@ def _one_label(rest: Sequence[str] | None) -> str | None:
     return None if rest is None else "".join(rest)
 
 
+def _several(classifier: Any) -> list[Any]:
+    """Names, in a list or with commas between them; or one estimator."""
+    are_names = isinstance(classifier, str | list | tuple) and all(isinstance(each, str) for each in classifier)
+    return names_in(classifier) if are_names else [classifier]
+
+
 def _named(other: Stream | Sequence[Stream]) -> list[tuple[str, Stream]]:
     return [
         ("FILE", stream_of(each, "features", "signal")) for each in (other if isinstance(other, Sequence) else [other])
@@ -141,7 +147,7 @@ def crossval(
     features : stream
         Features or a signal.
     classifier : str or estimator
-        As in `train`; names with commas between them are compared.
+        As in `train`; several names, in a list or with commas between them, are compared.
     split : str
         "kfold:K", "holdout:F", "last:F", "odd-even", "by:TAG" or "none". "by:subject" is leave-one-subject-out.
     params, skip, seed, step, smooth, other, discrete, rest, trim
@@ -162,7 +168,7 @@ def crossval(
     stream
         Predictions, for `evaluate`.
     """
-    estimators = [] if classifier is _DEFAULT else names_in(classifier) if isinstance(classifier, str) else [classifier]
+    estimators = [] if classifier is _DEFAULT else _several(classifier)
     asked = TrainingRequest(
         estimators=estimators,
         params=dict(params or {}),

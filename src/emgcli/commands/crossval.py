@@ -41,8 +41,8 @@ def command(
     of the test too, as with --skip, and `emg evaluate` reports this. --skip 0 keeps every row. A regression is
     split into contiguous blocks of time.
 
-    Rest within the cues is relabelled as in `emg train`, and is tested as rest. The column `trimmed` then has the
-    seconds that were relabelled in each recording, and `emg evaluate` reports them.
+    Rest within the cues is relabelled as in `emg train`, and is tested as rest. The column `trimmed_seconds` then
+    has the seconds that were relabelled in each recording, and `emg evaluate` reports them.
 
     Every fold learns from the other (everyday) movement, so the score includes its effect on the gestures.
 

@@ -102,7 +102,9 @@ def trimmed_for_calibration(table: FeatureTable, trim: bool | None) -> FeatureTa
 
 def _trimming(table: FeatureTable, rest: str | None, new_rest: str) -> Trimming | None:
     labelled = np.flatnonzero((table.labels != "") & (table.labels != OTHER))
-    cues = _cues_of(table[labelled]) if len(labelled) else []
+    if not len(labelled):
+        return None
+    cues = _cues_of(table if len(labelled) == len(table) else table[labelled])
     if not any(cue.has_lead for cue in cues):
         return None
     resting = _likely_rest(cues) if rest is None else rest
