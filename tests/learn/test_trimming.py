@@ -164,6 +164,11 @@ def test_all_of_the_movement_is_kept(course, moving, alone):
     assert seconds_by_label(session(courses))["in0"]["in"] == pytest.approx(moving, abs=0.25)
 
 
+def test_half_a_second_of_rest_on_both_sides_is_found():
+    seconds = seconds_by_label(session({name: [(0.5, 0), (2, 1), (0.5, 0)] for name in PATTERNS}))["in0"]
+    assert seconds == pytest.approx({"rest": 0.8, "in": 2}, abs=0.16)
+
+
 def test_cues_of_one_recording():
     parts = [(name, [(2, 0)] if name == "rest" else PADDED) for name in ["rest", "fist", "rest", "open"] * 3]
     samples = [trial(name, course, seed) for seed, (name, course) in enumerate(parts)]

@@ -33,8 +33,8 @@ _LEAST_CONTRAST, _END_CONTRAST = 1.4, 3.0
 _QUIET_SHARE = 0.3
 # The level of a cue's start, end and peak is taken over this time.
 _LEVEL_SECONDS = 0.5
-# A shorter quiet start is only the reaction time, as in the set `3dc`.
-_REST_SECONDS = 0.75
+# A quiet start under the first time may be the reaction time, as in the set `3dc`. With other evidence, less will do.
+_REST_SECONDS, _LEAST_QUIET_SECONDS = 0.75, 0.25
 # Bursts with a shorter pause are one movement. An onset or a release takes at most the second time.
 _PAUSE_SECONDS, _SLOPE_SECONDS = 1.0, 1.5
 # A movement starts at the first share of its amplitude, and ends at the second. If a release is learnt as the gesture,
@@ -174,9 +174,15 @@ class _Cue:
         return int(np.argmax(self.rise > _QUIET_SHARE)) if self.has_movement else 0
 
     @cached_property
+    def quiet_end(self) -> int:
+        return int(np.argmax(self.rise[::-1] > _QUIET_SHARE)) if self.has_movement else 0
+
+    @cached_property
     def has_lead_in(self) -> bool:
         """It starts quietly, and then rises within half of that time. A slow ramp of force does not."""
-        if self.quiet_start < self.count(_REST_SECONDS) or self.baseline > _LEAD_IN_LEVEL:
+        on_both_sides = min(self.quiet_start, self.quiet_end) >= self.count(_LEAST_QUIET_SECONDS)
+        long_enough = self.quiet_start >= self.count(_REST_SECONDS) or (on_both_sides and not self.follows_on)
+        if not long_enough or self.baseline > _LEAD_IN_LEVEL:
             return False
         if self.follows_on and self.rise[-1] > 1 / 2:  # a late reaction, and then a hold until the cue ends
             return False
@@ -236,7 +242,11 @@ def _cues_to_trim(gestures: list[_Cue], cues: list[_Cue]) -> list[_Cue]:
     if _is_most([cue.has_lead_in for cue in gestures]):
         # One that is missed would teach rest as its gesture, so the others lower the bar.
         highest = _END_CONTRAST * np.median([cue.baseline for cue in gestures if cue.has_lead_in])
-        return [cue for cue in gestures if cue.resting_sides or (cue.quiet_start and cue.baseline <= highest)]
+        return [
+            cue
+            for cue in gestures
+            if cue.resting_sides or (cue.quiet_start >= cue.count(_LEAST_QUIET_SECONDS) and cue.baseline <= highest)
+        ]
     if _is_most([cue.has_lead_out for cue in gestures]) and len(_by_label(gestures)) > 1:
         return [cue for cue in gestures if cue.has_lead_out or cue.resting_sides]
     # Where only one class is at the floor, the floor may be that gesture's weak hold.
