@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import emgcli
+from emgcli.views.web.state import PageState
 
 from support import emg, load, refused
 
@@ -135,6 +136,38 @@ def test_rest_can_be_added_by_calibration(folder):
     emg(f"convert {folder}/held.npz --keep-labels fist,in,open | train -o model.npz")
     emg(f"calibrate --add model.npz {folder}/held-test.npz -o more.npz")
     assert [emgcli.load_model(path).rest.label for path in ("model.npz", "more.npz")] == ["", "rest"]
+
+
+PAUSES = b"recording,start,end,predicted,confidence,event,rest_label\nr,0,1,pause,1.0000,0,pause\n"
+
+
+def test_send_knows_the_models_rest():
+    rows = b"recording,start,end,predicted,confidence,rest_label\nr,0,1,0,1,pause\nr,1,2,pause,1,pause\n"
+    assert "has a command" not in emg("send --stdout --latch --map 0=A", rows).stderr
+    assert "pause has a command" in emg("send --stdout --latch --map 0=A,pause=B", rows).stderr
+
+
+def test_events_are_read_as_events_whatever_rest_is_named():
+    result = emg("evaluate --json", PAUSES)
+    assert result.json["false_events"] == 0 and "warning" not in result.stderr
+
+
+def test_the_live_page_knows_the_models_rest():
+    Path("pauses.csv").write_bytes(PAUSES + b"r,1,2,0,1.0000,1,pause\n")
+    stream = emgcli.read("pauses.csv")
+    state = PageState(stream.header)
+    for block in stream.blocks:
+        (block)
+    assert state.frame(0)["rest"] == ["pause"]
+
+
+def test_segments_by_label_say_where_their_default_may_not_fit(folder):
+    def said(names, flags=""):
+        return emg(f"{renamed(folder / 'held.npz', names)} | segment --method labels {flags}").stderr
+
+    assert "if 0 is a gesture, give --rest rest" in said(NUMBERED)
+    assert "relax got segments" in said({"rest": "relax"})
+    assert not said(NUMBERED, "--rest rest") + said({"rest": "0"}) + said({})
 
 
 def test_files_that_disagree_on_rest_are_not_scored_together():

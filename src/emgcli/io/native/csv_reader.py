@@ -21,7 +21,7 @@ from emgcli.io.text.decimals import decimal_mark
 from emgcli.io.text.layout import MANY_ROWS, STEADY_ROWS, Layout, Row
 from emgcli.io.text.lines import Lines
 from emgcli.io.text.rows import RowReader
-from emgcli.stream.labels import is_gesture_name
+from emgcli.stream.labels import REST_TAG, is_gesture, is_gesture_name
 from emgcli.stream.tags import tag_of_heading
 from emgcli.stream.types import PREDICTED_PREFIX, RESERVED_COLUMNS, Block, Header, Kind, Stream
 
@@ -150,7 +150,7 @@ def _checked_events(blocks: Iterator[Block], file_name: str) -> Iterator[Block]:
     """A tag `event=0` passes for our column while only rest is predicted, so warn at once if it proves to be one."""
     for block in blocks:
         assert block.predicted is not None
-        if any(map(is_gesture_name, np.unique(block.predicted[block.data[:, 1] == 0]))):
+        if any(is_gesture(name, block.recording) for name in np.unique(block.predicted[block.data[:, 1] == 0])):
             messages.warn(f"{file_name}: a row has a gesture, but its `event` is 0; if that column is a tag, rename it")
             yield from chain([block], blocks)
             return
@@ -234,10 +234,12 @@ def _classifier_columns(layout: Layout, at: dict[str, int]) -> list[int]:
 def _is_switch(layout: Layout, index: int, at: dict[str, int]) -> bool:
     """Whether a column acts as `event` or `awake`: it goes between 0 and 1, or is 0 while nothing is predicted."""
     arrived = min(max(layout.lines.arrived - layout.start, 1), _SWITCH_ROWS)
+    stated = [place for place, column in enumerate(layout.columns) if column.name == REST_TAG]
     for count in (arrived, max(arrived, STEADY_ROWS)) if layout.lines.is_pipe else (_SWITCH_ROWS,):
-        rows = [row.cells for row in layout.rows(count) if len(row.cells) > max(index, *at.values())]
+        rows = [row.cells for row in layout.rows(count) if len(row.cells) > max(index, *at.values(), *stated)]
         seen = {(row[at["recording"]] if "recording" in at else "", values.number(row[index])) for row in rows}
         states, predicted = {state for _, state in seen}, {row[at["predicted"]] for row in rows} - {""}
+        predicted -= {row[place] for row in rows for place in stated}
         # Rest may have any name, but it has only one.
         if states <= {0} and (
             not any(map(is_gesture_name, predicted)) or (count >= STEADY_ROWS and len(predicted) == 1)

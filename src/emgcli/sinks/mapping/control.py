@@ -10,7 +10,7 @@ from emgcli.sinks.mapping.labels import LabelWatch
 from emgcli.sinks.mapping.level import Level, Scale
 from emgcli.sinks.mapping.template import Template
 from emgcli.sinks.triggers import Latch, Trigger
-from emgcli.stream.labels import is_rest_name
+from emgcli.stream.labels import is_rest
 from emgcli.stream.types import Block, Header, Kind, runs
 
 DEFAULT_FORMAT = "{value}\\n"
@@ -57,10 +57,6 @@ class Control:
             raise UsageError("--range needs a number to act on: --value COLUMN, or {strength} in a command")
         if latch and self._names:
             raise UsageError("--latch and --toggle hold a fixed command; give a --map with no {value} or {strength}")
-        if latch and (resting := list(filter(is_rest_name, commands))):
-            messages.warn(
-                f"{resting[0]} has a command, so the last command is not kept during this label; leave it out of --map"
-            )
         self._column, self._scale = column, scale
         self._levels: dict[str, Level] = {}
         self._labels = LabelWatch(commands)
@@ -70,6 +66,8 @@ class Control:
         self._label = ""
         self._seen_at: dict[str, float] = {}
         self._bursts = BurstWatch()
+        # The mapped labels that are the model's rest, once its first row has told.
+        self._resting: list[str] | None = None
 
     @property
     def kinds(self) -> list[Kind]:
@@ -102,6 +100,8 @@ class Control:
     def command_for(self, block: Block) -> bytes | None:
         """That of the block's last row, unless that is an event; None for stop."""
         self._bursts.see(block)
+        if self._resting is None:
+            self._resting = [label for label in self._commands if is_rest(label, block.recording)]
         self._labels.see(block, discrete=self._event is not None)
         command = self._last_command(block)
         return None if self._event is not None and block.data[-1, self._event] else command
@@ -143,6 +143,9 @@ class Control:
 
     def warnings(self, *, ended: bool = False) -> Iterator[str]:
         """About the rows so far."""
+        if self.latch and self._resting:
+            label = self._resting[0]
+            yield f"{label} has a command, so the last command is not kept during this label; leave it out of --map"
         if self._bursts.per_burst(ended=ended):
             yield _PER_BURST
         if any(level.jitters for level in self._levels.values()):

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from difflib import SequenceMatcher
 
 from emgcli import messages
-from emgcli.stream.labels import is_gesture_name
+from emgcli.stream.labels import is_gesture
 from emgcli.stream.types import Block, runs
 
 _MOST_REMEMBERED = 1000
@@ -37,7 +37,7 @@ class LabelWatch:
             self._predicted.add(label)
             if self._unseen and label not in self._mapped:
                 if block.times[end - 1, 1] - self._since >= (0 if discrete else _MADE_SECONDS):
-                    self._made[label] += is_gesture_name(label)
+                    self._made[label] += is_gesture(label, block.recording)
                     self._since = float("inf")
                 self._suspect(label)
 

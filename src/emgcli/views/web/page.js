@@ -44,8 +44,10 @@ function say(target, text, className) {
   if (className !== undefined) target.className = className;
 }
 
+const isRest = (label) => shown?.rest.includes(label);
+
 function labelColour(label, alpha) {
-  if (label === "rest" || !label) return `rgb(128 138 154 / ${alpha * 0.7})`;
+  if (isRest(label) || !label) return `rgb(128 138 154 / ${alpha * 0.7})`;
   if (!labelColours.includes(label)) labelColours.push(label);
   return colour(labelColours.indexOf(label), alpha);
 }
@@ -234,7 +236,7 @@ function showDecisions(view) {
     : [view.seconds, view.predicted.at(-1)?.[1], now("confidence") ?? 0];
   const age = view.seconds - time;
   say($("command"), command || "(rejected)");
-  $("command").style.color = command && command !== "rest" && age < 1 ? labelColour(command, 1) : theme.soft;
+  $("command").style.color = command && !isRest(command) && age < 1 ? labelColour(command, 1) : theme.soft;
   say($("when"), view.last_event && `event ${view.event_count}, ${age.toFixed(1)} s ago`);
   say($("confidence"), `${Math.round(100 * confidence)}%`);
   $("confidence-bar").value = confidence;
@@ -245,7 +247,7 @@ function showDecisions(view) {
     say($(name), now(name) !== undefined && (now(name) ? name : otherwise), `chip ${now(name) ? "good" : "warn"}`);
   }
   const predicted = new Map(view.rows.map((row) => [row, view.predicted.findLast(([start]) => start <= row[0])?.[1]]));
-  const classes = view.classes.filter((name) => !isEvents || name !== "rest");
+  const classes = view.classes.filter((name) => !isEvents || !isRest(name));
   const others = ["strength", "awake"].filter((name) => view.columns.includes(name));
   showLanes([...classes.map((name) => name || "(rejected)"), ...others], (canvas, index) => {
     const name = classes[index], other = others[index - classes.length];

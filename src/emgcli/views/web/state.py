@@ -17,7 +17,7 @@ from emgcli.dsp.quality import QualityMeter
 from emgcli.dsp.spectrum import in_decibels, power_spectrum
 from emgcli.dsp.windows import Windower
 from emgcli.sources.cues import live_plan
-from emgcli.stream.labels import OTHER, is_gesture_name
+from emgcli.stream.labels import OTHER, is_gesture_name, is_rest
 from emgcli.stream.types import PREDICTED_PREFIX, Array, Block, Floats, Header, Recording, Stream, natural_order, runs
 from emgcli.views.cue import ONCE, OTHER_ADVICE, phase_at
 from emgcli.views.live_state import MOST_CHANNELS, LiveState
@@ -121,6 +121,7 @@ class PageState:
             rows = list(islice(reversed(self._rows), new))[: -_MOST_SENT - 1 : -1]
             quiet = time.monotonic() - self._arrivals[-1][0]
             status = "ended" if self.ended else "stalled" if quiet > _STALL_SECONDS else "live"
+            labels = [label for _, label in self._marks["labels"]]
             kind = "regression" if header.regression else "events" if header.discrete else header.kind
             return {
                 "run": self._run,
@@ -140,6 +141,7 @@ class PageState:
                 "next": self._count - new + len(rows),
                 "behind": new > len(rows),
                 "classes": natural_order(live.classes),
+                "rest": [name for name in sorted({*live.classes, *labels}) if is_rest(name, live.recording)],
                 "last_event": live.last_event,
                 "event_count": live.events,
                 "gap_count": self._gaps,
