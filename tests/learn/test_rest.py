@@ -156,8 +156,7 @@ def test_the_live_page_knows_the_models_rest():
     Path("pauses.csv").write_bytes(PAUSES + b"r,1,2,0,1.0000,1,pause\n")
     stream = emgcli.read("pauses.csv")
     state = PageState(stream.header)
-    for block in stream.blocks:
-        (block)
+    list(state.following(stream.blocks))
     assert state.frame(0)["rest"] == ["pause"]
 
 
