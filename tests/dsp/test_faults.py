@@ -132,6 +132,9 @@ def test_muscles_are_not_dead_beside_larger_sensors_but_a_dead_one_is(others):
 def test_real_muscles_are_not_dead_beside_force_plates():
     emg(f"convert {DATA}/lab/stride.c3d --columns 1- -o all.npz")
     assert not dead_channels("all.npz")
+    emg("filter --hp 20 --envelope 6 all.npz -o envelopes.npz")
+    # TA is smaller still, but it has bursts.
+    assert dead_channels("envelopes.npz") == ["HAMMED"]
     walking = emg(f"convert {DATA}/lab/walking.anc --columns 4-").npz["data"]
     assert not dead_channels(save_signal("in.npz", walking * np.repeat([1000, 1], [16, 10]), 2000))
 

@@ -43,7 +43,7 @@ class QualityMeter:
         self._unjudged: list[Floats] = []
         self._stretches, self._votes = 0, np.zeros((4, count))
         # Whether any stretch showed these traits.
-        self._fast, self._bursts = np.zeros((2, count), bool)
+        self._fast, self._bursts, self._rises = np.zeros((3, count), bool)
 
     def add(self, block: Block) -> None:
         if block.recording is not self._recording:
@@ -119,6 +119,7 @@ class QualityMeter:
             self._votes += np.array([traits.raw, traits.envelope, traits.ecg > 0, traits.ecg])
             self._fast |= traits.fast
             self._bursts |= traits.fast & traits.bursts
+            self._rises |= traits.rises
             self._stretches += 1
 
     def _problems(
@@ -133,7 +134,7 @@ class QualityMeter:
         # An envelope rests on its floor, which is then neither flat nor clipped.
         has_floor = shaped or envelope
         problems = {}
-        if spread < FAINT_SHARE * usual:
+        if spread < FAINT_SHARE * usual and not self._rises[index]:
             problems["dead"] = f"{spread / usual:.2%} of the usual channel's amplitude"
         elif (flat := self._stillness.samples[index] / self._rows) >= FLAT_SHARE and not has_floor:
             problems["dead"] = f"flat for {flat:.0%} of the time"

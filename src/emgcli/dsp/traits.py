@@ -108,12 +108,18 @@ class Traits:
         return np.asarray(self._variances.max(axis=0) > 16 * quiet)
 
     @cached_property
+    def rises(self) -> Bools:
+        """It is an envelope with bursts, and so alive however large the forces beside it are."""
+        quiet = np.sort(self._means, axis=0)[len(self._means) // 4]
+        return np.asarray(self.envelope & (self._means.max(axis=0) > 4 * quiet))
+
+    @cached_property
     def faint(self) -> Bools:
         """Dead, though not constant."""
         if self._deviation.min() >= FAINT_SHARE * self._deviation.max():
             return np.zeros_like(self.varies)
         usual = usual_amplitude(self._deviation, self.fast, self.bursts, self.envelope)
-        return np.asarray(self.varies & (self._deviation < FAINT_SHARE * usual))
+        return np.asarray(self.varies & ~self.rises & (self._deviation < FAINT_SHARE * usual))
 
     @cached_property
     def raw(self) -> Bools:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from emgcli import messages
+from emgcli.features import matches
 from emgcli.features.batch import Windows, centred, ratio
 from emgcli.features.flat import TINY, is_alive
 from emgcli.stream.types import Array, Floats
@@ -18,8 +18,9 @@ _CORRELATION_RIDGE = 1e-2
 # Past this many channels, they are paired only within groups, so that the columns grow linearly.
 _MOST_FULLY_PAIRED = 16
 _GROUP = 8
-# From this length on, sample entropy is quicker with a k-d tree. That takes about so many seconds x samples^1.5.
-_TREE_SAMPLES, _TREE_SECONDS = 10_000, 2e-7
+# From this length on, sample entropy is quicker by ranks. The times are rough, and only for a note of a long wait.
+_LONG_SAMPLES = 10_000
+_SECONDS_PER_SAMPLE, _SECONDS_PER_PAIR = 2e-5, 2e-9
 _LONG_SECONDS = 20
 
 
@@ -40,9 +41,12 @@ def ar(w: Windows, order: int) -> Array:
 
 def sampen(w: Windows, dimension: int, tolerance: float) -> Array:
     templates = w.length - dimension
-    count_matches = _matches_by_tree if w.length >= _TREE_SAMPLES else _matches_by_lag
-    seconds = _TREE_SECONDS * w.count * w.samples.shape[1] * w.length**1.5
-    if w.length >= _TREE_SAMPLES and seconds > _LONG_SECONDS:
+    if w.length >= _LONG_SAMPLES and dimension <= 2:
+        count_matches, seconds = matches.by_rank, _SECONDS_PER_SAMPLE * w.length
+    else:
+        count_matches, seconds = matches.by_lag, _SECONDS_PER_PAIR * w.length**2 / 2
+    seconds *= w.count * w.samples.shape[1]
+    if w.length >= _LONG_SAMPLES and seconds > _LONG_SECONDS:
         messages.note(
             f"sampen over {w.length} samples at once takes long, here perhaps {math.ceil(seconds / 60)} min; "
             "it is quicker over segments or short windows"
@@ -54,38 +58,6 @@ def sampen(w: Windows, dimension: int, tolerance: float) -> Array:
         return np.log(np.where(long > 0, ratio(short, long), templates * (templates - 1) / 2))
 
     return w.each(entropy)
-
-
-def _matches_by_lag(frames: Floats, dimension: int, radius: Floats) -> Floats:
-    """How many pairs of templates match over `dimension` samples, and how many over one more."""
-    templates = frames.shape[-1] - dimension
-    matches = np.zeros((2, *frames.shape[:-1]))
-    for lag in range(1, templates):
-        near = np.abs(frames[..., lag:] - frames[..., :-lag]) <= radius
-        pairs = templates - lag
-        alike = near[..., :pairs]
-        for offset in range(1, dimension):
-            alike = alike & near[..., offset : offset + pairs]
-        matches[0] += alike.sum(axis=-1)
-        matches[1] += (alike & near[..., dimension:]).sum(axis=-1)
-    return matches
-
-
-def _matches_by_tree(frames: Floats, dimension: int, radius: Floats) -> Floats:
-    """The same counts. A k-d tree takes in whole boxes of templates at once."""
-    from scipy.spatial import KDTree
-
-    templates = frames.shape[-1] - dimension
-    matches = np.zeros((2, *frames.shape[:-1]))
-    for extra, window, channel in np.ndindex(matches.shape):
-        points = sliding_window_view(frames[window, channel], dimension + extra)[:templates]
-        tree, within = KDTree(points), radius[window, channel, 0]
-        # A part at a time, since Ctrl-C must wait for each call. The tree's order keeps neighbours together.
-        parts = np.array_split(points[tree.indices], math.ceil(templates / _TREE_SAMPLES))
-        found = sum(int(tree.count_neighbors(KDTree(part), within, p=np.inf)) for part in parts)
-        # Each template has matched itself, and each pair has come twice.
-        matches[extra, window, channel] = (found - templates) // 2
-    return matches
 
 
 def near_pairs(channels: int) -> list[tuple[int, int]]:
