@@ -23,6 +23,7 @@ FUNCTIONS = {
     "normalize": ["normalize"],
     "segment": ["segment_signal", "list_segments"],
     "average": ["average"],
+    "synergies": ["synergies"],
     "features": ["extract_features"],
     "select": ["select"],
     "train": ["train"],
@@ -53,6 +54,8 @@ FLAGS_WITHOUT_ARGUMENT = {
     "segment --list": "it is `list_segments`",
     "evaluate --json": "the function gives that as a dict",
     "evaluate --markdown": "the function gives a dict, and pandas makes tables of its lists",
+    "synergies --activations": "the function gives all three tables",
+    "synergies --report": "the function gives all three tables",
     "predict --save-model": "`calibrate` gives that model, from the same stream without labels",
 }
 

@@ -30,6 +30,7 @@ __all__ = [
     "save_model",
     "segment_signal",
     "select",
+    "synergies",
     "to_arrays",
     "to_dataframe",
     "train",
@@ -50,15 +51,17 @@ if TYPE_CHECKING:
         select,
         train,
     )
+    from emgcli.api.muscle_synergies import synergies
     from emgcli.api.processing import average, extract_features, filter_signal, list_segments, normalize, segment_signal
 else:
     # On first use, so that starting a command loads none of it.
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'emgcli' has no attribute '{name}'")
-        from emgcli.api import arrays, data, learning, processing
+        from emgcli.api import arrays, data, learning, muscle_synergies, processing
 
-        return next(getattr(module, name) for module in (arrays, data, learning, processing) if hasattr(module, name))
+        modules = arrays, data, learning, muscle_synergies, processing
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
 
     def __dir__() -> list[str]:
         return [*__all__, *(name for name in globals() if name.startswith("__"))]

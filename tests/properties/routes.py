@@ -96,7 +96,8 @@ def _call(step, world, stream):
     for key, value in arguments.items():
         if isinstance(value, Path):
             arguments[key] = emgcli.read(value) if value.suffix == ".npz" else str(value)
-    return getattr(emgcli, name)(*first, stream, **arguments)
+    result = getattr(emgcli, name)(*first, stream, **arguments)
+    return result["weights"] if name == "synergies" else result
 
 
 def _piped(lines, data, *, into_file=False, recut=False):

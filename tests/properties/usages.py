@@ -79,6 +79,10 @@ USAGES = {
     "mean cycle": Usage("average", {}, {"--points": [11], "--by": [["label"], ["recording"]]}, ("envelope rms", CUTS)),
     "each cycle": Usage("average", {"--each": ON, "--points": [7]}, {"--phase": ["off"]}, ("envelope", "strides")),
     "mean response": Usage("average", after=("around",)),
+    "synergies": Usage("synergies", {"--count": [2]}, {"--by": [["label"], ["recording"]]}, ("envelope",)),
+    "stride synergies": Usage(
+        "synergies", {"--points": [11]}, {"--vaf": [0.9], "--phase": ["off"]}, ("envelope rms", "strides")
+    ),
     "windows": Usage(
         "features",
         {},
@@ -160,6 +164,8 @@ EXCUSED = {
     **{f"convert --{flag}": _FOREIGN for flag in _LAYOUT_FLAGS.split()},
     "convert --pattern": "it reads the path, which a pipe does not have",
     "features --list": "it prints part of the help",
+    "synergies --activations": "it is a second output",
+    "synergies --report": "it is a second output",
     "select --report": "it is a second output",
     "select --threshold": "only --method activation takes it, which needs a study of many people",
     "select --within": "it is the code of `crossval --within`",

@@ -7,7 +7,7 @@ import functools
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -77,6 +77,12 @@ def times_in(value: Any) -> list[Time]:
     return [Time.parse(each, need_unit=True) for each in times]
 
 
+def records_of(table: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
+    """From a heading and rows."""
+    heading, *rows = table
+    return [dict(zip(heading, row, strict=True)) for row in rows]
+
+
 def _as_texts(mapping: Mapping[Any, Any]) -> dict[str, str]:
     return {str(key): str(value) for key, value in mapping.items()}
 
@@ -93,14 +99,14 @@ _RULES = {
     for names, rule in {
         "fs hp lp envelope resample on off": _Rule("a number above 0", lambda v: _is_number(v) and v > 0, float),
         "threshold reject": _Rule("a number of 0 or more", lambda v: _is_number(v) and v >= 0),
-        "offset scale event_threshold": _Rule("a number", _is_number, float),
+        "offset scale event_threshold vaf": _Rule("a number", _is_number, float),
         "rename": _Rule(
             "a list of names, or a mapping from old to new names",
             lambda v: isinstance(v, Mapping) or _all(_of_type(str))(v),
             lambda v: _as_texts(v) if isinstance(v, Mapping) else names_in(v),
         ),
         "notch": _Rule("one or more numbers", _all(_is_number)),
-        "vote keep": _whole(1),
+        "vote keep count": _whole(1),
         "order": _whole(1, MAX_ORDER),
         "seed header_line": _whole(0),
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),

@@ -1,9 +1,9 @@
 """From a signal to features, or to its mean cycle."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from emgcli.api.arguments import TimeLike, names_in, public, stream_of
+from emgcli.api.arguments import TimeLike, names_in, public, records_of, stream_of
 from emgcli.cycles import average_table
 from emgcli.dsp import advice
 from emgcli.dsp.normalize import normalize_signal
@@ -191,7 +191,7 @@ def extract_features(
     rows = extract.extract_features(stream_of(signal, "signal"), asked, window=window, step=step, per=per, whole=whole)
     # The advice is for the features that emg knows.
     rows = rows if any(map(callable, asked)) else warn_of_constant_features(rows)
-    return _records(long_table(rows)) if long else rows
+    return records_of(long_table(rows)) if long else rows
 
 
 @public
@@ -223,11 +223,6 @@ def average(
     list of dict
         The rows of the command's table: `percent` or `time`, `channel`, `mean`, `sd` and `n`. One cycle's `sd` is NaN.
     """
-    return _records(
+    return records_of(
         average_table(stream_of(signal, "signal"), points=points, phase=phase, by=names_in(by or ()), each=each)
     )
-
-
-def _records(table: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
-    heading, *rows = table
-    return [dict(zip(heading, row, strict=True)) for row in rows]

@@ -24,10 +24,10 @@ _MOST_PANELS = 36
 # For the numbers of panels that three or four columns would suit badly.
 _COLUMNS = {1: 1, 2: 2, 4: 2, 10: 5, 13: 5, 14: 5, 15: 5}
 # One for each group, so that they differ in grey too. More groups than these get no bands, which would hide each other.
-_DASHES = ("-", (0, (4, 1.3)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
-_BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0}
-_EVENT: dict[str, Any] = {"lw": 0.7, "ls": (0, (5, 3))}
-_GREY = "#555555"
+DASHES = ("-", (0, (4, 1.3)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
+BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0}
+EVENT: dict[str, Any] = {"lw": 0.7, "ls": (0, (5, 3))}
+GREY = "#555555"
 
 
 @dataclass
@@ -55,21 +55,21 @@ def draw_average(table: Iterable[list[Cell]], units: str, own_scale: bool, size:
     scales = np.array([1000 if in_ms else 1, factor, factor])
     figure, panels, columns = _grid(len(channels), size, shared=unit.startswith("%") and not own_scale)
     inches = figure.get_figwidth() / columns
-    colours, banded = canvas.colours(len(groups)), len(groups) <= len(_DASHES)
-    styles = [{"color": each, "lw": 1.2, "ls": _DASHES[at] if banded else "-"} for at, each in enumerate(colours)]
+    colours, banded = canvas.colours(len(groups)), len(groups) <= len(DASHES)
+    styles = [{"color": each, "lw": 1.2, "ls": DASHES[at] if banded else "-"} for at, each in enumerate(colours)]
     for panel, channel in zip(panels, channels, strict=True):
         for group, style in zip(groups.values(), styles, strict=True):
             if channel in group.curves:
                 _draw_curve(panel, np.array(sorted(group.curves[channel])) * scales, style, banded)
             if group.phase is not None and banded:
-                panel.axvline(group.phase, color=style["color"] if len(groups) > 1 else _GREY, zorder=1, **_EVENT)
+                panel.axvline(group.phase, color=style["color"] if len(groups) > 1 else GREY, zorder=1, **EVENT)
         # A channel's name may still have the unit that it was recorded in.
         title = textwrap.fill(canvas.shown(without_voltage(channel) if unit else channel), max(int(11 * inches - 2), 8))
         panel.set_title(title, loc="left", size=9, weight="bold", pad=3)
         if axis == "percent":
             panel.set_xticks(range(0, 101, 25 if inches > 1.6 else 50))
         elif numbers[:, 0].min() < 0 < numbers[:, 0].max():
-            panel.axvline(0, color=_GREY, zorder=1, **_EVENT)
+            panel.axvline(0, color=GREY, zorder=1, **EVENT)
     for panel in panels:
         # An envelope's band may reach below 0, and its low-pass may dip there a little.
         means = np.concatenate([[0], *(line.get_ydata() for line in panel.lines if line.get_zorder() > 1)])
@@ -127,7 +127,7 @@ def _grid(count: int, size: tuple[float, float] | None, shared: bool) -> tuple[F
 def _draw_curve(panel: Axes, curve: Floats, style: dict[str, Any], banded: bool) -> None:
     places, mean, sd = curve.T
     if banded:
-        panel.fill_between(places, mean - sd, mean + sd, color=style["color"], **_BAND)
+        panel.fill_between(places, mean - sd, mean + sd, color=style["color"], **BAND)
     panel.plot(places, mean, **style)
 
 
@@ -136,7 +136,7 @@ def _add_legend(figure: Figure, groups: dict[str, _Group], styles: list[Any], ev
     for (name, group), style in zip(groups.items(), styles, strict=True):
         legend.append((f"{canvas.shown(name) or 'mean'} (n = {group.count})", Line2D([], [], **style)))
     if banded and any(group.count > 1 for group in groups.values()):
-        legend.append(("± 1 SD", Patch(color=_GREY if len(groups) > 1 else styles[0]["color"], **_BAND)))
+        legend.append(("± 1 SD", Patch(color=GREY if len(groups) > 1 else styles[0]["color"], **BAND)))
     if event:
-        legend.append((event, Line2D([], [], color=_GREY, **_EVENT)))
+        legend.append((event, Line2D([], [], color=GREY, **EVENT)))
     canvas.legend_below(figure, [handle for _, handle in legend], [name for name, _ in legend], handle_length=2)

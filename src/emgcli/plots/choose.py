@@ -1,6 +1,6 @@
 """The right picture for an input."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,10 @@ from emgcli.plots.features import draw_features, draw_features_by_target
 from emgcli.plots.kinds import KINDS
 from emgcli.plots.signal import draw_signal
 from emgcli.plots.spectrum import draw_spectrum
+from emgcli.plots.synergies import Tables, draw_synergies
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Block, Stream, concatenate
+from emgcli.stream.types import Block, Header, Stream, concatenate
+from emgcli.synergy.analysis import find_synergies
 from emgcli.times import TimeLike
 from emgcli.validate.comparison import SUBJECT
 from emgcli.validate.grouping import COMPARED, Sources, with_pooled_groups
@@ -29,7 +31,7 @@ from emgcli.validate.scoring import Report, no_truth
 
 
 def picture(
-    content: Stream | Model | Iterator[list[Cell]],
+    content: Stream | Model | Iterator[list[Cell]] | Tables,
     form: str,
     *,
     kind: str | None = None,
@@ -40,14 +42,26 @@ def picture(
     pick: Sequence[str] | None = None,
     skip: TimeLike | None = None,
     phase: str | None = None,
+    count: int | None = None,
+    vaf: float | None = None,
     unit: str | None = None,
     title: str | None = None,
     size: tuple[float, float] | None = None,
 ) -> tuple[bytes, list[list[str]]]:
     """The picture, and for a trend the table of its slopes. The arguments are those of `emg plot`.
 
-    A mean cycle comes as the rows of its table.
+    A mean cycle comes as the rows of its table, and synergies as their tables by name.
     """
+    if isinstance(content, Mapping) or (kind == "synergies" and isinstance(content, Stream)):
+        if envelope or onsets or own_scale or pick or skip or kind not in (None, "synergies"):
+            raise EmgError(
+                "synergies are drawn by --kind synergies, without --envelope, --onsets, --own-scale, --pick and --skip"
+            )
+        with canvas.styled():
+            figure = _draw_synergies(content, unit, size, count=count, vaf=vaf, by=by, phase=phase)
+            return _rendered(figure, form, title, size), []
+    if count or vaf is not None:
+        raise EmgError("--count and --vaf are for the synergies of a signal; add --kind synergies, or leave them out")
     if isinstance(content, Iterator) or (kind == "average" and content.header.kind == "signal"):
         if envelope or onsets or pick or skip or kind not in (None, "average"):
             raise EmgError("a mean cycle is drawn by --kind average, without --envelope, --onsets, --pick and --skip")
@@ -100,18 +114,33 @@ def _draw_average(
     content: Any, by: Sequence[str] | None, phase: str | None, unit: str | None, own_scale: bool, size: scores.Size
 ) -> Figure:
     if isinstance(content, Stream):
-        if (
-            unit
-            and content.header.units
-            and not (unit == content.header.units or unit[0] == content.header.units == "%")
-        ):
-            raise EmgError(f"the signal is in {content.header.units}, and --unit converts nothing; leave it out")
-        form = content.header.form
-        unit = unit or (f"% of {form.percent_of.replace('mvc', 'MVC')}" if form.percent_of else content.header.units)
+        unit = _unit_of(content.header, unit)
         return draw_average(average_table(content, phase=phase, by=by), unit, own_scale, size)
     if by or phase:
         raise EmgError("this mean cycle is averaged already; give --by and --phase to `emg average`")
     return draw_average(content, unit or "", own_scale, size)
+
+
+def _draw_synergies(content: Stream | Tables, unit: str | None, size: scores.Size, **settings: Any) -> Figure:
+    if not isinstance(content, Stream):
+        if any(value is not None for value in settings.values()):
+            raise EmgError(
+                "these synergies are found already; give --count, --vaf, --by and --phase to `emg synergies`"
+            )
+        if list(content) == ["weights"]:
+            messages.note("for the curves too, add the file of --activations, or draw the envelopes --kind synergies")
+        return draw_synergies(content, unit or "", size)
+    if content.header.kind != "signal":
+        raise EmgError(f"--kind synergies does not draw {content.header.kind}; give it envelopes")
+    unit, found = _unit_of(content.header, unit), find_synergies(content, **settings)
+    return draw_synergies({"weights": found.weights(), "activations": found.activations()}, unit, size)
+
+
+def _unit_of(header: Header, given: str | None) -> str:
+    if given and header.units and not (given == header.units or given[0] == header.units == "%"):
+        raise EmgError(f"the signal is in {header.units}, and --unit converts nothing; leave it out")
+    percent_of = header.form.percent_of
+    return given or (f"% of {percent_of.replace('mvc', 'MVC')}" if percent_of else header.units)
 
 
 def _recordings(stream: Stream) -> list[Block]:

@@ -7,6 +7,7 @@ KINDS = {
     "signal": (("signal",), "channels and targets over time, with labels and segments; the default for a signal"),
     "spectrum": (("signal",), "each channel's power spectrum"),
     "average": (("signal",), "each channel's mean cycle and SD; the default for the table of `emg average`"),
+    "synergies": (("signal",), "each synergy's weights beside its activation; also for the tables of `emg synergies`"),
     "features": (
         ("features", "model"),
         "each feature by channel and class, or range of the target; for a model, of its sample of rows",

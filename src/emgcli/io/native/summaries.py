@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import Cell, from_cell
+from emgcli.io.native.synergy_tables import refuse_synergy_table
 from emgcli.io.table import values
 from emgcli.io.text.lines import Lines
 
@@ -27,6 +28,7 @@ class MeanCycleError(EmgError):
 
 def refuse_summary(lines: Lines, index: int, names: list[str], delimiter: str) -> None:
     """`names` are the cells of line `index`. As a stream, such a table would mix its channels in one column."""
+    refuse_synergy_table(lines, index, names, delimiter)
     keys = [name.lower() for name in names if name]
     if keys[:4] == PER_CHANNEL_COLUMNS and _repeats_its_times(lines, index, names, delimiter):
         raise EmgError(
