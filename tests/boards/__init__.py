@@ -9,7 +9,7 @@ import numpy as np
 
 import emgcli
 from emgcli.firmware.boards import BOARDS, Needs
-from emgcli.firmware.header import names_of, program_of
+from emgcli.firmware.header import program_of
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.stream.stages import whole_recordings
 
@@ -111,7 +111,7 @@ def on_mega(samples, build):
 
 
 def estimate(model, board, **flags):
-    return Needs.of(program_of(model, PredictOptions(**flags)), names_of(model), BOARDS[board])
+    return Needs.of(program_of(model, PredictOptions(**flags)), model.outputs, BOARDS[board])
 
 
 def as_counts(train, test, seconds, relabel):

@@ -11,7 +11,7 @@ from emgcli.dsp.filters import Filter
 from emgcli.errors import EmgError
 from emgcli.firmware.boards import COMFORTABLE, TIGHT, Board, Needs, board_named
 from emgcli.firmware.features import needs_double_precision
-from emgcli.firmware.header import names_of, program_of
+from emgcli.firmware.header import program_of
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.fitting import fit_with_confidence
 from emgcli.learn.kinds import train
@@ -131,7 +131,7 @@ class _Trials:
     def needs(self, model: AnyModel) -> Needs:
         with messages.muted():
             program = program_of(model, PredictOptions(steady=model.KIND == "held"))
-        return Needs.of(program, names_of(model), self._board)
+        return Needs.of(program, model.outputs, self._board)
 
     def smallest(self, usual: TrainingRequest) -> TrainingRequest:
         return min(self._tried, key=lambda each: each[0], default=(0, usual))[1]

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emgcli.firmware.program import DIVIDE, EXP, LOG, OUTPUTS, ROW, WORK, Place, Program, not_exportable
-from emgcli.learn.model import Model
 from emgcli.learn.trained import Trained
-from emgcli.models.base import LEAST_SHARE
-from emgcli.models.catalogue import CLASSIFIERS, REGRESSORS
+from emgcli.models.base import Estimator
 from emgcli.models.shapes import Arrays
 from emgcli.stream.types import Array, Floats
 
@@ -40,14 +38,12 @@ class Gaussians(NamedTuple):
         program.each_row("quadratic", *arguments, cost=total * (cost + 4 + (LOG + 8 if dof else 0)), work=2 * count)
 
 
-def add_estimator(program: Program, model: Trained) -> None:
-    table = CLASSIFIERS if isinstance(model, Model) else REGRESSORS
+def add_estimator(program: Program, model: Trained, table: dict[str, Estimator]) -> None:
+    """`table` has those of its kind."""
     if not model.method.estimator.c:
         those = ", ".join(name for name, estimator in table.items() if estimator.c)
         raise not_exportable(f"the estimator {model.method.name}", f"train with -c and one of {those}")
     _WRITERS[model.method.estimator.c](program, model.fitted)
-    if isinstance(model, Model) and model.method.estimator.c == "forest":
-        program.each_row("log_shares", OUTPUTS, LEAST_SHARE, cost=(LOG + 1) * program.outputs)
 
 
 def add_rda(program: Program, fitted: Arrays, scores: Place = OUTPUTS) -> None:

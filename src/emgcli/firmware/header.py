@@ -4,6 +4,9 @@ import hashlib
 import re
 import textwrap
 import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from emgcli import __version__, messages
 from emgcli.errors import UsageError
@@ -19,22 +22,36 @@ from emgcli.firmware.steps import add_steps, steps_on_board
 from emgcli.io.destination import Destination
 from emgcli.io.suffixes import check_suffix
 from emgcli.learn.control.decisions import PredictOptions
-from emgcli.learn.discrete.model import DiscreteModel
 from emgcli.learn.loading import AnyModel
-from emgcli.learn.model import Model
 from emgcli.learn.recipe.replay import Recipe
-from emgcli.learn.regression.model import Regression
+from emgcli.learn.trained import KindName
 from emgcli.stream.steps import flag_words
 
 PREFIX = "emg"
 
 
-def names_of(model: AnyModel) -> tuple[str, ...]:
-    return model.header.target_names if isinstance(model, Regression) else model.classes
+@dataclass(frozen=True)
+class _Kind:
+    """How a kind of model is exported."""
+
+    # Adds all that follows the features.
+    add: Callable[[Program, Any, PredictOptions], None]
+    # In the names of the outputs' numbers, as in EMG_CLASS_FIST.
+    output: str
+    # The flags of `emg train`, for the comment.
+    flags: str
+
+
+_KINDS: dict[KindName, _Kind] = {
+    "held": _Kind(add_classifier, "CLASS", "-c {estimator}"),
+    "discrete": _Kind(add_discrete, "CLASS", "--discrete"),
+    "regression": _Kind(add_regression, "TARGET", "-c {estimator}"),
+}
 
 
 def program_of(model: AnyModel, options: PredictOptions) -> Program:
-    header, recipe = model.header, Recipe(model.header)
+    header = model.header
+    Recipe(header)  # refuses a damaged history
     features, channels = header.last(Features), used_channels(header)
     if options.adapt:
         raise not_exportable("--adapt", "export what `emg calibrate` or `emg predict --adapt --save-model` gives")
@@ -47,23 +64,11 @@ def program_of(model: AnyModel, options: PredictOptions) -> Program:
     if features.whole or features.per == "recording":
         flag = "--whole" if features.whole else "--per recording"
         raise not_exportable(f"`emg features {flag}`", "a board gives a row for each window, so train without it")
-    if isinstance(model, Model) and recipe.cuts_by_labels and not model.class_info.rest_is_named:
-        raise not_exportable(
-            "a model that predicts only within bursts",
-            "their edges are known only later, so train without `emg segment`, with rest as a class",
-        )
     lengths = features.window.samples(header.fs), features.hop.samples(header.fs)
-    program = Program(len(channels), header.fs, *lengths, len(header.columns), len(names_of(model)))
+    program = Program(len(channels), header.fs, *lengths, len(header.columns), len(model.outputs))
     add_steps(program, header)
     add_features(program, model, parse_specs(features.features), channels)
-    if isinstance(model, Model):
-        add_classifier(program, model, features, options)
-    elif isinstance(model, DiscreteModel):
-        add_discrete(program, model, options)
-    elif options != PredictOptions():
-        raise UsageError("this model is a regression, and takes none of `emg predict`'s flags; leave them out")
-    else:
-        add_regression(program, model)
+    _KINDS[model.KIND].add(program, model, options)
     return program
 
 
@@ -73,7 +78,7 @@ def export(model: AnyModel, options: PredictOptions, board: str | None = None, p
         raise UsageError(
             f"--prefix '{prefix}' is not a valid name in C; use lower-case letters and digits, as in left_arm"
         )
-    program, names = program_of(model, options), names_of(model)
+    program, names = program_of(model, options), model.outputs
     about = _description(model, options, program)
     if board:
         needs = Needs.of(program, names, board_named(board))
@@ -91,8 +96,7 @@ def export(model: AnyModel, options: PredictOptions, board: str | None = None, p
             "the signal's offset is too large for the board's single precision, so the board may give different "
             "predictions; put `emg filter --hp 20` before `emg features`, and train again"
         )
-    kind = "TARGET" if isinstance(model, Regression) else "CLASS"
-    return f"{_comment(about)}\n\n{_source(program, names, kind, prefix)}"
+    return f"{_comment(about)}\n\n{_source(program, names, _KINDS[model.KIND].output, prefix)}"
 
 
 def _source(program: Program, names: tuple[str, ...], kind: str, prefix: str) -> str:
@@ -137,14 +141,14 @@ def _description(model: AnyModel, options: PredictOptions, program: Program) -> 
     assert features
     unit = (steps[0][1].units if steps else header.units) or "the unit of the recording"
     flags = flag_words({key: value or None for key, value in vars(options).items() if key not in ("vote", "strength")})
-    fit = "--discrete" if isinstance(model, DiscreteModel) else f"-c {model.method.name}"
+    fit = _KINDS[model.KIND].flags.format(estimator=model.estimator_name)
     recipe = [*(step.command() for step, _, _ in steps), features.command(["per"]), f"emg train {fit}"]
     return [
         f"An EMG model, written by `emg export` of emg {__version__}. It gives the same rows as "
         f"`{' '.join(['emg predict', *flags])}`.",
         f"Recipe:   {' | '.join(recipe)}",
         f"Input:    {', '.join(used_channels(header))} at {program.rate:g} Hz, in {unit}",
-        f"Output:   {', '.join(names_of(model))}; a row every {1000 * program.step / program.rate:.3g} ms",
+        f"Output:   {', '.join(model.outputs)}; a row every {1000 * program.step / program.rate:.3g} ms",
         f"Sizes:    {program.table_bytes} bytes of tables, and {program.state_bytes} bytes of state",
     ]
 

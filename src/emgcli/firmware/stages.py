@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from emgcli.errors import UsageError
 from emgcli.features.extract import Features
 from emgcli.firmware.estimators import Gaussians, add_estimator, add_rda
 from emgcli.firmware.program import DIVIDE, EXP, FIRST, LOG, OUTPUTS, ROOT, ROW, WORK, Place, Program, not_exportable
@@ -16,30 +17,44 @@ from emgcli.learn.control.strength import MOST_STRENGTH, Strength
 from emgcli.learn.control.wake import wake_times
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import STAGES
+from emgcli.learn.recipe.replay import Recipe
 from emgcli.learn.regions import RecentMean
 from emgcli.learn.regression.model import Regression
+from emgcli.models.base import LEAST_SHARE
+from emgcli.models.catalogue import CLASSIFIERS, REGRESSORS
 from emgcli.stream.continuity import TIME_TOLERANCE
 
 CHOICE = "&state->choice"
 
 
-def add_regression(program: Program, model: Regression) -> None:
+def add_regression(program: Program, model: Regression, options: PredictOptions) -> None:
+    if options != PredictOptions():
+        raise UsageError("this model is a regression, and takes none of `emg predict`'s flags; leave them out")
     program.constants |= {"CLASSES": 0, "TARGETS": program.outputs}
     program.each_row("clip", ROW, ROW, program.table("range", model.row_range.T), cost=1.2 * program.columns)
-    add_estimator(program, model)
+    add_estimator(program, model, REGRESSORS)
     table = program.table("targets", np.vstack([model.target_scale, model.target_range]).T)
     kept = math.exp(-program.step / program.rate / model.smoothing) if model.smoothing else 0.0
     values = program.floats("values", program.outputs)
     program.each_row("follow", values, OUTPUTS, table, kept, FIRST, cost=7 * program.outputs)
 
 
-def add_classifier(program: Program, model: Model, features: Features, options: PredictOptions) -> None:
+def add_classifier(program: Program, model: Model, options: PredictOptions) -> None:
+    if Recipe(model.header).cuts_by_labels and not model.rest.label:
+        raise not_exportable(
+            "a model that predicts only within bursts",
+            "their edges are known only later, so train without `emg segment`, with rest as a class",
+        )
+    features = model.header.last(Features)
+    assert features
     rest = NONE if model.class_info.rest is None else model.class_info.rest
     add_choice(program, rest)
     windows = model.header.after(replace(features, per="window"), kind="features", segmented=False)
     options = replace(options, strength=options.strength or model.class_info.level is not None)
     setup = Setup(model, options, windows, program.step / program.rate)
-    add_estimator(program, model)
+    add_estimator(program, model, CLASSIFIERS)
+    if model.method.estimator.c == "forest":
+        program.each_row("log_shares", OUTPUTS, LEAST_SHARE, cost=(LOG + 1) * program.outputs)
     writer = _Stages(program, model)
     for stage in (stage for stage in STAGES if stage.is_wanted(setup)):
         if stage.C is None:

@@ -18,7 +18,7 @@ from emgcli.models import rda
 from emgcli.models.catalogue import CLASSIFIERS
 from emgcli.models.shapes import Arrays, Shapes
 from emgcli.stream.labels import Rest
-from emgcli.stream.types import Floats, Ints
+from emgcli.stream.types import Floats, Ints, Stream
 
 _TRANSITIONS, _REGIONS = "transitions_", "regions_"
 
@@ -58,6 +58,10 @@ class Model(Trained):
         """For `emg info`."""
         described = {"classifier": self.method.name, "params": self.method.params}
         return described | {"classes": list(self.classes), "rest": self.rest.label}
+
+    def sample(self) -> Stream:
+        """The training rows that it keeps, as features."""
+        return self._sample(labels=np.array(self.classes)[self.sample_targets])
 
     def scores(self, prepared: Floats) -> tuple[Floats, Ints]:
         """Each row's score for each class, and the class that wins."""

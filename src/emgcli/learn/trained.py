@@ -1,7 +1,7 @@
 """What all kinds of model share: their recipe, how their rows are prepared, and their file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, TypeVar, get_args
 
 import numpy as np
@@ -16,7 +16,7 @@ from emgcli.learn.recipe.replay import recipe_version
 from emgcli.learn.table import columns_of
 from emgcli.models.base import Estimator, Method
 from emgcli.models.shapes import Arrays, InconsistentError, Shapes
-from emgcli.stream.types import Array, Floats, Header, all_finite
+from emgcli.stream.types import Array, Block, Floats, Header, Recording, Stream, Texts, all_finite
 
 T = TypeVar("T")
 # Held gestures, brief gestures or targets: the keys of `kinds.KINDS`, and of such tables in the layers above.
@@ -86,6 +86,11 @@ class Trained(ModelBase):
     @property
     def estimator_name(self) -> str:
         return self.method.name
+
+    def _sample(self, labels: Texts | None = None, targets: Floats | None = None) -> Stream:
+        times = np.arange(len(self.sample_rows))[:, None] + np.array([0.0, 1.0, 0.0])
+        block = Block(Recording("training"), self.sample_rows, labels, times=times, targets=targets)
+        return Stream(replace(self.header, kind="features"), iter([block]))
 
     def _in_batches(self, rows: Floats, outputs: int, work: Callable[[Floats], T]) -> list[T]:
         widest = max(len(self.fitted.get(key, ())) for key in ("rows", "vectors", "roots"))

@@ -11,7 +11,6 @@ from emgcli.dsp.quality import QualityMeter
 from emgcli.features.columns import grouped_by_feature
 from emgcli.io.native.meta import present, stored_events, stored_targets
 from emgcli.learn.loading import AnyModel
-from emgcli.learn.regression.model import Regression
 from emgcli.learn.table import columns_of
 from emgcli.stream.steps import describe_entry
 from emgcli.stream.types import Array, Floats, Header, Recording, Stream, natural_order, run_values, runs
@@ -25,14 +24,10 @@ _MOST_LINES = 12
 def describe(content: Stream | AnyModel) -> Description:
     header = content.header
     common = {"kind": header.kind, "fs": header.fs, "columns": list(header.columns), "units": header.units}
-    own = _of_stream(content) if isinstance(content, Stream) else _of_model(content)
+    own = _of_stream(content) if isinstance(content, Stream) else content.summary()
     if header.kind in ("features", "model"):
         own["features"] = {name: len(columns) for name, columns in grouped_by_feature(columns_of(header)).items()}
     return common | {"device": header.device} | own | {"history": [step.stored() for step in header.history]}
-
-
-def _of_model(model: AnyModel) -> Description:
-    return model.summary() | (_of_targets(model.header, model.target_range) if isinstance(model, Regression) else {})
 
 
 def _of_stream(stream: Stream) -> Description:
@@ -76,9 +71,9 @@ def _of_stream(stream: Stream) -> Description:
     return description
 
 
-def _of_targets(header: Header, ranges: Floats, missing: list[int] | None = None) -> Description:
+def _of_targets(header: Header, ranges: Floats, missing: list[int]) -> Description:
     lows, highs = ([None if np.isnan(value) else value for value in side] for side in ranges.tolist())
-    figures = zip(header.target_names, lows, highs, missing or [0] * len(lows), strict=True)
+    figures = zip(header.target_names, lows, highs, missing, strict=True)
     return {"targets": {name: {"low": low, "high": high, "missing": count} for name, low, high, count in figures}}
 
 

@@ -11,7 +11,7 @@ from emgcli.learn.table import FeatureTable
 from emgcli.learn.trained import StoredModel, Trained, check_near, fit_rows
 from emgcli.models.base import Method
 from emgcli.models.catalogue import REGRESSORS
-from emgcli.stream.types import Block, Floats, Recording, Stream
+from emgcli.stream.types import Floats, Stream
 
 DEFAULT_SMOOTHING = "100ms"
 _SAMPLE_ROWS = 1000
@@ -57,13 +57,17 @@ class Regression(Trained):
 
     def summary(self) -> dict[str, Any]:
         """For `emg info`."""
-        return {"regressor": self.method.name, "params": self.method.params, "smoothing": self.smoothing}
+        ranges = zip(self.outputs, *self.target_range.tolist(), strict=True)
+        return {
+            "regressor": self.method.name,
+            "params": self.method.params,
+            "smoothing": self.smoothing,
+            "targets": {name: {"low": low, "high": high, "missing": 0} for name, low, high in ranges},
+        }
 
     def sample(self) -> Stream:
         """The training rows that it keeps, as features."""
-        times = np.arange(len(self.sample_rows))[:, None] + np.array([0.0, 1.0, 0.0])
-        block = Block(Recording("training"), self.sample_rows, times=times, targets=self.sample_values)
-        return Stream(replace(self.header, kind="features"), iter([block]))
+        return self._sample(targets=self.sample_values)
 
     def to_file(self) -> ModelFile:
         own = {"row_range": self.row_range, "target_range": self.target_range, "target_scale": self.target_scale}

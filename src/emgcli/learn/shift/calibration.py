@@ -17,6 +17,7 @@ from emgcli.learn.control.transitions import reaction_seconds, with_transitions
 from emgcli.learn.discrete.movements import SURELY_BRIEF, moving_share
 from emgcli.learn.fingerprint import extended
 from emgcli.learn.fitting import fit_model
+from emgcli.learn.groups import by_appearance
 from emgcli.learn.model import Model
 from emgcli.learn.prediction import Pipeline
 from emgcli.learn.recipe.replay import Recipe
@@ -26,6 +27,7 @@ from emgcli.learn.shift.placements import Placements
 from emgcli.learn.shift.ring import Ring, why_no_rotation
 from emgcli.learn.table import FeatureTable, check_known_labels, indices_in
 from emgcli.learn.training_set import CalibrateOptions
+from emgcli.learn.trimming import trimmed_for_calibration
 from emgcli.models import rda
 from emgcli.models.base import Params
 from emgcli.models.catalogue import CLASSIFIERS, methods_for
@@ -112,6 +114,7 @@ def _with_labels(model: Model, stream: Stream, options: CalibrateOptions) -> Mod
             "these gestures are brief, but the model is for gestures that are held, so this may make it worse; "
             "record again, and hold each gesture until its cue ends"
         )
+    unskipped = trimmed_for_calibration(unskipped, options.trim)
     # A new gesture has no other rows to outweigh those in which the muscles still lag the cue.
     reaction = reaction_seconds(unskipped.labelled()) if add else 0.0
     table = unskipped.labelled(skip if skip is not None else reaction or None)
@@ -138,8 +141,9 @@ def _with_labels(model: Model, stream: Stream, options: CalibrateOptions) -> Mod
     mixed = np.array([_mixed(old[model.sample_targets == target], new[targets == target]) for target in classes])
     offsets = mixed.mean(axis=1) - placements.trained_means[:, order]
     # A class that was not shown may have moved as far as classes do between sessions.
+    ranks = dict(zip(model.sample_targets.tolist(), by_appearance(model.sample_targets).tolist(), strict=True))
     for target in np.setdiff1d(classes, shown):
-        mixed[target] += placements.own_offsets(_MIXED_ROWS_PER_CLASS, model.method.seed + int(target))
+        mixed[target] += placements.own_offsets(_MIXED_ROWS_PER_CLASS, model.method.seed + ranks[target])
 
     counts = {model.classes[target]: int((targets == target).sum()) for target in shown}
     step = Remark.of("calibrate", skip=skip and str(Time.parse(skip)), rows=counts, turn=rotation and asdict(rotation))
