@@ -14,9 +14,7 @@ from emgcli.io.native.summaries import MeanCycleError
 from emgcli.io.native.synergy_tables import SynergyTableError
 from emgcli.io.outputs import write_table
 from emgcli.io.suffixes import TABLES, check_suffix
-from emgcli.learn.discrete.model import DiscreteModel
 from emgcli.learn.loading import model_from
-from emgcli.learn.regression.model import Regression
 from emgcli.plots.kinds import FORMATS, KINDS
 from emgcli.validate.grouping import with_file_name
 
@@ -100,8 +98,7 @@ def _opened(files: tuple[str, ...], fs: float | None) -> Any:
         return found.table
     except SynergyTableError as found:
         return _synergy_tables(files, found)
-    opened = model_from(content) if isinstance(content, ModelFile) else content
-    return opened.sample() if isinstance(opened, Regression | DiscreteModel) else opened
+    return model_from(content) if isinstance(content, ModelFile) else content
 
 
 def _synergy_tables(files: tuple[str, ...], first: SynergyTableError) -> dict[str, list[list[Cell]]]:

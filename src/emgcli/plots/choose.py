@@ -11,7 +11,7 @@ from emgcli.cycles import average_table
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import Cell
 from emgcli.io.native.meta import stored_targets
-from emgcli.learn.model import Model
+from emgcli.learn.loading import AnyModel
 from emgcli.learn.table import columns_of
 from emgcli.plots import canvas, scores, timeline, trend
 from emgcli.plots.average import draw_average
@@ -31,7 +31,7 @@ from emgcli.validate.scoring import Report, no_truth
 
 
 def picture(
-    content: Stream | Model | Iterator[list[Cell]] | Tables,
+    content: Stream | AnyModel | Iterator[list[Cell]] | Tables,
     form: str,
     *,
     kind: str | None = None,
@@ -52,6 +52,10 @@ def picture(
 
     A mean cycle comes as the rows of its table, and synergies as their tables by name.
     """
+    if isinstance(content, AnyModel):
+        if kind == "trend":
+            raise EmgError("--kind trend does not draw a model, whose rows have no times; leave it out")
+        content = content.sample()
     if isinstance(content, Mapping) or (kind == "synergies" and isinstance(content, Stream)):
         if envelope or onsets or own_scale or pick or skip or kind not in (None, "synergies"):
             raise EmgError(
@@ -83,9 +87,7 @@ def picture(
         raise EmgError("--by, --pick and --skip are for the scores of a classifier's predictions; leave them out")
     slopes: list[list[str]] = []
     with canvas.styled():
-        if isinstance(content, Model):
-            figure = _draw_model(content)
-        elif kind == "spectrum":
+        if kind == "spectrum":
             figure = draw_spectrum(content)
         elif header.kind == "signal":
             figure = draw_signal(content, envelope, onsets=onsets, own_scale=own_scale)
@@ -150,11 +152,6 @@ def _recordings(stream: Stream) -> list[Block]:
     if not recordings:
         raise EmgError("the input has no rows to draw")
     return recordings
-
-
-def _draw_model(model: Model) -> Figure:
-    labels = np.array(model.classes)[model.sample_targets]
-    return draw_features(columns_of(model.header), model.sample_rows, labels, model.header.units)
 
 
 def _draw_features(features: Stream) -> Figure:
