@@ -184,7 +184,7 @@ class EventScoring(Scoring):
             messages.note(
                 "the predictions have no cues, so every event counts as false; hits need a labelled recording"
             )
-        elif len(unmet) == 1 and "awake" not in self.header.columns:
+        elif len(unmet) == 1 and "awake" not in self.header.columns and not self.rest.is_stated:
             messages.note(f"no cue of {unmet[0]} got an event; if that is rest, name it with --rest")
         return report
 
