@@ -29,7 +29,7 @@ DATA = Path(os.environ.get("EMG_DATA", ROOT.parent / "shared" / "data"))
 # For real processes: the `emg` beside this Python comes first.
 ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 # The flags whose Python argument has another name.
-RENAMED_FLAGS = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end"}
+RENAMED_FLAGS = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end", "--as": "as_"}
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public recordings are not here; set EMG_DATA")
 

@@ -15,7 +15,7 @@ import pytest
 import emgcli
 from emgcli import cli
 
-from support import emg, load
+from support import RENAMED_FLAGS, emg, load
 
 FUNCTIONS = {
     "convert": ["read"],
@@ -48,7 +48,6 @@ SHARED = {
     "--csv": ("write", "csv"),
     "--force": ("write", "force"),
 }
-RENAMED = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end"}
 FLAGS_WITHOUT_ARGUMENT = {
     "features --list": "it prints part of the help",
     "segment --list": "it is `list_segments`",
@@ -89,7 +88,7 @@ def flags_of(name):
 def has_argument(command, flag):
     if flag in SHARED:
         return takes(*SHARED[flag])
-    return any(takes(name, RENAMED.get(flag, flag[2:].replace("-", "_"))) for name in FUNCTIONS[command])
+    return any(takes(name, RENAMED_FLAGS.get(flag, flag[2:].replace("-", "_"))) for name in FUNCTIONS[command])
 
 
 def test_every_command_has_its_function_or_a_reason():

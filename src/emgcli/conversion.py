@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from emgcli import messages
+from emgcli import limits, messages
 from emgcli.dsp.convert import Convert
 from emgcli.dsp.scale import Scale, holds_counts
 from emgcli.errors import EmgError, UsageError, unknown_name
@@ -14,6 +14,7 @@ from emgcli.io.table.label_times import SampleLabels
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.crop import crop, keep_labels
 from emgcli.stream.cues import drop_cues
+from emgcli.stream.events import with_events_at, with_events_renamed
 from emgcli.stream.gaps import fill_gaps, warn_of_dropped_time
 from emgcli.stream.join import Inputs, join
 from emgcli.stream.types import Header, Stream
@@ -59,6 +60,9 @@ class Conversion:
     # New names by the old ones, or all the names in order.
     rename: dict[str, str] | list[str] | None = None
     join_channels: bool = False
+    # The time of each event, from each recording's first sample.
+    event_at: dict[str, str] = field(default_factory=dict)
+    rename_event: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, several_files: bool, /, **flags: Any) -> "Conversion":
@@ -76,6 +80,9 @@ class Conversion:
         if len(given := [flag for flag, value in sources.items() if value]) > 1:
             raise UsageError(f"{given[0]} and {given[1]} both give the labels; use one")
         self._path_gives_label = not given
+        self._event_times = {name: Time.parse(time) for name, time in self.event_at.items()}
+        for name in (*self.event_at, *self.rename_event.values()):
+            limits.check("an event's name", "characters", len(name), limits.MAX_LABEL_CHARS)
         if given and "{label}" in (self.pattern or ""):
             messages.warn(f"the labels come from {given[0]}, so {{label}} in --pattern is not used")
         if options.event_threshold is not None and not options.event_column:
@@ -120,6 +127,7 @@ class Conversion:
         options = self.options
         for_signals = {"--resample": self.resample, "--label-file": self.label_file, "--fill-gaps": options.fill_gaps}
         for_signals |= {"--event-file": self.event_file, "--event-column": options.event_column}
+        for_signals |= {"--event-at": bool(self.event_at)}
         for_signals |= {"--" + name.replace("_", "-"): getattr(self, name) for name in (*_STEP_FLAGS, "join_channels")}
         if not is_signal and (flags := [flag for flag, value in for_signals.items() if value]):
             raise EmgError(f"{source.name} holds {stream.header.kind}, but {flags[0]} needs a signal")
@@ -137,12 +145,16 @@ class Conversion:
             stream = annotate.with_tags(stream, tags)
         if self.relabel:
             stream = annotate.relabelled(stream, self.relabel)
+        if self._event_times:
+            stream = with_events_at(stream, self._event_times, source.name)
         is_counts = False
         if (self.offset or self.scale) and not (stream.header.units or self._scale):
             is_counts, stream = holds_counts(stream)
         if self.resample:
+            from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
             from emgcli.dsp.resample import resample
 
+            stream = watched_for_faults(stream, FaultCheck("much_clipped", "resampling hides but does not repair"))
             stream = resample(stream, self.resample)
         if self.start or self.end:
             stream = crop(stream, self.start, self.end, source.name)
@@ -180,6 +192,8 @@ class Conversion:
             raise EmgError(f"--rename: there is no channel {min(unknown)}; there are {messages.listed(self._picked)}")
         for file in filter(None, (self.options.label_file, self.options.event_file)):
             stream = Stream(stream.header, file.checked(stream.blocks))
+        if self.rename_event:
+            stream = with_events_renamed(stream, self.rename_event)
         if self.drop_cue:
             stream = drop_cues(stream, self.drop_cue)
         if self.keep_labels:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emgcli.errors import UsageError
@@ -50,3 +51,12 @@ class Time:
 
 
 TimeLike = Time | str | float
+
+
+def parse_window(flag: str, window: str | Sequence[TimeLike], fs: float) -> tuple[float, ...]:
+    """Two times from an event, in seconds. Both are whole samples."""
+    given = [str(each).strip() for each in (window.split(",") if isinstance(window, str) else window)]
+    edges = [Time.parse(each.lstrip("+-")).samples(fs) * (-1 if each.startswith("-") else 1) for each in given]
+    if len(edges) != 2 or edges[0] >= edges[1]:
+        raise UsageError(f"{flag} takes a start and a later end, negative before the event, as in -50ms,200ms")
+    return edges[0] / fs, edges[1] / fs

@@ -133,5 +133,6 @@ def test_bad_signals():
 
 
 def test_golden(raw):
-    line = f"convert --from 2s --to 2.3s --columns 1-2 {raw} | features -f {','.join(FEATURES)} --csv"
+    names = ",".join(name for name, feature in FEATURES.items() if not feature.timing)
+    line = f"convert --from 2s --to 2.3s --columns 1-2 {raw} | features -f {names} --csv"
     assert_golden("features.csv", emg(line).text)

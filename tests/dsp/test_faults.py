@@ -59,6 +59,9 @@ def warnings_of(line):
         ("filter --hp 20 IN | features -f mdf", set(FAULTS) - {"grazed"}),
         ("segment --method labels IN | features -f mdf", set(FAULTS) - {"faint hum"}),
         ("features IN", set()),
+        ("convert --resample 500 IN", {"clipped"}),
+        ("segment IN", {"hum"}),
+        ("segment --method events --event tap --around 0,1s IN | average", {"clipped", "grazed"}),
     ],
 )
 def test_only_harm_gets_a_warning_and_only_one(line, spoilt_by):

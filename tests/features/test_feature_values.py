@@ -14,7 +14,9 @@ from emgcli.features.extract import extract_features
 
 from support import collect, random_cuts, signal_of
 
-EVERY_FEATURE = ",".join(FEATURES).replace("logbands", "logbands:bands=3").replace(",cci", "")
+# Those of timing are checked in tests/commands/test_groups.py and test_responses.py.
+OF_WINDOWS = [name for name, feature in FEATURES.items() if not feature.timing]
+EVERY_FEATURE = ",".join(OF_WINDOWS).replace("logbands", "logbands:bands=3").replace(",cci", "")
 RANDOM = np.random.default_rng(3)
 COUNTS = np.rint(RANDOM.normal(size=(130, 3)) * [2, 9, 30] + [0, 1, -4])
 
@@ -113,7 +115,7 @@ def test_every_feature_has_a_definition_here():
         "logdcorr",
         "logbands",
         "cci",
-    } == set(FEATURES)
+    } == set(OF_WINDOWS)
 
 
 @pytest.mark.parametrize("spec", DEFINITIONS)

@@ -48,7 +48,7 @@ def test_without_whole_a_row_is_the_mean_over_windows_and_a_sum_says_so(cut):
     assert "--whole" in trial.stderr and windows.stderr == emg(f"features -f htd,rms {cut}").stderr == ""
 
 
-@pytest.mark.parametrize("names", [sorted(RUNNING), FEATURES])
+@pytest.mark.parametrize("names", [sorted(RUNNING), [name for name in FEATURES if not FEATURES[name].timing]])
 def test_pieces_add_up_to_one_window_whatever_the_blocks(names, monkeypatch):
     monkeypatch.setattr("emgcli.features.whole.rows_per_block", lambda _: 37)
     for length in (400, 37, 38, 72, 73):

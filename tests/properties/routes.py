@@ -29,6 +29,9 @@ def words(step, world, source=INPUT):
     line = [step.command, flags.pop("MODEL")] if "MODEL" in flags else [step.command]
     line += [source, flags.pop("FILES")] if "FILES" in flags else [source]
     for flag, value in flags.items():
+        if isinstance(value, tuple):  # the flag is repeated
+            line += [f"{flag}={each}" for each in value]
+            continue
         if isinstance(value, dict):
             value = [f"{key}={each}" for key, each in value.items()]
         text = ",".join(map(str, value)) if isinstance(value, list) else value

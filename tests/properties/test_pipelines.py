@@ -28,11 +28,11 @@ TEXT_PRECISION = 2e-4
 NOT_IN_CSV = ("name", "recording", "start_time", "units", "fs", "times")
 # Each message excuses another result only from the commands, usages and flags that need what was lost.
 CSV_LOSSES = {
-    "CSV holds no events": {"--event", "--relative-to", "--phase", "labels"},
-    "has gaps": {"--fill-gaps", "--wake", "average"},
+    "CSV holds no events": {"--event", "--relative-to", "--phase", "labels", "--rename-event"},
+    "has gaps": {"--fill-gaps", "--wake", "average", "synergies", "--mean-by", "--percent"},
     "CSV keeps no history": {"--mvc", "train", "calibrate", "predict", "crossval"},
-    "windows around an event": {"average"},
-    "cuts off a segment": {"average"},
+    "windows around an event": {"average", "synergies", "features"},
+    "cuts off a segment": {"average", "synergies", "--mean-by"},
     "does not survive CSV": set(COMMANDS),
     "back as such": set(COMMANDS),
 }
@@ -98,7 +98,8 @@ def test_csv_gives_the_same_or_says_what_was_lost(worlds, command, signal, data)
     place = data.draw(st.sampled_from(streams))
     expected, found = start(signal, steps, world), routes.by_file(steps, world, csv_after=place)
     said = "\n".join(set(found.stderr.splitlines()) - set(expected.stderr.splitlines()))
-    if found.content is None or expected.content is None:
+    # A refusal is a message too. A model that was trained on fewer channels refuses the pipeline's own input.
+    if found.content in (None, {"model": None}) or expected.content is None:
         return
     later = {word for step in steps[place + 1 :] for word in (step.command, step.usage, *step.flags)}
     told = [loss for loss in CSV_LOSSES if loss in said]

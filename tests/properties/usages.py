@@ -41,11 +41,13 @@ USAGES = {
     "crop": Usage("convert", {"--to": CROP["--to"]}, {"--from": CROP["--from"]}, free="raw"),
     "skip the start": Usage("convert", {"--from": CROP["--from"]}, free="raw"),
     "fill": Usage("convert", {"--fill-gaps": ON}, {"--skip-bad": ON}, free="raw"),
-    "tag": Usage("convert", {"--tag": [{"site": "left arm"}, {"day": "2"}]}, {"--drop-cue": [[2]]}, free="raw"),
+    "tag": Usage("convert", {"--tag": [{"day": "2"}, {"site": "left arm"}]}, {"--drop-cue": [[2]]}, free="raw"),
     "keep labels": Usage("convert", {"--keep-labels": [["fist", "open"], ["rest", "point", "open"]]}, free="raw"),
     "relabel": Usage("convert", {"--relabel": [{"open": "fist"}, {"fist": "1.0"}, {"open": '=a "b"'}]}, free="raw"),
     "label file": Usage("convert", {"--label-file": [File("labels.csv")]}, free="raw"),
     "event file": Usage("convert", {"--event-file": [File("events.csv")]}, free="raw"),
+    "set event": Usage("convert", {"--event-at": [{"strike": "3s"}, {"cue": "401samples"}]}, free="raw"),
+    "rename event": Usage("convert", {"--rename-event": [{"off": "strike"}, {"off": "lift"}]}, free="raw"),
     "join": Usage("convert", {"FILES": [File("second")]}, free="raw"),
     "one label": Usage("convert", {"--label": ["fist"]}),
     "resample": Usage("convert", {"--resample": [150, 333.3]}, CROP, free="signal"),
@@ -67,6 +69,8 @@ USAGES = {
     "peak": Usage("normalize", {"--peak": ON}, {"--window": ["200ms"]}, ("envelope rms smooth",)),
     "mean": Usage("normalize", {"--mean": ON}, after=("envelope rms",)),
     "mvc": Usage("normalize", {"--mvc": [File("held")]}, {"--window": ["200ms"]}, ("envelope rms",)),
+    "shared peak": Usage("normalize", {"--peak": ON, "--within": [["day"]]}, after=("tag", "envelope")),
+    "baseline": Usage("normalize", {"--baseline": ["-100ms,-10ms"]}, {"--as": ["z", "percent"]}, ("rms", "around")),
     "bursts": Usage("segment", {}, {"--on": [0.5], "--off": [0.3], "--min-length": ["300ms"], "--hangover": ["0.2s"]}),
     "tepe": Usage("segment", {"--method": ["tepe"], "--baseline": ["1s"]}, {"--window": ["0.2s"], "--step": ["0.1s"]}),
     "amplitude": Usage("segment", {"--method": ["amplitude"]}, {"--threshold": [Amplitude(3)]}),
@@ -74,11 +78,22 @@ USAGES = {
     "strides": Usage("segment", {"--method": ["events"], "--event": ["strike"]}),
     "stance": Usage("segment", {"--method": ["events"], "--event": ["strike"], "--until": ["off"]}),
     "around": Usage("segment", {"--method": ["events"], "--event": ["strike"], "--around": ["-100ms,300ms"]}),
+    "conditions": Usage("segment", {"--method": ["events"], "--event": [("strike", "off")], "--around": ["0s,0.2s"]}),
+    "late window": Usage(
+        "segment", {"--method": ["events"], "--event": ["off"], "--around": ["-0.3s,-0.1s", "50ms,0.3s"]}
+    ),
+    "cycles in two": Usage("segment", {"--method": ["events"], "--event": [("strike", "off")]}),
+    "drop": Usage("segment", {"--drop": [[2], [1, 3]]}, after=("strides labels bursts",)),
+    "in percent": Usage("segment", {"--list": ON, "--relative-to": ["strike"], "--percent": ON}, {"--per-channel": ON}),
     "list": Usage("segment", {"--list": ON}, {"--relative-to": ["strike"], "--method": ["amplitude", "labels"]}),
     "onsets": Usage("segment", {"--list": ON, "--per-channel": ON}, {"--relative-to": ["off"]}),
     "mean cycle": Usage("average", {}, {"--points": [11], "--by": [["label"], ["recording"]]}, ("envelope rms", CUTS)),
     "each cycle": Usage("average", {"--each": ON, "--points": [7]}, {"--phase": ["off"]}, ("envelope", "strides")),
-    "mean response": Usage("average", after=("around",)),
+    "mean response": Usage("average", {}, {"--by": [["label"]]}, ("around conditions late_window baseline",)),
+    "groups": Usage("average", {"--across": ["recording"], "--points": [5]}, after=("envelope", "strides drop")),
+    "compare": Usage(
+        "average", {"--by": [["label"]], "--compare": ON, "--points": [5]}, after=("rms", "cycles_in_two")
+    ),
     "synergies": Usage("synergies", {"--count": [2]}, {"--by": [["label"], ["recording"]]}, ("envelope",)),
     "stride synergies": Usage(
         "synergies", {"--points": [11]}, {"--vaf": [0.9], "--phase": ["off"]}, ("envelope rms", "strides")
@@ -94,6 +109,18 @@ USAGES = {
     "wholes": Usage(
         "features", {"--whole": ON, "--features": [["iemg", "peak"], ["mnf"]]}, {"--long": ON}, (f"{CUTS} around",)
     ),
+    "timing": Usage(
+        "features",
+        {"--features": [["coa", "fwhm"]]},
+        {"--mean-by": [["recording"], ["label"]], "--long": ON},
+        ("envelope", "strides drop"),
+    ),
+    "responses": Usage(
+        "features",
+        {"--features": [["p2p", "latency", "tpeak"]]},
+        {"--between": ["20ms,250ms"], "--mean-by": [["label"]]},
+        ("around",),
+    ),
     "crop rows": Usage("convert", CROP, {"--keep-labels": [["fist", "rest"]]}, ("windows",)),
     "forward": Usage(
         "select",
@@ -108,7 +135,9 @@ USAGES = {
         {},
         {"--window": ["200ms"], "--step": ["100ms"], "--skip": ["300ms"], "--other": [File("other")], "--seed": [2]},
     ),
-    "train on rows": Usage("train", {"--classifier": ["knn"]}, {"--param": [{"n_neighbors": 3}]}, ("windows",)),
+    "train on rows": Usage(
+        "train", {"--classifier": ["knn"], "--param": [{"weights": "distance"}]}, after=("windows",)
+    ),
     "train brief": Usage("train", {"--discrete": ON}, {"--rest": ["rest"]}),
     "train targets": Usage("train", {"--classifier": ["ridge"]}, {"--smooth": ["200ms"]}, ("target",)),
     "crossval": Usage(
@@ -163,6 +192,7 @@ EXCUSED = {
     "--jobs": "starting processes is slow; tests/commands/test_crossval.py compares the results",
     **{f"convert --{flag}": _FOREIGN for flag in _LAYOUT_FLAGS.split()},
     "convert --pattern": "it reads the path, which a pipe does not have",
+    "info --methods": "it puts the history into words, and a replay has another history",
     "features --list": "it prints part of the help",
     "synergies --activations": "it is a second output",
     "synergies --report": "it is a second output",

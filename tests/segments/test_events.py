@@ -205,7 +205,7 @@ def test_segments_from_events(walk):
     assert spans(whole) == STRIDES and whole.stderr == ""
     assert spans(emg(f"{CUT} --until off --list walk.npz")) == [(time, round(time + 0.4, 2)) for time in STRIKES]
     assert spans(emg(f"{CUT} --around -100ms,20samples --list walk.npz"))[:2] == [(0.4, 0.7), (1.4, 1.7)]
-    assert "write -100ms" in emg(f"{CUT} --around 100ms,200ms --list walk.npz").stderr
+    assert not emg(f"{CUT} --around 100ms,200ms --list walk.npz").stderr
     step = emg(f"{CUT} --around -0.1,0.2 walk.npz").npz["meta"]["history"][-1]
     assert step == {"step": "segment", "method": "events", "event": "strike", "around": [-0.1, 0.2]}
     assert read_step(step).command() == f"emg {CUT} --around -0.1,0.2"
@@ -214,7 +214,7 @@ def test_segments_from_events(walk):
 def test_cropping_through_a_cycle_gets_a_warning(walk):
     assert emg(f"{CUT} walk.npz | convert --from 1.5 --to 4.7").stderr == ""
     stderr = emg(f"{CUT} walk.npz | convert --from 1 --to 4").stderr
-    assert "the cut at 1 s leaves only part of a cycle" in stderr and "the cut at 4 s" in stderr
+    assert "the cut at 1 s of walk, 4 s of walk leaves only part of a cycle" in stderr
 
 
 def test_windows_that_do_not_fit_are_left_out(walk):

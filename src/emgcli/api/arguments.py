@@ -93,6 +93,13 @@ def _as_tags(mapping: Mapping[Any, Any]) -> dict[str, str]:
     return tags
 
 
+def _as_list(value: Any) -> list[str]:
+    """One name may have a comma in it."""
+    return [str(value)] if isinstance(value, str | int) else list(map(str, value))
+
+
+_TWO_TIMES = _Rule("two times, such as '-50ms,200ms' or (-0.05, 0.2)", _of_type(str, list, tuple))
+_NAMES = _Rule("one or more names", _all(_of_type(str)))
 # By the argument's name, which means the same in every function.
 _RULES = {
     name: rule
@@ -112,21 +119,25 @@ _RULES = {
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
         "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
-        "compare add force skip_bad fill_gaps transpose join_channels whole long each discrete trim": _Rule(
+        "compare add force skip_bad fill_gaps transpose join_channels whole long percent each discrete trim": _Rule(
             "True or False", lambda v: v in (0, 1), bool
         ),
         "points": _whole(2, MOST_POINTS),
         "skip smooth rms window step min_length hangover baseline awake": _Rule("a time, such as '250ms'", Time.parse),
         "start end": _Rule("a time, such as '2s'", Time.parse, Time.parse),
-        "name method per split side within pattern raw variable unit": _Rule("text", _of_type(str)),
-        "event until relative_to phase": _Rule("an event's name", _is_label, str),
-        "around": _Rule("two times, such as '-50ms,200ms' or (-0.05, 0.2)", _of_type(str, list, tuple)),
+        "name method per split side across within pattern raw variable unit": _Rule("text", _of_type(str)),
+        "until relative_to phase": _Rule("an event's name", _is_label, str),
+        "event": _Rule("one or more events' names", _all(_is_label), _as_list),
+        "event_at": _Rule("a mapping from names to times", lambda v: list(map(Time.parse, v.values())), _as_texts),
+        "as_": _one_of("subtract", "percent", "z"),
+        "around between": _TWO_TIMES,
         "caution": _one_of("low", "normal", "high"),
         "board prefix": _Rule("a name", _of_type(str)),
         "time_unit": _one_of("s", "ms", "us", "ns"),
         "decimal": _one_of(".", ","),
         "encoding": _Rule("an encoding", lambda v: b"0".decode(v, "replace"), lambda v: codecs.lookup(v).name),
-        "by": _Rule("one or more names", _all(_of_type(str))),
+        "by mean_by": _NAMES,
+        "drop": _Rule("one or more numbers, or NAME:N", _all(_of_type(str, int)), names_in),
         "rest keep_labels drop_cue": _Rule("one or more labels", _all(_is_label), names_in),
         "label": _Rule("a short name or a number", lambda v: _is_label(v) and v != "", str),
         "time_column label_column trial_column sheet wake": _Rule("a short name or a number", _is_label, str),
@@ -143,7 +154,9 @@ _RULES = {
             _of_type(Mapping),
             _as_tags,
         ),
-        "relabel": _Rule("a mapping from old to new labels", lambda v: all(map(_is_label, v.values())), _as_texts),
+        "relabel rename_event": _Rule(
+            "a mapping from old to new names", lambda v: all(map(_is_label, v.values())), _as_texts
+        ),
         "params": _Rule(
             "a mapping from names to numbers, text or lists",
             lambda v: isinstance(v, Mapping) and json.dumps(dict(v), allow_nan=False),
@@ -154,7 +167,11 @@ _RULES = {
     for name in names.split()
 }
 # Where one function takes more under a name than the others do.
-_WIDER_RULES = {("crossval", "window"): _Rule("one or more times with a unit, such as '250ms'", times_in)}
+_WIDER_RULES = {
+    ("normalize", "within"): _NAMES,
+    ("normalize", "baseline"): _TWO_TIMES,
+    ("crossval", "window"): _Rule("one or more times with a unit, such as '250ms'", times_in),
+}
 # These are data, which stay arrays.
 _LEFT_ALONE = ("data", "labels", "targets", "events", "frame")
 # These are looked up outside emg, where the spelling counts.

@@ -41,6 +41,8 @@ def read(*paths: Path, fs: float | None = None, **options: Any) -> Stream:
     event_column : str, int or list
         Triggers, foot switches or forces, whose edges become events.
     event_threshold : float
+    event_at, rename_event : dict
+        Such as {"stimulus": "50ms"}, for sweeps that are already cut; and {"Right Foot Strike": "strike"}.
     relabel, tags : dict
         Such as {0: "rest"} and {"subject": "s1"}.
     keep_labels, drop_cue : list

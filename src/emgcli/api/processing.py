@@ -12,8 +12,9 @@ from emgcli.features import extract
 from emgcli.features.constant import warn_of_constant_features
 from emgcli.features.custom import WindowFunction
 from emgcli.features.long import long_table
+from emgcli.features.means import mean_table
 from emgcli.segments import methods
-from emgcli.segments.table import segment_records
+from emgcli.segments.table import segment_rows
 from emgcli.stream.types import Stream
 
 
@@ -71,8 +72,11 @@ def normalize(
     peak: bool = False,
     mean: bool = False,
     window: TimeLike | None = None,
+    within: str | Sequence[str] | None = None,
+    baseline: str | Sequence[TimeLike] | None = None,
+    as_: str | None = None,
 ) -> Stream:
-    """Give a signal in percent of a reference level, as `emg normalize` does. Choose one of the three levels.
+    """Give a signal in percent of a reference level, as `emg normalize` does. Choose one of the levels.
 
     Parameters
     ----------
@@ -83,6 +87,12 @@ def normalize(
         Each recording's own peak or mean.
     window : str or float, optional
         Take the maximum of a moving average of this length.
+    within : str or list of str, optional
+        Tags. A recording gets the `mvc` with the same values, or shares its peak or mean with those that have them.
+    baseline : str or pair, optional
+        The baseline of each window around an event, such as "-50ms,-5ms" or (-0.05, -0.005).
+    as_ : {"subtract", "percent", "z"}, optional
+        What to do with the baseline; "subtract" if not given.
 
     Returns
     -------
@@ -90,7 +100,8 @@ def normalize(
     """
     given = mvc if isinstance(mvc, Sequence) else [mvc]
     references = [(f"reference {number}", stream_of(each, "signal")) for number, each in enumerate(given, 1)]
-    return normalize_signal(stream_of(signal, "signal"), mvc=references, peak=peak, mean=mean, window=window)
+    settings: dict[str, Any] = {"peak": peak, "mean": mean, "window": window, "baseline": baseline, "as_": as_}
+    return normalize_signal(stream_of(signal, "signal"), mvc=references, within=names_in(within or ()), **settings)
 
 
 @public
@@ -109,7 +120,9 @@ def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) ->
         Times, such as "300ms".
     rest : list of str
     event, until : str
-        The names of the events that start and end a segment.
+        The names of the events that start and end a segment. A list for `event` gives several conditions.
+    drop : list
+        The numbers of segments to remove, or "NAME:N". With no other setting, the signal keeps its other segments.
     around : str or pair
         A fixed window around each event, such as "-50ms,200ms" or (-0.05, 0.2).
 
@@ -118,7 +131,7 @@ def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) ->
     stream
     """
     try:
-        return methods.segment_signal(stream_of(signal, "signal"), method, **settings)
+        return methods.segment_signal(stream_of(signal, "signal"), _chosen(method), **settings)
     except TypeError as error:
         raise UsageError(f"segment_signal: a setting has the wrong type ({error})") from error
 
@@ -130,6 +143,7 @@ def list_segments(
     *,
     per_channel: bool = False,
     relative_to: str | None = None,
+    percent: bool = False,
     **settings: Any,
 ) -> list[dict[str, Any]]:
     """Find the bursts of activity in a signal, as `emg segment --list` does.
@@ -142,14 +156,18 @@ def list_segments(
         Each channel's own onsets and offsets, in raw EMG. This takes only `min_length` and `hangover`.
     relative_to : str, optional
         Count `start` and `end` from the nearest event of this name, and add its `event_time`.
+    percent : bool
+        With `relative_to`: in percent of the cycle in which each burst starts.
 
     Returns
     -------
     list of dict
-        For each burst: `recording`, `channel` if asked for, `start` and `end` in seconds, and `label`.
+        For each burst: `recording`, `channel` if asked for, `start` and `end` in seconds, and `label`. With
+        `per_channel` or `relative_to`, the tags too.
     """
     given = stream_of(signal, "signal")
-    return list(segment_records(given, method=method, per_channel=per_channel, relative_to=relative_to, **settings))
+    settings |= {"per_channel": per_channel, "relative_to": relative_to, "percent": percent}
+    return records_of(segment_rows(given, method=_chosen(method), **settings))
 
 
 @public
@@ -162,6 +180,8 @@ def extract_features(
     per: str | None = None,
     whole: bool = False,
     long: bool = False,
+    between: str | Sequence[TimeLike] | None = None,
+    mean_by: str | Sequence[str] | None = None,
 ) -> Any:
     """Compute features, as `emg features` does.
 
@@ -180,17 +200,24 @@ def extract_features(
         Use no windows: compute over each whole segment, or whole recording.
     long : bool
         Give a table with a row for each channel, in place of a stream.
+    between : str or pair, optional
+        Use only this part of each window around an event, such as "15ms,50ms". It implies `whole`.
+    mean_by : str or list of str, optional
+        Give a table with the mean and `n` for each value of these tags, or of "label" or "recording".
 
     Returns
     -------
-    stream, or with `long` a list of dict
+    stream, or with `long` or `mean_by` a list of dict
     """
     asked: Any = features if isinstance(features, Sequence) and not isinstance(features, str) else [features]
     if not all(isinstance(each, str) or callable(each) for each in asked):
         raise UsageError(f"extract_features: features are names or functions, not {features!r:.60}")
-    rows = extract.extract_features(stream_of(signal, "signal"), asked, window=window, step=step, per=per, whole=whole)
+    settings: dict[str, Any] = {"window": window, "step": step, "per": per, "whole": whole, "between": between}
+    rows = extract.extract_features(stream_of(signal, "signal"), asked, strict=bool(mean_by), **settings)
     # The advice is for the features that emg knows.
     rows = rows if any(map(callable, asked)) else warn_of_constant_features(rows)
+    if mean_by:
+        return records_of(mean_table(rows, names_in(mean_by), long=long))
     return records_of(long_table(rows)) if long else rows
 
 
@@ -202,6 +229,8 @@ def average(
     phase: str | None = None,
     by: str | Sequence[str] | None = None,
     each: bool = False,
+    across: str | None = None,
+    compare: bool = False,
 ) -> list[dict[str, Any]]:
     """Average the segments of a signal into a mean cycle, as `emg average` does.
 
@@ -217,12 +246,20 @@ def average(
         A mean for each value of these tags, or of "label" or "recording".
     each : bool
         No mean: a row for each cycle and channel, and a key for each point.
+    across : str, optional
+        First take the mean of each value of this tag, such as "subject". `mean`, `sd` and `n` are then over those.
+    compare : bool
+        With `by` and two groups: add `t`, and `p` from a permutation test over each channel's points.
 
     Returns
     -------
     list of dict
         The rows of the command's table: `percent` or `time`, `channel`, `mean`, `sd` and `n`. One cycle's `sd` is NaN.
     """
-    return records_of(
-        average_table(stream_of(signal, "signal"), points=points, phase=phase, by=names_in(by or ()), each=each)
-    )
+    settings: dict[str, Any] = {"points": points, "phase": phase, "each": each, "across": across, "compare": compare}
+    return records_of(average_table(stream_of(signal, "signal"), by=names_in(by or ()), **settings))
+
+
+def _chosen(method: str) -> str | None:
+    """The default is no choice, so that `drop` alone keeps the segments."""
+    return None if method == "adaptive" else method

@@ -82,6 +82,16 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
     metavar="X",
     help="The level of those edges, in the column's unit. The column is on above X, or below X if X is negative.",
 )
+@click.option(
+    "--event-at",
+    multiple=True,
+    metavar="NAME=TIME",
+    callback=common.key_values,
+    help="Give each recording this event, as in stimulus=50ms, for sweeps that are already cut. Repeatable.",
+)
+@click.option(
+    "--rename-event", multiple=True, metavar="OLD=NEW,...", callback=_renames, help="Rename events, as in RHS=strike."
+)
 @click.option("--relabel", multiple=True, metavar="OLD=NEW,...", callback=_renames, help="Rename labels, as in 0=rest.")
 @common.list_option(
     "--keep-labels",

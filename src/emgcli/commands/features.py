@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import click
@@ -8,9 +9,10 @@ from emgcli.features.catalogue import SETS, listing
 from emgcli.features.constant import warn_of_constant_features
 from emgcli.features.extract import DEFAULT_STEP, DEFAULT_WINDOW, extract_features
 from emgcli.features.long import long_table
+from emgcli.features.means import mean_table
 from emgcli.features.specs import parse_specs
 from emgcli.io.destination import write_text
-from emgcli.io.outputs import write_stream, write_table
+from emgcli.io.outputs import write_stream, write_table, write_table_of
 
 
 @click.command("features", cls=common.Command, listing=("Features", listing))
@@ -32,6 +34,16 @@ from emgcli.io.outputs import write_stream, write_table
     "[default: segment, if there are any]",
 )
 @click.option("--whole", is_flag=True, help="Use no windows: compute over each whole segment, or whole recording.")
+@click.option(
+    "--between",
+    metavar="A,B",
+    help="Use only this part of each window around an event, as in 15ms,50ms. Implies --whole.",
+)
+@common.list_option(
+    "--mean-by",
+    metavar="TAG,...",
+    help="Write CSV with the mean and n for each value of these tags, label or recording.",
+)
 @click.option("--long", is_flag=True, help="Write CSV with a row for each channel, for a pivot table or R.")
 @click.option("--list", "show_list", is_flag=True, help="List the features and sets.")
 @common.signal_in
@@ -44,13 +56,14 @@ def command(
     features: tuple[str, ...],
     show_list: bool,
     long: bool,
+    mean_by: list[str] | None,
     **settings: Any,
 ) -> None:
     """Compute features of a signal.
 
     Columns are named like wl_ch3: the features are in the order that you gave, and each has its channels side by
     side. A row takes the label of most of its samples. In a segmented signal only the segments are used. A
-    threshold is in the signal's own unit.
+    threshold is in the signal's own unit. coa, fwhm, latency and tpeak are of whole segments, and imply --whole.
 
     \b
     Examples:
@@ -65,8 +78,11 @@ def command(
         return
     features = features or ("default",)
     parse_specs(features)  # a misspelt name should not wait for the input
-    rows = warn_of_constant_features(extract_features(open_stream(files, "signal", fs=fs), features, **settings))
-    if long:
+    signal = open_stream(files, "signal", fs=fs)
+    rows = warn_of_constant_features(extract_features(signal, features, strict=bool(mean_by), **settings))
+    if mean_by:
+        write_table_of(rows, partial(mean_table, by=mean_by, long=long), output)
+    elif long:
         write_table(output, long_table(rows), live=rows.header.live)
     else:
         write_stream(rows, output, csv=csv)

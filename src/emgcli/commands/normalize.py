@@ -1,14 +1,16 @@
+from typing import Any
+
 import click
 
 from emgcli.commands import common
 from emgcli.commands.files import INPUT_FILE, InPlace
 from emgcli.commands.opening import open_stream
+from emgcli.dsp.baseline import UNITS
 from emgcli.dsp.normalize import check_choice, normalize_signal
 from emgcli.io.inputs import read_stream
 from emgcli.io.outputs import write_stream
 from emgcli.io.stray_inputs import warn_if_meant_for_mvc
 from emgcli.io.table.options import ImportOptions
-from emgcli.times import Time
 
 
 @click.command("normalize", cls=common.Command, in_place=InPlace())
@@ -22,6 +24,19 @@ from emgcli.times import Time
 @click.option("--peak", is_flag=True, help="100% is each recording's own maximum. Needs the whole recording.")
 @click.option("--mean", is_flag=True, help="100% is each recording's own mean. Needs the whole recording.")
 @click.option("--window", type=common.TIME_WITH_UNIT, help="Take the highest mean over this long, as in 500ms.")
+@common.list_option(
+    "--within",
+    metavar="TAG,...",
+    help="Use the --mvc files that have the same values of these tags, as in subject,day. "
+    "With --peak or --mean, the recordings that share them get one level.",
+)
+@click.option("--baseline", metavar="A,B", help="Use this part of each window around an event, as in -50ms,-5ms.")
+@click.option(
+    "--as",
+    "as_",
+    type=click.Choice(list(UNITS)),
+    help="With --baseline: subtract its mean, give percent of its mean, or give z-scores.  [default: subtract]",
+)
 @common.signal_in
 @common.stream_out
 def command(
@@ -30,9 +45,7 @@ def command(
     output: str | None,
     csv: bool,
     mvc: tuple[str, ...],
-    peak: bool,
-    mean: bool,
-    window: Time | None,
+    **settings: Any,
 ) -> None:
     """Express each channel in percent, to compare muscles, days and people.
 
@@ -41,7 +54,9 @@ def command(
 
     A channel's maximum is its highest absolute value in any file that has this channel. With --window, the maximum
     is the highest mean. Recordings with the tag `subject` get the maxima of that subject. --mvc works live, and a
-    model keeps the maxima in its recipe.
+    model keeps the maxima in its recipe. If the electrodes were put on again, give --within.
+
+    --baseline comes after `emg segment --around`. Each window's baseline holds until the next window begins.
 
     \b
     Examples:
@@ -49,9 +64,9 @@ def command(
       emg filter --hp 20 --envelope 6 raw.npz | emg normalize --mvc mvc.npz -o percent.csv
       emg filter --hp 20 --rms 100ms raw.npz | emg normalize --peak --window 500ms > percent.npz
     """
-    check_choice(bool(mvc), peak, mean, window)
+    check_choice(mvc=bool(mvc), **settings)
     if mvc and files:
         warn_if_meant_for_mvc(files, mvc)
     references = [(name, read_stream([name], ["signal"], ImportOptions(fs=fs))) for name in mvc]
     signal = open_stream(files, "signal", fs=fs, align=False)
-    write_stream(normalize_signal(signal, mvc=references, peak=peak, mean=mean, window=window), output, csv=csv)
+    write_stream(normalize_signal(signal, mvc=references, **settings), output, csv=csv)

@@ -33,6 +33,9 @@ def _size(context: click.Context, param: click.Parameter, text: str | None) -> t
 @click.option("--envelope", is_flag=True, help="Add the segment detector's envelope and thresholds.")
 @click.option("--onsets", is_flag=True, help="Shade each channel's own bursts, as `segment --per-channel` finds them.")
 @click.option("--own-scale", is_flag=True, help="Give each channel a scale of its own, not one for all.")
+@click.option(
+    "--each", is_flag=True, help="Overlay the single segments of a signal, such as strides, with their numbers."
+)
 @click.option("--report", type=OUTPUT_FILE, metavar="FILE", help="With --kind trend: save the slopes as CSV.")
 @click.option("--phase", metavar="NAME", help="With --kind average or synergies of a signal: as in `emg average`.")
 @click.option("--count", type=click.IntRange(1), metavar="N", help="With --kind synergies: as in `emg synergies`.")
@@ -69,6 +72,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, report
       emg features -f mdf,rms trial.npz | emg plot --kind trend --report slopes.csv -o trend.pdf
       emg filter --envelope 3 trial.npz | emg plot --kind average --by label -o mean.pdf
       emg filter --envelope 3 trial.npz | emg plot --kind synergies --count 3 -o synergies.pdf
+      emg filter --envelope 3 trial.npz | emg plot --each -o cycles.png
       emg plot predictions.csv -o confusion.pdf
       emg crossval -c lda,nb features.npz | emg plot --pick lda --size 3.5x2.5 -o lda.pdf
     """

@@ -9,11 +9,11 @@ from emgcli.commands.opening import open_stream
 from emgcli.errors import UsageError
 from emgcli.io.outputs import write_stream, write_table_of
 from emgcli.segments.methods import METHODS, listing, segment_signal
-from emgcli.segments.table import check_per_channel, segment_table
+from emgcli.segments.table import check_list_flags, segment_table
 
 
 @click.command("segment", cls=common.Command, in_place=InPlace(unless="show_list"), listing=("Methods", listing))
-@click.option("--method", type=click.Choice(list(METHODS)), default="adaptive", help="The detector.")
+@click.option("--method", type=click.Choice(list(METHODS)), help="The detector.  [default: adaptive]")
 @click.option("--list", "show_list", is_flag=True, help="Print recording,start,end,label in place of the signal.")
 @click.option(
     "--per-channel",
@@ -26,6 +26,10 @@ from emgcli.segments.table import check_per_channel, segment_table
     "--relative-to",
     metavar="NAME",
     help="With --list: count start and end from the nearest event of this name, whose time is added as event_time.",
+)
+@click.option("--percent", is_flag=True, help="With --relative-to: in percent of the cycle in which each burst starts.")
+@common.list_option(
+    "--drop", metavar="N,...", help="Remove these segments, which count from 1. With several recordings, write NAME:N."
 )
 @click.option(
     "--on",
@@ -44,7 +48,12 @@ from emgcli.segments.table import check_per_channel, segment_table
 @click.option("--window", type=common.TIME_WITH_UNIT, help="tepe: window length.")
 @click.option("--step", type=common.TIME_WITH_UNIT, help="tepe: from one window to the next.")
 @common.rest_option("labels: the labels that get no segment; '' for none.")
-@click.option("--event", metavar="NAME", help="events: the event that starts a segment; `emg info` lists them.")
+@click.option(
+    "--event",
+    multiple=True,
+    metavar="NAME",
+    help="events: the event that starts a segment; `emg info` lists them. Repeat it for several conditions.",
+)
 @click.option("--until", metavar="NAME", help="events: the event that ends it, if not the next of the same name.")
 @click.option("--around", metavar="A,B", help="events: a fixed window, negative before the event, as in -50ms,200ms.")
 @common.signal_in
@@ -57,12 +66,16 @@ def command(
     show_list: bool,
     per_channel: bool,
     relative_to: str | None,
+    percent: bool,
     **settings: Any,
 ) -> None:
     """Mark the bursts of activity, or the cycles, in a signal.
 
-    Every sample is kept. A segment takes the label of most of its samples. To see what the detector saw, use
-    `emg plot --envelope`.
+    Every sample is kept. A segment takes the label of most of its samples. A window from --around takes the label at
+    its event. With several --event, each segment's label becomes the name of its event.
+
+    To see what the detector saw, use `emg plot --envelope`. `emg plot --each` shows the segments with their numbers.
+    With --drop and no other flag, the input keeps its other segments.
 
     \b
     Examples:
@@ -75,12 +88,10 @@ def command(
         raise UsageError("--per-channel needs --list, since a signal has one set of segments for all its channels")
     if relative_to and not show_list:
         raise UsageError("--relative-to needs --list, whose times it changes")
-    if per_channel:
-        check_per_channel(settings)  # wrong flags should not wait for the input
+    check_list_flags(per_channel, relative_to, percent, settings)  # wrong flags should not wait for the input
     signal = open_stream(files, "signal", fs=fs)
     if show_list:
-        write_table_of(
-            signal, partial(segment_table, per_channel=per_channel, relative_to=relative_to, **settings), output
-        )
+        table = partial(segment_table, per_channel=per_channel, relative_to=relative_to, percent=percent, **settings)
+        write_table_of(signal, table, output)
     else:
         write_stream(segment_signal(signal, **settings), output, csv=csv)

@@ -6,6 +6,7 @@ from itertools import chain, repeat
 from emgcli import messages
 from emgcli.cycles.groups import SUBJECT, Group, Key, compared, groups_of, values_of
 from emgcli.cycles.stretching import Cycle, Stretcher
+from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.traits import Check, watched
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import TARGET_PREFIX, Cell
@@ -43,6 +44,7 @@ def average_table(
 
 
 def cycles_of(signal: Stream, stretcher: Stretcher) -> Iterator[Cycle]:
+    signal = watched_for_faults(signal, FaultCheck("clipped", "makes the peaks too low"))
     return stretcher.cycles(signal if stretcher.fixed else watched(signal, Check("raw", _RAW)))
 
 

@@ -20,7 +20,7 @@ from emgcli.stream.types import Block, Floats, Header, Stream
 from emgcli.times import Time, TimeLike
 
 DEFAULT_ORDER, MAX_ORDER = 4, 20
-_NOTCH_QUALITY = 30.0
+NOTCH_QUALITY = 30.0
 
 # Takes the samples of one recording, in order, and gives as many.
 Operation = Callable[[Floats], Floats]
@@ -83,7 +83,7 @@ class Filter(SignalStep):
 
     def sections(self, fs: float) -> tuple[list[iir.Section], list[iir.Section]]:
         """Those of the band with its notches, and those of the envelope."""
-        order, notches = self.order or DEFAULT_ORDER, [iir.notch(hz, _NOTCH_QUALITY, fs) for hz in self.notch]
+        order, notches = self.order or DEFAULT_ORDER, [iir.notch(hz, NOTCH_QUALITY, fs) for hz in self.notch]
         return iir.butterworth(order, fs, self.hp, self.lp) + notches, iir.butterworth(order, fs, lp=self.envelope)
 
     def flags(self) -> dict[str, Any]:

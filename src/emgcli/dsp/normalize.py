@@ -3,57 +3,72 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, groupby
-from typing import Any, Literal, NoReturn
+from itertools import groupby, islice
+from typing import Any, Literal
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.dsp.advice import cuts_envelope
-from emgcli.dsp.convert import Convert
+from emgcli.dsp import baseline as baselines
 from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
-from emgcli.dsp.faults import MAINS_HZ
-from emgcli.dsp.filters import Filter
-from emgcli.dsp.scale import Scale, missing_scales
-from emgcli.dsp.sums import window_sums
+from emgcli.dsp.maxima import (
+    FLAT,
+    Maxima,
+    Reference,
+    contractions_of,
+    group_of,
+    grouped,
+    highest,
+    maxima_of,
+    refuse,
+    warning_of_sessions,
+)
 from emgcli.dsp.traits import FAINT_SHARE, Check, Traits, ecg_check, offset_check, watched
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
-from emgcli.stream.history import SignalStep, describe_steps
-from emgcli.stream.join import near_rate
-from emgcli.stream.stages import each_whole, whole_recordings, with_columns
+from emgcli.io.infer.timing import read_ahead
+from emgcli.stream.history import SignalStep
+from emgcli.stream.segments import aligned
+from emgcli.stream.stages import each_whole
 from emgcli.stream.steps import Form, Step
 from emgcli.stream.types import Block, Floats, Header, Recording, Stream
-from emgcli.times import Time, TimeLike
+from emgcli.times import Time, TimeLike, parse_window
 
 # Fast movements can pass a maximum voluntary contraction, but not by this much.
 _MOST_LIKELY_PERCENT = 500
-# Of the highest channel's level. A high-pass leaves a trace of rounding on a channel that is stuck.
-_FLAT = 1e-12
-
-# The name of a file, and its signal.
-Reference = tuple[str, Stream]
-# By channel.
-Maxima = dict[str, float]
+_MOST_STATED = 4
 
 
 @dataclass(frozen=True)
 class Normalize(SignalStep):
     NAME = C = "normalize"
 
-    to: Literal["mvc", "peak", "mean"]
+    to: Literal["mvc", "peak", "mean", "baseline"]
     window: Time | None
     # Of the input.
     units: str
     # Each subject and day has a maximum contraction of its own, and the results are alike for that very reason.
     divisors: Maxima | None = field(default=None, compare=False)
-    # In place of those, where the references were of several subjects.
+    # In place of those, where the references were of several subjects, or of several groups of `within`.
     subjects: dict[str, Maxima] | None = field(default=None, compare=False)
     # Recordings with other maxima were joined to the one that these are of.
     mixed: bool = field(default=False, compare=False)
+    # The tags whose recordings share a reference level, where that is not just the subject's --mvc.
+    within: tuple[str, ...] = field(default=(), compare=False)
+    # In seconds from each event, and the value of --as.
+    baseline: tuple[float, ...] | None = None
+    way: Literal["", "subtract", "percent", "z"] = ""
 
     def run(self, signal: Stream) -> Stream:
-        """By the stored maxima, or by each recording's own level."""
+        if self.within:
+            raise EmgError(
+                f"the model was trained after `{self.command()}`, which depends on tags that a prediction does not "
+                "read; filter the input, and normalise it in the same way"
+            )
+        return self.applied(signal)
+
+    def applied(self, signal: Stream) -> Stream:
+        """By the stored maxima, by each recording's or group's own level, or by each window's baseline."""
         header = signal.header
         if self.mixed:
             messages.warn(
@@ -64,30 +79,40 @@ class Normalize(SignalStep):
         if self.to == "mvc":
             stored = self.subjects or {"": self.divisors or {}}
             blocks = self._by_maxima(signal, {key: _divisors(each, self.units, header) for key, each in stored.items()})
+        elif self.baseline:
+            blocks = baselines.relative_to_baseline(signal, self.baseline, self.way)
         else:
             if header.surely_live:
                 messages.note(f"a recording's {self.to} is known only at its end, so nothing comes out until then")
             width = length_in_samples("--window", self.window or "1samples", header.rate) if self.to == "peak" else None
-            blocks = each_whole(signal.blocks, lambda whole: _by_own_level(whole, header, width))
+            blocks = _by_group_level(signal, self.within, width) if self.within else _by_own_level(signal, width)
         device = {key: value for key, value in header.device.items() if key != "range"}
-        return Stream(header.after(self, units="%", device=device), blocks)
+        return Stream(header.after(self, units=self._result_units(header.units), device=device), blocks)
+
+    def _result_units(self, units: str) -> str:
+        return baselines.UNITS[self.way] or units if self.way else "%"
 
     def _by_maxima(self, signal: Stream, divisors: dict[str, Floats]) -> Iterator[Block]:
         for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
-            subject = _subject_among(list(self.subjects), recording) if self.subjects else ""
+            group = ""
             if self.subjects:
-                recording.notes["divisors"] = self.subjects[subject]
-            yield from (block.with_data(block.data / divisors[subject] * 100) for block in blocks)
+                known = list(self.subjects)
+                group = _group_among(known, recording, self.within) if self.within else _subject_among(known, recording)
+                recording.notes["divisors"] = self.subjects[group]
+            yield from (block.with_data(block.data / divisors[group] * 100) for block in blocks)
 
     def joined_with(self, others: Collection[Step]) -> Step:
         maxima = [(each.divisors, each.subjects) for each in others if isinstance(each, Normalize) and each == self]
         return replace(self, mixed=self.mixed or any(each != (self.divisors, self.subjects) for each in maxima))
 
     def flags(self) -> dict[str, Any]:
-        return {self.to: "FILE" if self.to == "mvc" else True, "window": self.window}
+        if self.baseline:
+            return {"baseline": list(self.baseline), "as": self.way}
+        return {self.to: "FILE" if self.to == "mvc" else True, "window": self.window, "within": list(self.within)}
 
     def output_form(self, form: Form) -> Form:
-        return replace(form, units="%", percent_of=self.to)
+        units = self._result_units(form.units)
+        return replace(form, units=units, percent_of=form.percent_of if self.way == "subtract" else self.to)
 
     def with_recorded_input(self, form: Form) -> Form:
         return replace(form, units=self.units)
@@ -100,31 +125,62 @@ def normalize_signal(
     peak: bool = False,
     mean: bool = False,
     window: TimeLike | None = None,
+    within: Sequence[str] | None = None,
+    baseline: str | Sequence[TimeLike] | None = None,
+    as_: Any = None,
 ) -> Stream:
     """Divide each channel by its reference level; the arguments are those of `emg normalize`."""
-    header = signal.header
-    check_choice(bool(mvc), peak, mean, window)
+    header, within = signal.header, tuple(dict.fromkeys(within or ()))
+    check_choice(mvc=bool(mvc), peak=peak, mean=mean, window=window, within=within, baseline=baseline, as_=as_)
+    if baseline is not None:
+        seconds = parse_window("--baseline", baseline, header.rate)
+        if as_ == "z" and (seconds[1] - seconds[0]) * header.rate < 1.5:
+            raise UsageError("--as z needs a baseline of two samples or more")
+        return Normalize("baseline", None, header.units, baseline=seconds, way=as_ or "subtract").run(signal)
+    if unknown := [tag for tag in within if tag not in header.tag_names]:
+        raise EmgError(f"--within: the input has no tag `{unknown[0]}`; `emg convert --pattern` and --tag add tags")
     width = None if window is None else length_in_samples("--window", window, header.rate)
     length = None if width is None else Time(width, in_samples=True)
-    step = Normalize("mvc" if mvc else "peak" if peak else "mean", length, header.units)
+    step = Normalize("mvc" if mvc else "peak" if peak else "mean", length, header.units, within=within)
     if not mvc:
-        return step.run(_checked(signal, step, raw_references=False))
-    maxima, raw_references = _maxima(mvc, header, width or 1)
+        return step.applied(_checked(signal, step, raw_references=False))
+    contractions, raw_references = contractions_of(mvc, header, width or 1)
+    if within and "subject" in header.tag_names and any("subject" in each.tags for each in contractions):
+        within = tuple(dict.fromkeys(["subject", *within]))
+    groups = grouped(contractions, within)
+    maxima = {name: maxima_of(name, own, header.columns) for name, own in groups.items()}
     _state_maxima(maxima, mvc, width, header)
-    if len(maxima) > 1:
+    if not within:
+        signal = replace(signal, blocks=warning_of_sessions(signal, groups))
+    step = replace(step, within=() if within == ("subject",) else within)
+    if len(maxima) > 1 or step.within:
         step = replace(step, subjects=maxima)
     else:
         ((subject, divisors),) = maxima.items()
         step, signal = replace(step, divisors=divisors), replace(signal, blocks=_of_one_subject(signal, subject))
-    result = step.run(_checked(signal, step, raw_references))
+    result = step.applied(_checked(signal, step, raw_references))
     return replace(result, blocks=_warned_if_far_above(result))
 
 
-def check_choice(mvc: bool, peak: bool, mean: bool, window: TimeLike | None) -> None:
-    if [mvc, peak, mean].count(True) != 1:
-        raise UsageError("say what 100% is with one of --mvc FILE, --peak or --mean")
-    if mean and window is not None:
+def check_choice(*, mvc: bool, peak: bool, mean: bool, window: Any, within: Any, baseline: Any, as_: Any) -> None:
+    if [mvc, peak, mean, baseline is not None].count(True) != 1:
+        raise UsageError("say what 100% is with one of --mvc FILE, --peak or --mean, or give --baseline")
+    if window is not None and not (mvc or peak):
         raise UsageError("--window is for the maximum of --mvc or --peak; leave it out")
+    if baseline is not None and within:
+        raise UsageError("each window has its own baseline, so leave out --within")
+    if baseline is None and as_:
+        raise UsageError("--as is for --baseline; leave it out")
+
+
+def _group_among(groups: list[str], recording: Recording, within: Sequence[str]) -> str:
+    group = group_of(recording.name, recording.tags, within)
+    if group not in groups:
+        raise EmgError(
+            f"{recording.name} has {'/'.join(within)} {group}, but the maxima are those of {messages.listed(groups)}; "
+            "give --mvc a recording with these tags"
+        )
+    return group
 
 
 def _subject_among(subjects: list[str], recording: Recording) -> str:
@@ -164,25 +220,73 @@ def _divisors(stored: Maxima, units: str, header: Header) -> Floats:
     return divisors
 
 
-def _highest(whole: Block, width: int) -> Floats:
-    """Each channel's highest absolute value, as a mean over `width` samples."""
-    if len(whole) < width:
-        raise EmgError(f"{whole.recording.name} is shorter than the window of {width} samples; shorten --window")
-    return np.asarray(window_sums(np.abs(whole.data), width, 1, len(whole) - width + 1).max(axis=0) / width)
-
-
-def _by_own_level(whole: Block, header: Header, width: int | None) -> Block:
-    """A recording in percent of its peak over `width` samples, or without a width of its mean."""
+def _level(whole: Block, width: int | None) -> Floats:
+    """The peak over `width` samples, or without a width the mean."""
     # NumPy's order of adding depends on the layout.
-    levels = np.abs(whole.data, order="C").mean(axis=0) if width is None else _highest(whole, width)
-    levels = np.where(levels > _FLAT * levels.max(), levels, 0)
-    divisors = dict(zip(header.columns, levels.tolist(), strict=True))
-    whole.recording.notes["divisors"] = divisors
-    if flat := [name for name, divisor in divisors.items() if not divisor]:
-        messages.warn(f"{whole.recording.name} has no signal in {messages.listed(flat)}, which is left at 0")
-    if faint := _faint(whole, levels, header):
-        messages.warn(f"{whole.recording.name} has almost no signal in {messages.listed(faint)}, so 100% is noise")
-    return whole.with_data(whole.data / np.where(levels > 0, levels, np.inf) * 100)
+    return np.asarray(np.abs(whole.data, order="C").mean(axis=0)) if width is None else highest(whole, width)
+
+
+def _by_own_level(signal: Stream, width: int | None) -> Iterator[Block]:
+    divider = _Divider(signal.header)
+    yield from each_whole(signal.blocks, lambda whole: divider.divided(whole, _level(whole, width)))
+    divider.report()
+
+
+def _by_group_level(signal: Stream, within: Sequence[str], width: int | None) -> Iterator[Block]:
+    """A group's mean is over all its samples."""
+    levels: dict[str, list[Floats]] = {}
+    lengths: dict[str, list[int]] = {}
+    subjects: dict[str, set[str | None]] = {}
+
+    def group(block: Block) -> str:
+        return group_of(block.recording.name, block.recording.tags, within)
+
+    def measured(whole: Block) -> Block:
+        levels.setdefault(group(whole), []).append(_level(whole, width))
+        lengths.setdefault(group(whole), []).append(len(whole))
+        subjects.setdefault(group(whole), set()).add(whole.recording.tags.get("subject"))
+        return whole
+
+    blocks = read_ahead(each_whole(aligned(signal).blocks, measured))
+    if any(len(each) > 1 for each in subjects.values()):
+        messages.warn(
+            "several subjects share one reference level, but their amplitudes differ; add subject to --within"
+        )
+    pooled = {
+        name: np.max(own, axis=0) if width else np.average(own, axis=0, weights=lengths[name])
+        for name, own in levels.items()
+    }
+    divider = _Divider(signal.header)
+    yield from each_whole(blocks, lambda whole: divider.divided(whole, pooled[group(whole)]))
+    divider.report()
+
+
+class _Divider:
+    """Divides recordings by their levels, and tells once of the channels that have next to none."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        # For each warning, the recordings and the channels.
+        self._problems: dict[str, tuple[list[str], dict[str, None]]] = {}
+
+    def divided(self, whole: Block, levels: Floats) -> Block:
+        levels = np.where(levels > FLAT * levels.max(), levels, 0)
+        divisors = dict(zip(self._header.columns, levels.tolist(), strict=True))
+        whole.recording.notes["divisors"] = divisors
+        found = {
+            "has no signal in {}, which is left at 0": [name for name, divisor in divisors.items() if not divisor],
+            "has almost no signal in {}, so 100% is noise": _faint(whole, levels, self._header),
+        }
+        for problem, names in found.items():
+            if names:
+                recordings, channels = self._problems.setdefault(problem, ([], {}))
+                recordings.append(whole.recording.name)
+                channels |= dict.fromkeys(names)
+        return whole.with_data(whole.data / np.where(levels > 0, levels, np.inf) * 100)
+
+    def report(self) -> None:
+        for problem, (recordings, channels) in self._problems.items():
+            messages.warn(f"{messages.listed(recordings, 4)} {problem.format(messages.listed(list(channels)))}")
 
 
 def _faint(whole: Block, levels: Floats, header: Header) -> list[str]:
@@ -193,141 +297,17 @@ def _faint(whole: Block, levels: Floats, header: Header) -> list[str]:
     return [header.columns[at] for at in np.flatnonzero(suspects & Traits(whole.data, header.rate).faint)]
 
 
-def _maxima(references: Sequence[Reference], header: Header, width: int) -> tuple[dict[str, Maxima], bool]:
-    """By subject, each channel's maximum over the references that have it; and whether one is raw EMG in the end."""
-    offered = dict.fromkeys(name for _, reference in references for name in reference.header.columns)
-    if lacking := [name for name in header.columns if name not in offered]:
-        raise EmgError(
-            f"no --mvc file has a channel named {messages.listed(lacking)}, only {messages.listed(list(offered))}; "
-            "add a file that does, or pick channels with `emg convert --columns`"
-        )
-    found: list[tuple[str, str, Maxima]] = []
-    raw: list[str] = []
-    for name, reference in references:
-        reference = _watched_reference(_with_channels_of(name, reference, header), header)
-        reference = _processed_alike(name, reference, header)
-        reference = watched(reference, Check("raw", "", in_most_channels=True, tell=raw.append))
-        for whole in whole_recordings(reference.blocks):
-            levels = dict(zip(reference.header.columns, _highest(whole, width).tolist(), strict=True))
-            found.append((name, whole.recording.tags.get("subject", ""), levels))
-    subjects = list(dict.fromkeys(subject for _, subject, _ in found if subject))
-    if len(subjects) > 1 and (untagged := [name for name, subject, _ in found if not subject]):
-        raise EmgError(
-            f"the --mvc files are of several subjects, but {untagged[0]} does not name its subject; tag it with `emg "
-            "convert --tag subject=NAME`"
-        )
-    maxima = {}
-    for subject in subjects or [""]:
-        theirs = [levels for _, tag, levels in found if tag in (subject, "")]
-        highest = {name: max((each.get(name, 0.0) for each in theirs), default=0.0) for name in header.columns}
-        if flat := [name for name, level in highest.items() if level <= _FLAT * max(highest.values())]:
-            raise EmgError(
-                f"the --mvc files{subject and f' of {subject}'} have no signal in {messages.listed(flat)}; "
-                "record that maximum again, or pick the other channels with `emg convert --columns`"
-            )
-        maxima[subject] = highest
-    return maxima, bool(raw)
-
-
-def _watched_reference(reference: Stream, header: Header) -> Stream:
-    filters = [step for step, _ in _filter_steps(header)]
-    checks = [FaultCheck("clipped", "makes the maximum too low, and so every percentage too high")]
-    if header.form.high_pass <= max(MAINS_HZ):
-        checks.append(FaultCheck("strong_hum", "counts in the maximum"))
-    return watched_for_faults(reference, *checks, notches=[hz for step in filters for hz in step.notch])
-
-
-def _with_channels_of(name: str, reference: Stream, header: Header) -> Stream:
-    shared = tuple(channel for channel in reference.header.columns if channel in header.columns)
-    if not shared:
-        raise EmgError(f"{name} has none of the input's channels ({messages.listed(header.columns)}); leave it out")
-    return with_columns(reference, shared)
-
-
-def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
-    """The reference after the filters that the input has had and it has not, each at the same rate."""
-    if header.form.percent_of or reference.header.form.percent_of:
-        which = "the input" if header.form.percent_of else name
-        raise EmgError(f"{which} is in percent already; give the signal as it was before `emg normalize`")
-    reference = _scaled_alike(name, reference, header)
-    needed, done = _filter_steps(header), _filter_steps(reference.header)
-    if len(done) > len(needed) or not all(
-        step == other and near_rate(fs, other_fs) for (step, fs), (other, other_fs) in zip(done, needed, strict=False)
-    ):
-        had, wanted = (describe_steps([step for step, _ in steps]) for steps in (done, needed))
-        raise EmgError(
-            f"{name} has had {had}, but the input {wanted if had != wanted else 'the same at another rate'}; "
-            "give the raw recording to --mvc, and it is processed as the input was"
-        )
-    missing = needed[len(done) :]
-    if any(cuts_envelope(step) for step, _ in missing) and not done:
-        complaint = f"of {name} looks like an envelope, so it cannot be filtered as the input was; give the raw one"
-        reference = watched(reference, Check("envelope", complaint, in_most_channels=True, tell=_refuse))
-    if not header.form.high_pass:
-        reference = watched(
-            reference, offset_check(f"counts in the maximum of {name}", "filter the input with --hp 20")
-        )
-    for step, fs in missing:
-        reference = step.run(_at_rate(name, reference, fs, header))
-    return _at_rate(name, reference, header.rate, header)
-
-
-def _scaled_alike(name: str, reference: Stream, header: Header) -> Stream:
-    needed, done = (
-        [step for step in each.history if isinstance(step, Scale) and step.changes_signal]
-        for each in (header, reference.header)
-    )
-    unit = reference.header.units
-    scales = missing_scales(needed, header.units, done, unit)
-    # An offset is not the same thing before a filter as after it.
-    is_filtered = _filter_steps(reference.header) or any(
-        isinstance(first, Filter) and later in needed for first, later in combinations(header.history, 2)
-    )
-    if scales is None or (is_filtered and any(step.offset for step in scales)):
-        raise EmgError(
-            f"{name} has not had the same --offset and --scale as the input; convert both with the same values"
-        )
-    if unit and (scales[0].input_unit if scales else header.units) not in ("", unit):
-        raise EmgError(
-            f"{name} is in {unit}, but the input is in {header.units}; bring both to one unit with `emg convert --unit`"
-        )
-    for step in scales:
-        reference = step.run(reference)
-    return reference
-
-
-def _filter_steps(header: Header) -> list[tuple[Filter, float]]:
-    """Each with the rate that it ran at."""
-    steps = zip(header.history, header.forms, strict=False)
-    return [(step, form.fs or header.rate) for step, form in steps if isinstance(step, Filter)]
-
-
-def _at_rate(name: str, reference: Stream, fs: float, header: Header) -> Stream:
-    if any(isinstance(step, Convert) and step.resample == fs for step in header.history):
-        from emgcli.dsp.resample import resample
-
-        return resample(reference, fs)
-    if not near_rate(fs, reference.header.rate):
-        raise EmgError(
-            f"{name} is at {reference.header.rate:g} Hz, but the input was recorded at {fs:g} Hz; resample it with "
-            f"`emg convert --resample {fs:g}`"
-        )
-    return reference
-
-
-def _refuse(complaint: str) -> NoReturn:
-    raise EmgError(complaint)
-
-
 def _state_maxima(
     maxima: dict[str, Maxima], references: Sequence[Reference], width: int | None, header: Header
 ) -> None:
     how = f"highest mean over {width / header.rate:g} s" if width else "highest value"
     files, unit = messages.listed([name for name, _ in references], 4), f" (in {header.units})" if header.units else ""
-    for subject, highest in maxima.items():
+    for subject, own in islice(maxima.items(), _MOST_STATED):
         whose = f" of {subject}" if len(maxima) > 1 else ""
-        levels = messages.listed([f"{name} {level:.4g}" for name, level in highest.items()])
+        levels = messages.listed([f"{name} {level:.4g}" for name, level in own.items()])
         messages.note(f"100%{whose} is the {how} in {files}, processed as the input was{unit}: {levels}")
+    if len(maxima) > _MOST_STATED:
+        messages.note(f"and so on for {len(maxima) - _MOST_STATED} more; `emg info --json` shows all the maxima")
 
 
 def _checked(signal: Stream, step: Normalize, raw_references: bool) -> Stream:
@@ -342,7 +322,7 @@ def _checked(signal: Stream, step: Normalize, raw_references: bool) -> Stream:
             "looks like an envelope, but how it was made is unknown and the --mvc files are raw; "
             "pipe it straight from `emg filter`, or keep it as NPZ"
         )
-        checks.insert(0, Check("envelope", complaint, in_most_channels=True, tell=_refuse))
+        checks.insert(0, Check("envelope", complaint, in_most_channels=True, tell=refuse))
     faults = [FaultCheck("clipped", "makes the peaks too low"), FaultCheck("strong_hum", "counts as activity")]
     if step.to == "mean":
         faults.append(FaultCheck("dropouts", "lowers the mean"))

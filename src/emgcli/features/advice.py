@@ -8,6 +8,8 @@ from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.features.catalogue import Feature
 from emgcli.features.specs import Spec
 from emgcli.stream.history import history_is_unknown
+from emgcli.stream.segments import EventCut
+from emgcli.stream.sides import warn_of_other_side
 from emgcli.stream.types import Stream
 
 # Besides those that need raw EMG.
@@ -30,6 +32,11 @@ def advised(signal: Stream, specs: Sequence[Spec]) -> Stream:
         checks.append(Check("raw", f"is raw EMG in {{}}, but cci compares envelopes; {way_out}"))
         if not (signal.header.form.percent_of or history_is_unknown(signal.header)):
             messages.warn("cci compares two muscles' levels, but these are not normalised; put `emg normalize` first")
+    if names := messages.listed([spec.name for spec in specs if spec.feature.timing == "cycle"]):
+        way_out = "put `emg filter --hp 20 --envelope 6 --zero-phase` first"
+        checks.append(Check("raw", f"is raw EMG in {{}}, but {names} needs an envelope; {way_out}"))
+    if (cut := EventCut.of(signal.header)) and not cut.around:
+        warn_of_other_side(signal.header.columns, cut.events)
     if names := messages.listed([spec.name for spec in specs if spec.feature.needs_raw]):
         checks.append(Check("faint", f"has almost no signal in {{}}, so {names} there is that of noise"))
     return watched(watched_for_faults(signal, *_fault_checks(specs, signal.header.segmented)), *checks)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
-from emgcli.features import amplitude, counts, spectral, structure
+from emgcli.features import amplitude, counts, spectral, structure, timing
 from emgcli.stream.types import Array, Floats
 
 Params = dict[str, Any]
@@ -38,6 +38,8 @@ class Feature:
     needs_raw: bool = False
     # An offset changes it.
     needs_zero_mean: bool = False
+    # It is of one whole "cycle" or "response", so it implies --whole.
+    timing: Literal["", "cycle", "response"] = ""
     # For `emg export`: the functions in firmware/c that compute it, in turn. Without them it is refused.
     c: str = ""
 
@@ -160,6 +162,22 @@ FEATURES = {
         unit="%",
         needs_zero_mean=True,
     ),
+    "coa": Feature(
+        timing.coa, "centre of activity: the circular mean of a cycle, in percent", unit="%", timing="cycle"
+    ),
+    "fwhm": Feature(
+        timing.fwhm,
+        "full width at half maximum: the percent of a cycle above the middle of its range",
+        unit="%",
+        timing="cycle",
+    ),
+    "latency": Feature(
+        timing.latency,
+        "seconds from the event to the onset of a response; empty without one",
+        unit="s",
+        timing="response",
+    ),
+    "tpeak": Feature(timing.tpeak, "seconds from the event to the largest absolute value", unit="s", timing="response"),
     "skew": Feature(amplitude.skew, "skewness", signed=True, c="skew"),
     "kurt": Feature(amplitude.kurt, "kurtosis, 3 for Gaussian noise", c="kurt"),
     "zc": Feature(

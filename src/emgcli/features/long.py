@@ -9,18 +9,22 @@ from emgcli.features.columns import read_columns
 from emgcli.io.codec.cells import TARGET_PREFIX, Cell
 from emgcli.io.native.meta import stored_targets
 from emgcli.io.native.summaries import PER_CHANNEL_COLUMNS
-from emgcli.stream.types import Stream
+from emgcli.stream.types import Header, Stream
 
 
-def long_table(features: Stream) -> Iterator[list[Cell]]:
-    """The heading, then the rows. A pair of channels has a row of its own, named as in `TA/SO`."""
-    header = features.header
+def channel_places(header: Header) -> dict[str, dict[str, int]]:
+    """For each channel or pair, the column of each feature that it has. A pair is named as in `TA/SO`."""
     columns = read_columns(header.columns, header.form.channels)
-    parts = list(dict.fromkeys(column.part for column in columns))
-    # For each channel or pair, the column of each part that it has.
     places: dict[str, dict[str, int]] = {}
     for index, column in sorted(enumerate(columns), key=lambda each: len(set(each[1].channels))):
         places.setdefault("/".join(dict.fromkeys(column.channels)), {})[column.part] = index
+    return places
+
+
+def long_table(features: Stream) -> Iterator[list[Cell]]:
+    """The heading, then the rows."""
+    header, places = features.header, channel_places(features.header)
+    parts = list(dict.fromkeys(column.part for column in read_columns(header.columns, header.form.channels)))
     heading = [*PER_CHANNEL_COLUMNS, *parts, *(TARGET_PREFIX + name for name in header.target_names)]
     heading += ["label"] * header.labelled + ["segment"] * header.segmented
     if taken := [tag for tag in header.tag_names if tag in heading]:

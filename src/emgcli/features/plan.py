@@ -8,7 +8,7 @@ from emgcli.errors import EmgError, UsageError
 from emgcli.features.batch import Windows
 from emgcli.features.columns import column_names
 from emgcli.features.specs import Spec
-from emgcli.stream.types import Floats, all_finite
+from emgcli.stream.types import Floats, all_finite, optional_features
 
 
 class Plan:
@@ -46,6 +46,7 @@ class Plan:
             self._jobs.append((spec, used, slice(len(self.columns), len(self.columns) + len(names))))
             self.columns += names
         self._width = len(self.columns)
+        self._optional = optional_features(self.columns)
         self._picks = None
         if only is not None and list(only) != self.columns:
             position = {name: index for index, name in enumerate(self.columns)}
@@ -65,6 +66,6 @@ class Plan:
                         windows_of(chosen) if windows_of else Windows(chosen, self.window, self.step, count, self.fs)
                     )
                 rows[:, columns] = spec.feature.compute(batches[used], **spec.params).reshape(count, -1)
-        if not all_finite(rows):
+        if not all_finite(np.delete(rows, self._optional, axis=1) if self._optional else rows):
             raise EmgError(f"the signal reaches {np.abs(samples).max():.3g}, too large for features; is it damaged?")
         return rows if self._picks is None else rows[:, self._picks]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from emgcli.dsp.sums import window_sums
+from emgcli.features import timing
 from emgcli.features.batch import Windows
 from emgcli.features.catalogue import RUNNING
 from emgcli.features.plan import Plan
@@ -17,14 +18,16 @@ _OVERLAP = 2
 class Whole:
     """If all the features are running ones, a long stretch is added up in pieces. Otherwise it is held."""
 
-    def __init__(self, plan: Plan, channels: int, targets: int) -> None:
+    def __init__(self, plan: Plan, channels: int, targets: int, *, hold: bool = False) -> None:
         """The samples have a column for each channel, then for each target."""
         self._plan, self._channels = plan, channels
         running = all(spec.name in RUNNING and not spec.custom for spec in plan.specs)
         # Counted from the stretch's start, so that the sums do not depend on the blocks.
-        self._piece = rows_per_block(channels) if running else None
+        self._piece = rows_per_block(channels) if running and not hold else None
         self._held: list[Floats] = []
         self._held_rows = self._length = 0
+        # After `row`: see `timing.Segment`.
+        self.starts_active = False
         self._totals: list[Array] = []
         self._target_sums = np.zeros((1, targets))
 
@@ -38,18 +41,26 @@ class Whole:
                 samples = samples[self._piece - _OVERLAP :]
             self._held, self._held_rows = [samples], len(samples)
 
-    def row(self) -> Floats | None:
-        """The features, then each target's mean. None if there are too few samples."""
-        if not self._length and self._held_rows < self._plan.window:
-            return None
+    def row(self, part: slice = slice(None), event: int = 0) -> Floats | None:
+        """The features, then each target's mean. None if there are too few samples.
+
+        Only held samples can be limited to a `part`. `event` is the sample that times count from.
+        """
         samples, self._held = np.concatenate(self._held), []
+        if not self._length and len(samples[part]) < self._plan.window:
+            return None
         if self._piece:
             return np.hstack([self._add(samples), self._target_sums / self._length])
-        rows = self._plan.rows(samples[:, : self._channels], 1, self._one_window)
-        return np.hstack([rows, samples[:, self._channels :].mean(axis=0, keepdims=True)])
+        fs, segments = self._plan.fs, []
 
-    def _one_window(self, samples: Floats) -> Windows:
-        return Windows(samples, len(samples), len(samples), 1, self._plan.fs)
+        def one_window(samples: Floats) -> Windows:
+            baseline = samples[: max(event - round(timing.ARTEFACT_SECONDS * fs), 1)]
+            segments.append(timing.Segment(samples[part], fs, ((part.start or 0) - event) / fs, baseline))
+            return segments[-1]
+
+        rows = self._plan.rows(samples[:, : self._channels], 1, one_window)
+        self.starts_active = any(each.starts_active for each in segments)
+        return np.hstack([rows, samples[part, self._channels :].mean(axis=0, keepdims=True)])
 
     def _add(self, samples: Floats) -> Floats:
         """The features of all the samples so far."""

@@ -59,6 +59,10 @@ class FeatureTable:
         blocks = list(whole_recordings(features.blocks))
         if not blocks:
             raise EmgError("the input has no rows")
+        for column in features.header.optional_columns:
+            if any(np.isnan(block.data[:, column]).any() for block in blocks):
+                name = features.header.columns[column]
+                raise EmgError(f"{name} is empty in some rows, so it cannot be learnt from; leave that feature out")
         return cls(
             features.header,
             [block.recording for block in blocks],

@@ -15,6 +15,7 @@ from emgcli.learn.loading import AnyModel
 from emgcli.learn.table import columns_of
 from emgcli.plots import canvas, scores, timeline, trend
 from emgcli.plots.average import draw_average
+from emgcli.plots.cycles import draw_cycles
 from emgcli.plots.features import draw_features, draw_features_by_target
 from emgcli.plots.kinds import KINDS
 from emgcli.plots.signal import draw_signal
@@ -38,6 +39,7 @@ def picture(
     envelope: bool = False,
     onsets: bool = False,
     own_scale: bool = False,
+    each: bool = False,
     by: Sequence[str] | None = None,
     pick: Sequence[str] | None = None,
     skip: TimeLike | None = None,
@@ -56,6 +58,16 @@ def picture(
         if kind == "trend":
             raise EmgError("--kind trend does not draw a model, whose rows have no times; leave it out")
         content = content.sample()
+    if each:
+        if not (isinstance(content, Stream) and content.header.kind == "signal"):
+            raise EmgError("--each draws the segments of a signal; give it the signal, before `emg average`")
+        if envelope or onsets or by or pick or skip or count or vaf or kind not in (None, "average"):
+            raise EmgError(
+                "--each draws every segment, and takes only --phase, --own-scale and --unit; leave out the rest"
+            )
+        with canvas.styled():
+            figure = draw_cycles(content, _unit_of(content.header, unit), phase, own_scale, size)
+            return _rendered(figure, form, title, size), []
     if isinstance(content, Mapping) or (kind == "synergies" and isinstance(content, Stream)):
         if envelope or onsets or own_scale or pick or skip or kind not in (None, "synergies"):
             raise EmgError(
@@ -142,7 +154,7 @@ def _unit_of(header: Header, given: str | None) -> str:
     if given and header.units and not (given == header.units or given[0] == header.units == "%"):
         raise EmgError(f"the signal is in {header.units}, and --unit converts nothing; leave it out")
     percent_of = header.form.percent_of
-    return given or (f"% of {percent_of.replace('mvc', 'MVC')}" if percent_of else header.units)
+    return given or (f"% of {percent_of.replace('mvc', 'MVC')}" if header.units == "%" and percent_of else header.units)
 
 
 def _recordings(stream: Stream) -> list[Block]:

@@ -18,7 +18,8 @@ from emgcli.io.codec.cells import Cell
 from emgcli.io.native.summaries import AFTER, PART_COLUMN
 from emgcli.io.native.synergy_tables import REPORT_COLUMNS, WEIGHT_COLUMNS
 from emgcli.plots import canvas
-from emgcli.plots.average import BAND, DASHES, EVENT, GREY
+from emgcli.plots.average import BAND, DASHES
+from emgcli.plots.panels import EVENT, GREY
 from emgcli.stream.types import Floats, without_voltage
 from emgcli.synergy.factorisation import matched
 

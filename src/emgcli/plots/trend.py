@@ -14,6 +14,7 @@ from emgcli.errors import EmgError
 from emgcli.features.columns import FeatureColumn
 from emgcli.features.extract import Features
 from emgcli.plots import canvas, features
+from emgcli.stream.tags import tag_headings
 from emgcli.stream.types import Block, Floats, Header
 
 _MOST_SPOKEN = 16
@@ -72,7 +73,11 @@ def draw_trend(
         )
     several = len(recordings) > 1
     _speak(trends, header, columns, several)
-    table = [_HEADING, *(_row(trend, columns[trend.column], header.units) for trend in trends)]
+    table = [[*_HEADING, *tag_headings(header.tag_names, _HEADING)]]
+    for each, trend in fits:
+        if trend:
+            tags = [each.recording.tags.get(tag, "") for tag in header.tag_names]
+            table.append(_row(trend, columns[trend.column], header.units) + tags)
     return _figure(trends, header, columns, several), table
 
 

@@ -1,11 +1,12 @@
 """The table of detectors, and the stage that runs one."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from emgcli import messages
+from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.errors import EmgError, UsageError, unknown_name
 from emgcli.segments.adaptive import REVISIONS, AdaptiveDetector
@@ -13,14 +14,16 @@ from emgcli.segments.amplitude import AmplitudeDetector
 from emgcli.segments.by_events import EventDetector
 from emgcli.segments.by_labels import LabelDetector
 from emgcli.segments.detector import Detector, TracePoint
+from emgcli.segments.dropping import drop_segments
 from emgcli.segments.tepe import TepeDetector
 from emgcli.stream.events import missing_event
 from emgcli.stream.labels import REST_LABELS
+from emgcli.stream.segment_labels import same_moment
 from emgcli.stream.segments import EventCut, SegmentStep, aligned
 from emgcli.stream.stages import per_recording
 from emgcli.stream.steps import Step
-from emgcli.stream.types import Block, Recording, Stream
-from emgcli.times import Time
+from emgcli.stream.types import Block, Header, Recording, Stream
+from emgcli.times import Time, parse_window
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,8 @@ class Segmentation(SegmentStep):
     until: str | None = None
     # A fixed window: its start and end in seconds from the event, negative before it. Both are whole samples.
     around: tuple[float, ...] | None = None
+    # With several --event, the others. Each is a condition, and labels its segments.
+    more_events: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, fs: float, method: str = "adaptive", revision: int = max(REVISIONS), **given: Any) -> "Segmentation":
@@ -116,7 +121,9 @@ class Segmentation(SegmentStep):
         if method == "events":
             if not event or (until and around is not None):
                 raise UsageError("--method events needs --event NAME, and takes either --until or --around with it")
-            return cls(method, {}, event=event, until=until, around=None if around is None else _window(around, fs))
+            first, *more = [event] if isinstance(event, str) else dict.fromkeys(event)
+            window = None if around is None else parse_window("--around", around, fs)
+            return cls(method, {}, event=first, until=until, around=window, more_events=tuple(more))
         if event or until or around is not None:
             raise UsageError("--event, --until and --around need --method events")
         times = {key: f"{settings[key]}samples" for key in settings if isinstance(METHODS[method].defaults[key], Time)}
@@ -128,7 +135,7 @@ class Segmentation(SegmentStep):
 
     @property
     def event_cut(self) -> EventCut | None:
-        return EventCut((self.event,), self.around) if self.event else None
+        return EventCut((self.event, *self.more_events), self.around) if self.event else None
 
     def flags(self) -> dict[str, Any]:
         flags = {"method": self.method} | {"step" if key == "hop" else key: each for key, each in self.details.items()}
@@ -146,7 +153,7 @@ class Segmentation(SegmentStep):
         if method == "events":
             if not header.has_events:
                 raise missing_event(self.event or "", [])
-            settings |= {key: getattr(self, key) for key in _EVENT_SETTINGS}
+            settings = {"cut": self.event_cut, "until": self.until}
         if method == "labels" and not header.labelled:
             raise EmgError("--method labels needs labels; add them with `emg convert --label-column` or `--label-file`")
         if method == "amplitude" and settings["threshold"] is None and header.surely_live:
@@ -172,16 +179,38 @@ class Segmentation(SegmentStep):
                 messages.warn(f"no segment was found in {messages.listed(empty, 4)}; {METHODS[method].if_none}")
 
         kind = type(METHODS[method].detector(header.rate, **settings))  # bad settings should not wait for the data
-        return Stream(header.after(self, segmented=True), blocks())
+        segmented = Stream(header.after(self, segmented=True), blocks())
+        if not self._writes_labels(header):
+            return segmented
+        labelled = (cast(EventDetector, detectors[each.recording]).labelled(each) for each in aligned(segmented).blocks)
+        return Stream(replace(segmented.header, labelled=True), labelled)
+
+    def _writes_labels(self, header: Header) -> bool:
+        """Where a segment's own samples cannot show its condition."""
+        if self.more_events or not self.around:
+            return bool(self.more_events)
+        return header.labelled and not self.around[0] <= 0 < self.around[1] - same_moment(header.rate) / header.rate
 
 
-def segment_signal(signal: Stream, method: str = "adaptive", **settings: Any) -> Stream:
+def segment_signal(
+    signal: Stream, method: str | None = None, *, drop: Sequence[str] | None = None, **settings: Any
+) -> Stream:
+    """With nothing but `drop`, a signal that has segments keeps them."""
+    only_drops = drop and method is None and all(value in (None, ()) for value in settings.values())
+    if not (only_drops and signal.header.segmented):
+        signal = _detected(signal, method or "adaptive", settings)
+    return drop_segments(signal, drop) if drop else signal
+
+
+def _detected(signal: Stream, method: str, settings: dict[str, Any]) -> Stream:
     step = Segmentation.of(signal.header.rate, method, **settings)
     if method == "adaptive" and signal.header.form.rectified:
         messages.warn(
             "the input has been rectified, so this detector may join or split bursts; "
             "use `emg segment` before that step, or --method amplitude"
         )
+    if not step.needs_labels:
+        signal = watched_for_faults(signal, FaultCheck("strong_hum", "can hide bursts"))
     return step.run(watched(signal, *METHODS[method].checks), advise=True)
 
 
@@ -201,17 +230,6 @@ def _settings(method: str, given: dict[str, Any], fs: float) -> dict[str, Any]:
     if method == "adaptive" and given.get("off") is None:
         settings["off"] *= settings["on"] / METHODS[method].defaults["on"]
     return {key: max(value.samples(fs), 1) if isinstance(value, Time) else value for key, value in settings.items()}
-
-
-def _window(around: Any, fs: float) -> tuple[float, ...]:
-    """Two times from an event, in seconds."""
-    given = [str(each).strip() for each in (around.split(",") if isinstance(around, str) else around)]
-    edges = [Time.parse(each.lstrip("+-")).samples(fs) * (-1 if each.startswith("-") else 1) for each in given]
-    if len(edges) != 2 or edges[0] >= edges[1]:
-        raise UsageError("--around takes a start and a later end, negative before the event, as in -50ms,200ms")
-    if edges[0] > 0:
-        messages.note(f"each segment starts {given[0]} after its event; to start before it, write -{given[0]}")
-    return edges[0] / fs, edges[1] / fs
 
 
 def _like(default: Any, value: Any, key: str) -> Any:

@@ -12,16 +12,23 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.dsp import iir
+from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.sums import window_sums
 from emgcli.dsp.traits import ECG_BELOW_HZ, Check, ecg_check, watched
 from emgcli.errors import EmgError
-from emgcli.segments.listing import Segment, labelled
-from emgcli.stream.labels import LabelRuns
+from emgcli.segments.artefact import without_artefacts
+from emgcli.segments.listing import Segment
+from emgcli.stream.segment_labels import SegmentLabels
+from emgcli.stream.segments import Edge
 from emgcli.stream.stages import whole_recordings
 from emgcli.stream.types import Floats, Stream, runs
 from emgcli.times import Time, TimeLike
 
 MIN_LENGTH, HANGOVER = Time(0.05), Time(0.1)
+# An evoked potential is briefer than a voluntary burst.
+_MIN_RESPONSE = Time(0.01)
+# EMG is often quiet for this long within a burst, so one that comes this near to the recording's edge may go on.
+_EDGE_SECONDS = 0.025
 _HIGH_PASS_HZ = 20.0
 _FRAME_SECONDS, _WINDOW_FRAMES = 0.01, 5
 # In multiples of the power at rest. A sample above this is likelier to come from a burst of 10 dB than from rest.
@@ -35,9 +42,12 @@ Span = tuple[int, int]
 
 
 def list_per_channel(
-    signal: Stream, min_length: TimeLike | None = None, hangover: TimeLike | None = None
+    signal: Stream, min_length: TimeLike | None = None, hangover: TimeLike | None = None, stimulus: str | None = None
 ) -> Iterator[tuple[str, Segment]]:
-    """Each recording's bursts with their channel's name, channel by channel. Needs each recording whole."""
+    """Each recording's bursts with their channel's name, channel by channel. Needs each recording whole.
+
+    If there is an artefact at the event `stimulus`, it is no part of a burst.
+    """
     header = signal.header
     if header.form.rectified:
         raise EmgError(
@@ -46,31 +56,54 @@ def list_per_channel(
         )
     if header.surely_live:
         messages.note("each channel's onsets are known only when the recording ends")
-    shortest = Time.parse(MIN_LENGTH if min_length is None else min_length).samples(header.rate)
     pause = Time.parse(HANGOVER if hangover is None else hangover).samples(header.rate)
-    return _listed(signal, BurstFinder(header.rate, shortest, pause))
+    for_bursts, for_responses = (
+        BurstFinder(header.rate, Time.parse(default if min_length is None else min_length).samples(header.rate), pause)
+        for default in (MIN_LENGTH, _MIN_RESPONSE)
+    )
+    return _listed(signal, for_bursts, for_responses, stimulus)
 
 
-def _listed(signal: Stream, finder: "BurstFinder") -> Iterator[tuple[str, Segment]]:
+def _listed(
+    signal: Stream, for_bursts: "BurstFinder", for_responses: "BurstFinder", stimulus: str | None
+) -> Iterator[tuple[str, Segment]]:
     complaint = "looks like an envelope, but each channel's onsets are found in raw EMG; use plain `emg segment`"
     # What a high-pass leaves of a heartbeat can still stand out from rest.
     higher = 2 * max(ECG_BELOW_HZ, signal.header.form.high_pass)
     way_out = f"put `emg filter --hp {higher:g}` first, or raise --min-length to 200ms"
     checks = Check("envelope", complaint, in_most_channels=True), ecg_check("passes for bursts", way_out, math.inf)
+    signal = watched_for_faults(signal, FaultCheck("strong_hum", "can hide bursts"))
+    fs = signal.header.rate
+    # The recordings and the channels with no burst, and the channels with an artefact.
+    lacking: dict[str, None] = {}
+    empty: dict[str, None] = {}
+    stimulated: dict[str, None] = {}
     for whole in whole_recordings(watched(signal, *checks).blocks):
-        labels = LabelRuns()
+        recording, labels = whole.recording, SegmentLabels(fs)
         labels.push(whole)
-        empty = []
+        stimuli = [event.sample(fs) for event in recording.events if event.name == stimulus]
         for channel, samples in zip(signal.header.columns, whole.data.T, strict=True):
-            spans = finder.bursts(samples)
-            yield from ((channel, labelled(whole.recording, labels, *span)) for span in spans)
+            if (bridged := without_artefacts(samples, stimuli, fs)) is None:
+                spans = for_bursts.bursts(samples)
+            else:
+                spans, stimulated[channel] = for_responses.bursts(bridged), None
+            for start, end in spans:
+                label, _ = labels.of_segment(start, end)
+                yield channel, Segment(recording, start, end, label, edges=_edges_near(start, end, len(whole), fs))
             if not spans:
-                empty.append(channel)
-        if empty:
-            messages.warn(
-                f"no burst was found in {messages.listed(empty)} of {whole.recording.name}; a burst must stand out "
-                "from that channel's rest, so check it with `emg plot --own-scale`"
-            )
+                empty[channel] = lacking[recording.name] = None
+    if stimulated:
+        messages.note(f"{messages.listed(list(stimulated))}: the stimulus artefact at '{stimulus}' is ignored")
+    if empty:
+        messages.warn(
+            f"no burst was found in {messages.listed(list(empty))} of {messages.listed(list(lacking), 4)}; a burst "
+            "must stand out from that channel's rest, so check it with `emg plot --own-scale`"
+        )
+
+
+def _edges_near(start: int, end: int, samples: int, fs: float) -> tuple[Edge, ...]:
+    distances: dict[Edge, int] = {"start": start, "end": samples - end}
+    return tuple(edge for edge, distance in distances.items() if distance < _EDGE_SECONDS * fs)
 
 
 class _Power(NamedTuple):

@@ -44,6 +44,7 @@ def crop(stream: Stream, start: Time | None, end: Time | None, name: str = "the 
 
     def blocks() -> Iterator[Block]:
         yield from per_recording(stream.blocks, new_keeper, holds_samples=True)
+        _warn_of_cut_cycles(keepers)
         empty = [keeper for keeper in keepers if not keeper.parts]
         if empty and len(empty) == len(keepers):
             length = f" (it lasts {max(keeper.rows for keeper in keepers) / header.rate:g} s)" if is_signal else ""
@@ -58,6 +59,7 @@ def keep_labels(stream: Stream, labels: Collection[str]) -> Stream:
     """In a signal, each unbroken run of kept rows becomes a recording, so that no window crosses a cut."""
     header, is_signal = stream.header, stream.header.kind == "signal"
     found: set[str] = set()
+    keepers: list[_Keeper] = []
 
     def wanted(block: Block, _row: int) -> Bools:
         if block.labels is None:
@@ -67,10 +69,14 @@ def keep_labels(stream: Stream, labels: Collection[str]) -> Stream:
         return np.repeat([name in labels for name in names], lengths)
 
     def new_keeper(recording: Recording) -> _Keeper:
-        return _SampleKeeper(recording, header, wanted, split=True) if is_signal else _RowKeeper(recording, wanted)
+        if not is_signal:
+            return _RowKeeper(recording, wanted)
+        keepers.append(_SampleKeeper(recording, header, wanted, split=True))
+        return keepers[-1]
 
     def blocks() -> Iterator[Block]:
         yield from per_recording(stream.blocks, new_keeper, holds_samples=True)
+        _warn_of_cut_cycles(keepers)
         names = natural_order(found - {""})
         known = f"the labels are {messages.listed(names, 20)}" if names else "there are none"
         missing = [label for label in labels if label not in found]
@@ -80,6 +86,13 @@ def keep_labels(stream: Stream, labels: Collection[str]) -> Stream:
             messages.warn(f"no row has the label {messages.listed(missing)}; {known}")
 
     return Stream(replace(header, several=header.several or is_signal), blocks())
+
+
+def _warn_of_cut_cycles(keepers: list["_Keeper"]) -> None:
+    if cuts := [cut for each in keepers if isinstance(each, _SampleKeeper) for cut in each.cuts_in_cycles]:
+        messages.warn(
+            f"the cut at {messages.listed(cuts, 4)} leaves only part of a cycle; use `emg segment` after `emg convert`"
+        )
 
 
 class _RowKeeper:
@@ -106,6 +119,7 @@ class _SampleKeeper:
     def __init__(self, recording: Recording, header: Header, wanted: Wanted, *, split: bool) -> None:
         """With `split`, each unbroken run of wanted samples becomes a recording: a part."""
         self.rows = self.parts = 0
+        self.cuts_in_cycles: list[str] = []
         self._source, self._header, self._wanted, self._split = recording, header, wanted, split
         self._cursor = Cursor(recording.timeline)
         # The part that is open, and the latest one even if it has ended.
@@ -179,10 +193,7 @@ class _SampleKeeper:
         assert self._part
         self._part.notes[cut_note(edge)] = is_cut_off(self._header, self._source, edge) if cut is None else cut
         if cut and self._has_cycles:
-            messages.warn(
-                f"{self._source.name}: the cut at {row / self._header.rate:g} s leaves only part of a cycle; "
-                "use `emg segment` after `emg convert`"
-            )
+            self.cuts_in_cycles.append(f"{row / self._header.rate:g} s of {self._source.name}")
 
     def _renumbered(self, piece: Block) -> Block:
         assert self._part

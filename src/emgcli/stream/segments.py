@@ -50,9 +50,11 @@ class EventCut:
         step = next((step for step in reversed(header.history) if step.name == "segment"), None)
         return step.event_cut if isinstance(step, SegmentStep) else None
 
-    def zero(self, start: int, fs: float) -> int:
-        """The sample of the event, for a segment that has this start."""
-        return start - round(self.around[0] * fs) if self.around else start
+    def zero(self, start: int, end: int, fs: float) -> int:
+        """The sample of the event, for this segment. One at the recording's start may have been cropped there."""
+        if not self.around:
+            return start
+        return start - round(self.around[0] * fs) if start else end - round(self.around[1] * fs)
 
 
 class SegmentStep(SignalStep):

@@ -140,6 +140,18 @@ class Header:
         return self.kind == "predictions" and "event" in self.columns
 
     @cached_property
+    def optional_columns(self) -> list[int]:
+        """The features that are NaN where they have no value, as a latency is without a response."""
+        return optional_features(self.columns) if self.kind == "features" else []
+
+    def required(self, data: Floats) -> Floats:
+        """With 0 for each value that is missing and may be."""
+        if not self.optional_columns:
+            return data
+        may_lack = np.isin(np.arange(data.shape[1]), self.optional_columns)
+        return np.where(may_lack & np.isnan(data), 0.0, data)
+
+    @cached_property
     def forms(self) -> list[Form]:
         """The signal's form before each step of the history, and after the last."""
         form = Form(self.fs, self.columns, self.units)
@@ -164,7 +176,8 @@ class Block:
     """One or more consecutive rows. No stage changes a block's arrays in place."""
 
     recording: Recording
-    # Finite float64: samples x channels, rows x features, or the numbers of predictions, such as the confidence.
+    # Float64: samples x channels, rows x features, or the numbers of predictions, such as the confidence.
+    # They are finite, but for NaN in `Header.optional_columns`.
     data: Floats
     # "" where a row has none.
     labels: Texts | None = None
@@ -229,6 +242,10 @@ def concatenate(blocks: Sequence[Block]) -> Block:
         joined("predicted", ""),
         joined("targets", math.nan),
     )
+
+
+def optional_features(columns: Sequence[str]) -> list[int]:
+    return [index for index, name in enumerate(columns) if name.startswith(("latency_", "tpeak_", "coa_"))]
 
 
 def all_finite(data: Floats) -> bool:

@@ -18,6 +18,9 @@ from emgcli.stream.types import Block, Floats, Header, Stream, default_channels,
 
 _ROWS_WATCHED = 4000
 _MOST_LABELS = 60
+# A short file with more columns than an armband has, and no names of channels, is likely to hold sweeps.
+_LONGEST_SWEEP_SECONDS, _MOST_PLAIN_CHANNELS = 2.0, 8
+_SWEEP_NAME = re.compile(r"(?:(?:sweep|trial|frame|epoch|mep)[ _]?\d+)?", re.IGNORECASE)
 
 
 def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
@@ -37,7 +40,7 @@ def signal_from(table: Table, name: str, options: ImportOptions) -> Stream:
     timing = Timing(table, reading, options)
     blocks = in_recordings(table.read(reading), reading, name, timing.column)
     if options.samples_per_row == 1:
-        blocks = _watch_for_sideways(blocks, table, reading)
+        blocks = _watch_for_sideways(blocks, table, reading, timing)
     if roles.label is None and table.first_rows and not options.columns and not options.label_file:
         blocks = _watch_for_labels(blocks, table, roles)
     blocks = timing.settle(blocks)
@@ -71,13 +74,21 @@ def _common_unit(table: Table, roles: Roles) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
-def _watch_for_sideways(blocks: Iterator[Block], table: Table, reading: Reading) -> Iterator[Block]:
+def _watch_for_sideways(blocks: Iterator[Block], table: Table, reading: Reading, timing: Timing) -> Iterator[Block]:
     yield from blocks
     guessed = sum(not table.columns[index].is_stated_channel for index in reading.roles.channels)
     if reading.kept < guessed // 4 and guessed > 32:
         messages.warn(
             f"{table.name} has {messages.counted(reading.kept, 'row')} of {len(reading.roles.channels)} channels; "
             "if each row is a channel, use `emg convert --transpose`, and if a trial, `--axes trial,time`"
+        )
+        return
+    names = [table.columns[index].name for index in reading.roles.channels]
+    is_short = timing.rate and reading.kept < _LONGEST_SWEEP_SECONDS * timing.rate
+    if is_short and len(names) > _MOST_PLAIN_CHANNELS and all(map(_SWEEP_NAME.fullmatch, names)):
+        messages.note(
+            f"{table.name} is read as {len(names)} channels of {reading.kept / timing.rate:.3g} s; if each column is "
+            "a sweep or a trial, use `emg convert --axes time,trial`"
         )
 
 

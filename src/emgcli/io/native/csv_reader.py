@@ -23,7 +23,7 @@ from emgcli.io.text.lines import Lines
 from emgcli.io.text.rows import RowReader
 from emgcli.stream.labels import REST_TAG, is_gesture, is_gesture_name
 from emgcli.stream.tags import tag_of_heading
-from emgcli.stream.types import PREDICTED_PREFIX, RESERVED_COLUMNS, Block, Header, Kind, Stream
+from emgcli.stream.types import PREDICTED_PREFIX, RESERVED_COLUMNS, Block, Header, Kind, Stream, optional_features
 
 _MOST_TITLE_LINES = 20
 _SWITCH_ROWS = 2000
@@ -93,6 +93,7 @@ def _stream(layout: Layout, kind: Kind, name: str, skip_bad: bool) -> Stream:
     roles = Roles(
         [*times, *data],
         targets=[index for index in targets.values() if index is not None],
+        optional=[data[place] for place in optional_features(columns)] if kind == "features" else [],
         label=at.get("label"),
         predicted=at.get("predicted"),
         segment=at.get("segment") if kind == "features" else None,

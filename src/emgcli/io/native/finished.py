@@ -205,7 +205,7 @@ def _blocks(
                 block.targets = missing_as_nan(targets.take(count))
                 if len(block.targets) < count:
                     raise EmgError(f"{name}: targets is shorter than its header says; the file is damaged")
-            block, gaps = _finite_rows(block, name, row, kept, skip_bad)
+            block, gaps = _finite_rows(block, header, name, row, kept, skip_bad)
             kept += len(block)
             if drops:
                 for gap in gaps:
@@ -229,11 +229,14 @@ def _segment_edges(archive: Archive, total: int) -> Ints:
     raise EmgError(f"{archive.name}: segments must be k x 2 row indices, in order and not overlapping")
 
 
-def _finite_rows(block: Block, name: str, row: int, sample: int, skip_bad: bool) -> tuple[Block, list[Gap]]:
+def _finite_rows(
+    block: Block, header: Header, name: str, row: int, sample: int, skip_bad: bool
+) -> tuple[Block, list[Gap]]:
     """With a gap for each drop. The block begins at `row` of the file, and `sample` of what is kept."""
-    if np.isfinite(block.data).all():
+    is_finite = np.isfinite(header.required(block.data))
+    if is_finite.all():
         return block, []
-    good = np.asarray(np.isfinite(block.data).all(axis=1))
+    good = np.asarray(is_finite.all(axis=1))
     first, dropped = int(np.argmin(good)), int((~good).sum())
     if not skip_bad:
         raise EmgError(f"{name}: row {row + first} is NaN or infinite; `emg convert --skip-bad` drops such rows")

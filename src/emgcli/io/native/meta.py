@@ -25,6 +25,8 @@ def to_array(document: dict[str, Any]) -> Array:
 
 def header_fields(header: Header, *, version: int = 1) -> dict[str, Any]:
     """A file takes the oldest version that holds it: 3 with events, 2 with targets, or what else needs `version`."""
+    if header.optional_columns:
+        version = 4
     fields = {
         "format": "emg",
         "version": max(version, 3 if header.has_events else 2 if header.target_names else 1),

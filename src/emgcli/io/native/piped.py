@@ -281,7 +281,7 @@ class _Reader:
             fits = fits and times is not None and times.shape == (len(data), 3) and sound_times(times)
         if self._header.target_names or targets is not None:
             fits = fits and _sound_targets(targets, (len(data), len(self._header.target_names)))
-        if not (self._recording and fits and data.dtype == np.float64 and all_finite(data)):
+        if not (self._recording and fits and data.dtype == np.float64 and all_finite(self._header.required(data))):
             raise EmgError(f"{self._source.name}: the block at row {self._rows} is damaged")
         limits.check(self._source.name, "rows in a block", len(data), limits.MAX_BLOCK_ROWS)
         self._rows += len(data)

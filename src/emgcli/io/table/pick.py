@@ -10,11 +10,11 @@ from emgcli.stream.spelling import composed
 
 
 def pick_columns(text: str, names: list[str], file_name: str, flag: str = "--columns") -> list[int]:
-    """The indices for a list such as `1-4,7`, `2-` or `biceps,triceps`."""
+    """The indices for a list such as `1-4,7`, `2-`, `TA-` or `biceps,triceps`."""
     picked: list[int] = []
     names = composed(names, keep_apart=True)
     for item in [text] if text in names and "," in text else filter(None, map(str.strip, text.split(","))):
-        ends = re.fullmatch(r"(\d+)-(\d*)|(\D[^-]*)-(\D[^-]*)", item)
+        ends = re.fullmatch(r"(\d+)-(\d*)|(\D[^-]*)-(\D[^-]*|)", item)
         if not ends or item.lower() in map(str.lower, names):
             picked.append(pick_column(item, names, file_name))
             continue

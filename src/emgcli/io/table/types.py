@@ -46,6 +46,8 @@ class Roles:
     time: int | None = None
     # Numbers that may be missing.
     targets: list[int] = field(default_factory=list)
+    # Those of the channels that may be missing too.
+    optional: list[int] = field(default_factory=list)
     label: int | None = None
     predicted: int | None = None
     segment: int | None = None

@@ -244,7 +244,10 @@ class _Parser:
     def _intervals(self, entries: list[_Entry]) -> list[tuple[float, str]]:
         changes: list[tuple[float, str]] = []
         if instants := [str(entry.line) for entry in entries if entry.until == entry.time and entry.label]:
-            messages.warn(f"{self._name}, line {messages.listed(instants)}: its duration is 0, so it labels no sample")
+            messages.warn(
+                f"{self._name}, line {messages.listed(instants)}: its duration is 0, so it labels no sample; give "
+                "instants to --event-file, and then each condition to `emg segment --event`"
+            )
         for entry in sorted(entries, key=lambda entry: entry.time):
             if entry.until == entry.time or not entry.label:
                 continue

@@ -241,7 +241,7 @@ class RowReader:
         value = values.clock_seconds(cell) if index in self._clocks else values.number(cell, self._layout.decimal)
         if value is not None and math.isfinite(value):
             return value
-        if index in self._roles.targets and values.is_missing(cell):
+        if index in (*self._roles.targets, *self._roles.optional) and values.is_missing(cell):
             return math.nan
         column = self._layout.columns[index].shown(index)
         if not values.unquoted(cell):

@@ -212,7 +212,7 @@ def _check_features(needed: Features, made: Features, plan: Plan) -> None:
             f"these features were made without the model's {describe_steps(plan.steps)}; give it the raw signal instead"
         )
     same = (needed.features, needed.window, needed.hop) == (made.features, made.window, made.hop)
-    if not same or (needed.whole and needed.per != made.per):
+    if not same or needed.between != made.between or (needed.whole and needed.per != made.per):
         raise EmgError(
             f"the input has had `{made.command()}`, but the model needs `{needed.command()}`; give the signal, and "
             "the model computes its features itself"
