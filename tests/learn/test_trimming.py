@@ -194,6 +194,32 @@ def test_one_file_for_each_gesture_gives_no_score():
     assert "no held-out score" in said and {name for _, name in commands("model.npz", "in")} == {"in"}
 
 
+def calibrated_rows(model, stream, **flags):
+    return emgcli.calibrate(model, stream, **flags).header.history[-1].stored()["rows"]
+
+
+def test_calibrate_trims_too():
+    model = emgcli.train(session(ALL))
+    today = {"fist": PADDED, "open": PADDED}
+    rows = calibrated_rows(model, session(today, repetitions=1))
+    assert rows == pytest.approx({"fist": 40, "open": 40, "rest": 112}, abs=4)
+    assert calibrated_rows(model, session(today, repetitions=1), trim=False) == {"fist": 96, "open": 96}
+
+
+def test_calibrate_adds_no_rest_to_a_model_without_it():
+    emgcli.save_model(emgcli.train(session(dict.fromkeys(["fist", "open"], HELD))), "model.npz")
+    said = emg(f"calibrate model.npz {saved(session(GESTURES, repetitions=1))} --add -o today.npz").stderr
+    assert "left out the quiet start or end of 3 of 3 cues" in said
+    assert emgcli.load_model("today.npz").classes == ("fist", "open", "in")
+
+
+def test_predict_says_that_it_does_not_trim():
+    emg(f"train {saved(session(ALL))} -o model.npz")
+    assert "trained on trimmed cues" in emg("predict model.npz session.npz").stderr
+    emg("train session.npz --no-trim -o model.npz")
+    assert "trimmed" not in emg("predict model.npz session.npz").stderr
+
+
 def test_a_list_of_classifiers_is_compared():
     report = emgcli.evaluate(emgcli.crossval(session(ALL), ["lda", "nb"], split="kfold:3"))
     assert [group["group"]["classifier"] for group in report["groups"]] == ["lda", "nb"]

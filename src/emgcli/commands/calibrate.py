@@ -27,6 +27,8 @@ def command(
     One labelled repetition of each gesture is best, and two gestures already help. Without labels, the model adapts
     as in `emg predict --adapt`, which needs a few repetitions.
 
+    Rest within the cues is relabelled, as in `emg train`.
+
     For a ring of electrodes, the command finds and reports the electrode shift: a rotation or a flip. A file that
     names no device counts as a Myo's only if it has 8 channels at 200 Hz that are coupled like a ring.
 

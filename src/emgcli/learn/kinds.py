@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.destination import Destination
 from emgcli.io.suffixes import check_suffix
@@ -65,6 +66,13 @@ def train(stream: Stream, asked: TrainingRequest) -> AnyModel:
 
 def predict(model: AnyModel, stream: Stream, options: PredictOptions) -> Stream:
     """From a signal or features."""
+    if stream.header.labelled and any(
+        step.name == "train" and "trimmed" in step.stored() for step in model.header.history
+    ):
+        messages.note(
+            "the model was trained on trimmed cues, but these labels are passed on as they are, so `emg evaluate` "
+            "counts any rest within a cue as mistakes; `emg crossval` trims the rows that it tests"
+        )
     return KINDS[model.KIND].predictor(model, stream, options).predictions()
 
 
