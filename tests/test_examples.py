@@ -1,6 +1,7 @@
 """The examples, as they stand, on simulated data."""
 
 import csv
+import json
 import re
 import shlex
 import shutil
@@ -86,22 +87,34 @@ def table(path):
 
 
 def test_gait(warm_start):
-    made("gait", 1)
-    assert {(row["speed"], row["n"]) for row in table(OUT / "cycle.csv")} == {("slow", "12"), ("fast", "12")}
-    soleus = [row for row in table(OUT / "trials.csv") if row["channel"] == "Soleus"]
-    levels = {
-        speed: np.mean([float(row["mav"]) for row in soleus if row["speed"] == speed]) for speed in ("slow", "fast")
-    }
-    assert levels["slow"] / levels["fast"] == pytest.approx(0.7, abs=0.1)
-    assert len(table(OUT / "strides.csv")) == 4 * 6 * (6 + 2)
-    # The same files as a user's own folder, with one as the maximum.
-    shell(f"make -s DATA={OUT}/trials OFF= MVC={OUT}/trials/fast-2.csv build/trials/cycle.csv")
-    assert [row["n"] for row in table("build/trials/cycle.csv")] == ["18"] * 6 * 101
+    made("gait", 3)
+    cycle, people = table(OUT / "cycle.csv"), table(OUT / "people.csv")
+    assert {(row["session"], row["n"]) for row in cycle} == {("before", "6"), ("after", "6")}
+    # Only the calf works harder afterwards, although every channel has another gain.
+    assert {row["channel"] for row in cycle if float(row["p"]) < 0.05} == {"Soleus", "Gastrocnemius"}
+    with np.load(OUT / "strides.npz") as file:
+        data, segments, recordings = file["data"], file["segments"], json.loads(str(file["meta"]))["recordings"]
+    own = [each for each in recordings if each["tags"].items() >= {"subject": "p1", "session": "after"}.items()]
+    strides = [data[a:b, -1].mean() for each in own for a, b in segments if each["start"] <= a < each["end"]]
+    (row,) = [row for row in people if (row["subject"], row["session"], row["channel"]) == ("p1", "after", "Soleus")]
+    assert (int(row["n"]), float(row["mav"])) == (len(strides), pytest.approx(np.mean(strides))) and len(own) == 2
+    assert "of the same subject, session and side" in " ".join((OUT / "methods.txt").read_text().split())
+    # The same files as a user's own folder of one leg, with one as the maximum.
+    shell(f"make -s DATA={OUT}/trials OFF= STRIKE='Left touchdown' MVC={OUT}/mvc/p1-after.csv build/trials/cycle.csv")
+    assert len(table("build/trials/cycle.csv")) == 12 * 101
+
+
+def test_evoked(warm_start):
+    made("evoked", 2)
+    means = {row["condition"]: row for row in table(OUT / "conditions.csv")}
+    assert float(means["strong"]["p2p"]) > 2 * float(means["weak"]["p2p"])
+    assert float(means["strong"]["latency"]) == pytest.approx(0.022, abs=0.0015)
+    assert int(means["weak"]["n_latency"]) < int(means["weak"]["n"]) == 15
 
 
 @needs_data
 def test_gait_on_a_real_recording(warm_start):
-    assert "TA/SO" in made("gait", 1, f"DATA={DATA}")
+    assert "TA/SO" in made("gait", 3, f"DATA={DATA}")
     soleus = [row for row in table("build/treadmill/cycle.csv") if row["channel"] == "SO"]
     assert 35 < float(max(soleus, key=lambda row: float(row["mean"]))["percent"]) < 55
 

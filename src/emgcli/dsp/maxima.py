@@ -37,6 +37,7 @@ class Contraction:
     """One recording of a reference."""
 
     file: str
+    recording: str
     tags: dict[str, str]
     maxima: Maxima
 
@@ -57,7 +58,7 @@ def contractions_of(references: Sequence[Reference], header: Header, width: int)
         reference = watched(reference, Check("raw", "", in_most_channels=True, tell=raw.append))
         for whole in whole_recordings(reference.blocks):
             levels = dict(zip(reference.header.columns, highest(whole, width).tolist(), strict=True))
-            found.append(Contraction(name, whole.recording.tags, levels))
+            found.append(Contraction(name, whole.recording.name, whole.recording.tags, levels))
     return found, bool(raw)
 
 
@@ -100,7 +101,11 @@ def warning_of_sessions(signal: Stream, groups: dict[str, list[Contraction]]) ->
     tags = [tag for tag in signal.header.tag_names if tag != "subject"]
     for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
         own = groups.get(recording.tags.get("subject", ""), next(iter(groups.values())))
+        # Trials that are their own reference differ in their conditions on purpose.
+        is_reference = any(each.recording == recording.name for each in own)
         for tag in [tag for tag in tags if recording.tags.get(tag)]:
+            if is_reference and tag.lower() not in _SESSION_TAGS:
+                continue
             if values := _other_sessions(own, tag, recording.tags[tag]):
                 tags.remove(tag)
                 within = f"subject,{tag}" if "subject" in recording.tags else tag

@@ -8,7 +8,7 @@ from emgcli.stream.types import Floats
 # The baseline ends, and the search for a response begins, this many seconds from the stimulus.
 ARTEFACT_SECONDS = 0.002
 # A response passes the baseline's SD and its largest value this many times. Noise alone: benchmarks/evoked.py.
-_RESPONSE_SD, _RESPONSE_OVER_LARGEST = 6, 2
+_RESPONSE_SD, _RESPONSE_OVER_LARGEST = 8, 2.5
 # From this share of its peak, it is followed back while it is above so many SD and such a share of the peak,
 _START_SHARE, _CLEAR_SD, _CLEAR_SHARE = 0.25, 4, 0.02
 # across the zero crossings between its phases, and last down its first slope, to so many SD.

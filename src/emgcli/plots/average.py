@@ -21,7 +21,7 @@ from emgcli.stream.types import Floats, runs
 # One for each group, so that they differ in grey too. More groups than these get no bands, which would hide each other.
 DASHES = ("-", (0, (4, 1.3)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0}
-_DIFFERENT: dict[str, Any] = {"color": "#e3e3e3", "lw": 0, "zorder": 0}
+_DIFFERENT: dict[str, Any] = {"color": "#f3e3ee", "lw": 0, "zorder": 0}
 _ALPHA = 0.05
 
 

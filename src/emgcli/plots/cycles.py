@@ -20,7 +20,6 @@ from emgcli.stream.types import Floats, Stream
 
 # More cycles than this have no colour of their own, but for those that stand out.
 _MOST_COLOURS = 16
-_NUMBERED_IN_A_PANEL = 2
 _GREY = "#999999"
 _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
@@ -40,7 +39,6 @@ def draw_cycles(signal: Stream, units: str, phase: str | None, own_scale: bool, 
     panels.lay_out(own_scale, size)
     deviations = _deviations(curves)
     distances = np.sqrt(np.square(deviations).mean(axis=1))
-    odd = np.argsort(-distances, axis=0, kind="stable")[: _NUMBERED_IN_A_PANEL if len(cycles) > 2 else 0]
     coloured = list(range(len(cycles))) if len(cycles) <= _MOST_COLOURS else _furthest(distances)
     colours = dict(zip(coloured, canvas.colours(len(coloured)), strict=True))
     for column, (name, panel) in enumerate(panels.axes.items()):
@@ -50,10 +48,10 @@ def draw_cycles(signal: Stream, units: str, phase: str | None, own_scale: bool, 
                 {"color": colours[index], "lw": 0.8, "zorder": 3} if index in colours else {"color": _GREY, "lw": 0.4}
             )
             panel.plot(x[index], y[index], **style)
-        for index in odd[:, column].tolist():
-            if distances[index, column]:
-                at = int(np.abs(deviations[index, :, column]).argmax())
-                _number(panel, names[index], x[index], y[index], at)
+        odd = int(distances[:, column].argmax())
+        if len(cycles) > 2 and distances[odd, column]:
+            panel.plot(x[odd], y[odd], color=colours.get(odd, canvas.INK), lw=0.8, zorder=3)
+            _number(panel, names[odd], x[odd], y[odd], int(np.abs(deviations[odd, :, column]).argmax()))
     panels.finish()
     handles = [Line2D([], [], color=colour) for colour in colours.values()]
     labels = [names[index] for index in colours]
