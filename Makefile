@@ -9,7 +9,7 @@ NEUROKIT ?=
 # An ordinary install compiles the source; without this, PYTHONDONTWRITEBYTECODE would slow every start.
 COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test lint man pictures goldens firmware firmware-test install-test bench bench-accuracy bench-speed bench-boards clean
+.PHONY: demo test properties lint man pictures goldens firmware firmware-test install-test bench bench-accuracy bench-speed bench-boards clean
 .DELETE_ON_ERROR:
 
 ## The whole job with no hardware: simulate, train, put the band on turned, and give commands.
@@ -19,6 +19,11 @@ demo: .venv/installed
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+## The property tests of pipelines, with many more examples, and other ones each time.
+EXAMPLES ?= 100
+properties: .venv/installed-for-tests
+	EMG_EXAMPLES=$(EXAMPLES) $(BIN)/pytest -q -n auto tests/properties
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
@@ -49,6 +54,10 @@ bench: bench-accuracy bench-speed
 bench-accuracy: .venv/installed $(LIBEMG)
 	$(BIN)/python benchmarks/accuracy.py $(DATA) --libemg $(LIBEMG)
 	$(BIN)/python benchmarks/control.py $(DATA)
+	$(BIN)/python benchmarks/all_day.py $(DATA)
+	$(BIN)/python benchmarks/cues.py $(DATA)
+	$(BIN)/python benchmarks/lab.py $(DATA)
+	$(BIN)/python benchmarks/evoked.py $(DATA)
 	$(BIN)/python benchmarks/discrete.py $(DATA) --choose
 	$(BIN)/python benchmarks/onsets.py $(DATA) $(if $(NEUROKIT),--neurokit $(NEUROKIT))
 
@@ -66,7 +75,7 @@ bench-speed: .venv/installed-for-tests $(LIBEMG)
 	$(BIN)/python benchmarks/lsl.py
 
 ## Make every generated picture of the manual again. The SVG drawings are edited as text.
-PICTURES := docs/live.png docs/gait.png
+PICTURES := docs/live.png docs/gait.png docs/evoked.png
 .PHONY: $(PICTURES)
 pictures: .venv/installed $(PICTURES)
 	$(BIN)/python docs/pictures/plots.py
@@ -78,6 +87,10 @@ docs/live.png: .venv/installed docs/live_picture.py $(wildcard src/emgcli/views/
 docs/gait.png: .venv/installed examples/gait/Makefile examples/gait/simulate.py
 	$(MAKE) -C examples/gait build/simulated/cycle.png
 	cp examples/gait/build/simulated/cycle.png $@
+
+docs/evoked.png: .venv/installed examples/evoked/Makefile examples/evoked/simulate.py
+	$(MAKE) -C examples/evoked build/simulated/mean.png
+	cp examples/evoked/build/simulated/mean.png $@
 
 clean:
 	rm -rf build dist .venv .venv-libemg examples/*/build

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from harness import LIBEMG_SIDE, cost_of, in_scratch_folder, median_seconds, print_heading, print_row, quoted, run
 
 LIBEMG = f"{quoted(Path(sys.argv[1]).absolute())} {LIBEMG_SIDE}"
@@ -117,6 +118,23 @@ def strides() -> None:
         print_row(what, figure, "3x; flat")
 
 
+def gaps() -> None:
+    """4,000 strides of one channel at 200 Hz, without and with a lost sample in each."""
+    samples = np.arange(4000 * 200 + 1)
+    Path("strikes.csv").write_text("time,event\n" + "".join(f"{second},strike\n" for second in range(4001)))
+    for name, kept in (("whole", samples), ("gaps", samples[samples % 200 != 100])):
+        np.savetxt(
+            f"{name}.csv", np.column_stack([kept / 200, 2 + np.sin(kept)]), "%.3f", ",", header="time,a", comments=""
+        )
+        run(f"emg convert {name}.csv --event-file strikes.csv | emg {STRIDES} -o {name}.npz")
+    without, with_gaps = median_seconds([f"emg average {name}.npz" for name in ("whole", "gaps")], 3)
+    print_row(
+        "`average` of 4,000 strides with a gap in each, over none",
+        f"{with_gaps / without:.1f}x ({with_gaps:.1f} s)",
+        "2x",
+    )
+
+
 def others() -> None:
     flags = "--gestures a,b,c,d,e,f,g --reps 999 --reaction 400ms"
     short, long = (cost_of(f"emg train {simulated(length, flags)} -o out.npz") for length in ("8min", "80min"))
@@ -136,7 +154,7 @@ def others() -> None:
     print_row("`plot` of 1 h", f"{cost_of('emg plot -o out.png ' + simulated('1h')).seconds:.1f} s", "seconds")
 
 
-PARTS = {part.__name__: part for part in (start, segment, bulk, memory, dense, strides, others)}
+PARTS = {part.__name__: part for part in (start, segment, bulk, memory, dense, strides, gaps, others)}
 
 if __name__ == "__main__":
     print_heading()
