@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import subprocess
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pythonosc.osc_message import OscMessage
 
@@ -21,6 +23,10 @@ class Receiver(contextlib.ExitStack):
 
     def commands(self):
         raise NotImplementedError
+
+    def translated(self, flags):
+        """With commands that this sink takes, in place of the letters of the tests that all sinks share."""
+        return flags
 
     def changes(self):
         return [command for command, _ in groupby(self.commands())]
@@ -80,13 +86,13 @@ class Stdout(Receiver):
 
 
 @contextlib.contextmanager
-def x_server():
+def x_server(size=64):
     """The name of a display of our own."""
     if not shutil.which("Xvfb"):
         pytest.skip("needs Xvfb")
     pytest.importorskip("Xlib", reason="needs the extra `keys`")
     reader, writer = os.pipe()
-    command = ["Xvfb", "-displayfd", str(writer), "-nolisten", "tcp", "-noreset", "-screen", "0", "64x64x8"]
+    command = ["Xvfb", "-displayfd", str(writer), "-nolisten", "tcp", "-noreset", "-screen", "0", f"{size}x{size}x8"]
     with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server, open(reader) as numbers:
         os.close(writer)
         try:
@@ -136,4 +142,49 @@ class Keys(Receiver):
         return any(self._display.query_keymap())
 
 
-RECEIVERS = {"serial": Serial, "udp": Udp, "osc": Osc, "keys": Keys, "stdout": Stdout}
+class Mouse(Receiver):
+    """A desktop with the pointer in its middle. As a command, F is the left button, B the right one, and L both."""
+
+    flags = "--mouse"
+
+    def __init__(self):
+        super().__init__()
+        name = self.enter_context(x_server(2000))
+        from Xlib import X, display
+
+        self.prefix = f"env DISPLAY={name} XDG_SESSION_TYPE=x11"
+        self._display = display.Display(name)
+        self.callback(self._display.close)
+        self._root = self._display.screen().root
+        self._root.change_attributes(event_mask=X.ButtonPressMask | X.ButtonReleaseMask | X.PointerMotionMask)
+        self._display.sync()
+        self._down, self._commands, self._track = set(), ["S"], []
+
+    def translated(self, flags):
+        chords = {"F": "click", "B": "right-click", "L": "click+right-click"}
+        return re.sub(r"(?<==)[FBL]\b", lambda letter: chords[letter[0]], flags)
+
+    def commands(self):
+        from Xlib import X
+
+        self._display.sync()
+        while self._display.pending_events():
+            event = self._display.next_event()
+            if event.type in (X.ButtonPress, X.ButtonRelease):
+                (self._down.add if event.type == X.ButtonPress else self._down.remove)(event.detail)
+                self._commands.append({(): "S", (1,): "F", (3,): "B", (1, 3): "L"}[tuple(sorted(self._down))])
+            if event.type in (X.ButtonPress, X.ButtonRelease, X.MotionNotify):
+                self._track.append((event.time / 1000, event.root_x - 1000, 1000 - event.root_y, len(self._down)))
+        return self._commands
+
+    def track(self):
+        """For each event: its time, the place to the right of the middle and above it, and the buttons held."""
+        self.commands()
+        return np.array(self._track).reshape(-1, 4)
+
+    def place(self):
+        pointer = self._root.query_pointer()
+        return pointer.root_x - 1000, 1000 - pointer.root_y
+
+
+RECEIVERS = {"serial": Serial, "udp": Udp, "osc": Osc, "keys": Keys, "mouse": Mouse, "stdout": Stdout}

@@ -70,6 +70,6 @@ def sending(flags="--map fist=F,open=B --timeout 30", program="emg", silent=Fals
 @contextlib.contextmanager
 def sending_to(receiver, flags, program="emg"):
     """To one of `receivers`."""
-    line = f"{receiver.prefix} {program} send {receiver.flags} {flags}"
+    line = f"{receiver.prefix} {program} send {receiver.flags} {receiver.translated(flags)}"
     with pipeline(line, stdin=subprocess.PIPE, stdout=receiver.stdout) as running:
         yield Rig(running, receiver)

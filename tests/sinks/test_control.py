@@ -22,7 +22,7 @@ STRENGTHS = "predicted,confidence,strength\nfist,0.9000,0.5000\nfist,0.9000,1.40
 
 def control_of(commands=None, value=None, form=None, limits=None, span=None):
     templates = {label: [Template.parse(text)] for label, text in (commands or {}).items()}
-    return Control(templates, value, form and Template.parse(form), Scale(limits, span))
+    return Control(templates, [value] if value else [], form and Template.parse(form), [Scale(limits, span)])
 
 
 def rows_file(table):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from emgcli.errors import EmgError
-from emgcli.sinks import keyboard
+from emgcli.sinks import desktop, keyboard
 
 Key = enum.Enum("Key", "shift left")
 
@@ -25,7 +25,8 @@ def typed(monkeypatch):
 
 def test_on_windows_a_key_repeats_and_shift_is_held(typed, monkeypatch):
     now = [0.0]
-    user32 = SimpleNamespace(VkKeyScanW={ord("!"): 0x131, ord("w"): 0x57}.get)
+    # pynput's _util/win32.py sets the argument's type to WCHAR, on the function that all of ctypes' users share.
+    user32 = SimpleNamespace(VkKeyScanW=lambda text: {"!": 0x131, "w": 0x57}[ctypes.c_wchar(text).value])
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(user32=user32), raising=False)
     monkeypatch.setattr(keyboard, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(keyboard, "time", SimpleNamespace(monotonic=lambda: now[0]))
@@ -36,7 +37,7 @@ def test_on_windows_a_key_repeats_and_shift_is_held(typed, monkeypatch):
 
 
 def test_on_macos_the_missing_permission_is_named(typed, monkeypatch):
-    monkeypatch.setattr(keyboard, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(desktop, "sys", SimpleNamespace(platform="darwin"))
     monkeypatch.setitem(sys.modules, "HIServices", SimpleNamespace(AXIsProcessTrusted=lambda: False))
     with pytest.raises(EmgError, match="Accessibility"):
         keyboard.Keyboard()

@@ -33,7 +33,7 @@ def played(monkeypatch, script, mapping="f=F o=O", *, discrete=False, toggles=No
     commands, recording = {}, Recording("live")
     for label, text in (pair.split("=") for pair in mapping.split()):
         commands.setdefault(label, []).append(Template.parse(text))
-    control = Control(commands, None, None, Scale(), None if toggles is None else Latch(toggles=toggles))
+    control = Control(commands, [], None, [Scale()], None if toggles is None else Latch(toggles=toggles))
     control.begin(Header("predictions", ("confidence", "event")[: 1 + discrete], None))
     news, rows, earliest = [], 0, 0.0
     for word in script.split():
@@ -155,7 +155,7 @@ def test_wrong_usage():
     ],
 )
 def test_a_wrong_label_is_reported_while_the_rows_come(mapped, gestures, phrase):
-    control = Control({name: [Template.parse("F")] for name in mapped.split()}, None, None, Scale())
+    control = Control({name: [Template.parse("F")] for name in mapped.split()}, [], None, [Scale()])
     control.begin(Header("predictions", ("confidence",), None))
     labels = [label for name in gestures.split() for label in ["flicker", *[name] * 20, *["rest"] * 20]]
     for row, label in enumerate(labels):

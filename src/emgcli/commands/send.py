@@ -12,8 +12,9 @@ from emgcli.errors import UsageError
 from emgcli.io.inputs import read_stream
 from emgcli.io.table.options import ImportOptions
 from emgcli.sinks.catalogue import SINKS
-from emgcli.sinks.mapping.control import DEFAULT_FORMAT, DEFAULT_STOP, Control
+from emgcli.sinks.mapping.control import DEFAULT_FORMAT, DEFAULT_STOP, Control, default_format
 from emgcli.sinks.mapping.level import Scale
+from emgcli.sinks.mapping.steering import Steering
 from emgcli.sinks.mapping.template import NAMES, Template
 from emgcli.sinks.sender import Sender
 from emgcli.sinks.sink import Sink
@@ -22,7 +23,12 @@ from emgcli.times import Time
 
 # Left alone, each of these would end or suspend the process while the motors run.
 _OTHER_SIGNALS = ("SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
-_TEMPLATE = common.Parsed("text", Template.parse)
+
+
+def _template(context: click.Context, param: click.Parameter, text: str | None) -> Any:
+    """--value is eager, so its columns are known here."""
+    parse = partial(Template.parse, columns=context.params.get("value", ()))
+    return None if text is None else common.Parsed("text", parse).convert(text, param, context)
 
 
 def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, list[Template]]:
@@ -31,7 +37,7 @@ def _mapping(context: click.Context, param: click.Parameter, values: tuple[str, 
         label, equals, text = (part.strip() for part in pair.partition("="))
         if not (label and equals):
             raise click.BadParameter(f"'{pair}' is not LABEL=TEXT", param=param)
-        commands.setdefault(label, []).append(_TEMPLATE.convert(text, param, context))
+        commands.setdefault(label, []).append(_template(context, param, text))
         for word in re.findall(r"\{(\w+)", text):
             if word not in NAMES and (near := difflib.get_close_matches(word.lower(), NAMES, cutoff=0.75)):
                 messages.warn(f"'{text}' is sent as it is; for the number, write {{{near[0]}}}")
@@ -44,7 +50,7 @@ def _two_numbers(text: str) -> tuple[float, ...]:
     return tuple(map(common.Number(-1e15, 1e15), text.split(",")))
 
 
-_pair_option = partial(click.option, type=common.Parsed("pair", _two_numbers))
+_pair_option = partial(click.option, type=common.Parsed("pair", _two_numbers), multiple=True)
 
 
 def _sink_options() -> Iterator[Callable[[Any], Any]]:
@@ -74,10 +80,35 @@ def _open_sink(name: str, flags: dict[str, Any]) -> Sink:
     return kind.open(*arguments, **{setting.name: flags[setting.name] for setting in kind.settings})
 
 
+def _scales(flags: dict[str, Any], count: int) -> list[Scale]:
+    """One for each of `count` numbers. For a single number, the last of a repeated flag counts."""
+    settings = []
+    for name, default in {"range": None, "scale": None, "dead_band": 0.0}.items():
+        given = flags[name] or (default,)
+        if count > 1 and len(given) not in (1, count):
+            raise UsageError(f"give --{name.replace('_', '-')} once for all values, or once for each --value")
+        settings.append(given if len(given) == count else given[-1:] * count)
+    return [Scale(*each) for each in zip(*settings, strict=True)]
+
+
+def _control(sink: str, flags: dict[str, Any]) -> Control:
+    commands, columns, form = flags["map"], list(dict.fromkeys(flags["value"])), flags["format"]
+    scales = _scales(flags, max(len(columns), 1))
+    latch = Latch(toggles=flags["toggle"]) if flags["latch"] or flags["toggle"] else None
+    if sink == "mouse":
+        if form or flags["stop"]:
+            raise UsageError("--mouse takes no --format or --stop; its stop halts the pointer and releases the buttons")
+        return Steering(commands, columns, scales, latch)
+    if not (commands or form):
+        form = default_format(columns, SINKS[sink].separator)
+    control = Control(commands, columns, form, scales, latch)
+    if not SINKS[sink].sends_text and (flags["stop"] or control.carries_numbers):
+        raise UsageError(f"--{sink} takes only a plain --map: no --value, {{strength}} or --stop")
+    return control
+
+
 def _stop_command(sink: str, control: Control, stop: Template | None) -> bytes:
     if not SINKS[sink].sends_text:
-        if stop or control.carries_numbers:
-            raise UsageError(f"--{sink} takes only a plain --map: no --value, {{strength}} or --stop")
         return b""
     if stop and stop.names:
         raise UsageError("--stop must not depend on the input; write its number out")
@@ -100,16 +131,30 @@ def _stop_command(sink: str, control: Control, stop: Template | None) -> bytes:
     help="As --latch, but the same gesture again gives stop, or its other command if --map has it twice.",
 )
 @click.option(
-    "--value", metavar="COLUMN", help="Send this column's number. The name force also matches predicted_force."
+    "--value",
+    multiple=True,
+    is_eager=True,
+    metavar="COLUMN",
+    help="Send this column's number. The name force also matches predicted_force. Repeat it for several axes.",
 )
 @_pair_option("--range", metavar="A,B", help="Clamp {value} to this range, or {strength} if there is no --value.")
 @_pair_option("--scale", metavar="LOW,HIGH", help="Scale the number first, so that LOW gives A and HIGH gives B.")
 @click.option(
-    "--format", type=_TEMPLATE, help=f"The command for --value, as in 'A{{value:.0f}}\\n'.  [default: {DEFAULT_FORMAT}]"
+    "--dead-band",
+    type=common.Number(0, 1e15),
+    multiple=True,
+    metavar="X",
+    help="Treat a number between -X and X as 0, before it is scaled. This keeps a device still at rest.",
+)
+@click.option(
+    "--format",
+    callback=_template,
+    help='The command for --value, as in "A{value:.0f}\\n". Name several values by their columns, as in '
+    f'"{{x:.2f}},{{y:.2f}}\\n".  [default: {DEFAULT_FORMAT}]',
 )
 @click.option(
     "--stop",
-    type=_TEMPLATE,
+    callback=_template,
     help=f"The command that stops the device.  [default: {DEFAULT_STOP}, with a line ending if numbers are sent "
     "as lines]",
 )
@@ -127,6 +172,11 @@ def command(files: tuple[str, ...], fs: float | None, timeout: Time, settle: Tim
     times a second. The current command is sent when it changes, and is repeated ten times a second as a heartbeat.
     TEXT is sent as it is, with no line ending; it may hold \\n, \\r, \\t and \\xHH.
 
+    Several --value are sent in one command. Give --range, --scale and --dead-band once for all, or once for each.
+
+    With --mouse, the speed follows the strength from `emg predict --strength`, and a button stays down while its
+    gesture lasts. Two --value are the velocity to the right and upwards, where 1 is --speed.
+
     An event of a discrete model is sent once and followed by stop, so --keys taps the key. The heartbeat between
     events is stop. An event that is older than --timeout is never sent.
 
@@ -142,12 +192,13 @@ def command(files: tuple[str, ...], fs: float | None, timeout: Time, settle: Tim
       emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
       emg record --myo | emg predict model.npz --adapt --steady | emg send --keys --map fist=space,in=left,out=right
       emg record --myo | emg predict model.npz --steady | emg send --serial COM3 --toggle --map fist=C,fist=O
+      emg record --myo | emg predict model.npz --steady --strength | emg send --mouse --map in=left,out=right,fist=click
+      emg record --myo | emg predict wrist.npz | emg send --mouse --value x --value y --dead-band 0.15
       emg record --myo | emg predict grip.npz | emg send --osc 127.0.0.1:9000 --value force --format '/grip {value}'
       emg record --serial /dev/ttyUSB0 | emg send --serial /dev/ttyACM0 --value ch1 --scale 80,600 --range 0,180
     """
     sink = _chosen_sink(common.given_flags())
-    latch = Latch(toggles=flags["toggle"]) if flags["latch"] or flags["toggle"] else None
-    control = Control(flags["map"], flags["value"], flags["format"], Scale(flags["range"], flags["scale"]), latch)
+    control = _control(sink, flags)
     stop_command = _stop_command(sink, control, flags["stop"])
     if not timeout.seconds(None):
         raise UsageError("--timeout must be more than zero")

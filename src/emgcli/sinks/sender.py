@@ -20,7 +20,6 @@ HEARTBEAT_SECONDS = 0.1
 NUMBER_SECONDS = 0.02
 # From an event's command to the stop after it: two frames of a game, and far less than a key needs to repeat.
 _TAP_SECONDS = 0.04
-# The longest that a signal or a stall goes unnoticed.
 _WATCH_SECONDS = 0.02
 _DRAIN_SECONDS = 2.0
 _FLUSH_SECONDS = 0.5
@@ -74,7 +73,8 @@ class Sender:
         command: bytes | None = None
         started = fresh = False
         while True:
-            arrivals = list(feed.take(0 if self._waiting and fresh and not self._sink.is_busy() else _WATCH_SECONDS))
+            has_work = self._waiting and fresh and not self._sink.is_busy()
+            arrivals = list(feed.take(0 if has_work else self._sink.tick_seconds))
             ended = feed.ended.is_set()
             for news in [*arrivals, *feed.take(0)]:
                 freshness.arrive(news.first_end, news.last_end, news.arrived)
@@ -89,6 +89,8 @@ class Sender:
             self._acted |= fresh and now >= self._silent_until
             due = self._triggered(command, now, fresh=fresh)
             self._send(due if fresh and due else self._stop, time.monotonic())
+            with interrupts.held():
+                self._sink.tick()
             for warning in [*feed.warnings, *self._sink.warnings()]:
                 self._say_once(warning)
             if started and freshness.stalled(now):

@@ -13,8 +13,14 @@ class Sink(Protocol):
     settle_seconds: float = 0.0
     # How often the last stop command is repeated, on a link that can lose one.
     spare_stops: int = 0
+    # The longest wait between two calls of `tick`. A signal or a stall goes unnoticed for no longer.
+    tick_seconds: float = 0.02
 
     def send(self, command: bytes) -> None: ...
+
+    def tick(self) -> None:
+        """Carry on with the last command, as a pointer does between two rows."""
+        return None
 
     def check(self, command: bytes) -> None:
         """Refuse a command that could not be sent. Each is offered before the first goes out."""

@@ -1,7 +1,7 @@
 """Which command a row calls for: that of its label, or a number in a format."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
@@ -28,36 +28,36 @@ _JITTER = (
 )
 
 
+def default_format(columns: Sequence[str], separator: bytes = b",") -> Template:
+    return Template.of(columns, separator, b"\n") if len(columns) > 1 else Template.parse(DEFAULT_FORMAT)
+
+
 class Control:
-    """The arguments are --map, --value, --format, --range with --scale, and --latch or --toggle."""
+    """The arguments are --map, --value, --format, and --latch or --toggle.
+
+    `scales` has --range, --scale and --dead-band for each of `columns`, or for the strength if there is no column.
+    """
 
     def __init__(
         self,
         commands: dict[str, list[Template]],
-        column: str | None,
+        columns: Sequence[str],
         form: Template | None,
-        scale: Scale,
+        scales: Sequence[Scale],
         latch: Latch | None = None,
     ) -> None:
-        if not commands and column is None:
+        if not commands and not columns:
             raise UsageError("say what to send: --map LABEL=TEXT for gestures, or --value COLUMN for a number")
         if commands and form:
             raise UsageError("--format and --map both give the command; put {value} into the commands of --map")
         if (twice := [label for label in commands if commands[label][1:]]) and not (latch and latch.toggles):
             raise UsageError(f"'{twice[0]}' is mapped twice; to switch between its commands, add --toggle")
         self._commands, self.latch = commands, latch
-        self._form = None if commands else form or Template.parse(DEFAULT_FORMAT)
+        self._form = None if commands else form or default_format(columns)
         self.templates = [self._form] if self._form else [each for turns in commands.values() for each in turns]
         self._names = {name for template in self.templates for name in template.names}
-        if "value" in self._names and column is None:
-            raise UsageError("{value} needs --value COLUMN; a gesture's strength is {strength}")
-        if "value" not in self._names and column is not None:
-            raise UsageError("--value needs {value} in the command, as in 'A{value:.0f}\\n'")
-        if scale.limits and not self._names:
-            raise UsageError("--range needs a number to act on: --value COLUMN, or {strength} in a command")
-        if latch and self._names:
-            raise UsageError("--latch and --toggle hold a fixed command; give a --map with no {value} or {strength}")
-        self._column, self._scale = column, scale
+        self._columns, self._scales = columns, scales
+        self._check_numbers()
         self._levels: dict[str, Level] = {}
         self._labels = LabelWatch(commands)
         # The column that marks events, if they are what is sent.
@@ -68,6 +68,24 @@ class Control:
         self._bursts = BurstWatch()
         # The mapped labels that are the model's rest, once its first row has told.
         self._resting: list[str] | None = None
+
+    def _check_numbers(self) -> None:
+        columns, names = self._columns, self._names
+        if "value" in names and not columns:
+            raise UsageError("{value} needs --value COLUMN; a gesture's strength is {strength}")
+        if len(columns) == 1 and names <= {"strength"}:
+            raise UsageError('--value needs {value} in the command, as in "A{value:.0f}\\n"')
+        if len(columns) > 1 and not {*columns} <= names <= {*columns, "strength"}:
+            fields = ",".join(f"{{{name}:.2f}}" for name in columns)
+            raise UsageError(f'with several --value, the command must name each by its column, as in "{fields}\\n"')
+        for scale in self._scales:
+            if scale.span and not scale.limits:
+                raise UsageError("--scale needs --range, which gives the output range")
+            if (scale.limits or scale.dead_band) and not names:
+                flag = "--range" if scale.limits else "--dead-band"
+                raise UsageError(f"{flag} needs a number to act on: --value COLUMN, or {{strength}} in a command")
+        if self.latch and names:
+            raise UsageError("--latch and --toggle hold a fixed command; give a --map with no {value} or {strength}")
 
     @property
     def kinds(self) -> list[Kind]:
@@ -92,10 +110,14 @@ class Control:
             raise EmgError(f"a regression has no labels for --map; use --value with one of {columns}")
         if self._commands and header.discrete:
             self._event = header.columns.index("event")
-        if self._column is not None:
-            self._levels["value"] = Level(header, self._column, self._scale)
-        if "strength" in self._names:
-            self._levels["strength"] = Level(header, "strength", Scale() if self._levels else self._scale)
+        for column, scale in zip(self._columns, self._scales, strict=False):
+            level = Level(header, column, scale)
+            if len(self._columns) > 1:
+                self._levels[column] = level
+            else:
+                self._levels |= dict.fromkeys(self._names - {"strength"}, level)
+        if "strength" in self._names and "strength" not in self._levels:
+            self._levels["strength"] = Level(header, "strength", Scale() if self._columns else self._scales[0])
 
     def command_for(self, block: Block) -> bytes | None:
         """That of the block's last row, unless that is an event; None for stop."""

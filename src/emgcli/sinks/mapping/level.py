@@ -21,18 +21,34 @@ class Scale:
     limits: tuple[float, float] | None = None
     # The values of the column that give those two. Without them it is only clamped.
     span: tuple[float, float] | None = None
+    # A value this near to `centre` counts as `centre`.
+    dead_band: float = 0.0
 
     def __post_init__(self) -> None:
         if self.limits and self.limits[0] >= self.limits[1]:
             raise UsageError(
                 "--range needs the lower number first; to reverse the direction, swap the numbers of --scale"
             )
-        if self.span and not self.limits:
-            raise UsageError("--scale needs --range, which gives the output range")
         if self.span and self.span[0] == self.span[1]:
             raise UsageError("--scale needs two different numbers")
 
+    @property
+    def centre(self) -> float:
+        """The value at rest. Where the range has both signs, as a velocity's does, it is the one that gives 0."""
+        if self.span and self.limits and self.limits[0] < 0 < self.limits[1]:
+            return float(np.interp(0, self.limits, self.span))
+        return 0.0
+
     def applied(self, values: Floats) -> Floats:
+        scaled = self._scaled(values)
+        if not self.dead_band:
+            return scaled
+        # Exactly 0, whatever the rounding of the scale.
+        is_signed = self.limits and self.limits[0] < 0 < self.limits[1]
+        at_rest = 0.0 if is_signed else self._scaled(np.zeros(1))[0]
+        return np.where(np.abs(values - self.centre) <= self.dead_band, at_rest, scaled)
+
+    def _scaled(self, values: Floats) -> Floats:
         if self.limits is None:
             return values
         if self.span is None:
@@ -63,13 +79,18 @@ class Level:
         self._watch(values[~np.isnan(values)])
         return float(self._scale.applied(values[-1:])[0])
 
+    @property
+    def largest(self) -> float:
+        """In size, of the values so far. It is known only if there is a range."""
+        return max(-self._lowest, self._highest)
+
     def _watch(self, values: Floats) -> None:
         limits = self._scale.limits
         if limits is None or not len(values):
             return
         sent = self._scale.applied(values)
         self._count += len(values)
-        self._clamped += int((sent != values).sum())
+        self._clamped += int(((values < limits[0]) | (values > limits[1])).sum())
         self._lowest, self._highest = min(self._lowest, values.min()), max(self._highest, values.max())
         if self._header.kind == "signal" and self._header.rate >= _LEAST_JITTER_RATE_HZ:
             self._judge_seconds(sent, limits[1] - limits[0])

@@ -6,7 +6,7 @@
 import os
 import re
 import string
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from emgcli.errors import UsageError
@@ -15,7 +15,6 @@ NAMES = ("value", "strength")
 
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
 _ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\"}
-_NAMED_FIELD = re.compile(rf"\{{({'|'.join(NAMES)})\b")
 _NUMBER_FORMAT = re.compile(r"(?P<sign>[<>]?[+ ]?)(?P<width>0?[0-9]{0,2})(?P<rest>[dxX]|(\.[0-9])?[feg])?")
 
 
@@ -50,11 +49,12 @@ class Template:
     parts: tuple[bytes | _Field, ...]
 
     @classmethod
-    def parse(cls, text: str) -> "Template":
-        """Braces are plain bytes, as in a JSON command, unless the text has a {value} or a {strength}."""
+    def parse(cls, text: str, columns: Sequence[str] = ()) -> "Template":
+        """Braces are plain bytes, as in a JSON command, unless they hold value, strength or one of `columns`."""
+        names = list(dict.fromkeys([*columns, *NAMES]))
         if not text:
             raise UsageError("a command cannot be empty")
-        if not _NAMED_FIELD.search(text):
+        if not re.search(rf"\{{({'|'.join(map(re.escape, names))})(?!\w)", text):
             return cls((unescaped(text),))
         try:
             pieces = list(string.Formatter().parse(text))
@@ -64,8 +64,20 @@ class Template:
         for literal, name, number_format, conversion in pieces:
             parts.append(unescaped(literal))
             if name is not None:
-                parts.append(_field(text, name, number_format or "", conversion))
+                if name not in names or conversion:
+                    fields = ", ".join(f"{{{each}}}" for each in names)
+                    raise UsageError(
+                        f"'{text}' may name only {fields}, as in {{{names[0]}:.1f}}; "
+                        "write {{ and }} for the braces themselves"
+                    )
+                parts.append(_field(text, name, number_format or ""))
         return cls(tuple(parts))
+
+    @classmethod
+    def of(cls, names: Sequence[str], separator: bytes = b"", ending: bytes = b"") -> "Template":
+        """These numbers in a row, each in the default format."""
+        parts = [part for name in names for part in (separator, _Field(name, "", "", ""))]
+        return cls((*parts[1:], ending))
 
     @property
     def names(self) -> set[str]:
@@ -76,15 +88,10 @@ class Template:
 
     @property
     def example(self) -> bytes:
-        return self.filled(dict.fromkeys(NAMES, 0.0))
+        return self.filled(dict.fromkeys(self.names, 0.0))
 
 
-def _field(text: str, name: str, number_format: str, conversion: str | None) -> _Field:
-    if name not in NAMES or conversion:
-        raise UsageError(
-            f"'{text}' may name only {{value}} and {{strength}}, as in {{value:.1f}}; "
-            "write {{ and }} for the braces themselves"
-        )
+def _field(text: str, name: str, number_format: str) -> _Field:
     match = _NUMBER_FORMAT.fullmatch(number_format)
     if not match:
         raise UsageError(
