@@ -53,6 +53,7 @@ signals = st.builds(
     gaps=st.lists(_GAPS, max_size=3, unique_by=lambda gap: gap.sample // 100).map(tuple),
     targets=st.booleans(),
     tags=st.booleans(),
+    brief=st.sampled_from([False, False, False, True]),
 )
 
 

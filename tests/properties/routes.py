@@ -35,7 +35,7 @@ def words(step, world, source=INPUT):
         if isinstance(value, dict):
             value = [f"{key}={each}" for key, each in value.items()]
         text = ",".join(map(str, value)) if isinstance(value, list) else value
-        line.append(flag if value is True else f"{flag}={text}")
+        line.append(flag if value is True else f"--no-{flag[2:]}" if value is False else f"{flag}={text}")
     return list(map(str, line))
 
 

@@ -105,6 +105,8 @@ def test_csv_gives_the_same_or_says_what_was_lost(worlds, command, signal, data)
     told = [loss for loss in CSV_LOSSES if loss in said]
     if not any(later & CSV_LOSSES[loss] for loss in told):
         ignored = [*NOT_IN_CSV, *(key for key in ("events", "gaps") if any(key in loss for loss in told))]
+        # No command reads the events of features.
+        ignored += ["events"] if steps[place].command == "features" or found.content.get("kind") == "features" else []
         assert_same(found, expected, f"with CSV after step {place}", tolerance=1e-7, ignored=ignored)
 
 

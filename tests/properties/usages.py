@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from properties.inputs import STRIKES, Amplitude, File
 
 ON = [True]
+TRIM = {"--trim": [False, True]}
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,8 @@ USAGES = {
     "train on rows": Usage(
         "train", {"--classifier": ["knn"], "--param": [{"weights": "distance"}]}, after=("windows",)
     ),
+    "train trimmed": Usage("train", TRIM),
+    "crossval trimmed": Usage("crossval", {"--split": ["kfold:2"], **TRIM}),
     "train brief": Usage("train", {"--discrete": ON}, {"--rest": ["rest"]}),
     "train targets": Usage("train", {"--classifier": ["ridge"]}, {"--smooth": ["200ms"]}, ("target",)),
     "crossval": Usage(
@@ -164,7 +167,9 @@ USAGES = {
     "wake": Usage("predict", {"MODEL": models("held", "resampling"), "--steady": ON, **COMMANDS_FROM}),
     "events": Usage("predict", {"MODEL": models("discrete")}, {"--wake": ["point"], "--caution": ["low"]}),
     "regress": Usage("predict", {"MODEL": models("regression")}),
-    "calibrate": Usage("calibrate", {"MODEL": models("held")}, {"--skip": ["300ms"], "--ring": ON, "--add": ON}),
+    "calibrate": Usage(
+        "calibrate", {"MODEL": models("held")}, {"--skip": ["300ms"], "--ring": ON, "--add": ON, **TRIM}
+    ),
     "score": Usage(
         "evaluate",
         {"--json": ON},

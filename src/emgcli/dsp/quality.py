@@ -98,7 +98,9 @@ class QualityMeter:
             self._origin = frames[0, :, 0].copy()
         self._rows += len(frames) * length
         shifted = frames - self._origin[:, None]
-        self._sums += [part.sum(axis=2).sum(axis=0) for part in (shifted, shifted * shifted)]
+        sums = np.stack([shifted.sum(axis=2), (shifted * shifted).sum(axis=2)], axis=1)
+        # Frame by frame, so that the total does not depend on the blocks.
+        self._sums = np.concatenate([self._sums[None], sums]).cumsum(axis=0)[-1]
         lows, highs = frames.min(axis=2, keepdims=True), frames.max(axis=2, keepdims=True)
         for side, (sign, ends) in enumerate(((-1, lows), (1, highs))):
             extreme = np.maximum(self._extremes[side], (sign * ends).max(axis=(0, 2)))
