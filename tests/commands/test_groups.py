@@ -176,7 +176,7 @@ def test_dropping_a_cycle():
         assert result.npz["meta"]["history"][-1] == {"step": "drop_segments", "drop": ["3"]}
     rows = emg(f"{STRIDES} a.npz {walk('b', np.full((2, 50), 7))} --drop a:3,b:1 | features -f mav --whole --long").rows
     assert [(row["mav"], row["segment"]) for row in rows] == [("1.0", "1"), ("2.0", "2"), ("4.0", "3"), ("7.0", "1")]
-    refused(f"{STRIDES} a.npz b.npz --drop 3 -o x.npz", "several recordings", "a:3")
+    refused(f"{STRIDES} a.npz b.npz --drop 3 -o x.npz", "several recordings", "a:1")
     refused("segment cut.npz --drop 5 -o x.npz", "only 4 segments")
     refused("segment cut.npz --drop c:1 -o x.npz", "no recording is named c")
 

@@ -154,6 +154,8 @@ def test_a_latency_is_never_invented():
     assert {row["latency"] for row in spoilt.rows} == {""} and "--blank" in spoilt.stderr
     late = emg(f"{WINDOWS} -50ms,100ms x.npz | features -f latency --between 28ms,50ms --long")
     assert {row["latency"] for row in late.rows} == {""} and "--between" in late.stderr
+    smeared = emg(f"filter --hp 20 --zero-phase x.npz | {WINDOWS} -50ms,100ms | features -f latency --long")
+    assert "leave out --zero-phase" in smeared.stderr
     refused("features -f latency x.npz", "needs a window around an event")
     refused(f"{WINDOWS} 15ms,50ms x.npz | features -f latency", "before it")
     refused(f"{WINDOWS} -50ms,40ms x.npz | features -f p2p --between 15ms,50ms", "within the segments")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from emgcli import messages
 from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
+from emgcli.dsp.filters import Filter
 from emgcli.dsp.traits import Check, ecg_check, offset_check, watched
 from emgcli.features.catalogue import Feature
 from emgcli.features.specs import Spec
@@ -35,6 +36,14 @@ def advised(signal: Stream, specs: Sequence[Spec]) -> Stream:
     if names := messages.listed([spec.name for spec in specs if spec.feature.timing == "cycle"]):
         way_out = "put `emg filter --hp 20 --envelope 6 --zero-phase` first"
         checks.append(Check("raw", f"is raw EMG in {{}}, but {names} needs an envelope; {way_out}"))
+        if not signal.header.segmented:
+            messages.note(f"the input has no segments, so {names} takes each whole recording as one cycle")
+    filters = [step for step in signal.header.history if isinstance(step, Filter)]
+    if any(spec.name == "latency" for spec in specs) and any(step.zero_phase for step in filters):
+        messages.warn(
+            "a zero-phase filter spreads a response to before its onset, so latency can be many ms too early; "
+            "leave out --zero-phase"
+        )
     if (cut := EventCut.of(signal.header)) and not cut.around:
         warn_of_other_side(signal.header.columns, cut.events)
     if names := messages.listed([spec.name for spec in specs if spec.feature.needs_raw]):

@@ -28,10 +28,12 @@ def _without(signal: Stream, wanted: list[tuple[str, int]]) -> Iterator[Block]:
     for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
         names.append(recording.name)
         own = [(name, number) for name, number in wanted if _is_named(recording, name)]
-        for name, number in own:
+        for name, _ in own:
             if name in found or (not name and signal.header.several):
-                example = f"{recording.name}:{number}"
-                raise EmgError(f"the input has several recordings, so name one in full, as in --drop {example}")
+                raise EmgError(
+                    f"the input has several recordings, so name one, as in --drop {recording.name}:1; "
+                    "`emg plot --each` shows the names"
+                )
         found.update(name for name, _ in own)
         dropped, count = sorted({number for _, number in own}), 0
         for block in blocks:
