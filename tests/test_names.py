@@ -120,7 +120,7 @@ def test_a_tag_does_not_double_a_column_and_reads_back(raw, model, tag, line):
     assert result.rows[0][f"tag_{tag}"] == "high" and float(result.rows[0][tag]) >= 0
     for text in (result.text, result.text.replace(f"tag_{tag}", tag)):  # the second is as a release wrote it
         info = emg("info --json", text.encode()).json
-        assert info["recordings"][0]["tags"] == {tag: "high"} and tag in info["columns"]
+        assert info["recordings"][0]["tags"][tag] == "high" and tag in info["columns"]
 
 
 def test_a_tag_keeps_its_name_where_no_column_has_it(raw, model):

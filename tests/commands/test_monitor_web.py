@@ -5,6 +5,7 @@ import json
 import signal
 import socket
 import subprocess
+import threading
 import tracemalloc
 from base64 import b64decode
 from dataclasses import replace
@@ -16,10 +17,12 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from emgcli.dsp.filters import Filter
 from emgcli.errors import EmgError
 from emgcli.io.inputs import read_stream
 from emgcli.stream.steps import Remark
 from emgcli.stream.types import Block, Event, Gap, Header, Recording, SegmentLog, Stream
+from emgcli.views.web import server as server_module
 from emgcli.views.web import state as state_module
 from emgcli.views.web.server import serving
 from emgcli.views.web.state import PageState
@@ -147,7 +150,8 @@ def get(address, path, **headers):
 
 
 @pytest.fixture
-def server():
+def server(monkeypatch):
+    monkeypatch.setattr(server_module, "_RETRY_SECONDS", 0)
     with serving(0, stay=False) as server:
         server.address = f"http://127.0.0.1:{server.server_address[1]}/"
         yield server
@@ -236,13 +240,13 @@ def test_a_guided_recording_from_the_first_cue_to_ctrl_c(browser):
     with pipeline(line, stdout="saved.npz") as running:
         wait_until(lambda: "browser" in running.stderr)
         with browser.tab(address_in(running.stderr)) as tab:
-            tab.wait_for(r"fist\s+hold · \d+ s\s+cue 1 of 5", "#cue")
+            tab.wait_for(r"fist\s+hold · \d+ s\s+then rest · next: fist\s+cue 1 of 5", "#cue")
             assert tab.run("parseFloat(getComputedStyle($('cue-label')).fontSize)") > 100
             tab.wait_for("ch8", "#lanes")
             seen = tab.run("shown.seconds")
             running.signal(signal.SIGINT)
             assert running.wait() == [0, 0]
-            tab.wait_for("has ended|has stopped", "#notice")
+            tab.wait_for("^Stopped early, after 0 of 5 cues.$", "#notice")
             assert not tab.text("#cue")
     rows = len(load("saved.npz")["data"])
     assert rows >= 200 * seen and f"{rows} samples" in running.stderr
@@ -284,9 +288,13 @@ def test_each_kind_of_prediction_as_one_command_follows_another(server, tab):
     show("predicted,confidence,strength,settled", "rest,1,0,0", ",0.4,0,0", *[f"{MARKUP},0.87,1.25,1"] * 2)
     tab.wait_for(r"<img.*>\s+Confidence\s+87%\s+Strength\s+1.25\s+settled$", "#decision")
     assert "(rejected)" in tab.text("#lanes") and tab.run("document.images.length") == 0
-    show("predicted,confidence,event,awake,label", "snap,0.75,1,1,", "rest,1,0,1,", "rest,1,0,0,")
-    tab.wait_for(r"snap\s+event 1, 2.0 s ago\s+Confidence\s+75%\s+asleep", "#decision")
+    show("predicted,confidence,event,awake,label", "snap,0.75,1,1,", "rest,1,0,1,", "rest,1,0,1,")
+    tab.wait_for(r"snap\s+event 1, 2.0 s ago\s+Confidence\s+75%\s+awake", "#decision")
     assert ink(tab, 0) > 0
+    show("predicted,confidence,awake,label,wake_gesture", "rest,1,0,,fist")
+    tab.wait_for(r"^asleep\s+To wake it, hold fist.$", "#decision")
+    show("predicted,confidence,awake,label,wake_gesture", "rest,1,0,,fist", "rest,1,1,,fist")
+    tab.wait_for(r"^awake\s+Ready for a command.$", "#decision")
     show("predicted_force,force", "12,10", "37.5,40")
     tab.wait_for(r"force\s+37.5\s+. true 40", "#lanes")
     assert not tab.text("#decision")
@@ -298,7 +306,87 @@ def test_the_next_cue_and_a_failure_are_shown(server, tab):
         tab.wait_for(r"rest\s+next: fist, in 2 s", "#cue")
         raise EmgError("the armband was lost")
 
-    with pytest.raises(EmgError), server.viewed(Stream(guided(), blocks())) as viewed:
+    with pytest.raises(EmgError), server.viewed(lambda: Stream(guided(), blocks())) as viewed:
         list(viewed.blocks)
     tab.wait_for("the armband was lost", "#notice")
     assert not tab.text("#cue")
+
+
+def test_predictions_name_the_gesture_that_wakes_them(raw, model):
+    emg(f"convert {raw} --to 2s --tag rest_label=x --tag day=1 | predict {model} --steady --wake fist -o woken.csv")
+    assert Path("woken.csv").read_text().split("\n")[0].endswith(",wake_gesture")
+    assert state_of(read_stream(["woken.csv"], ["predictions"])).frame(0)["wake"] == "fist"
+
+
+@pytest.mark.parametrize(
+    ("other", "seconds", "done", "complete"),
+    [(0, 4.5, 0, False), (0, 5, 1, False), (0, 7.5, 1, False), (0, 8, 2, True), (2, 10, 2, False), (2, 11, 2, True)],
+)
+def test_the_cues_that_are_over_are_counted(other, seconds, done, complete):
+    state = feed(PageState(guided(other=other)), Block(Recording("r"), noise(seconds)))
+    assert state.frame(0)["progress"] == {"done": done, "count": 2, "complete": complete}
+
+
+def test_the_server_waits_for_a_page_that_is_slow_to_ask(monkeypatch):
+    monkeypatch.setattr(server_module, "_RETRY_SECONDS", 0)
+    monkeypatch.setattr(server_module, "_FAREWELL_SECONDS", 60)
+    answers = []
+    with serving(0, stay=False) as server:
+        address = f"http://127.0.0.1:{server.server_address[1]}/"
+        with server.viewed(lambda: signal_of(noise(1))) as viewed:
+            list(viewed.blocks)
+            get(address, "/frame?since=0")
+        late = threading.Timer(0.7, lambda: answers.append(json.loads(get(address, "/frame?since=0")[1])))
+        late.start()
+    late.join()
+    assert answers[0]["status"] == "ended" and answers[0]["check"]["problems"] == [{}, {}]
+
+
+def play(server, stream):
+    with server.viewed(lambda: stream) as viewed:
+        list(viewed.blocks)
+
+
+def test_a_finished_recording_a_short_one_and_a_failure_at_the_start(server, tab):
+    play(server, Stream(guided(), iter([Block(Recording("r"), noise(9))])))
+    tab.wait_for("^Done, 2 of 2 cues. You can relax.$", "#notice")
+    tab.run("$('larger').click()")
+    play(server, signal_of(noise(2)))
+    tab.wait_for(r"last 2 s\s+No faults found", "#checks")
+    assert tab.run("$('scale').value") == "same"
+    server.state = None
+    with pytest.raises(EmgError), server.viewed(lambda: read_stream(["missing.npz"], ["signal"])):
+        pass
+    tab.wait_for("missing.npz", "#notice")
+    assert tab.text("#status") == "Failed" and not tab.text("#main")
+
+
+def test_zoom_space_weak_channels_and_long_names_on_a_phone(server, tab):
+    def press_space():
+        for kind in ("keyDown", "keyUp"):
+            tab.call("Input.dispatchKeyEvent", type=kind, key=" ", code="Space", text=" ", windowsVirtualKeyCode=32)
+
+    names = ["flexor carpi radialis", "flexor carpi ulnaris"]
+    tab.look(width=360)
+    server.state = state_of(signal_of(noise(6) * [1e-4, 2e-6], columns=names))
+    tab.wait_for(f"{names[0]}\nok\n{names[1]}\nweak", "#lanes")
+    assert "Scale to Separate" in tab.run("getComputedStyle($('lanes').lastChild, '::after').content")
+    assert tab.run("[...document.querySelectorAll('.lane b')].every((b) => b.scrollWidth <= b.clientWidth)")
+    leftmost = tab.run("""{
+        const pen = $("spectrum").getContext("2d"), edges = [];
+        pen.fillText = (text, x) => text <= -100 && edges.push(x - pen.measureText(text).width);
+        drawSpectrum($("spectrum"), check.spectrum, 2, 200);
+        edges.length && Math.min(...edges);
+    }""")
+    assert leftmost > 0
+
+    envelope = signal_of(500 + noise(6, 1), columns=["lifted"])
+    server.state = state_of(replace(envelope, header=envelope.header.after(Filter.of(200, rectify=True))))
+    tab.wait_for("lifted", "#lanes")
+    before = ink(tab, 0)
+    tab.run("for (let turn = 0; turn < 5; turn++) $('larger').click(); $('larger').focus()")
+    wait_until(lambda: ink(tab, 0) > 3 * before)
+    reach = tab.run("reach")
+    press_space()
+    tab.wait_for("Paused", "#status")
+    assert tab.run("reach") == reach

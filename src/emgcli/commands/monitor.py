@@ -25,8 +25,8 @@ from emgcli.views.live_state import LiveState
 _SNIFF_BYTES = 64
 _PORT = 8364
 
-# Shows a stream as its blocks are read. The event, if any, is set once all input has been passed on.
-Viewer = Callable[[Stream, Event | None], contextlib.AbstractContextManager[Stream]]
+# Opens a stream, and shows it as its blocks are read. The event, if any, is set once all input has been passed on.
+Viewer = Callable[[Callable[[], Stream], Event | None], contextlib.AbstractContextManager[Stream]]
 
 
 @click.command("monitor", cls=common.Command, in_place=InPlace())
@@ -63,7 +63,7 @@ def command(files: tuple[str, ...], fs: float | None, output: str | None, web: b
         from emgcli.views.web.server import serving
 
         with serving(port, stay=only_watch) as page:
-            _monitor(files, fs, output, lambda stream, _handed_over: page.viewed(stream))
+            _monitor(files, fs, output, lambda open_input, _handed_over: page.viewed(open_input))
     elif "port" in common.given_flags():
         raise UsageError("--port is the port of the page; add --web")
     else:
@@ -74,7 +74,7 @@ def _monitor(files: tuple[str, ...], fs: float | None, output: str | None, view:
     destination = Destination(output)
     name = files[0] if files else "-"
     if destination.is_terminal and not destination.path:
-        _watch(_open(files, fs), view)
+        _watch(files, fs, view)
     elif destination.path or len(files) > 1 or not (name == "-" or os.path.isfile(name)):
         _watch_and_save(files, fs, output, view)
     else:
@@ -94,14 +94,14 @@ def _open(files: tuple[str, ...], fs: float | None) -> Stream:
     return open_stream(files, "signal", "features", "predictions", fs=fs, align=False)
 
 
-def _watch(stream: Stream, view: Viewer, handed_over: Event | None = None) -> None:
-    with view(stream, handed_over) as viewed:
+def _watch(files: tuple[str, ...], fs: float | None, view: Viewer, handed_over: Event | None = None) -> None:
+    with view(partial(_open, files, fs), handed_over) as viewed:
         for _block in viewed.blocks:
             pass
 
 
 def _watch_and_save(files: tuple[str, ...], fs: float | None, output: str | None, view: Viewer) -> None:
-    with view(_open(files, fs), None) as viewed:
+    with view(partial(_open, files, fs), None) as viewed:
         write_stream(viewed, output)
 
 
@@ -109,7 +109,7 @@ def _pass_through(relay: Relay, files: tuple[str, ...], fs: float | None, view: 
     """The bytes go on even if it cannot be shown."""
     sound = True
     try:
-        _watch(_open(files, fs), view, relay.ended)
+        _watch(files, fs, view, relay.ended)
     except EmgError as error:
         if relay.overflowed:
             messages.note("the input comes too fast to watch, and is passed on without being shown")
@@ -126,7 +126,8 @@ def _pass_through(relay: Relay, files: tuple[str, ...], fs: float | None, view: 
 
 
 @contextlib.contextmanager
-def _in_terminal(descriptor: int, stream: Stream, handed_over: Event | None) -> Iterator[Stream]:
+def _in_terminal(descriptor: int, open_input: Callable[[], Stream], handed_over: Event | None) -> Iterator[Stream]:
+    stream = open_input()
     if not os.isatty(descriptor):
         yield stream
         return

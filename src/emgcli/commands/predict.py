@@ -55,7 +55,7 @@ def command(
     The output is CSV, and each line is written as soon as it is known. The columns are
     recording,start,end,predicted,confidence. Then --strength adds strength, --adapt adds settled, and --wake adds
     awake. Any label and tags come last. If the names of the classes do not show which is rest, the tag rest_label
-    names it.
+    names it. With --wake, the tag wake_gesture names that gesture.
 
     The confidence estimates the probability of being right. `predicted` is empty in a rejected row. If the model
     has no rest class, `predicted` is also empty outside a burst. A regression gives predicted_NAME for each target,

@@ -18,6 +18,8 @@ REST_LABELS = (REST, "0")
 _REST_WORDS = ("rest", "relax", "relaxed", "neutral", "idle", "none", "nomotion", "nomovement", "nogesture", "0")
 # The tag in which predictions name their model's rest.
 REST_TAG = "rest_label"
+# The tag in which the predictions of `predict --wake` name that gesture.
+WAKE_TAG = "wake_gesture"
 
 
 @dataclass(frozen=True)
@@ -57,17 +59,21 @@ def with_rest_stated(predictions: Stream, rest: Rest, classes: Collection[str]) 
     names_suffice = set(filter(is_rest_name, classes)) == {rest.label} - {""}
     if names_suffice and REST_TAG not in predictions.header.tag_names:
         return predictions
+    return with_tag(predictions, REST_TAG, rest.label or REST)
 
+
+def with_tag(predictions: Stream, name: str, value: str) -> Stream:
     def blocks() -> Iterator[Block]:
         original = None
         for block in predictions.blocks:
             if block.recording is not original:
                 original = block.recording
                 tagged = copy(original)
-                tagged.tags = original.tags | {REST_TAG: rest.label or REST}
+                tagged.tags = original.tags | {name: value}
             yield replace(block, recording=tagged)
 
-    tag_names = tuple(dict.fromkeys([*predictions.header.tag_names, REST_TAG]))
+    # `WAKE_TAG` is last, so that it moves no column that a script may count on.
+    tag_names = tuple(sorted(dict.fromkeys([*predictions.header.tag_names, name]), key=lambda tag: tag == WAKE_TAG))
     return Stream(replace(predictions.header, tag_names=tag_names), blocks())
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgcli.io.codec.source import ByteSource
-from emgcli.stream.labels import REST_TAG
+from emgcli.stream.labels import REST_TAG, WAKE_TAG
 from emgcli.stream.types import Block, Recording, Stream
 
 # The tags that `crossval` gives to what it compares.
@@ -23,7 +23,7 @@ POOLED = "(pooled)"
 
 def identity(recording: Recording, without: Collection[str] = ()) -> Hashable:
     """Its name and tags, but for those that say what a model made of it."""
-    ignored = (REST_TAG, TRIMMED, *without)
+    ignored = (REST_TAG, WAKE_TAG, TRIMMED, *without)
     return recording.name, *sorted((tag, value) for tag, value in recording.tags.items() if tag not in ignored)
 
 

@@ -33,11 +33,15 @@ def phase_at(plan: CuePlan, sample: int) -> Phase:
     begun = plan.begun(sample)
     if begun and sample < (cue := plan.cue(begun - 1)).end:
         return Phase(cue.gesture, begun, cue.end, is_cue=True)
-    following = plan.cue(begun)
     if plan.other_start and plan.other_start <= sample < plan.other_start + plan.other:
         return Phase(OTHER, begun, plan.other_start + plan.other)
+    return Phase(REST, begun, plan.cue(begun).start, after_cue(plan, begun))
+
+
+def after_cue(plan: CuePlan, number: int) -> str | None:
+    """What is asked for next, once `number` cues have begun."""
     last = OTHER if plan.other else None
-    return Phase(REST, begun, following.start, last if begun == plan.count else following.gesture)
+    return last if number == plan.count else plan.cue(number).gesture
 
 
 def describe(plan: CuePlan, fs: float) -> str:

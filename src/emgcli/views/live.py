@@ -66,6 +66,8 @@ def _title(state: LiveState) -> Text:
         title.append("  ").append(f" {word} ", f"bold reverse {colour}")
     if (awake := state.latest("awake")) is not None:
         title.append("  ").append(*((" awake ", "bold reverse green") if awake else (" asleep ", "dim reverse")))
+        if state.wake_gesture and not awake:
+            title.append(f" {_name(state.wake_gesture)} wakes it")
     if gaps := len(state.recording.gaps):
         title.append(f"  {messages.counted(gaps, 'gap')}", "bold red")
     return title

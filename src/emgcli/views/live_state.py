@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from emgcli.dsp.windows import Windower
+from emgcli.stream.labels import WAKE_TAG
 from emgcli.stream.types import Block, Floats, Header, Recording, SegmentLog
 
 # One cell of a trace.
@@ -75,6 +76,11 @@ class LiveState:
             for name in ("predictions", "numbers", "classes", "_means", "_variances"):
                 setattr(state, name, getattr(self, name).copy())
         return state
+
+    @property
+    def wake_gesture(self) -> str:
+        """That of `predict --wake`; empty if the predictions do not name one."""
+        return self.recording.tags.get(WAKE_TAG, "")
 
     def latest(self, column: str) -> float | None:
         """Of the predictions, if they have such a column."""

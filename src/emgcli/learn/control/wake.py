@@ -10,6 +10,7 @@ from emgcli import messages
 from emgcli.errors import UsageError
 from emgcli.learn.control.decisions import PredictOptions
 from emgcli.stream.continuity import TIME_TOLERANCE
+from emgcli.stream.labels import WAKE_TAG, with_tag
 from emgcli.stream.timeline import Cursor
 from emgcli.stream.types import Block, Recording, Stream
 from emgcli.times import Time
@@ -63,7 +64,7 @@ def after_wake(stream: Stream, options: PredictOptions, gestures: Sequence[str],
             numbers = np.column_stack([np.where(silent[:, None] & of_commands, 0, block.data), awake])
             yield replace(block, data=numbers, predicted=np.where(silent, rest, block.predicted))
 
-    return Stream(replace(stream.header, columns=(*columns, "awake")), blocks())
+    return with_tag(Stream(replace(stream.header, columns=(*columns, "awake")), blocks()), WAKE_TAG, wake)
 
 
 class _Clock:

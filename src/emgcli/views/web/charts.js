@@ -10,9 +10,10 @@ function readTheme() {
 }
 
 const colour = (index, alpha = 1) => `hsl(${HUES[index % HUES.length]} 68% ${theme.lightness} / ${alpha})`;
-const brief = (number) => {
+const brief = (number, digits = 3) => {
+  digits = Math.min(digits, 15);
   const size = Math.abs(number);
-  return size >= 1e7 || (size && size < 1e-4) ? number.toExponential(1) : String(+number.toPrecision(3));
+  return size >= 1e7 || (size && size < 1e-4) ? number.toExponential(digits - 2) : String(+number.toPrecision(digits));
 };
 
 // The next of 1, 2, 5, 10, ...
@@ -95,6 +96,13 @@ function extent(rows, first, second) {
   return rows.length ? { low, high, mean: sum / rows.length / 2 } : { low: 0, high: 0, mean: 0 };
 }
 
+// Of the rows' middles, from at most 500 of them.
+function median(rows, first, second) {
+  const stride = Math.ceil(rows.length / 500);
+  const middles = rows.filter((_, at) => at % stride === 0).map((row) => (row[first] + row[second]) / 2);
+  return middles.sort((one, other) => one - other)[middles.length >> 1] ?? 0;
+}
+
 function drawTrace(canvas, view, column, bottom, top) {
   const place = canvas.getBoundingClientRect();
   if (place.bottom < 0 || place.top > innerHeight) return;
@@ -110,8 +118,10 @@ function drawTrace(canvas, view, column, bottom, top) {
   } else drawLine(pen, points(first, second), colour(column), 1);
   if (height < 120) return;
   pen.fillStyle = theme.soft;
-  pen.fillText(brief(top), 4, 10);
-  pen.fillText(brief(bottom), 4, height - 10);
+  // On a large offset, the two differ only in their later digits.
+  const digits = 3 + Math.max(Math.floor(Math.log10(Math.abs(top) / (top - bottom))), 0);
+  pen.fillText(brief(top, digits), 4, 10);
+  pen.fillText(brief(bottom, digits), 4, height - 10);
 }
 
 // A bar for each row, as high as `share(row)`, from 0 to 1.
@@ -161,8 +171,9 @@ function drawAxis(canvas, view) {
 function drawSpectrum(canvas, decibels, channels, fs) {
   const { pen, width, height } = surface(canvas);
   if (!decibels) return;
-  const count = decibels.length / channels, left = 30, floor = height - 20;
+  const count = decibels.length / channels, floor = height - 20;
   const top = Math.ceil(decibels.reduce((one, other) => Math.max(one, other)) / 10) * 10;
+  const left = 8 + Math.max(...[top, top - 60].map((level) => pen.measureText(level).width));
   const x = (share) => left + share * (width - left), y = (level) => 6 + Math.min((top - level) / 60, 1) * (floor - 6);
   for (let level = top; level >= top - 60; level -= 20) {
     drawLine(pen, [[left, y(level)], [width, y(level)]], theme.line, 1);

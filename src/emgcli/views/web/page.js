@@ -1,6 +1,8 @@
 // Asks `emg monitor --web` for frames, and shows them. Text from the stream is only ever set as text.
 "use strict";
 
+// A trace that needs less than this share of its lane looks flat.
+const WEAK_SHARE = 1 / 12;
 const FRAME_MS = 40, CHECK_MS = 1000, RETRY_MS = 300, PATIENCE_MS = 3000, KEPT_SECONDS = 30, KEPT_ROWS = 15000;
 // For each finding of `emg info`: how serious it is, its name, and what to do.
 const FINDINGS = {
@@ -23,6 +25,7 @@ const envelopes = new Set();
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const ask = async (path) => (await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) })).json();
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const momentOf = (frame) => `${frame?.seconds} ${frame?.status}`;
 const isClassifier = (frame) => frame.kind === "predictions" || frame.kind === "events";
 
 function numbers(base64) {
@@ -71,10 +74,14 @@ function take(frame) {
     [shown, check, rows, next, labelColours] = [null, null, [], 0, []];
     envelopes.clear();
     say($("reach"), "");
+    if ($("scale").value === "fixed") $("scale").value = "same";
     setPaused(false);
     showCheck();
   }
-  if (!frame || paused) return;
+  // A command that failed at its start has only its error.
+  if (!frame?.columns) return;
+  if ("check" in frame && check?.at !== momentOf(frame)) takeCheck(frame.check, momentOf(frame));
+  if (paused) return;
   const values = numbers(frame.rows), width = 1 + 2 * frame.columns.length;
   // It may have been asked for in the run before, or during a pause. Then ask again.
   const first = frame.next - values.length / width;
@@ -90,20 +97,24 @@ function take(frame) {
   if (changed) requestDraw();
 }
 
+function takeCheck(answer, at) {
+  check = answer ? { ...answer, at, spectrum: numbers(answer.spectrum) } : { at };
+  check.problems?.forEach((found, column) => {
+    if (found.envelope) envelopes.add(column);
+    if (envelopes.has(column)) delete found.offset;
+  });
+  showCheck();
+  requestDraw();
+}
+
 async function followChecks() {
   for (;;) {
-    const began = performance.now(), at = `${latest?.seconds} ${latest?.status}`;
-    if (connected && !paused && latest?.kind === "signal" && check?.at !== at) {
+    const began = performance.now(), at = momentOf(latest);
+    // The last check comes with the last frame.
+    const isWanted = () => !paused && latest?.kind === "signal" && latest.status !== "ended";
+    if (connected && isWanted() && check?.at !== at) {
       const answer = await ask("check").catch(() => null);
-      if (answer && answer.run === latest?.run && !paused) {
-        check = { ...answer, at, spectrum: numbers(answer.spectrum) };
-        check.problems?.forEach((found, column) => {
-          if (found.envelope) envelopes.add(column);
-          if (envelopes.has(column)) delete found.offset;
-        });
-        showCheck();
-        requestDraw();
-      }
+      if (answer && answer.run === latest?.run && isWanted()) takeCheck(answer, at);
     }
     // Many fast channels take long to check, and are checked less often.
     await sleep(check ? Math.max(CHECK_MS, 4 * (performance.now() - began)) : RETRY_MS);
@@ -111,9 +122,16 @@ async function followChecks() {
 }
 
 function status() {
-  const again = "This page continues when you run the command again.";
-  if (latest?.error) return ["Failed", "bad", latest.error];
-  if (latest?.status === "ended") return ["Ended", "soft", `The stream has ended. ${again}`];
+  const again = "This page continues with your next command.";
+  if (latest?.error) return ["Failed", "bad", `${latest.error}. See the terminal.`];
+  // To run a guided recording again would overwrite its file.
+  const { done, count, complete } = latest?.progress ?? {}, hasEnded = latest?.status === "ended";
+  const cues = count && `${done} of ${counted(count, "cue")}`;
+  if (complete && (hasEnded || !connected)) return ["Done", "good", `Done, ${cues}. You can relax.`];
+  const during = done === count ? ", before the end of the other movement" : "";
+  if (cues && hasEnded) return ["Stopped", "warn", `Stopped early, after ${cues}${during}.`];
+  if (cues && !connected) return ["Not connected", "bad", `emg monitor stopped answering after ${cues}. See the terminal.`];
+  if (hasEnded) return ["Ended", "soft", `The stream has ended. ${again}`];
   if (!connected) return ["Not connected", "bad", `emg monitor has stopped, or does not answer. ${again}`];
   if (!latest) return ["Waiting", "soft", "Waiting for the first data."];
   if (latest.status === "stalled") {
@@ -130,11 +148,12 @@ function showStatus() {
   say($("notice"), notice, tone);
   document.body.classList.toggle("stale", !flowing);
   showCue(flowing && latest.cue);
-  $("controls").hidden = $("main").hidden = !latest;
+  $("notice").classList.toggle("large", word === "Done");
+  $("controls").hidden = $("main").hidden = !latest?.columns;
   $("decision").hidden = !(shown && isClassifier(shown));
   const { name, kind, columns, hidden, fs, seconds, labels, gap_count: gaps } = latest ?? {};
   const channels = kind === "signal" ? [counted(columns.length + hidden, "channel"), `${+fs.toFixed(2)} Hz`] : [];
-  const facts = latest ? [...channels, hidden && `the first ${columns.length} are shown`, `${seconds.toFixed(1)} s`] : [];
+  const facts = columns ? [...channels, hidden && `the first ${columns.length} are shown`, `${seconds.toFixed(1)} s`] : [];
   const label = labels?.at(-1)?.[1];
   say($("name"), name || "emg monitor");
   say($("facts"), facts.filter(Boolean).join(" · "));
@@ -151,8 +170,11 @@ function showCue(cue) {
   say($("cue-label"), spoken(cue.label));
   $("cue-label").style.setProperty("--letters", cue.label.length);
   const planned = "left" in cue, left = `${Math.ceil(cue.left)} s`, all = Math.ceil(cue.left_in_all);
-  const detail = cue.upcoming ? `next: ${spoken(cue.upcoming)}, in ${left}` : `${cue.how || "almost done"} · ${left}`;
+  const upcoming = cue.upcoming && `next: ${spoken(cue.upcoming)}`;
+  const detail = upcoming && !cue.active ? `${upcoming}, in ${left}` : `${cue.how || "almost done"} · ${left}`;
   say($("cue-detail"), planned && detail);
+  // It keeps its place between cues, so that the page does not jump.
+  say($("cue-next"), planned && (cue.active ? `then rest · ${upcoming || "this is the last cue"}` : "\u00a0"));
   const clock = `${Math.floor(all / 60)}:${String(all % 60).padStart(2, "0")}`;
   say($("cue-count"), planned && `cue ${Math.min(cue.number + !cue.active, cue.count)} of ${cue.count} · ${clock} left`);
   $("cue-left").hidden = !planned;
@@ -171,7 +193,8 @@ function showCheck() {
     return [element("p", "", element("b", tone, `${title}: ${names.join(", ")}`), measured, advice)];
   });
   const sought = element("span", "soft", "No channel is flat or clipped, and none has strong mains hum.");
-  const sound = check?.problems ? [element("b", "good", "No faults found"), sought] : [element("p", "soft", "Measuring…")];
+  const unknown = latest?.status === "ended" ? "The signal was too short to check." : "Measuring…";
+  const sound = check?.problems ? [element("b", "good", "No faults found"), sought] : [element("p", "soft", unknown)];
   // Left alone while it says the same, so that its text can be selected.
   const fresh = element("div", "", ...(notes.length ? notes : sound));
   if (fresh.textContent !== $("findings").textContent) $("findings").replaceChildren(fresh);
@@ -202,16 +225,26 @@ function showSignal(view) {
   const extents = view.columns.map((_, column) => extent(view.rows, 1 + column, 1 + column + count));
   const fromZero = view.rectified || extents.every(({ low, high }, at) => envelopes.has(at) && low > -high / 5);
   const needs = extents.map(({ low, high, mean }) => (fromZero ? high : Math.max(high - mean, mean - low)));
-  const range = (size) => `${fromZero ? "0 to " : "±"}${brief(size)} ${view.units}`;
+  const isFixed = mode === "fixed";
+  const range = (size) => `${fromZero ? (isFixed ? "span " : "0 to ") : "±"}${brief(size)} ${view.units}`;
   // In steps, so that the scale does not change with every frame.
   const fitted = (need) => [0.6, 0.8, 1].map((share) => share * roundUp(need)).find((size) => size >= need * 0.999);
-  if (mode !== "fixed") reach = fitted(Math.max(...needs));
+  if (!isFixed) reach = fitted(Math.max(...needs));
+  // A fixed scale zooms in on the resting value, however far from 0 that is.
+  const limits = (column, size) => {
+    const { low, mean } = extents[column], step = size / 10;
+    if (fromZero) return isFixed ? [0, size].map((edge) => edge + step * Math.floor(low / step)) : [0, size];
+    const middle = isFixed ? median(view.rows, 1 + column, 1 + column + count) : mean;
+    return [middle - size, middle + size];
+  };
   showLanes(view.columns, (canvas, column) => {
-    const size = mode === "each" ? fitted(needs[column]) : reach, { mean } = extents[column];
-    drawTrace(canvas, view, column, ...(fromZero ? [0, size] : [mean - size, mean + size]));
+    const size = mode === "each" ? fitted(needs[column]) : reach;
+    drawTrace(canvas, view, column, ...limits(column, size));
     const fault = Object.keys(FINDINGS).find((key) => check?.problems?.[column][key] && FINDINGS[key][0] !== "soft");
     if (fault) return [FINDINGS[fault][1], FINDINGS[fault][0]];
-    return mode === "each" ? [range(size)] : [check?.problems && "ok", "good"];
+    if (mode === "each") return [range(size)];
+    const isWeak = mode === "same" && needs[column] > 0 && needs[column] < WEAK_SHARE * size;
+    return isWeak ? ["weak", "soft weak"] : [check?.problems && "ok", "good"];
   });
   say($("reach"), mode !== "each" && range(reach));
 }
@@ -235,9 +268,15 @@ function showDecisions(view) {
     ? (view.last_event ?? [-Infinity, "no event yet", 0])
     : [view.seconds, view.predicted.at(-1)?.[1], now("confidence") ?? 0];
   const age = view.seconds - time;
-  say($("command"), command || "(rejected)");
-  $("command").style.color = command && !isRest(command) && age < 1 ? labelColour(command, 1) : theme.soft;
-  say($("when"), view.last_event && `event ${view.event_count}, ${age.toFixed(1)} s ago`);
+  const isCommand = command && !isRest(command) && age < 1, isAsleep = now("awake") === 0;
+  // Under --wake, a gesture that gives no command comes as rest, so that word and its confidence would mislead.
+  const isIdle = isAsleep || (now("awake") === 1 && (isEvents ? !view.last_event : isRest(command)));
+  const wake = view.wake || "the gesture of --wake";
+  const advice = isAsleep ? `To wake it, ${isEvents ? "make" : "hold"} ${wake}.` : "Ready for a command.";
+  say($("command"), isIdle ? (isAsleep ? "asleep" : "awake") : command || "(rejected)");
+  $("command").style.color = isCommand && !isIdle ? labelColour(command, 1) : theme.soft;
+  say($("when"), isIdle ? advice : view.last_event && `event ${view.event_count}, ${age.toFixed(1)} s ago`);
+  $("confidence-gauge").style.visibility = $("strength-gauge").style.visibility = isIdle ? "hidden" : "";
   say($("confidence"), `${Math.round(100 * confidence)}%`);
   $("confidence-bar").value = confidence;
   say($("strength"), now("strength")?.toFixed(2));
@@ -246,6 +285,7 @@ function showDecisions(view) {
   for (const [name, otherwise] of [["awake", "asleep"], ["settled", "adapting"]]) {
     say($(name), now(name) !== undefined && (now(name) ? name : otherwise), `chip ${now(name) ? "good" : "warn"}`);
   }
+  if (isIdle) $("awake").hidden = true;
   const predicted = new Map(view.rows.map((row) => [row, view.predicted.findLast(([start]) => start <= row[0])?.[1]]));
   const classes = view.classes.filter((name) => !isEvents || !isRest(name));
   const others = ["strength", "awake"].filter((name) => view.columns.includes(name));
@@ -303,10 +343,11 @@ $("pause").onclick = () => setPaused(!paused);
 $("larger").onclick = () => zoom(0.5);
 $("smaller").onclick = () => zoom(2);
 $("span").onchange = $("scale").onchange = document.onscroll = requestDraw;
-document.onkeydown = (event) => {
-  if (event.key !== " " || event.target !== document.body) return;
+// Whatever has the focus; Enter still presses a button. Some browsers press one as the space bar comes up.
+document.onkeydown = document.onkeyup = (event) => {
+  if (event.key !== " ") return;
   event.preventDefault();
-  setPaused(!paused);
+  if (event.type === "keydown" && !event.repeat) setPaused(!paused);
 };
 matchMedia("(prefers-color-scheme: dark)").onchange = restyle;
 window.onresize = restyle;

@@ -4,9 +4,10 @@ import contextlib
 import json
 import os
 import re
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -15,7 +16,7 @@ from socketserver import ThreadingTCPServer
 from emgcli import interrupts, messages
 from emgcli.errors import EmgError, Interrupted
 from emgcli.stream.types import Stream
-from emgcli.views.web.state import PageState
+from emgcli.views.web.state import Json, PageState
 
 _FILES = {
     "/": ("page.html", "text/html"),
@@ -29,8 +30,8 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-# Long enough for an open page to ask once more, and learn that the stream has ended.
-_FAREWELL_SECONDS = 0.5
+# An open page asks again within the first time. One in a hidden tab, or on a busy computer, may need the second.
+_RETRY_SECONDS, _FAREWELL_SECONDS = 0.6, 3.0
 
 
 class PageServer(ThreadingTCPServer):
@@ -38,18 +39,39 @@ class PageServer(ThreadingTCPServer):
     # On Windows this would let two servers share the port.
     allow_reuse_address = os.name != "nt"
     state: PageState | None = None
-    was_opened = False
+    # The frame of a command that failed before it had any data.
+    failure: Json | None = None
+    was_opened = end_was_sent = False
 
     @contextlib.contextmanager
-    def viewed(self, stream: Stream) -> Iterator[Stream]:
-        state = self.state = PageState(stream.header)
+    def viewed(self, open_input: Callable[[], Stream]) -> Iterator[Stream]:
         try:
+            stream = open_input()
+            state = self.state = PageState(stream.header)
             yield replace(stream, blocks=state.following(stream.blocks))
         except EmgError as error:
-            state.error = str(error)
+            self.fail(error)
             raise
         finally:
-            state.ended = True
+            if self.state:
+                self.state.ended = True
+
+    def fail(self, error: EmgError) -> None:
+        self.failure = {"run": f"failed {time.time_ns()}", "status": "ended", "error": str(error)}
+        if self.state:
+            self.state.error = str(error)
+
+    def frame(self, since: int) -> Json | None:
+        return (self.state and self.state.frame(since)) or self.failure
+
+    def say_farewell(self) -> None:
+        """Wait until an open page has learnt how the command ended."""
+        began = time.monotonic()
+        while (waited := time.monotonic() - began) < _FAREWELL_SECONDS:
+            is_owed = self.was_opened and not self.end_was_sent and bool(self.frame(sys.maxsize))
+            if waited >= _RETRY_SECONDS and not is_owed:
+                return
+            time.sleep(0.05)
 
 
 @contextlib.contextmanager
@@ -74,9 +96,12 @@ def serving(port: int, *, stay: bool) -> Iterator[PageServer]:
             with contextlib.suppress(Interrupted):
                 while not interrupts.requested():
                     time.sleep(0.1)
+    except EmgError as error:
+        server.fail(error)
+        raise
     finally:
         with server, contextlib.suppress(Interrupted):
-            time.sleep(_FAREWELL_SECONDS * server.was_opened)
+            server.say_farewell()
             server.shutdown()
 
 
@@ -105,7 +130,10 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(files(__package__).joinpath(name).read_bytes(), kind)
         elif asked := re.fullmatch(r"/frame\?since=(\d{1,18})", self.path):
             self.server.was_opened = True
-            self._send(json.dumps(state and state.frame(int(asked[1]))).encode())
+            frame = self.server.frame(int(asked[1]))
+            self._send(json.dumps(frame).encode())
+            if frame and frame["status"] == "ended" and not frame.get("behind"):
+                self.server.end_was_sent = True
         elif self.path == "/check":
             self._send(json.dumps(state and state.check()).encode())
         else:

@@ -19,7 +19,7 @@ from emgcli.dsp.windows import Windower
 from emgcli.sources.cues import live_plan
 from emgcli.stream.labels import OTHER, is_gesture_name, is_rest
 from emgcli.stream.types import PREDICTED_PREFIX, Array, Block, Floats, Header, Recording, Stream, natural_order, runs
-from emgcli.views.cue import ONCE, OTHER_ADVICE, phase_at
+from emgcli.views.cue import ONCE, OTHER_ADVICE, after_cue, phase_at
 from emgcli.views.live_state import MOST_CHANNELS, LiveState
 
 _KEPT_SECONDS, _MOST_ROWS_A_SECOND = 30, 500
@@ -29,6 +29,8 @@ _MOST_SENT = 1000
 # The findings and the spectrum are of the last seconds, so that a fault clears once it is mended.
 _CHECKED_SECONDS, _MOST_CHECKED_VALUES = 5, 1 << 20
 _STALL_SECONDS, _CLOCK_SECONDS = 1.0, 2.0
+# The last window of features may end a step before the recording does.
+_END_TOLERANCE_SECONDS = 0.1
 
 Json = dict[str, Any]
 
@@ -39,6 +41,7 @@ class PageState:
         self._header, self._columns = header, header.columns[:MOST_CHANNELS]
         self._live, self._plan = LiveState(header), live_plan(header)
         self._lock = threading.Lock()
+        self._last_check: Json | None = None
         self._bin = math.ceil(header.rate / _MOST_ROWS_A_SECOND) if header.kind == "signal" else 1
         self._most_checked = min(_CHECKED_SECONDS * (header.fs or 0), _MOST_CHECKED_VALUES / len(self._columns))
         self._begin()
@@ -113,6 +116,14 @@ class PageState:
 
     def frame(self, since: int) -> Json | None:
         """The present state, and the rows from number `since` on."""
+        frame = self._frame(since)
+        if frame and frame["status"] == "ended" and not frame["behind"]:
+            # The server may be gone before the page could ask for this.
+            self._last_check = self._last_check or self.check()
+            frame["check"] = self._last_check
+        return frame
+
+    def _frame(self, since: int) -> Json | None:
         header, live = self._header, self._live
         with self._lock:
             if not self._arrivals:
@@ -137,6 +148,8 @@ class PageState:
                 "error": self.error,
                 "seconds": live.seconds,
                 "cue": self._cue() if status == "live" else None,
+                "progress": self._progress(),
+                "wake": live.wake_gesture,
                 "rows": b64encode(b"".join(rows)).decode(),
                 "next": self._count - new + len(rows),
                 "behind": new > len(rows),
@@ -161,6 +174,16 @@ class PageState:
             found["segments"] = [(log.edges[at] / fs, 0 if at % 2 else at // 2 + 1) for at in numbers]
         return found
 
+    def _progress(self) -> Json | None:
+        """Of a guided recording: how many cues are over, and whether all is that was asked of the subject."""
+        if not self._plan:
+            return None
+        plan, fs = self._plan
+        position = round((self._live.seconds + _END_TOLERANCE_SECONDS) * fs)
+        done = plan.begun(position - plan.hold)
+        is_complete = position >= (plan.length or 0) if plan.other else done == plan.count
+        return {"done": done, "count": plan.count, "complete": is_complete}
+
     def _cue(self) -> Json | None:
         """By the clock, which the least delayed of the latest blocks sets, so that late samples do not delay a cue."""
         header, live = self._header, self._live
@@ -178,7 +201,7 @@ class PageState:
             "label": phase.label,
             "active": phase.is_cue,
             "how": how,
-            "upcoming": phase.upcoming,
+            "upcoming": after_cue(plan, phase.number) if phase.is_cue else phase.upcoming,
             "left": (phase.end - position) / fs,
             "number": phase.number,
             "count": plan.count,
