@@ -17,6 +17,10 @@ def filtered(flags, data=NOISE):
     return emg(f"filter {flags} {save_signal('in.npz', data)}").npz["data"]
 
 
+def mirrored(sections, data):
+    return scipy_signal.sosfiltfilt(sections, data, axis=0, padtype="even", padlen=100)
+
+
 def from_steady_state(sections, data):
     return scipy_signal.sosfilt(sections, data, axis=0, zi=scipy_signal.sosfilt_zi(sections)[:, :, None] * data[0])[0]
 
@@ -32,7 +36,7 @@ def from_steady_state(sections, data):
 def test_butterworth_equals_scipy(flags, design):
     sections = scipy_signal.butter(*design, fs=200, output="sos")
     np.testing.assert_allclose(filtered(flags), from_steady_state(sections, NOISE), atol=1e-12)
-    both_ways = scipy_signal.sosfiltfilt(sections, NOISE, axis=0)
+    both_ways = mirrored(sections, NOISE)
     np.testing.assert_allclose(filtered(f"{flags} --zero-phase"), both_ways, atol=1e-12)
 
 
@@ -96,7 +100,7 @@ def test_the_envelope_is_rectified_and_then_low_passed():
     band, low = (scipy_signal.butter(2, hz, kind, fs=200, output="sos") for hz, kind in ((20, "high"), (6, "low")))
     causal = from_steady_state(low, np.abs(from_steady_state(band, NOISE)))
     np.testing.assert_allclose(filtered("--envelope 6 --hp 20 --order 2"), causal, atol=1e-12)
-    both_ways = scipy_signal.sosfiltfilt(low, np.abs(scipy_signal.sosfiltfilt(band, NOISE, axis=0)), axis=0)
+    both_ways = mirrored(low, np.abs(mirrored(band, NOISE)))
     np.testing.assert_allclose(filtered("--envelope 6 --hp 20 --order 2 --zero-phase"), both_ways, atol=1e-12)
 
 

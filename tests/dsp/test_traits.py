@@ -66,8 +66,9 @@ def test_the_ways_out_of_a_heartbeat_give_the_right_values():
     clean, spoilt = (save_signal(f"{name}.npz", SIGNALS[name], 1000) for name in ("raw", "ecg"))
     assert len(emg(f"segment --per-channel --list {spoilt}").rows) > 15
     assert len(emg(f"segment --list {spoilt}").rows) == 3
-    cured = emg(f"filter --hp 60 {spoilt} | segment --per-channel --list")
-    assert len(cured.rows) == 3 and not cured.stderr
+    for cure in ("--ecg", "--hp 60"):
+        cured = emg(f"filter {cure} {spoilt} | segment --per-channel --list")
+        assert len(cured.rows) == 3 and "warning" not in cured.stderr
     true, found = (emg(f"filter --hp 30 {path} | segment | features -f mdf") for path in (clean, spoilt))
     np.testing.assert_allclose(found.npz["data"], true.npz["data"], rtol=0.02)
     assert not found.stderr

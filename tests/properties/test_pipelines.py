@@ -81,6 +81,8 @@ def test_every_route_gives_the_same(worlds, command, signal, data):
     steps, world = data.draw(pipelines(command)), worlds["plain"]
     expected = start(signal, steps, world)
     others = [routes.by_pipe, routes.in_tiny_blocks, routes.by_replay]
+    if any("--ecg" in step.flags for step in steps):  # it refuses a live signal
+        others.remove(routes.by_replay)
     for route in others if command == "info" else [*others, routes.through_python]:
         found = route(steps, world)
         tolerance = TEXT_PRECISION if route is routes.through_python and command == "evaluate" else 0

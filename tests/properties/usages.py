@@ -65,6 +65,8 @@ USAGES = {
         free="signal",
     ),
     "envelope": Usage("filter", {"--envelope": [4]}, {"--hp": [20], "--zero-phase": ON}, free="signal"),
+    "ecg": Usage("filter", {"--ecg": ON}, {"--hp": [10], "--zero-phase": ON}),
+    "blank": Usage("filter", {"--blank": ["-20ms,30ms", "5ms,700ms"], "--event": ["strike"]}, {"--hp": [20]}),
     "rms": Usage("filter", {"--rms": ["100ms"]}),
     "smooth": Usage("filter", {"--rectify": ON, "--smooth": ["25samples"]}, {"--threshold": [Amplitude(1.5)]}),
     "peak": Usage("normalize", {"--peak": ON}, {"--window": ["200ms"]}, ("envelope rms smooth",)),

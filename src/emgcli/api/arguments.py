@@ -118,7 +118,7 @@ _RULES = {
         "seed header_line": _whole(0),
         "samples_per_row": _whole(1, limits.MAX_TEXT_COLUMNS),
         "jobs": _whole(-1)._replace(convert=lambda jobs: jobs or -1),
-        "zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
+        "ecg zero_phase rectify ring peak mean steady adapt strength each_feature shuffle_windows per_channel csv "
         "compare add force skip_bad fill_gaps transpose join_channels whole long percent each discrete trim": _Rule(
             "True or False", lambda v: v in (0, 1), bool
         ),
@@ -130,7 +130,7 @@ _RULES = {
         "event": _Rule("one or more events' names", _all(_is_label), _as_list),
         "event_at": _Rule("a mapping from names to times", lambda v: list(map(Time.parse, v.values())), _as_texts),
         "as_": _one_of("subtract", "percent", "z"),
-        "around between": _TWO_TIMES,
+        "around between blank": _TWO_TIMES,
         "caution": _one_of("low", "normal", "high"),
         "board prefix": _Rule("a name", _of_type(str)),
         "time_unit": _one_of("s", "ms", "us", "ns"),

@@ -32,8 +32,11 @@ def filter_signal(
     smooth: TimeLike | None = None,
     rms: TimeLike | None = None,
     envelope: float | None = None,
+    ecg: bool = False,
+    blank: str | Sequence[TimeLike] | None = None,
+    event: str | Sequence[str] | None = None,
 ) -> Stream:
-    """Filter a signal, as `emg filter` does. The steps run in the order of these parameters.
+    """Filter a signal, as `emg filter` does. `blank` and `ecg` run first, and the others in this order.
 
     Parameters
     ----------
@@ -54,14 +57,33 @@ def filter_signal(
         The length of a moving average, or of a moving RMS: "50ms", "3samples" or seconds.
     envelope : float, optional
         Rectify, then low-pass at this many Hz.
+    ecg : bool
+        Remove heartbeats from raw EMG. This needs the whole recording.
+    blank : str or pair, optional
+        Bridge this time at each `event` with a straight line, such as "-1ms,5ms" or (-0.001, 0.005).
+    event : str or list of str, optional
+        The names of those events.
 
     Returns
     -------
     stream
     """
-    shaping: dict[str, Any] = {"rectify": rectify, "threshold": threshold, "smooth": smooth}
-    shaping |= {"rms": rms, "envelope": envelope, "zero_phase": zero_phase}
-    return advice.filter_signal(stream_of(signal, "signal"), hp=hp, lp=lp, notch=notch, order=order, **shaping)
+    return advice.filter_signal(
+        stream_of(signal, "signal"),
+        hp=hp,
+        lp=lp,
+        notch=notch,
+        order=order,
+        zero_phase=zero_phase,
+        rectify=rectify,
+        threshold=threshold,
+        smooth=smooth,
+        rms=rms,
+        envelope=envelope,
+        ecg=ecg,
+        blank=blank,
+        event=event,
+    )
 
 
 @public

@@ -24,6 +24,9 @@ def _frequencies(context: click.Context, param: click.Parameter, values: tuple[s
     callback=_frequencies,
     help="Remove mains hum, as in 50 or 60,120.",
 )
+@click.option("--ecg", is_flag=True, help="Remove heartbeats from raw EMG. Needs the whole recording.")
+@click.option("--blank", metavar="A,B", help="Bridge a stimulus artefact from A to B at each --event, as in -1ms,5ms.")
+@click.option("--event", multiple=True, metavar="NAME", help="The event of --blank. Repeatable.")
 @click.option(
     "--order", type=click.IntRange(1, MAX_ORDER), default=4, help="Butterworth order of each edge, and of --envelope."
 )
@@ -42,17 +45,22 @@ def _frequencies(context: click.Context, param: click.Parameter, values: tuple[s
 def command(files: tuple[str, ...], fs: float | None, output: str | None, csv: bool, **settings: Any) -> None:
     """Filter a signal.
 
-    The order of the flags does not matter. The steps always run in this order: Butterworth, notch, rectify,
-    threshold, smooth, and last --rms or --envelope.
+    The order of the flags does not matter. The steps always run in this order: --blank, --ecg, Butterworth, notch,
+    rectify, threshold, smooth, and last --rms or --envelope.
 
     The filters are causal, so live and offline results are equal. They start in their steady state, so an offset
     makes no false burst.
+
+    --ecg subtracts each heartbeat, and so keeps the low frequencies that a high-pass would lose. It says how many
+    beats it removed, and leaves a channel with no heartbeat as it is.
 
     \b
     Examples:
       emg filter --hp 10 raw.npz > filtered.npz
       emg filter --hp 20 --lp 90 --notch 50 --zero-phase raw.npz -o clean.npz
       emg filter --hp 20 --envelope 6 --zero-phase raw.npz -o linear-envelope.csv
+      emg filter --ecg --hp 10 raw.npz -o without-ecg.npz
+      emg convert --event-at stimulus=1s raw.npz | emg filter --blank -5ms,10ms --event stimulus -o blanked.npz
       emg filter --rectify --threshold 20 --smooth 3samples raw.npz -o envelope.csv
     """
     signal = open_stream(files, "signal", fs=fs, align=False)

@@ -1,8 +1,11 @@
 """Filtering as a user asks for it, with warnings for settings that run without a fault and give a useless signal."""
 
+from dataclasses import replace
 from typing import Any
 
 from emgcli import messages
+from emgcli.dsp.blanking import needing_events
+from emgcli.dsp.ecg.remains import noting_ecg_left
 from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.faults import MAINS_HZ
 from emgcli.dsp.filters import Filter
@@ -11,7 +14,7 @@ from emgcli.stream.types import Header, Stream
 
 # Most of the power of surface EMG lies above this, and most of its envelope's below that.
 _EMG_ABOVE_HZ, _ENVELOPE_BELOW_HZ = 50.0, 2.0
-_LONGEST_LIKELY_WINDOW_SECONDS = 10.0
+_LONGEST_LIKELY_WINDOW_SECONDS, _LONGEST_LIKELY_BLANK_SECONDS = 10.0, 0.5
 
 
 def filter_signal(signal: Stream, **settings: Any) -> Stream:
@@ -19,7 +22,11 @@ def filter_signal(signal: Stream, **settings: Any) -> Stream:
     step = Filter.of(signal.header.rate, **settings)
     step.check(signal.header.rate)
     signal = watched_for_faults(signal, *_fault_checks(step), notches=step.notch)
-    return step.run(watched(signal, *_advised(signal.header, step)))
+    if step.blank:
+        signal = needing_events(signal, step.event)
+    if step.hp and not (step.ecg or signal.header.form.shaped):
+        signal = noting_ecg_left(signal, step)
+    return step.applied(watched(signal, *_advised(signal.header, step)))
 
 
 def _fault_checks(step: Filter) -> list[FaultCheck]:
@@ -40,6 +47,8 @@ def _advised(header: Header, step: Filter) -> list[Check]:
             messages.warn(
                 f"{flag} spans {seconds:g} s; a number alone is seconds, so write ms if you meant milliseconds"
             )
+    if step.blank:
+        _advise_on_blanking(header, step.blank[1] - step.blank[0])
     if header.form.rectified:
         if cuts_envelope(step):
             messages.warn(
@@ -57,9 +66,21 @@ def _advised(header: Header, step: Filter) -> list[Check]:
     if (step.rectifies or step.threshold) and not step.hp:
         harm = "hides the activity once rectified" if step.rectifies else "counts towards --threshold"
         checks.append(offset_check(harm, "add --hp 20"))
-    if step.rectifies and (step.hp or 0) < ECG_BELOW_HZ:
-        checks.append(ecg_check("counts as activity once rectified", f"--hp {ECG_BELOW_HZ} removes most of it"))
+    if step.rectifies and not step.ecg:
+        way_out = "add --ecg to the first `emg filter`" if header.form.high_pass else "add --ecg"
+        check = ecg_check("counts as activity once rectified", way_out)
+        # After such a high-pass, only what is left of it counts.
+        checks.append(replace(check, removed_by=0) if (step.hp or 0) >= ECG_BELOW_HZ else check)
+    elif not step.ecg and (step.hp or 0) >= ECG_BELOW_HZ:
+        checks.append(replace(ecg_check(f"--hp {step.hp:g} only weakens", "add --ecg"), removed_by=0))
     return checks
+
+
+def _advise_on_blanking(header: Header, seconds: float) -> None:
+    if seconds > _LONGEST_LIKELY_BLANK_SECONDS:
+        messages.warn(f"--blank spans {seconds:g} s; a number alone is seconds, so write ms if you meant milliseconds")
+    if any(isinstance(step, Filter) and replace(step, blank=None).does_something for step in header.history):
+        messages.warn("the input has been filtered, which spreads an artefact; put --blank in the first `emg filter`")
 
 
 def cuts_envelope(step: Filter) -> bool:

@@ -1,7 +1,8 @@
-"""Butterworth and notch filters, then rectifying, a threshold, smoothing and an envelope, in that order."""
+"""In this order: blanking, ECG removal, Butterworth, notch, rectifying, a threshold, smoothing, an envelope."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.dsp import iir
+from emgcli.dsp.blanking import blanked
 from emgcli.dsp.sums import window_sums
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
@@ -17,10 +19,13 @@ from emgcli.stream.history import SignalStep
 from emgcli.stream.stages import each_whole
 from emgcli.stream.steps import Form
 from emgcli.stream.types import Block, Floats, Header, Stream
-from emgcli.times import Time, TimeLike
+from emgcli.times import Time, TimeLike, parse_window
 
 DEFAULT_ORDER, MAX_ORDER = 4, 20
 NOTCH_QUALITY = 30.0
+# --zero-phase mirrors each end over this long, or over so many periods of the lowest cut-off if that is longer.
+_MIRRORED_SECONDS, _MIRRORED_PERIODS = 0.5, 3
+_MOST_MIRRORED = 1 << 15
 
 # Takes the samples of one recording, in order, and gives as many.
 Operation = Callable[[Floats], Floats]
@@ -41,6 +46,12 @@ class Filter(SignalStep):
     # Stored only when used, so that the first release can replay every other filter.
     rms: Time | None = None
     envelope: float | None = None
+    ecg: bool = False
+    # In seconds from each of these events.
+    blank: tuple[float, ...] | None = None
+    event: tuple[str, ...] = ()
+    # Of --zero-phase: 1 pads as SciPy does, and 2 mirrors. Only the ends differ, so the two may be mixed.
+    revision: int = field(default=1, compare=False)
 
     @classmethod
     def of(
@@ -57,6 +68,9 @@ class Filter(SignalStep):
         smooth: TimeLike | None = None,
         rms: TimeLike | None = None,
         envelope: float | None = None,
+        ecg: bool = False,
+        blank: str | Sequence[TimeLike] | None = None,
+        event: Sequence[str] | None = None,
     ) -> "Filter":
         """From the arguments of `emg filter`, for a signal of this rate."""
 
@@ -66,8 +80,32 @@ class Filter(SignalStep):
         hp, lp, threshold, envelope = (None if each is None else float(each) for each in (hp, lp, threshold, envelope))
         notches = tuple(sorted({float(hz) for hz in np.ravel(notch)}))
         used_order = None if hp is None and lp is None and envelope is None else order
-        windows = in_samples("--smooth", smooth), in_samples("--rms", rms)
-        return cls(hp, lp, notches, used_order, zero_phase, rectify, threshold, *windows, envelope)
+        return cls(
+            hp=hp,
+            lp=lp,
+            notch=notches,
+            order=used_order,
+            zero_phase=zero_phase,
+            rectify=rectify,
+            threshold=threshold,
+            smooth=in_samples("--smooth", smooth),
+            rms=in_samples("--rms", rms),
+            envelope=envelope,
+            ecg=ecg,
+            blank=None if blank is None else parse_window("--blank", blank, fs),
+            event=tuple(sorted(set(event or ()))),
+            revision=2 if zero_phase else 1,
+        )
+
+    @property
+    def version(self) -> int:
+        """An older emg would divide such a signal by an MVC that it had not filtered at all."""
+        return 4 if self.ecg or self.blank else 1
+
+    @property
+    def does_something(self) -> bool:
+        settings = self.hp, self.lp, self.threshold, self.smooth, self.rms, self.envelope, self.blank
+        return bool(self.notch or self.rectify or self.ecg or any(each is not None for each in settings))
 
     @property
     def rectifies(self) -> bool:
@@ -86,8 +124,14 @@ class Filter(SignalStep):
         order, notches = self.order or DEFAULT_ORDER, [iir.notch(hz, NOTCH_QUALITY, fs) for hz in self.notch]
         return iir.butterworth(order, fs, self.hp, self.lp) + notches, iir.butterworth(order, fs, lp=self.envelope)
 
+    def settling_seconds(self, form: Form) -> float:
+        """How long the envelope of such an input depends on what came before its first sample."""
+        cut_offs = [self.envelope, self.lp if form.shaped else None]
+        windows = [each.seconds(form.fs) for each in (self.smooth, self.rms) if each]
+        return sum(windows) + sum(1 / hz for hz in cut_offs if hz)
+
     def flags(self) -> dict[str, Any]:
-        return super().flags() | {"order": None if self.order == DEFAULT_ORDER else self.order}
+        return super().flags() | {"order": None if self.order == DEFAULT_ORDER else self.order, "revision": None}
 
     def output_form(self, form: Form) -> Form:
         return replace(
@@ -98,8 +142,22 @@ class Filter(SignalStep):
         )
 
     def run(self, signal: Stream) -> Stream:
+        if self.blank:
+            raise EmgError(
+                f"the model was trained after `{self.command()}`, and a model cannot rely on events; "
+                "pipe the input through that command first"
+            )
+        return self.applied(signal)
+
+    def applied(self, signal: Stream) -> Stream:
         header = signal.header
         self.check(header.rate)
+        if self.blank:
+            signal = Stream(header, blanked(signal, self.blank, self.event))
+        if self.ecg:
+            from emgcli.dsp.ecg.removal import without_ecg
+
+            signal = Stream(header, without_ecg(signal))
         new_operations = _plan(self, header)
         if not self.zero_phase:
             return Stream(header.after(self), _causal(signal.blocks, new_operations))
@@ -109,10 +167,14 @@ class Filter(SignalStep):
 
     def check(self, fs: float) -> None:
         hp, lp = self.hp, self.lp
-        settings = hp, lp, self.threshold, self.smooth, self.rms, self.envelope
-        if not (self.notch or self.rectify or any(each is not None for each in settings)):
+        if bool(self.blank) != bool(self.event) or len(self.blank or (0, 0)) != 2:
+            raise UsageError("--blank and --event go together, as in --blank -1ms,5ms --event stimulus")
+        if self.revision not in (1, 2):
+            raise UsageError(f"there is no revision {self.revision} of --zero-phase; is this from a newer emg?")
+        if not self.does_something:
             raise UsageError(
-                "nothing to do; give --hp, --lp, --notch, --rectify, --threshold, --smooth, --rms or --envelope"
+                "nothing to do; give --hp, --lp, --notch, --ecg, --blank, --rectify, --threshold, --smooth, --rms or "
+                "--envelope"
             )
         if self.rms and self.envelope is not None:
             raise UsageError("--rms and --envelope are two ways to take an envelope; give one of them")
@@ -139,24 +201,32 @@ def _plan(step: Filter, header: Header) -> Callable[[], list[Operation]]:
     smooth = step.smooth and length_in_samples("--smooth", step.smooth, fs)
     rms = step.rms and length_in_samples("--rms", step.rms, fs)
 
-    def through(filters: iir.Cascade) -> Operation:
-        return filters.both_ways if step.zero_phase else _Forwards(filters)
+    mirrors = step.revision > 1
+
+    def through(filters: iir.Cascade, lowest_hz: float) -> Operation:
+        if not step.zero_phase:
+            return _Forwards(filters)
+        if not mirrors:
+            return filters.both_ways
+        wanted = math.ceil(max(_MIRRORED_SECONDS, _MIRRORED_PERIODS / lowest_hz) * fs)
+        # A cut-off near 0 must not fill the memory.
+        return lambda data: filters.both_ways(data, min(wanted, max(len(data), _MOST_MIRRORED)))
 
     def mean_over(width: int, mirror: bool) -> Operation:
         return partial(_centred_mean, width=width, mirror=mirror) if step.zero_phase else _TrailingMean(width)
 
     def new_operations() -> list[Operation]:
-        operations = [through(band)] if band else []
+        operations = [through(band, step.hp or step.lp or min(step.notch))] if band else []
         if step.rectify:
             operations.append(np.abs)
         if (threshold := step.threshold) is not None:
             operations.append(lambda data: np.where(np.abs(data) < threshold, 0.0, data))
         if smooth:
-            operations.append(mean_over(smooth, mirror=False))
+            operations.append(mean_over(smooth, mirror=mirrors))
         if rms:
             operations += [np.square, mean_over(rms, mirror=True), np.sqrt]
         if envelope:
-            operations += [np.abs, through(envelope)]
+            operations += [np.abs, through(envelope, step.envelope or math.inf)]
         return operations
 
     return new_operations

@@ -100,11 +100,14 @@ class Cascade:
             for section, state in zip(sections, states, strict=True):
                 self.matrix[row] = section.step(self.matrix[row], state)
 
-    def both_ways(self, data: Floats) -> Floats:
-        """Forwards and then backwards, with the ends padded as by SciPy's `sosfiltfilt`."""
+    def both_ways(self, data: Floats, mirrored: int = 0) -> Floats:
+        """Forwards and then backwards, with the ends padded by so many mirrored samples.
+
+        With none, they are padded as by SciPy's `sosfiltfilt`, whose odd reflection pins a low-pass to the end samples.
+        """
         too_short = len(data) <= 3 * (2 * len(self.sections) + 1)
-        pad = len(data) - 1 if too_short else 3 * (self.order + 1)
-        padded = np.pad(data, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")
+        pad = mirrored or (len(data) - 1 if too_short else 3 * (self.order + 1))
+        padded = np.pad(data, ((pad, pad), (0, 0)), mode="reflect", reflect_type="even" if mirrored else "odd")
         forwards = Running(self, padded[0]).push(padded)
         return Running(self, forwards[-1]).push(forwards[::-1])[::-1][pad : pad + len(data)]
 

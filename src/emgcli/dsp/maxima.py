@@ -1,7 +1,7 @@
 """The maxima of recordings of maximum voluntary contractions, processed as the input was."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, groupby
 from typing import NoReturn
 
@@ -10,6 +10,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp.advice import cuts_envelope
 from emgcli.dsp.convert import Convert
+from emgcli.dsp.edges import MOST_AT_EDGES, settled_part
 from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.faults import MAINS_HZ
 from emgcli.dsp.filters import Filter
@@ -57,7 +58,7 @@ def contractions_of(references: Sequence[Reference], header: Header, width: int)
         reference = _processed_alike(name, reference, header)
         reference = watched(reference, Check("raw", "", in_most_channels=True, tell=raw.append))
         for whole in whole_recordings(reference.blocks):
-            levels = dict(zip(reference.header.columns, highest(whole, width).tolist(), strict=True))
+            levels = dict(zip(reference.header.columns, _maxima(name, whole, reference.header, width), strict=True))
             found.append(Contraction(name, whole.recording.name, whole.recording.tags, levels))
     return found, bool(raw)
 
@@ -134,6 +135,24 @@ def highest(whole: Block, width: int) -> Floats:
     return np.asarray(window_sums(np.abs(whole.data), width, 1, len(whole) - width + 1).max(axis=0) / width)
 
 
+def at_edges(whole: Block, header: Header, width: int) -> tuple[list[str], Floats]:
+    """The channels whose highest value may be a filter's transient, and each channel's highest without those."""
+    overall, part = highest(whole, width), settled_part(whole, header, width)
+    settled = overall if len(part) == len(whole) else highest(part, width)
+    suspect = overall > MOST_AT_EDGES * settled
+    return [header.columns[at] for at in np.flatnonzero(suspect)], np.where(suspect, settled, overall)
+
+
+def _maxima(name: str, whole: Block, header: Header, width: int) -> list[float]:
+    channels, levels = at_edges(whole, header, width)
+    if channels:
+        messages.note(
+            f"{name}: the very start or end is higher than the rest in {messages.listed(channels)}; the envelope's "
+            "filter has not settled there, so it does not count for the maximum"
+        )
+    return list(map(float, levels))
+
+
 def _watched_reference(reference: Stream, header: Header) -> Stream:
     filters = [step for step, _ in _filter_steps(header)]
     checks = [FaultCheck("clipped", "makes the maximum too low, and so every percentage too high")]
@@ -156,6 +175,10 @@ def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
         raise EmgError(f"{which} is in percent already; give the signal as it was before `emg normalize`")
     reference = _scaled_alike(name, reference, header)
     needed, done = _filter_steps(header), _filter_steps(reference.header)
+    if done and not any(step.blank for step, _ in done):
+        # A voluntary contraction has no stimuli, so it may rightly have been filtered without --blank.
+        needed = [(replace(step, blank=None, event=()), fs) for step, fs in needed]
+        needed = [(step, fs) for step, fs in needed if step.does_something]
     if len(done) > len(needed) or not all(
         step == other and near_rate(fs, other_fs) for (step, fs), (other, other_fs) in zip(done, needed, strict=False)
     ):
@@ -173,7 +196,7 @@ def _processed_alike(name: str, reference: Stream, header: Header) -> Stream:
             reference, offset_check(f"counts in the maximum of {name}", "filter the input with --hp 20")
         )
     for step, fs in missing:
-        reference = step.run(_at_rate(name, reference, fs, header))
+        reference = step.applied(_at_rate(name, reference, fs, header))
     return _at_rate(name, reference, header.rate, header)
 
 

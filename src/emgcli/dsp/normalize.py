@@ -15,6 +15,7 @@ from emgcli.dsp.maxima import (
     FLAT,
     Maxima,
     Reference,
+    at_edges,
     contractions_of,
     group_of,
     grouped,
@@ -37,6 +38,10 @@ from emgcli.times import Time, TimeLike, parse_window
 # Fast movements can pass a maximum voluntary contraction, but not by this much.
 _MOST_LIKELY_PERCENT = 500
 _MOST_STATED = 4
+_PEAK_AT_EDGE = (
+    "has the peak of {} at its very start or end, where the envelope's filter has not settled; "
+    "cut that off with `emg convert --from` or --to, after the filter"
+)
 
 
 @dataclass(frozen=True)
@@ -227,7 +232,7 @@ def _level(whole: Block, width: int | None) -> Floats:
 
 
 def _by_own_level(signal: Stream, width: int | None) -> Iterator[Block]:
-    divider = _Divider(signal.header)
+    divider = _Divider(signal.header, width)
     yield from each_whole(signal.blocks, lambda whole: divider.divided(whole, _level(whole, width)))
     divider.report()
 
@@ -256,7 +261,7 @@ def _by_group_level(signal: Stream, within: Sequence[str], width: int | None) ->
         name: np.max(own, axis=0) if width else np.average(own, axis=0, weights=lengths[name])
         for name, own in levels.items()
     }
-    divider = _Divider(signal.header)
+    divider = _Divider(signal.header, width)
     yield from each_whole(blocks, lambda whole: divider.divided(whole, pooled[group(whole)]))
     divider.report()
 
@@ -264,8 +269,9 @@ def _by_group_level(signal: Stream, within: Sequence[str], width: int | None) ->
 class _Divider:
     """Divides recordings by their levels, and tells once of the channels that have next to none."""
 
-    def __init__(self, header: Header) -> None:
-        self._header = header
+    def __init__(self, header: Header, width: int | None) -> None:
+        """`width` is that of a peak."""
+        self._header, self._width = header, width
         # For each warning, the recordings and the channels.
         self._problems: dict[str, tuple[list[str], dict[str, None]]] = {}
 
@@ -277,6 +283,8 @@ class _Divider:
             "has no signal in {}, which is left at 0": [name for name, divisor in divisors.items() if not divisor],
             "has almost no signal in {}, so 100% is noise": _faint(whole, levels, self._header),
         }
+        if self._width:
+            found[_PEAK_AT_EDGE] = at_edges(whole, self._header, self._width)[0]
         for problem, names in found.items():
             if names:
                 recordings, channels = self._problems.setdefault(problem, ([], {}))

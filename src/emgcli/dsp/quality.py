@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgcli.dsp.faults import FLAT_SHARE, HUM_SHARE, MAINS_HZ, Hum, Steps, Stillness, frame_size, is_clipped
-from emgcli.dsp.traits import FAINT_SHARE, Traits, is_offset, samples_to_judge, usual_amplitude
+from emgcli.dsp.traits import ECG_STRETCHES, FAINT_SHARE, Traits, is_offset, samples_to_judge, usual_amplitude
 from emgcli.stream.types import Block, Floats, Header, Recording
 
 
@@ -150,7 +150,7 @@ class QualityMeter:
         share, mains = max((shares[index], mains) for mains, shares in hums.items())
         if share >= HUM_SHARE and not self._header.form.rectified:
             problems["hum"] = f"{mains} Hz carries {share:.0%} of the power in a typical second"
-        if ecg_votes > 0.1 * self._stretches and not has_floor:
+        if ecg_votes > ECG_STRETCHES * self._stretches and not has_floor:
             problems["ecg"] = f"a heartbeat, {heart_rates / ecg_votes:.0f} a minute"
         if held and not shaped:
             problems["held"] = f"{held:.0%} of samples repeat the one before"

@@ -8,16 +8,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from emgcli import messages
-from emgcli.stream.types import Block, Bools, Floats, Header, Ints, Stream
+from emgcli.stream.segments import ECG_NOTE
+from emgcli.stream.types import Block, Bools, Floats, Header, Ints, Recording, Stream
 
-# The usual high-pass against ECG.
+# After a high-pass at this many Hz, a heartbeat no longer looks like one.
 ECG_BELOW_HZ = 30
-_ECG_WAY_OUT = f"put `emg filter --hp {ECG_BELOW_HZ}` first, which removes most of it"
+# What is left of a heartbeat after a high-pass spoils amplitudes and spectra if it adds this share of the mean RMS.
+ECG_HARMS = 0.05
+# Below this rate, no heartbeat is found. A channel has one if over this share of its stretches do.
+LOWEST_ECG_RATE, ECG_STRETCHES = 100, 0.1
 # A channel with less than this share of the usual amplitude is dead.
 FAINT_SHARE = 0.01
 _FRAME_SECONDS, _FEWEST_FRAMES, _STEPS_SEEN = 0.05, 8, 2000
@@ -30,7 +34,7 @@ _EARLY_SECONDS = (2, 3, 4, 6, 8, 12, 20, 30)
 _BEAT_HZ, _HALF_QRS, _HALF_BEAT, _MOST_SHIFT, _LONGEST_PERIOD = 100, 8, 20, 4, 160
 # About 7 to 22 Hz, so no offset, drift or T wave.
 _QRS_BAND = (-1, -2, -1, 2, 4, 2, -1, -2, -1)
-_FEWEST_BEATS, _BEAT_CONTRAST, _BEAT_LIKENESS, _ECG_SHARE = 4, 3.0, 0.8, 0.1
+FEWEST_BEATS, _BEAT_CONTRAST, _BEAT_LIKENESS, _ECG_SHARE = 4, 3.0, 0.8, 0.1
 _BURST_CONTRAST = 6.0
 
 
@@ -50,6 +54,14 @@ def usual_amplitude(deviations: Floats, fast: Bools, bursts: Bools, envelope: Bo
     """The median over the channels, or over those that look like EMG if that is less, as forces have other units."""
     groups = np.ones_like(fast), fast | envelope, fast & bursts
     return min(float(np.median(deviations[group])) for group in groups if group.any())
+
+
+class Beats(NamedTuple):
+    """In samples."""
+
+    places: Ints
+    # The usual interval.
+    period: float
 
 
 class Traits:
@@ -163,24 +175,33 @@ class Traits:
     @cached_property
     def ecg(self) -> Floats:
         """Heartbeats a minute, or 0."""
-        rates, size = np.zeros(len(self.varies)), round(self._fs / _BEAT_HZ)
-        if self._fs < _BEAT_HZ or len(self._data) < 2 * self._fs:
-            return rates
-        means = np.einsum("fsc->fc", _framed(self._data, size))
-        band = np.zeros_like(means)
-        band[4:-4] = sum(weight * means[at : len(means) - 8 + at] for at, weight in enumerate(_QRS_BAND))
+        rates = np.zeros(len(self.varies))
+        for channel, beats in self.heartbeats.items():
+            rates[channel] = 60 * self._fs / beats.period
+        return rates
+
+    @cached_property
+    def heartbeats(self) -> dict[int, Beats]:
+        """For each channel that has ECG, the beats that stand out clearly."""
+        found: dict[int, Beats] = {}
+        size = round(self._fs / _BEAT_HZ)
+        if self._fs < LOWEST_ECG_RATE or len(self._data) < 2 * self._fs:
+            return found
+        band = _qrs_band(self._data, size)
         channels, peaks = _lone_peaks(band)
-        for channel in np.flatnonzero(np.bincount(channels) >= _FEWEST_BEATS).tolist():
+        for channel in np.flatnonzero(np.bincount(channels) >= FEWEST_BEATS).tolist():
             candidates = peaks[channels == channel]
             beats = _alike(band[:, channel], candidates)
-            period = _period(beats, len(means))
-            if not (period and self.varies[channel] and _keeps_its_shape(beats, candidates, period)):
+            period = _period(beats, len(band))
+            # Far smaller peaks are no rivals, but P or T waves, or noise.
+            rivals = candidates[3 * np.abs(band[candidates, channel]) > np.abs(band[beats, channel]).min()]
+            if not (period and self.varies[channel] and _keeps_its_shape(beats, rivals, period)):
                 continue
             beats = beats * size
             is_strong = self._share(channel, beats, size, period) >= _ECG_SHARE
-            if is_strong and not self._comes_with_emg(channel, beats, size, period):
-                rates[channel] = 60 * self._fs / size / period
-        return rates * ~self.envelope if rates.any() else rates
+            if is_strong and not self._comes_with_emg(channel, beats, size, period) and not self.envelope[channel]:
+                found[channel] = Beats(beats + size // 2, period * size)
+        return found
 
     def _comes_with_emg(self, channel: int, beats: Ints, size: int, period: float) -> bool:
         """Whether the muscle is active just beside each beat and not between them, as at a foot strike."""
@@ -190,9 +211,11 @@ class Traits:
         # Second differences leave out the slow waves of a heart.
         roughness = np.square(np.diff(self._data[:, channel], 2))
         places = np.clip(beats[:, None] + np.arange(-2 * width, (parts - 2) * width), 0, len(roughness) - 1)
-        profile = np.sort(roughness[places].reshape(len(beats), parts, width).mean(axis=2), axis=0)[len(beats) // 2]
-        beside, beat = max(profile[0], profile[3]), max(profile[1], profile[2])
-        return bool(beside > _BURST_CONTRAST * profile[4:].min() and beside > 0.02 * beat)
+        powers = roughness[places].reshape(len(beats), parts, width).mean(axis=2)
+        beside, beat, between = powers[:, [0, 3], None], powers[:, 1:3].max(axis=1)[:, None, None], powers[:, None, 4:]
+        # Beat by beat, since some lie in a contraction and some at rest.
+        bursts = (beside > _BURST_CONTRAST * between) & (beside > 0.02 * beat)
+        return bool(bursts.mean(axis=0).max() > 2 / 3)
 
     def _share(self, channel: int, beats: Ints, size: int, period: float) -> float:
         """Of the power from one beat to the next, what the beat adds. A jolt at each step comes with EMG, and has 0."""
@@ -208,6 +231,14 @@ class Traits:
 
 def _framed(data: Floats, size: int) -> Floats:
     return data[: len(data) // size * size].reshape(-1, size, data.shape[1])
+
+
+def _qrs_band(data: Floats, size: int) -> Floats:
+    """A row for each `size` samples."""
+    means = np.einsum("fsc->fc", _framed(data, size))
+    band: Floats = np.zeros_like(means)
+    band[4:-4] = sum(weight * means[at : len(means) - 8 + at] for at, weight in enumerate(_QRS_BAND))
+    return band
 
 
 def _running_max(values: Floats, width: int) -> Floats:
@@ -247,15 +278,23 @@ def _keeps_its_shape(beats: Ints, peaks: Ints, period: float) -> bool:
     """
     on_time = (np.abs(np.abs(peaks[:, None] - beats) / period - 1) < 0.2).any(axis=1)
     alike = int((peaks[on_time, None] == beats).sum())
-    return alike >= _FEWEST_BEATS + 3 * (int(on_time.sum()) - alike)
+    # Not those beside a beat, which are its P and T waves.
+    unlike = int((np.abs(peaks[on_time, None] - beats).min(axis=1) > 0.45 * period).sum())
+    # Among many peaks, a smaller majority is beyond chance. That leaves room for ectopic beats.
+    return alike >= FEWEST_BEATS + min(3 * unlike, unlike + 3 * math.sqrt(alike + unlike))
 
 
 def _period(beats: Ints, length: int) -> float:
     """The usual interval, if the beats keep to it. Contractions can hide most of them."""
     intervals = np.diff(beats)
     near = np.sort(intervals[intervals <= _LONGEST_PERIOD])
-    regular = near[np.abs(near / near[len(near) // 2] - 1) < 0.2] if len(near) else near
-    steady = len(regular) >= max(_FEWEST_BEATS - 1, 0.7 * len(near)) and regular.sum() >= 0.1 * length
+    if not len(near):
+        return 0.0
+    periods = near / near[len(near) // 2]
+    regular = near[np.abs(periods - 1) < 0.2]
+    # A beat that is hidden or ectopic leaves a pause of two intervals.
+    pauses = (np.abs(periods - 2) < 0.3).sum()
+    steady = len(regular) >= max(FEWEST_BEATS - 1, 0.7 * (len(near) - pauses)) and regular.sum() >= 0.1 * length
     return float(regular.mean()) if steady else 0.0
 
 
@@ -269,20 +308,33 @@ class Check:
     tell: Callable[[str], None] = messages.warn
     # After a high-pass at this many Hz or more, there is no need to look.
     removed_by: float = math.inf
+    # Beside the trait: the channels to complain of, from what the recording's notes say at its end.
+    noted: Callable[[Recording], list[str]] | None = None
 
 
 def offset_check(harm: str, way_out: str = "put `emg filter --hp 20` first") -> Check:
     return Check("offset", f"has an offset in {{}}, which {harm}; {way_out}", removed_by=math.ulp(0))
 
 
-def ecg_check(harm: str, way_out: str = _ECG_WAY_OUT, removed_by: float = ECG_BELOW_HZ) -> Check:
-    return Check("ecg", f"has a heartbeat (ECG) in {{}}, which {harm}; {way_out}", removed_by=removed_by)
+def ecg_check(harm: str, way_out: str = "put `emg filter --ecg` first", least: float = ECG_HARMS) -> Check:
+    """What a high-pass leaves of a heartbeat no longer looks like one, so the filter notes how much that is.
+
+    With `least` at 0, any heartbeat that stands out from rest does harm.
+    """
+
+    def noted(recording: Recording) -> list[str]:
+        shares = recording.notes.get(ECG_NOTE)
+        known = shares.items() if isinstance(shares, dict) else ()
+        return [channel for channel, share in known if isinstance(share, float) and share >= least]
+
+    complaint = f"has a heartbeat (ECG) in {{}}, which {harm}; {way_out}"
+    return Check("ecg", complaint, removed_by=ECG_BELOW_HZ if least else math.inf, noted=noted)
 
 
 def watched(signal: Stream, *checks: Check) -> Stream:
     """The same signal, and no sample waits. Each check tells once, of the first recording whose start has the trait."""
     form = signal.header.form
-    left = [check for check in checks if not form.rectified and form.high_pass < check.removed_by]
+    left = [check for check in checks if not form.rectified and (form.high_pass < check.removed_by or check.noted)]
     return replace(signal, blocks=_watched(signal, left)) if left else signal
 
 
@@ -290,14 +342,16 @@ def _watched(signal: Stream, checks: list[Check]) -> Iterator[Block]:
     header, most = signal.header, samples_to_judge(signal.header)
     early = [round(seconds * header.rate) for seconds in _EARLY_SECONDS if header.live]
 
+    def tell(check: Check, name: str, channels: list[str]) -> None:
+        checks.remove(check)
+        check.tell(f"{name} {check.complaint.replace('{}', messages.listed(channels))}")
+
     def judge(name: str, held: list[Floats], length: int, *, final: bool) -> None:
         traits = Traits(np.concatenate(held)[:length], header.rate, final=final)
-        for check in list(checks):
+        for check in [check for check in checks if header.form.high_pass < check.removed_by]:
             found = np.flatnonzero(getattr(traits, check.trait))
             if 2 * len(found) > check.in_most_channels * traits.varies.sum():
-                checks.remove(check)
-                channels = messages.listed([header.columns[at] for at in found])
-                check.tell(f"{name} {check.complaint.replace('{}', channels)}")
+                tell(check, name, [header.columns[at] for at in found])
 
     for recording, blocks in groupby(signal.blocks, key=lambda block: block.recording):
         due, held, rows = [*(length for length in early if 0 < length < most), most], [], 0
@@ -310,3 +364,6 @@ def _watched(signal: Stream, checks: list[Check]) -> Iterator[Block]:
             yield block
         if checks and due:
             judge(recording.name, held, rows, final=True)
+        for check in list(checks):
+            if check.noted and (channels := [name for name in check.noted(recording) if name in header.columns]):
+                tell(check, recording.name, channels)

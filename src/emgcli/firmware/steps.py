@@ -49,6 +49,10 @@ def add_steps(program: Program, header: Header) -> None:
 def _filter(program: Program, step: Filter, _: Channels) -> None:
     if step.zero_phase:
         raise not_exportable("`emg filter --zero-phase`", "it needs samples from the future, so train without it")
+    if step.ecg:
+        raise not_exportable("`emg filter --ecg`", "it needs the whole recording, so train with --hp 30 instead")
+    if step.blank:
+        raise not_exportable("`emg filter --blank`", "a board has no events, so train without it")
     call, count = program.each_sample, program.channels
     band, envelope = step.sections(program.rate)
 

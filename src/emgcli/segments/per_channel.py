@@ -14,7 +14,7 @@ from emgcli import messages
 from emgcli.dsp import iir
 from emgcli.dsp.fault_checks import FaultCheck, watched_for_faults
 from emgcli.dsp.sums import window_sums
-from emgcli.dsp.traits import ECG_BELOW_HZ, Check, ecg_check, watched
+from emgcli.dsp.traits import Check, ecg_check, watched
 from emgcli.errors import EmgError
 from emgcli.segments.artefact import without_artefacts
 from emgcli.segments.listing import Segment
@@ -69,9 +69,7 @@ def _listed(
 ) -> Iterator[tuple[str, Segment]]:
     complaint = "looks like an envelope, but each channel's onsets are found in raw EMG; use plain `emg segment`"
     # What a high-pass leaves of a heartbeat can still stand out from rest.
-    higher = 2 * max(ECG_BELOW_HZ, signal.header.form.high_pass)
-    way_out = f"put `emg filter --hp {higher:g}` first, or raise --min-length to 200ms"
-    checks = Check("envelope", complaint, in_most_channels=True), ecg_check("passes for bursts", way_out, math.inf)
+    checks = Check("envelope", complaint, in_most_channels=True), ecg_check("passes for bursts", least=0)
     signal = watched_for_faults(signal, FaultCheck("strong_hum", "can hide bursts"))
     fs = signal.header.rate
     # The recordings and the channels with no burst, and the channels with an artefact.

@@ -21,6 +21,8 @@ DOUBLED = 1.7
 # Samples x channels that may wait in memory. Those after a recording's last event wait until its end.
 _MOST_HELD = 1 << 20
 
+# In a recording's notes: by channel, the share of the mean RMS that a heartbeat still adds after a high-pass.
+ECG_NOTE = "ecg_left"
 # In a recording's notes: the numbers of the segments that `segment --drop` removed.
 DROPPED_NOTE = "dropped_segments"
 
@@ -89,8 +91,9 @@ def cut_note(edge: Edge) -> str:
 
 
 def lasting_notes(recording: Recording) -> dict[str, Any]:
-    """The notes on its segments. They hold after a resampling, unlike those that count in samples."""
-    return {key: recording.notes[key] for key in (*map(cut_note, EDGES), DROPPED_NOTE) if key in recording.notes}
+    """The notes that hold after a resampling, unlike those that count in samples."""
+    keys = (*map(cut_note, EDGES), DROPPED_NOTE, ECG_NOTE)
+    return {key: recording.notes[key] for key in keys if key in recording.notes}
 
 
 def relative_lengths(lengths: Sequence[int]) -> Floats:

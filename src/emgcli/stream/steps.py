@@ -41,6 +41,11 @@ class Step:
     def name(self) -> str:
         return self.NAME
 
+    @property
+    def version(self) -> int:
+        """The first format version whose readers do no harm with a file that has had this step."""
+        return 1
+
     def stored(self) -> dict[str, Any]:
         """As JSON: {"step": "filter", "hp": 10.0, ...}."""
         entry = {"step": self.name}

@@ -109,6 +109,11 @@ def _filter(step: Filter, form: Form) -> Iterator[str]:
     else:
         design = f"causal Butterworth of order {order}"
     window = "centred" if step.zero_phase else "trailing"
+    if step.blank:
+        first, end = (f"{1000 * seconds:.4g}" for seconds in step.blank)
+        yield f"From {first} to {end} ms after each event {_all_of(step.event)}, the signal was linearly interpolated."
+    if step.ecg:
+        yield "In channels that had a heartbeat (ECG), each beat was removed by subtracting a fitted template."
     done = []
     if step.hp and step.lp:
         done.append(f"band-pass filtered from {step.hp:g} to {step.lp:g} Hz ({design}, at each edge)")
@@ -131,6 +136,8 @@ def _filter(step: Filter, form: Form) -> Iterator[str]:
         done.append(f"low-pass filtered at {step.envelope:g} Hz ({design})")
     if done:
         yield f"The signal was {_all_of(done)}."
+    if step.revision > 1 and (step.order or step.notch):
+        yield "For filtering, each recording was extended by mirroring its ends."
 
 
 def _normalize(step: Normalize, form: Form) -> Iterator[str]:

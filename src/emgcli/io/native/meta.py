@@ -27,16 +27,22 @@ def header_fields(header: Header, *, version: int = 1) -> dict[str, Any]:
     """A file takes the oldest version that holds it: 3 with events, 2 with targets, or what else needs `version`."""
     if header.optional_columns:
         version = 4
+    version = max([version, *(step.version for step in header.history)])
+    history = [step.stored() for step in header.history]
+    # Beside the history, since release 1.2 cannot use a filter that has a key it does not know.
+    revisions = [entry.pop("revision", 1) for entry in history if entry["step"] == "filter"]
     fields = {
         "format": "emg",
         "version": max(version, 3 if header.has_events else 2 if header.target_names else 1),
         "kind": header.kind,
         "device": header.device,
         "units": header.units,
-        "history": [step.stored() for step in header.history],
+        "history": history,
         "labelled": header.labelled,
         "segmented": header.segmented,
     }
+    if any(revision != 1 for revision in revisions):
+        fields["filter_revisions"] = revisions
     return fields | present(target_names=header.target_names, has_events=header.has_events)
 
 
@@ -112,8 +118,7 @@ class Fields:
         kind: Any = self.get("kind", str)
         if kind not in get_args(Kind):
             raise self.damaged("kind")
-        for step in self.objects("history"):
-            step.get("step", str)
+        history = self._history()
         if not all(columns):
             raise self.damaged("columns")
         device = Fields(self.get("device", dict, {}), self.name)
@@ -132,7 +137,7 @@ class Fields:
                 fs,
                 units=self.get("units", str, ""),
                 device=device.values,
-                history=tuple(map(read_step, self.get("history", list, []))),
+                history=tuple(map(read_step, history)),
                 labelled=self.get("labelled", bool, False),
                 segmented=self.get("segmented", bool, False),
                 target_names=target_names,
@@ -141,6 +146,14 @@ class Fields:
             )
         except EmgError as error:
             raise EmgError(f"{self.name}: {str(error).removeprefix(f'{self.name}: ')}") from None
+
+    def _history(self) -> list[dict[str, Any]]:
+        steps = self.objects("history")
+        filters = [step for step in steps if step.get("step", str) == "filter"]
+        for step, revision in zip(filters, self.get("filter_revisions", list, []), strict=False):
+            if revision != 1:
+                step.values = step.values | {"revision": revision}
+        return [step.values for step in steps]
 
     def recording(self) -> Recording:
         tags = self.get("tags", dict, {})

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from emgcli import messages
 from emgcli.dsp.convert import Convert
+from emgcli.dsp.filters import Filter
 from emgcli.dsp.scale import Scale, holds_counts
 from emgcli.errors import EmgError, UsageError
 from emgcli.features.catalogue import FEATURES
@@ -145,6 +146,8 @@ class Recipe:
 def recipe_version(model: Header) -> int:
     """The first format version whose readers replay this recipe rightly."""
     steps = [step for step, _ in signal_steps(model)]
+    if any(isinstance(step, Filter) and step.revision > 1 for step in steps):
+        return 4
     if any(step.name == "scale" or (isinstance(step, Convert) and step.names) for step in steps):
         return 3
     if (features := model.last(Features)) and (features.whole or features.per == "recording"):

@@ -10,7 +10,7 @@ const FINDINGS = {
   clipped: ["bad", "Clipped", "Lower the gain, or check that the electrode is not loose."],
   hum: ["warn", "Mains hum", "Press the electrodes on, check the reference electrode, and move away from power cables."],
   held: ["warn", "Repeated samples", "The sensor is read faster than it measures. Check the sampling rate."],
-  ecg: ["warn", "Heartbeat", "Move the electrode away from the heart, or add: emg filter --hp 30"],
+  ecg: ["warn", "Heartbeat", "Move the electrode away from the heart, or add: emg filter --hp 30, or later --ecg"],
   offset: ["soft", "Offset", "This is normal for many boards. To remove it from raw EMG, add: emg filter --hp 20"],
   envelope: ["soft", "Envelope", "This is no fault, but do not use a high-pass filter on it."],
 };
