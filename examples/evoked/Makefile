@@ -30,6 +30,7 @@ else ifneq ($(wildcard $(DATA)/lab/meps),)
 OUT := build/meps
 FILES := $(wildcard $(DATA)/lab/meps/*.mat)
 FS := 3000
+RESPONSE := 10ms,100ms
 READ += --variable raw_meps
 else
 OUT := build/$(notdir $(abspath $(DATA)))

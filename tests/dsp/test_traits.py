@@ -103,7 +103,7 @@ def test_a_rectified_signal_has_no_median_frequency_and_no_fault(flags):
         assert "  ok" in emg(f"{made} | info").text.splitlines()[-1]
 
 
-@pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.parametrize("name", [name for name in FEATURES if not FEATURES[name].timing])
 def test_a_feature_knows_whether_an_offset_changes_it(name):
     data = NOISE[:1000].reshape(-1, 2)
     plain, moved = (

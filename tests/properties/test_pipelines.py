@@ -22,8 +22,9 @@ from properties.usages import EXCUSED, USAGES, pipelines, simplest
 
 EXAMPLES = int(os.environ.get("EMG_EXAMPLES", 0))
 COMMANDS = sorted({usage.command for usage in USAGES.values()})
-# Predictions are text with four decimals between commands, but not between Python functions.
+# As text, predictions have four decimals, and times eight. Python functions keep them all.
 TEXT_PRECISION = 2e-4
+ROUNDED = {"evaluate": TEXT_PRECISION, "segment": 1e-8}
 # What no CSV holds. If a result depends on one of them, it shows in the other keys.
 NOT_IN_CSV = ("name", "recording", "start_time", "units", "fs", "times")
 # Each message excuses another result only from the commands, usages and flags that need what was lost.
@@ -85,7 +86,7 @@ def test_every_route_gives_the_same(worlds, command, signal, data):
         others.remove(routes.by_replay)
     for route in others if command == "info" else [*others, routes.through_python]:
         found = route(steps, world)
-        tolerance = TEXT_PRECISION if route is routes.through_python and command == "evaluate" else 0
+        tolerance = ROUNDED.get(command, 0) if route is routes.through_python else 0
         assert_same(found, expected, route.__name__, tolerance=tolerance)
         if expected.content is not None:
             assert found.warnings == expected.warnings, route.__name__

@@ -177,7 +177,13 @@ FEATURES = {
         unit="s",
         timing="response",
     ),
-    "tpeak": Feature(timing.tpeak, "seconds from the event to the largest absolute value", unit="s", timing="response"),
+    "tpeak": Feature(
+        timing.tpeak,
+        "seconds from the event to the largest absolute value",
+        unit="s",
+        timing="response",
+        needs_zero_mean=True,
+    ),
     "skew": Feature(amplitude.skew, "skewness", signed=True, c="skew"),
     "kurt": Feature(amplitude.kurt, "kurtosis, 3 for Gaussian noise", c="kurt"),
     "zc": Feature(
