@@ -19,6 +19,7 @@ READERS = [
     "filter --hp 10",
     "segment",
     "average",
+    "synergies",
     "features",
     "select",
     "train",

@@ -302,5 +302,7 @@ def _add_legend(figure: Figure, content: _Content, styles: dict[str, Any]) -> No
         legend.append(("± 1 SD", Patch(color=GREY if len(styles) > 1 else canvas.TARGET_COLOUR, **BAND)))
     if styles and content.event:
         legend.append((content.event, Line2D([], [], color=GREY, **EVENT)))
+    if any(group.report for group in content.groups.values()):
+        legend.append(("chosen count", Line2D([], [], ls="", marker="o", color=GREY, mfc="none", ms=7)))
     if legend:
         canvas.legend_below(figure, [handle for _, handle in legend], [name for name, _ in legend], handle_length=2)

@@ -17,7 +17,7 @@ from emgcli.stream.types import Floats, Header, Stream
 from emgcli.synergy.envelopes import Inspection, Piece, grouped_pieces
 from emgcli.synergy.factorisation import Factors, factorise, matched, most_synergies, straight_from
 
-_POOR_R2 = 0.6
+_POOR_R2, _SLOW_VALUES = 0.6, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,10 @@ def find_synergies(
     for key, pieces in grouped_pieces(signal, by, stretcher).items():
         name = ", ".join(f"{tag} {value or 'none'}" for tag, value in zip(by, key, strict=True))
         envelopes = inspection.joined(name, pieces)
+        if envelopes.size > _SLOW_VALUES and not stretcher and header.rate > 100:
+            messages.note(
+                f"{len(envelopes)} samples take a while; for envelopes, `emg convert --resample 100` is enough"
+            )
         fits = {each: factorise(envelopes, each) for each in counts}
         chosen = fits[count or _chosen_count(list(fits.values()), vaf, inspection, name)]
         _check_fit(chosen, inspection, name)
