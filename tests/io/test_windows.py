@@ -14,6 +14,7 @@ import serial
 
 from emgcli.__main__ import expanded
 from emgcli.io import console
+from emgcli.io.destination import Destination
 
 from emulators import Board, Listener, lines_of, windows
 from support import ENV, emg, load, pipeline, refused, save_signal, shell, wait_until
@@ -115,6 +116,18 @@ def test_a_console_is_asked_for_codes(accepts, term, monkeypatch):
         patch.setattr(sys, "platform", "win32")
         console.prepare()
     assert modes == [4] and os.environ["TERM"] == term
+
+
+def test_nul_is_no_terminal(monkeypatch):
+    """To `isatty` it is one, but it has no console mode."""
+    with monkeypatch.context() as patch:
+        kernel = SimpleNamespace(GetConsoleMode=lambda *_: 0)
+        patch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel), raising=False)
+        patch.setitem(sys.modules, "msvcrt", SimpleNamespace(get_osfhandle=int))
+        patch.setattr(os, "isatty", lambda _descriptor: True)
+        patch.setattr(sys, "platform", "win32")
+        taken_for_one = Destination(None).is_terminal or console.can_redraw(2)
+    assert not taken_for_one
 
 
 def test_wildcards_are_expanded_as_a_shell_would():

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from emgcli import limits
 from emgcli.commands.files import FORCE, INPUT_FILE, OUTPUT_FILE, InPlace, check_files
-from emgcli.commands.typed import compose_names, warn_of_repeats
+from emgcli.commands.typed import compose_names, warn_of_quotes, warn_of_repeats
 from emgcli.errors import Interrupted, UsageError
 from emgcli.io.suffixes import check_known_suffix
 from emgcli.stream.tags import check_tag_names
@@ -40,6 +40,8 @@ class Command(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         typed = list(args)
+        # First, as the quotes may be why the rest fails.
+        warn_of_quotes(ctx, typed)
         rest = super().parse_args(ctx, args)
         warn_of_repeats(ctx, typed)
         return rest

@@ -128,7 +128,7 @@ def _pass_through(relay: Relay, files: tuple[str, ...], fs: float | None, view: 
 @contextlib.contextmanager
 def _in_terminal(descriptor: int, open_input: Callable[[], Stream], handed_over: Event | None) -> Iterator[Stream]:
     stream = open_input()
-    if not os.isatty(descriptor):
+    if not console.is_terminal(descriptor):
         yield stream
         return
     from emgcli.views.live import LiveView

@@ -1,5 +1,6 @@
 """What holds for the flags of every command, as the user typed them."""
 
+import re
 from collections import Counter
 
 import click
@@ -9,6 +10,8 @@ from emgcli.stream.spelling import composed
 
 # These are looked up outside emg or sent there, where the spelling counts. So are paths.
 _VERBATIM = {"variable", "sheet", "lsl", "serial", "port", "address", "brainflow", "start", "format", "stop"}
+# In arguments joined by NUL: a quote that begins an argument or follows `=`, up to one that ends a value.
+_SINGLE_QUOTED = re.compile(r"(?<![^\0=])'([^']*)'(?![^\0,])")
 
 
 def warn_of_repeats(context: click.Context, arguments: list[str]) -> None:
@@ -21,6 +24,18 @@ def warn_of_repeats(context: click.Context, arguments: list[str]) -> None:
             flag = "/".join([max(param.opts, key=len), *param.secondary_opts])
             times = "twice" if count == 2 else f"{count} times"
             messages.warn(f"{flag} is given {times}; only the last one counts")
+
+
+def warn_of_quotes(context: click.Context, arguments: list[str]) -> None:
+    """Command Prompt passes single quotes on as text, and splits what is between them at each space."""
+    if context.resilient_parsing:
+        return
+    for pieces in _SINGLE_QUOTED.findall("\0".join(arguments)):
+        value = pieces.replace("\0", " ")
+        messages.warn(
+            f"the single quotes of '{value}' are taken as part of the value; "
+            f'Command Prompt removes only double quotes, so write "{value}"'
+        )
 
 
 def compose_names(context: click.Context) -> None:

@@ -38,7 +38,7 @@ class _Part(NamedTuple):
         if text == "*":
             return cls(may_be_empty=True)
         if not text.startswith("{"):
-            return cls(re.escape(text))
+            return cls(r"[/\\]".join(map(re.escape, text.split("\\"))))
         if sized := re.fullmatch(r"\{(.*):([1-9][0-9]{0,2})\}", text):
             return cls(f"[^/]{{{sized[2]}}}", sized[1])
         return cls(field=text[1:-1])
@@ -48,11 +48,12 @@ class PathPattern:
     """Such as `{subject}-{day}/{label}.txt`, matched against the end of a path. `*` and `{}` match anything.
 
     `{rep:2}` has two characters. Two fields with nothing between them part where digits begin or end.
+    A backslash parts folders as a slash does.
     """
 
     def __init__(self, text: str) -> None:
         self._text = text
-        pieces = re.split(r"(\{[^{}]*\}|\*)", composed(text).removeprefix("./"))
+        pieces = re.split(r"(\{[^{}]*\}|\*)", composed(text).removeprefix("./").removeprefix(".\\"))
         self._parts = [_Part.parse(piece) for piece in pieces if piece]
         self._fields = list(dict.fromkeys(part.field for part in self._parts if part.field))
         if not self._fields or any("{" in piece or "}" in piece for piece in pieces[::2]):
@@ -99,7 +100,7 @@ class PathPattern:
 
     def _match(self, path: str, open_ended: str) -> dict[str, str]:
         """Empty if the path does not match. `open_ended` is the regular expression for each such part."""
-        regex = "" if self._text.startswith("/") else "(?:^|/)"
+        regex = "" if self._text.startswith(("/", "\\")) else "(?:^|/)"
         for place, part in enumerate(self._parts):
             any_length = "[^/]*?" if part.may_be_empty else "[^/]+?"
             content = open_ended if place in self._open_ended else part.regex or any_length

@@ -46,7 +46,7 @@ class Destination:
             mode = os.stat(self.path or _stdout).st_mode
         except OSError:
             mode = None
-        self.is_terminal = _is_our_terminal(self.path) if self.path else os.isatty(_stdout)
+        self.is_terminal = _is_our_terminal(self.path) if self.path else console.is_terminal(_stdout)
         if mode is not None and stat.S_ISDIR(mode):
             raise EmgError(f"{self.name} is a folder; give the output a file name")
         self.exists = mode is not None
@@ -105,7 +105,10 @@ def _is_our_terminal(path: str) -> bool:
     if path.upper() in ("/DEV/TTY", "CON", "CONOUT$"):
         return True
     with contextlib.suppress(OSError):
-        return any(os.isatty(each) and os.path.samestat(os.stat(path), os.fstat(each)) for each in (0, _stdout, 2))
+        found = os.stat(path)
+        # On Windows the console, the COM ports and the files of some network drives all have the number 0.
+        if found.st_ino:
+            return any(os.isatty(each) and os.path.samestat(found, os.fstat(each)) for each in (0, _stdout, 2))
     return False
 
 

@@ -95,7 +95,8 @@ class _Journal:
         self._synced_at = time.monotonic()
         self._readable_path = path or f"/proc/self/fd/{descriptor}"
         # A shell opens `> file` for writing only; where it cannot be opened again, keep a copy.
-        needs_copy = reread and not os.access(self._readable_path, os.R_OK)
+        can_reopen = (path or os.name == "posix") and os.access(self._readable_path, os.R_OK)
+        needs_copy = reread and not can_reopen
         self._copy = tempfile.TemporaryFile(buffering=0) if needs_copy else None  # noqa: SIM115
 
     def write(self, data: Piece) -> None:

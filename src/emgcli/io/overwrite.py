@@ -42,17 +42,26 @@ def check_distinct(outputs: Mapping[str, str | None]) -> None:
     for flag, path in outputs.items():
         if path and os.path.exists(path) and not os.path.isfile(path):  # such as /dev/null
             continue
-        place = _identity(path or _STDOUT) or (path and os.path.normcase(os.path.realpath(path)))
+        place = _identity(path or _STDOUT) or (path and _full_path(path))
         if (other := flags.setdefault(place, flag)) != flag:
             if path := path or outputs[other]:
                 raise UsageError(f"{path} is named twice; each output needs a file of its own")
             raise UsageError(f"two outputs cannot both go to stdout, so {other} or {flag} needs a file name")
 
 
-def _identity(file: str | int) -> tuple[int, int] | None:
+def _identity(file: str | int) -> tuple[int, int] | str | None:
     """Only a regular file can be lost."""
     try:
         found = os.stat(file)
     except (OSError, ValueError):
         return None
-    return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else None
+    if not stat.S_ISREG(found.st_mode):
+        return None
+    if found.st_ino:
+        return found.st_dev, found.st_ino
+    # Some network drives, such as WebDAV on Windows, give every file the number 0.
+    return _full_path(file) if isinstance(file, str) else None
+
+
+def _full_path(path: str) -> str:
+    return os.path.normcase(os.path.realpath(path))

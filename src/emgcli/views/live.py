@@ -184,7 +184,7 @@ class LiveView:
             self._draw(in_place=bool(self._rows_claimed))
 
     def _draw(self, *, in_place: bool) -> None:
-        columns, rows = os.get_terminal_size(self._descriptor) if os.isatty(self._descriptor) else (0, 0)
+        columns, rows = os.get_terminal_size(self._descriptor) if console.is_terminal(self._descriptor) else (0, 0)
         columns, rows = columns or 80, rows or 24
         unicode = self._encoding.lower().startswith("utf")
         lines = frame(self._state.snapshot(), columns - 1, rows - _FREE_ROWS, unicode=unicode)

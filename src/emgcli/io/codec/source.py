@@ -11,6 +11,7 @@ from typing import IO
 
 from emgcli import limits, messages
 from emgcli.errors import BrokenStreamError, EmgError, UsageError
+from emgcli.io import console
 
 _READ_BYTES = 1 << 16
 _SPOOL_MEMORY_BYTES = 4 << 20
@@ -33,7 +34,7 @@ class ByteSource:
     @classmethod
     def open(cls, path: str) -> "ByteSource":
         """The file at `path`, or stdin for "-"."""
-        if path == "-" and (sys.stdin is None or os.isatty(0)):
+        if path == "-" and (sys.stdin is None or console.is_terminal(0)):
             raise UsageError("no input: stdin is a terminal; name a file, or pipe a stream in (see --help)")
         try:
             file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
