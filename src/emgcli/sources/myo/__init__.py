@@ -24,8 +24,8 @@ def _need_pyomyo() -> None:
         from pyomyo import pyomyo  # noqa: F401
     except ImportError as error:
         raise EmgError(
-            "--myo needs pyomyo; install it with `pip install 'emgcli[myo]'`\n"
-            "(or `pip install --no-deps pyomyo==0.0.5`, which leaves out 700 MB that it never uses), or use --ble"
+            "--myo needs pyomyo; install it with `pip install --no-deps pyomyo==0.0.5`, or use --ble\n"
+            "(the extra `myo` adds 700 MB that is never used, and on Python 3.14 or later it installs nothing)"
         ) from error
 
 
