@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import traceback
 import warnings
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from emgcli import EmgWarning
 
 pytest.register_assert_rewrite("support")
 
-from support import ENV, ROOT, emg  # noqa: E402
+from support import ENV, ROOT, WINDOWS, emg, skip_on_windows  # noqa: E402
 
 
 def pytest_configure():
@@ -38,6 +39,22 @@ def pytest_xdist_auto_num_workers():
     return len(os.sched_getaffinity(0)) + 1
 
 
+# This one imposes Windows' rules on Linux.
+collect_ignore = ["io/test_windows.py"] if WINDOWS else []
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """On Windows, a test is skipped if it asks `os` or `signal` for what only Unix has. If emg does so, it fails."""
+    try:
+        return (yield)
+    except AttributeError as error:
+        asker = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        if (error.obj is os or error.obj is signal) and asker.is_relative_to(ROOT / "tests"):
+            skip_on_windows(f"{error.obj.__name__}.{error.name}")
+        raise
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -54,6 +71,7 @@ def warned():
 @pytest.fixture(scope="session")
 def warm_folder():
     """A folder with the `emg` of warm_start.py."""
+    skip_on_windows("fork")
     script = str(ROOT / "tests" / "warm_start.py")
     # A socket's path must be short.
     with tempfile.TemporaryDirectory() as folder:

@@ -31,6 +31,9 @@ ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.envir
 # The flags whose Python argument has another name.
 RENAMED_FLAGS = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end", "--as": "as_"}
 
+WINDOWS = sys.platform == "win32"
+
+needs_unix = pytest.mark.skipif(WINDOWS, reason="needs Unix")
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public recordings are not here; set EMG_DATA")
 
 
@@ -64,6 +67,18 @@ def load(file):
     return arrays | {"meta": json.loads(str(arrays["meta"]))}
 
 
+def skip_on_windows(needed):
+    if WINDOWS:
+        pytest.skip(f"needs {needed}")
+
+
+def words_of(command):
+    """As sh splits it, but that a Windows path keeps its backslashes."""
+    if WINDOWS:
+        command = re.sub(r"""\b[A-Z]:\\[^\s'"]*""", lambda path: path[0].replace("\\", "/"), command)
+    return shlex.split(command)
+
+
 def emg(line, stdin=b"", status=0):
     """Run a command line, or several joined by ` | `, in this process; stdin and stdout are files.
 
@@ -72,7 +87,7 @@ def emg(line, stdin=b"", status=0):
     stderr = ""
     commands = line.split(" | ")
     for number, command in enumerate(commands, 1):
-        result = _run_here(shlex.split(command), stdin)
+        result = _run_here(words_of(command), stdin)
         stdin, stderr = result.stdout, stderr + result.stderr
         expected = status if number == len(commands) else 0
         assert expected is None or result.status == expected, f"{command}: status {result.status}\n{stderr}"
@@ -119,6 +134,7 @@ def run_between(arguments, source, sink):
 
 def shell(script, stdin=b"", status=0, timeout=120):
     """Run a bash script with real processes and pipes."""
+    skip_on_windows("bash")
     done = subprocess.run(["bash", "-c", script], input=stdin, capture_output=True, env=ENV, timeout=timeout)
     result = Result(done.returncode, done.stdout, done.stderr.decode(errors="replace"))
     assert status is None or result.status == status, f"status {result.status}\n{result.stderr}"
@@ -126,30 +142,46 @@ def shell(script, stdin=b"", status=0, timeout=120):
     return result
 
 
+# Removed at exit. Windows has no `pread`, so a pipeline's stderr is read by its name.
+_ERRORS = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+
+
 class Pipeline:
     def __init__(self, line, stdin, stdout):
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self._errors = tempfile.NamedTemporaryFile("ab", dir=_ERRORS.name, delete=False)  # noqa: SIM115
         self.processes = []
         commands = line.split(" | ")
         for number, command in enumerate(commands, 1):
             first = self.processes[0] if self.processes else None
             source = self.processes[-1].stdout if first else stdin
+            apart = (
+                {"creationflags": subprocess.CREATE_NO_WINDOW}
+                if WINDOWS
+                else {"process_group": first.pid if first else 0}
+            )
             process = subprocess.Popen(
-                shlex.split(command),
+                words_of(command),
                 stdin=source,
                 stdout=stdout if number == len(commands) else subprocess.PIPE,
                 stderr=self._errors,
                 env=ENV,
-                process_group=first.pid if first else 0,
+                **apart,
             )
             if first:
                 source.close()
             self.processes.append(process)
+        self._errors.close()
         self.stdin, self.stdout = self.processes[0].stdin, self.processes[-1].stdout
 
     def signal(self, number=signal.SIGINT):
         """To every process, as a terminal sends Ctrl-C."""
-        os.killpg(self.processes[0].pid, number)
+        if not WINDOWS:
+            return os.killpg(self.processes[0].pid, number)
+        if number != signal.SIGINT:
+            pytest.skip("needs Unix signals")
+        # Each has a console of its own. The source comes last, so that the others are still there.
+        running = [str(process.pid) for process in reversed(self.processes) if process.poll() is None]
+        subprocess.run([sys.executable, "-IS", ROOT / "tests/windows/press_ctrl_c.py", *running], check=True)
 
     def wait(self, timeout=60):
         """The exit status of each process."""
@@ -157,7 +189,7 @@ class Pipeline:
 
     @property
     def stderr(self):
-        return os.pread(self._errors.fileno(), 1 << 20, 0).decode(errors="replace")
+        return Path(self._errors.name).read_text("utf-8", errors="replace")
 
 
 @contextlib.contextmanager

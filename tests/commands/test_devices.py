@@ -2,13 +2,17 @@ import sys
 
 import numpy as np
 import pytest
-from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from emulators import Dongle
 from emulators.bluez import BlueZ
 from emulators.outlet import Outlet
 from support import assert_golden, emg, wait_until
+
+try:
+    from serial.tools import list_ports
+except AttributeError:
+    pytest.skip("Wine lacks a function that pyserial needs to list the ports", allow_module_level=True)
 
 
 def port(device, description="n/a", vid=None, pid=None):

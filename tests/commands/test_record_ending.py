@@ -35,15 +35,16 @@ def own_temporary_folder(tmp_path_factory, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("line", "stdout", "number"),
+    ("line", "stdout", "name"),
     [
-        ("emg record --sim", "out", signal.SIGINT),
-        ("emg record --sim | emg convert -o out", os.devnull, signal.SIGTERM),
-        ("emg record --sim --csv | emg monitor | emg convert", "out", signal.SIGINT),
-        ("emg record --sim | emg monitor", "out", signal.SIGHUP),
+        ("emg record --sim", "out", "SIGINT"),
+        ("emg record --sim | emg convert -o out", os.devnull, "SIGTERM"),
+        ("emg record --sim --csv | emg monitor | emg convert", "out", "SIGINT"),
+        ("emg record --sim | emg monitor", "out", "SIGHUP"),
     ],
 )
-def test_a_signal_leaves_a_complete_file(line, stdout, number):
+def test_a_signal_leaves_a_complete_file(line, stdout, name):
+    number = getattr(signal, name)
     with pipeline(line, stdout=stdout) as running:
         growing("out")
         running.signal(number)

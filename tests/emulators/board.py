@@ -1,6 +1,5 @@
 """Boards that reset when their port is opened, and then send a line or a frame per sample."""
 
-import fcntl
 import struct
 import time
 
@@ -82,7 +81,7 @@ class Board(PseudoTerminal):
         super().transmit(self._over_the_wire(data))
 
     def _over_the_wire(self, data):
-        if self._baud and struct.unpack("40xI", fcntl.ioctl(self.slave, _TCGETS2, bytes(44)))[0] != self._baud:
+        if self._baud and struct.unpack("40xI", self.ioctl(_TCGETS2, 44))[0] != self._baud:
             return self._noise.bytes(len(data))
         return data
 

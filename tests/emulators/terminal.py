@@ -1,19 +1,25 @@
 """The far end of a serial port."""
 
-import fcntl
 import os
 import select
 import struct
-import termios
+import sys
 import threading
 import time
-import tty
+from unittest import SkipTest
+
+if sys.platform != "win32":
+    import fcntl
+    import termios
+    import tty
 
 
 class PseudoTerminal:
     """A device that runs in a thread for the length of a `with` block. Its port is `path`."""
 
     def __init__(self):
+        if sys.platform == "win32":
+            raise SkipTest("needs a pseudo-terminal")
         self._master, self.slave = os.openpty()
         self.path = os.ttyname(self.slave)
         tty.setraw(self.slave)
@@ -42,8 +48,11 @@ class PseudoTerminal:
             self._thread.join()
             os.close(self._master)
 
+    def ioctl(self, request, size):
+        return fcntl.ioctl(self.slave, request, bytes(size))
+
     def unread_bytes(self):
-        return struct.unpack("i", fcntl.ioctl(self.slave, termios.FIONREAD, bytes(4)))[0]
+        return struct.unpack("i", self.ioctl(termios.FIONREAD, 4))[0]
 
     def run(self):
         raise NotImplementedError

@@ -24,7 +24,7 @@ from test_vendor_exports import EXPORTS
 
 from emgcli.models.catalogue import CLASSIFIERS
 
-from support import ROOT, emg, shell
+from support import ROOT, WINDOWS, emg, shell
 
 SCALE = float(os.environ.get("EMG_FUZZ", 1))
 TOKENS = [
@@ -70,6 +70,9 @@ def watchdog():
     def on_alarm(_number, _frame):
         raise Hang
 
+    if WINDOWS:  # which has no such timer
+        yield
+        return
     previous = signal.signal(signal.SIGVTALRM, on_alarm)
     yield
     signal.setitimer(signal.ITIMER_VIRTUAL, 0)
@@ -78,7 +81,8 @@ def watchdog():
 
 def survives(line, content):
     Path("input").write_bytes(content)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 20)  # processor time, so a busy machine does not count
+    if not WINDOWS:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 20)  # processor time, so a busy machine does not count
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         result = emg(line, status=None)

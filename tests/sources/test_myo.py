@@ -1,12 +1,10 @@
 """`record --myo`, with the real pyomyo, against an emulated dongle."""
 
 import errno
-import fcntl
 import os
 import re
 import signal
 import sys
-import termios
 import time
 from pathlib import Path
 
@@ -196,7 +194,7 @@ def test_a_busy_port_is_refused_and_its_holder_loses_nothing():
             dongle.transmit(b"unread")
             refused(f"record --myo --port {dongle.path}", "busy", "Myo Connect")
             assert holder.read(6) == b"unread"
-        fcntl.ioctl(dongle.slave, termios.TIOCEXCL)
+        dongle.ioctl(pytest.importorskip("termios").TIOCEXCL, 4)
         refused(f"record --myo --port {dongle.path}", "busy")
     assert dongle.commands == []
 
@@ -221,7 +219,7 @@ def test_a_wrong_port_and_a_missing_driver(monkeypatch):
     refused("record --myo --port ./missing", "no such port", "emg devices")
     refused("record --myo --port notes.txt", "not a serial port")
     monkeypatch.setitem(sys.modules, "pyomyo", None)
-    refused("record --myo --port ./missing", "pip install 'emgcli[myo]'")
+    refused("record --myo --port ./missing", "pip install --no-deps pyomyo==0.0.5", "Python 3.14")
 
 
 def test_only_myo_loads_the_driver_and_the_driver_loads_none_of_its_extras():

@@ -1,12 +1,10 @@
 """What every source promises, through its real driver."""
 
 import contextlib
-import fcntl
 import os
 import signal
 import struct
 import sys
-import termios
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -134,6 +132,8 @@ def test_guided_cues_label_exactly_the_samples_that_were_sent(name):
 
 @pytest.mark.parametrize("name", EVERY)
 def test_ctrl_c_behind_a_slow_consumer_loses_nothing_and_stdout_is_only_data(name):
+    fcntl, termios = pytest.importorskip("fcntl"), pytest.importorskip("termios")
+
     def waiting_bytes():
         return struct.unpack("i", fcntl.ioctl(running.stdout, termios.FIONREAD, bytes(4)))[0]
 
