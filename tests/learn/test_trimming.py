@@ -153,7 +153,8 @@ def test_a_ramp_of_force_loses_nothing():
         ([(3, 1), (2, 0)], 2.9),
         ([(1, 0), (3, 0.15), (1, 0)], 3),
         ([(1, 0), (0.7, 1), (3, 0.3), (1, 0)], 3.7),
-        ([(1, 0), (2, 1), (2, 0), (2, 0.6), (1, 0)], 4),
+        # The last windows of each repetition reach into the rest.
+        ([(1, 0), (2, 1), (2, 0), (2, 0.6), (1, 0)], 3.8),
         ([(1, 0), (1.5, 1), (0.5, 0), (1.5, 1), (1, 0)], 3.5),
     ],
     ids=["only before", "only after", "weak", "a weak hold", "two repetitions", "a short dip"],

@@ -38,8 +38,8 @@ _REST_SECONDS, _LEAST_QUIET_SECONDS = 0.75, 0.25
 # Bursts with a shorter pause are one movement. An onset or a release takes at most the second time.
 _PAUSE_SECONDS, _SLOPE_SECONDS = 1.0, 1.5
 # A movement starts at the first share of its amplitude, and ends at the second. If a release is learnt as the gesture,
-# its command stays on, and `trials` loses 4 points.
-_ONSET_SHARE, _RELEASE_SHARE = 0.5, 0.8
+# its command stays on: with 0.5 for both, `trials` loses about 5 points.
+_ONSET_SHARE, _RELEASE_SHARE = 0.5, 0.9
 
 
 @dataclass(frozen=True)
