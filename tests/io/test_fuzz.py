@@ -280,6 +280,23 @@ def test_json():
     assert statuses == {0, 1}
 
 
+def test_spike2():
+    """Each case starts a process, so they are few."""
+    from test_spike2 import EVERY_KIND, smr
+
+    content, statuses = smr(EVERY_KIND), set()
+    for chance in rounds(12, "spike2"):
+        # In the file's header, in a channel's, or in a block's.
+        start = chance.choice([0, 512 + 140 * chance.choice(list(EVERY_KIND)), 5120])
+        changed = bytearray(content)
+        for _ in range(chance.choice([1, 2, 6])):
+            at, token = start + 2 * chance.randrange(70), chance.choice([b"\xff\xff", b"\xff\x7f", b"\0\0", b"\7\0"])
+            changed[at : at + 2] = token
+        damaged = bytes(changed) if chance.random() < 0.75 else mutated(chance, content)
+        statuses.add(survives(f"convert input {chance.choice(FLAGS)}", damaged))
+    assert statuses == {0, 1}
+
+
 def test_wfdb():
     (VOLTS * 64).astype("<i2").tofile("a.dat")
     header = b"a 2 500 150\na.dat 16x2:1+0 50(10)/uV 12 0 0 7 0 EMG\na.dat 16 0 12 0 0 0 0 other\n"

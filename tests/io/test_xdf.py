@@ -75,6 +75,33 @@ def test_lost_samples_are_a_gap_and_jitter_is_none():
     assert len(emg("convert a.xdf --fill-gaps").npz["data"]) == pytest.approx(3000, abs=2)
 
 
+@pytest.mark.parametrize("jitter", [0, 0.001])
+@pytest.mark.parametrize("seconds", [0.05, 0.4, 2.5, 90])
+def test_a_clock_that_steps_back_leaves_the_markers_on_their_samples(seconds, jitter):
+    late = np.random.default_rng(1).normal(0, jitter, 300).repeat(10) - seconds * (np.arange(3000) >= 1500)
+    rows = [100, 1450, 1600, 2900]
+    stepped = 500 + STAMPS[rows] - seconds * (np.array(rows) >= 1500)
+    save(amplifier(late=late), stream(2, "Cues", "Markers", 0, list("abcd"), stepped))
+    result = emg("convert a.xdf --label-column Cues")
+    assert "steps back 1 time" in result.stderr and not result.npz["meta"]["gaps"]
+    assert [result.npz["labels"].tolist().index(code) for code in range(4)] == pytest.approx(rows, abs=1)
+
+
+def test_one_late_chunk_is_no_step_back():
+    save(amplifier(late=0.3 * (np.arange(3000) // 10 == 150)), CUES)
+    assert "steps back" not in emg("convert a.xdf").stderr
+
+
+def test_streams_keep_their_different_starts():
+    save(amplifier(), stream(4, "Late", "EMG", 500, SAMPLES[200:], 500 + STAMPS[200:]))
+    emg("convert a.xdf --variable Amp --scale 1 --unit uV -o early.npz")
+    assert "Late starts 0.3996 s after Amp" in emg("convert a.xdf --variable Late --unit uV -o late.npz").stderr
+    advice = emg("convert early.npz late.npz --join-channels").stderr.partition("cut early.npz with `emg ")[2]
+    emg(f"{advice.partition('`')[0]} early.npz -o cut.npz")
+    joined = emg("convert cut.npz late.npz --join-channels")
+    assert (joined.npz["data"] == np.tile(SAMPLES[200:], 2)).all() and "apart" not in joined.stderr
+
+
 def test_a_rate_that_is_missing_or_wrong():
     save(amplifier(fs=0))
     assert emg("convert a.xdf").npz["fs"] == pytest.approx(500.5)

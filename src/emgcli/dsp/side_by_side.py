@@ -106,7 +106,7 @@ def _blocks(names: list[str], streams: list[Stream], header: Header) -> Iterator
         if None in found:
             raise EmgError(f"{names[found.index(None)]} has fewer recordings than the other files; check the files")
         recordings, readers = zip(*found, strict=True)
-        whole = _recording(recordings, header.rate)
+        whole = _recording(names, recordings, header.rate)
         heads, rows, conflicts = [next(reader) for reader in readers], 0, 0
         cursors, timeline = [Cursor(each.timeline) for each in recordings], whole.timeline
         while all(heads):
@@ -132,10 +132,14 @@ def _blocks(names: list[str], streams: list[Stream], header: Header) -> Iterator
             )
 
 
-def _recording(recordings: Sequence[Recording], fs: float) -> Recording:
+def _recording(names: list[str], recordings: Sequence[Recording], fs: float) -> Recording:
     starts = [each.start_time for each in recordings]
     if (apart := max(starts) - min(starts)) > 1 / fs:
-        messages.warn(f"by their clocks the files start {apart:.4g} s apart, but they are treated as starting together")
+        earliest = names[starts.index(min(starts))]
+        messages.warn(
+            f"by their clocks the files start {apart:.4g} s apart, but they are treated as starting together; if they "
+            f"share one clock, first cut {earliest} with `emg convert --from {round(apart, 6)}s`"
+        )
     # A tag in which the files differ, such as the muscle, is not one of the whole.
     tags = {item for each in recordings for item in each.tags.items()}
     shared = {key: value for key, value in sorted(tags) if sum(key == other for other, _ in tags) == 1}

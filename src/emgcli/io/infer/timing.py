@@ -119,7 +119,10 @@ class Timing:
         for block in blocks:
             if block.recording is not recording:
                 recording = block.recording
-                recording.start_time = self._table.start_time if block.times is None else self._start_of(block.times)
+                if self.column is None or self.column.stated == "sample time":
+                    recording.start_time = self._table.start_time
+                if block.times is not None:
+                    recording.start_time += self._start_of(block.times)
             yield block
 
     def _start_of(self, times: Floats) -> float:
@@ -138,12 +141,14 @@ class Timing:
         def timed(parts: Iterator[Block]) -> Iterator[tuple[Block, Floats]]:
             return by_time_column(parts, self._seconds) if self.column else by_count(parts, stated, counts_gaps=True)
 
-        for recording, parts in groupby(blocks, key=lambda block: block.recording):
-
-            def on_outside(count: int, name: str = recording.name) -> None:
-                messages.note(f"{table.name}: {count} of its {len(events)} events lie outside the samples of {name}")
-
-            yield from placed([each for each in events if each.name], timed(parts), self.rate, 1 / stated, on_outside)
+        events = [each for each in events if each.name]
+        inside = 0
+        for _, parts in groupby(blocks, key=lambda block: block.recording):
+            for block, due in placed(events, timed(parts), self.rate, 1 / stated, on_outside=lambda count: None):
+                inside += len(due)
+                yield block, due
+        if inside < len(events):
+            messages.note(f"{table.name}: {len(events) - inside} of its {len(events)} events lie outside the samples")
 
     def _watched(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """Give each recording its gaps, and at the end measure the rate. An input that breaks off has both too."""

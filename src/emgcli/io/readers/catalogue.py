@@ -65,6 +65,11 @@ def _is_acq(source: ByteSource) -> bool:
     )
 
 
+def _is_spike2(source: ByteSource) -> bool:
+    """The version, from 1 to 9, and then CED's copyright."""
+    return b"\1" <= source.peek(1)[:1] <= b"\x09" and source.peek(2)[1:2] == b"\0" and b"(C) CED" in source.peek(12)
+
+
 def _is_json(source: ByteSource) -> bool:
     """A flat record or a list to a line is left to the reader of text, since it may be live."""
     named_so, lines = suffix_of(source) == ".json", []
@@ -124,6 +129,7 @@ FORMATS = (
     Format("EDF, BDF", "edf", "Annotations become labels.", (b"\xffBIOSEMI",), (".edf", ".bdf"), looks_like=_is_edf),
     Format("C3D", "c3d", "The analog channels.", (b"\x02\x50",), (".c3d",)),
     Format("Biopac", "biopac", "AcqKnowledge.", suffixes=(".acq",), looks_like=_is_acq, extra=("bioread", "lab")),
+    Format("Spike2", "spike2", "Sweeps and events.", suffixes=(".smr",), looks_like=_is_spike2, extra=("neo", "lab")),
     Format("WFDB", "wfdb", "A PhysioNet record, by its header.", suffixes=(".hea",), looks_like=_is_wfdb),
     Format("XDF", "xdf", "One stream of LabRecorder, with the markers.", (b"XDF:",), (".xdf",), extra=("pyxdf", "lsl")),
     Format("Parquet", None, "export CSV", (b"PAR1",)),
@@ -132,6 +138,7 @@ FORMATS = (
     Format("BrainVision", None, "export EDF", (b"Brain Vision Data", b"BrainVision Data")),
     Format("XML", None, "export CSV or XLSX", (b"<?xml",)),
     Format("a LabChart file", None, "export text or MAT", suffixes=(".adicht",)),
+    Format("a 64-bit Spike2 file", None, "export it as a 32-bit .smr file", suffixes=(".smrx",)),
     Format("a Biometrics log", None, "export it as text, in engineering units", (b"Biometrics Data",)),
     Format("a Delsys HPF file", None, "export CSV", suffixes=(".hpf",)),
     Format("an SQLite database", None, "export CSV", (b"SQLite format",)),

@@ -4,7 +4,6 @@ import logging
 import os
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 from logging.handlers import BufferingHandler
 from typing import Any
 
@@ -14,16 +13,13 @@ from emgcli import limits, messages
 from emgcli.errors import EmgError
 from emgcli.io.codec import isolated
 from emgcli.io.codec.source import ByteSource
+from emgcli.io.readers.xdf_clock import StampClock
 from emgcli.io.table import values
 from emgcli.io.table.arrays import array_chunks, in_rows
 from emgcli.io.table.names import is_emg_name
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.types import Chunk, Column, Reading, Table
-from emgcli.stream.join import same_rate
-from emgcli.stream.losses import ClockWatch
-from emgcli.stream.types import Event, Floats
-
-_FAR_SECONDS = 1e6
+from emgcli.stream.types import Event
 
 
 def read(source: ByteSource, options: ImportOptions) -> Table:
@@ -33,15 +29,23 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         source.recovered(len(samples), "sample", options.skip_bad)
     if about["others"] and not options.variable:
         messages.note(
-            f"{name}: read {about['name']}, not {messages.listed(about['others'])}; --variable picks a stream"
+            f"{name}: read {about['name']}, not {messages.listed(list(about['others']))}; --variable picks a stream"
         )
-    times, smooth_stamps = _on_grid(stamps, about["rate"])
-    # Beyond the ends of the signal, time goes on as it does on the recorder's clock.
-    known = [np.r_[each[0] - _FAR_SECONDS, each, each[-1] + _FAR_SECONDS] for each in (smooth_stamps, times)]
+    clock = StampClock(stamps, about["rate"])
+    times = clock.times
     markers = {
-        stream: list(map(Event, np.interp(when, *known).round(6).tolist(), texts))
+        stream: list(map(Event, clock.times_of(np.array(when)).round(6).tolist(), texts))
         for stream, (when, texts) in about["markers"].items()
     }
+    if clock.steps_back:
+        row, seconds = clock.steps_back[0]
+        outcome = "; check the markers near there, as a stamp may fit both sides" if markers else ""
+        messages.warn(
+            f"{name}: the clock of {about['name']} steps back {messages.counted(len(clock.steps_back), 'time')}, "
+            f"first by {seconds:.4g} s at {times[row]:.6g} s; the samples are treated as consecutive{outcome}"
+        )
+    if options.variable:
+        _tell_other_starts(name, about, float(stamps[0]))
     columns = [Column(label, unit=unit, about=kind) for label, unit, kind in about["channels"]]
     columns.append(Column("time stamp", unit="s", stated="sample time"))
     more, names = [times], {}
@@ -63,26 +67,19 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         return array_chunks(pieces, reading, names)
 
     events = [event for each in markers.values() for event in each]
-    return Table(name, columns, chunks, rate=about["rate"] or None, events=events)
+    return Table(name, columns, chunks, rate=about["rate"] or None, start_time=clock.start, events=events)
 
 
-def _on_grid(stamps: Floats, stated: float) -> tuple[Floats, Floats]:
-    """Each sample's time from the first, lost samples counted; and its stamp without the jitter."""
-    span = max(min(round(stated) or 100, len(stamps) // 8), 1)
-    period = float(np.median(stamps[span:] - stamps[:-span])) / span if len(stamps) > 1 else 0.0
-    if stated and (period <= 0 or same_rate(stated, 1 / period)):
-        period = 1 / stated
-    if not period > 1 / limits.MAX_RATE_HZ:
-        return np.zeros(len(stamps)), stamps
-    watch, steps, size = ClockWatch(period, 1 / period), np.ones(len(stamps)), max(round(1 / period), 64)
-    for start in [*range(0, len(stamps), size), len(stamps)]:
-        for loss in watch.add(stamps[start : start + size]) if start < len(stamps) else watch.finish():
-            steps[min(start + size, len(stamps)) - loss.samples_ago] += loss.missing or 0
-    times, smooth = (np.cumsum(steps) - steps[0]) * period, stamps.copy()
-    for start, end in pairwise([0, *np.flatnonzero(steps > 1), len(stamps)]):
-        if end - start > 2:
-            smooth[start:end] = np.polynomial.Polynomial.fit(times[start:end], stamps[start:end], 1)(times[start:end])
-    return times, np.maximum.accumulate(smooth)
+def _tell_other_starts(name: str, about: dict[str, Any], start: float) -> None:
+    """For one who converts the streams one by one. NPZ keeps the starting time, but CSV does not."""
+    delays = {title: other - start for title, other in about["others"].items()}
+    apart = [
+        f"{abs(delay):.4g} s {'before' if delay > 0 else 'after'} {title}"
+        for title, delay in delays.items()
+        if abs(delay) * (about["rate"] or 1000) >= 1
+    ]
+    if apart:
+        messages.note(f"{name}: {about['name']} starts {messages.listed(apart)}")
 
 
 def _streams(path: str, name: str, variable: str | None) -> isolated.Unpacked:
@@ -108,7 +105,7 @@ def _streams(path: str, name: str, variable: str | None) -> isolated.Unpacked:
     described = _children(_children(_children(info, "desc")[0], "channels")[0], "channel")
     about = {
         "name": chosen,
-        "others": [title for title in signals if title != chosen],
+        "others": {title: float(each["time_stamps"][0]) for title, each in signals.items() if title != chosen},
         "rate": max(float(_field(info, "nominal_srate")), 0.0),
         "damaged": cut_off or bool(faults.buffer),
         "channels": [

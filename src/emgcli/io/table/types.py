@@ -148,7 +148,7 @@ class Table:
     # It was laid out as --axes says, if that was given.
     follows_axes: bool = False
     device: dict[str, Any] = field(default_factory=dict)
-    # The file's own clock at the first row, in seconds. A time column, if one is read, says so itself.
+    # The file's own clock at the first row, in seconds. A time column says so itself, but a "sample time" adds to it.
     start_time: float = 0.0
     # In any order, with their times in seconds on that clock. They are moved to the recording's own time.
     events: list[Event] = field(default_factory=list)
