@@ -180,3 +180,30 @@ def test_parameters_of_an_odd_type_or_missing():
     assert_array_equal(result.npz["data"], COUNTS * SCALES)
     assert not result.stderr
     assert "does not state the scale" in emg("convert", c3d(more={"ANALOG:SCALE": None})).stderr
+
+
+@pytest.mark.parametrize("floats", [False, True])
+@pytest.mark.parametrize("more", [{}, {"ANALOG:RATE": None}])
+def test_a_header_that_counts_the_channels_in_place_of_the_values(more, floats):
+    content = bytearray(c3d(floats=floats, more=more))
+    content[4:6] = struct.pack("<H", 2)
+    result = emg("convert", bytes(content))
+    assert_array_equal(result.npz["data"], COUNTS * SCALES)
+    assert result.npz["fs"] == 1000 and "gives 2 analog values a frame" in result.stderr
+    if not more:
+        refused("convert", "cut off", stdin=bytes(content[:-1500]))
+
+
+def test_a_header_whose_samples_per_frame_are_wrong():
+    content = bytearray(c3d())
+    content[18:20] = struct.pack("<H", 20)
+    assert_array_equal(emg("convert", bytes(content)).npz["data"], COUNTS * SCALES)
+
+
+@pytest.mark.parametrize(
+    ("more", "says"), [({"ANALOG:RATE": 900.0}, "states 900 Hz"), ({"ANALOG:SCALE": None}, "scale")]
+)
+def test_warnings_reach_python(more, says):
+    Path("a.c3d").write_bytes(c3d(more=more))
+    with pytest.warns(emgcli.EmgWarning, match=says):
+        emgcli.read("a.c3d")

@@ -113,6 +113,21 @@ class _File:
         times = self._decoded(_FLOAT, 304, 18)[: max(used, 0) if mark == 12345 else 0].tolist()
         return [(time, self._text(396 + 4 * place, 4)) for place, time in enumerate(times)]
 
+    def settle_frame_size(self) -> None:
+        """The header and the parameters each give the analog values in a frame. If they differ, the size decides."""
+        channels = self.whole_number("ANALOG:USED")
+        if not channels or channels * self.per_frame in (0, self.analogs):
+            return
+        (rate,) = self.padded("ANALOG:RATE", 1, 0.0)
+        counts = {(self._last - self._first) % _WORD + 1, self.whole_number("POINT:FRAMES")} - {0}
+
+        def support(analogs: int) -> tuple[bool, bool]:
+            size = (4 * self.points + analogs) * self._kind
+            fills_file = any(0 <= len(self._content) - self._data_start - n * size <= _BLOCK_BYTES for n in counts)
+            return fills_file, bool(rate) and math.isclose(rate, self.frame_rate * analogs / channels, rel_tol=1e-3)
+
+        self.analogs = max(self.analogs, channels * self.per_frame, key=support)
+
     def frames(self) -> tuple[Array, int]:
         """The analog part of each frame as it is stored, and how many frames there should be."""
         width = 4 * self.points + self.analogs
@@ -138,6 +153,8 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     name, content = source.name, source.read_whole()
     with source.parsed_as("C3D file"):
         file = _File(content, options.encoding)
+        in_header = file.analogs
+        file.settle_frame_size()
         if not file.analogs:
             raise EmgError(f"{name} holds no analog channels; export it again with the EMG device selected")
         channels = file.whole_number("ANALOG:USED") or file.analogs // file.per_frame
@@ -145,7 +162,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         frames, stated = file.frames()
         if file.analogs % channels or not len(frames):
             raise ValueError("its header does not fit its samples")
-        rate = _rate(file, file.analogs // channels, name)
+        rate, doubt = _rate(file, file.analogs // channels)
         columns = _columns(file, channels, rate)
         offsets = np.array(file.padded("ANALOG:OFFSET", channels, 0.0))
         scales = np.array(file.padded("ANALOG:SCALE", channels, 1.0)) * file.padded("ANALOG:GEN_SCALE", 1, 1.0)
@@ -155,8 +172,17 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             offsets[offsets < 0] += _WORD
             frames = frames.view(frames.dtype.str.replace("i", "u"))
         events, start_time = _events(file), (file.first_frame - 1) * (file.analogs // channels) / rate
-        if len(file.numbers("ANALOG:SCALE")) < channels and frames.dtype.kind != "f":
-            messages.warn(f"{name} does not state the scale of every channel, so some stay in the converter's counts")
+        is_unscaled = len(file.numbers("ANALOG:SCALE")) < channels and frames.dtype.kind != "f"
+    # Only here, since `parsed_as` catches Python's warnings.
+    if file.analogs != in_header:
+        messages.note(
+            f"{name}: its header gives {in_header} analog values a frame, but the rest of the file agrees on "
+            f"{file.analogs}, which is used"
+        )
+    if doubt:
+        messages.warn(f"{name} {doubt}; --fs sets another rate")
+    if is_unscaled:
+        messages.warn(f"{name} does not state the scale of every channel, so some stay in the converter's counts")
     if len(frames) < stated:
         source.recovered(frames.size // channels, "sample", options.skip_bad)
 
@@ -167,16 +193,17 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     return replace(signals_table(name, columns, samples_of), start_time=start_time, events=events)
 
 
-def _rate(file: _File, per_frame: int, name: str) -> float:
-    """A file with no markers may have no rate of frames."""
+def _rate(file: _File, per_frame: int) -> tuple[float, str]:
+    """With what speaks against it. A file with no markers may have no rate of frames."""
     (stated,), of_frames = file.padded("ANALOG:RATE", 1, 0.0), file.frame_rate * per_frame
     agree = math.isclose(stated, of_frames, rel_tol=1e-3)
+    doubt = ""
     if stated and of_frames and not agree:
-        messages.warn(
-            f"{name} states {stated:g} Hz, but holds {per_frame} samples in each of {file.frame_rate:g} frames a "
-            f"second, so {of_frames:g} Hz is used; --fs sets another rate"
+        doubt = (
+            f"states {stated:g} Hz, but holds {per_frame} samples in each of {file.frame_rate:g} frames a second, "
+            f"so {of_frames:g} Hz is used"
         )
-    return float(f"{stated if agree or not of_frames else of_frames:.7g}")  # stored in 32 bits
+    return float(f"{stated if agree or not of_frames else of_frames:.7g}"), doubt  # stored in 32 bits
 
 
 def _columns(file: _File, channels: int, rate: float) -> list[Column]:
