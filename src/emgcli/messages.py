@@ -7,9 +7,10 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
+from itertools import pairwise
 from typing import TypeVar
 
-from emgcli.errors import EmgWarning
+from emgcli.errors import EmgError, EmgWarning
 
 # The command that this process runs, if any.
 _speaker: str | None = None
@@ -18,38 +19,73 @@ _batch: ContextVar["Batch | None"] = ContextVar("batch", default=None)
 
 T = TypeVar("T")
 
+# A measured number, such as a rate or a count. A column's number, or one in a name, is part of the wording.
+_NUMBER = r"(?<![\w.])(?<!column )\d+(?:\.\d+)?(?:e[-+]\d+)?(?!\w|\.\w)"
+
 
 class Batch:
-    """Several files, of which each would say the same. A message that begins with a file's name is given once."""
+    """Several files, of which each would say the same.
+
+    A message that begins with a file's name is given once, even if its numbers differ from file to file.
+    """
 
     def __init__(self, names: Iterable[str]) -> None:
         self._names = set(names)
-        # The files of each message, by whether it warns and what follows the name.
-        self._said: dict[tuple[bool, str], list[str]] = {}
+        # By whether it warns and by its wording: each file of a message, with what follows its name.
+        self._said: dict[tuple[bool, str], list[tuple[str, str]]] = {}
 
     def during(self, work: Callable[[], T]) -> T:
+        """Before an error, it tells what was not repeated."""
         token = _batch.set(self)
         try:
             return work()
+        except EmgError:
+            _batch.set(None)
+            self._sum_up()
+            raise
         finally:
             _batch.reset(token)
 
     def throughout(self, items: Iterator[T]) -> Iterator[T]:
-        """After the last, it tells which files a warning was not repeated for."""
+        """After the last, it tells what was not repeated."""
         while (item := self.during(lambda: next(items, None))) is not None:
             yield item
-        for (warns, text), (first, *others) in self._said.items():
-            if warns and others:
-                warn(f"the same as for {first} ('{text.lstrip(':, ')[:32]}...') holds for {listed(others)}")
+        self._sum_up()
 
     def is_repeat(self, message: str, warns: bool) -> bool:
         ends = [match.start() for match in re.finditer("[:, ]", message) if message[: match.start()] in self._names]
         if not ends:
             return False
         name, text = message[: ends[-1]], message[ends[-1] :]
-        files = self._said.setdefault((warns, text.replace(name, "")), [])
-        files.append(name)
-        return len(files) > 1
+        said = self._said.setdefault((warns, re.sub(_NUMBER, "0", text.replace(name, ""))), [])
+        if said and name == said[0][0] and (name, text) not in said:  # the first file says all that it has to say
+            return False
+        said.append((name, text))
+        return len(said) > 1
+
+    def _sum_up(self) -> None:
+        for (warns, _), ((first, text), *others) in self._said.items():
+            tell = warn if warns else note
+            ranges = _ranges([each.replace(name, "") for name, each in ((first, text), *others)])
+            if ranges and len(others) == 1:
+                tell("".join(others[0]))
+            elif others and (warns or ranges):
+                files = listed(list(dict.fromkeys(name for name, _ in others)))
+                numbers = f", with {' and '.join(ranges)}" if ranges else ""
+                tell(f"the same as for {first} ('{text.lstrip(':, ')[:32]}...') holds for {files}{numbers}")
+
+
+def _ranges(texts: list[str]) -> list[str]:
+    """Of texts with one wording, the range of each number that differs, as in `1 to 7 gaps` or `row 3 to 90`."""
+    words = re.split(_NUMBER, texts[0])
+    columns = zip(*(re.findall(_NUMBER, text) for text in texts), strict=False)
+    ranges = []
+    for (before, after), numbers in zip(pairwise(words), columns, strict=False):
+        if len(set(numbers)) > 1:
+            span = f"{min(numbers, key=float)} to {max(numbers, key=float)}"
+            unit = re.match(r"%|(?: bad)? \w+", after)
+            ranges.append(span + unit[0] if unit else " ".join([*before.split()[-1:], span]))
+    return ranges
 
 
 def speak_as(name: str | None) -> None:

@@ -50,7 +50,7 @@ def test_columns_that_repeat_in_groups():
 
 def test_a_grid_of_electrodes_does_not_repeat():
     along_fibres = RANDOM.normal(size=(500, 1, 8)) + 0.3 * RANDOM.normal(size=(500, 8, 8))
-    assert not said((along_fibres * np.arange(1, 9)).reshape(500, 64))
+    assert "warning" not in said((along_fibres * np.arange(1, 9)).reshape(500, 64))
 
 
 def without_a_byte(gain):
@@ -98,6 +98,38 @@ def test_a_batch_says_each_thing_once():
         text = emg("convert a.csv 'b c.csv' d.csv --fs 1000").stderr
         assert text.count("taken as the label") == text.count("--columns") == 1
         assert text.endswith("holds for b c.csv, d.csv\n")
+
+
+def test_a_batch_sums_up_messages_that_differ_only_in_their_numbers():
+    for number in range(40):
+        times = np.arange(200) / 1000 + (number + 10) / 1000 * (np.arange(200) >= 50 + number)
+        np.savetxt(f"{number}.csv", np.c_[times, EMG[:200]], "%g", ",", header="time,a,b,c,d", comments="")
+    lines = emg(f"convert {' '.join(f'{number}.csv' for number in range(40))}").stderr.splitlines()
+    assert len(lines) == 3 and lines[-1].endswith("and 31 more, with 0.011 to 0.05 s and row 50 to 89")
+    assert "1.csv: 1 gap in the time, of 0.012 s after row 51" in emg("convert 0.csv 1.csv").stderr
+    Path("bad.csv").write_text("no numbers")
+    assert "1.csv: 1 gap" in emg("convert 0.csv 1.csv bad.csv", status=1).stderr
+
+
+@pytest.mark.parametrize("width", [1, 4, 300])
+def test_a_trigger_among_the_muscles(width):
+    pulses = 5.0 * ((np.arange(4000) + 500) % 1000 < width)
+    data = np.c_[EMG[:, :2], pulses + RANDOM.normal(0, 0.002, 4000), EMG[:, 2:]]
+    text = said(data)
+    assert "ch3 looks like a trigger" in text and "--event-column" in text and text.count("warning") == 1
+    assert "warning" not in said(data, "--event-column 3") + said(data, "--columns 1-5")
+
+
+def test_a_trigger_is_known_by_its_name_before_its_first_pulse():
+    np.savetxt("a.csv", EMG[:500], "%g", ",", header="FDI,Stim,APB,ADM", comments="")
+    assert "Stim looks like a trigger" in emg("convert a.csv --fs 1000").stderr
+
+
+def test_a_response_or_a_quiet_channel_is_no_trigger():
+    response = RANDOM.normal(0, 0.002, 4000)
+    response[1000:1020] += np.clip(9 * np.sin(np.arange(20) * np.pi / 10), -5, 5)
+    flicker = np.arange(4000) % 500 == 7
+    assert "trigger" not in said(np.c_[EMG[:, :2], response, flicker, EMG[:, 2:]])
 
 
 def test_eight_bits_stretched_to_sixteen_are_not_called_swapped():

@@ -9,8 +9,11 @@ from support import DATA, emg, needs_data
 
 pytestmark = needs_data
 
-FOLDER = DATA / "reports2"
-LINES = (FOLDER / "expected.tsv").read_text("utf-8").splitlines() if FOLDER.is_dir() else []
+ROWS = [
+    row | {"folder": table.parent}
+    for table in sorted(DATA.glob("reports[23]/expected.tsv"))
+    for row in csv.DictReader(table.read_text("utf-8").splitlines(), delimiter="\t")
+]
 SAME_SAMPLES = {"mean": -0.0007, "sd": 0.0457}
 # What each row's note adds to its shape and rate.
 NOTES = {
@@ -48,12 +51,20 @@ NOTES = {
     "negative-offset.c3d": SAME_SAMPLES,
     "latin1-unit.c3d": SAME_SAMPLES | {"unit": "uV"},
     "cell-2x3.mat": {"whole mean": 200},
+    "two-clocks.csv": {"names": ["emg_ch1", "emg_ch2"]},
+    "time-in-samples.csv": {"says": "give it with --fs"},
+    "header-mostly-blank.csv": {"names": ["amplitude"], "first": [517]},
+    "sweeps-in-columns.mat": {"recordings": 20, "noted with fewer flags": ("--fs 3000", "--axes time,trial")},
+    "biopac-stim-and-rms.mat": {"names": ["Flexor", "Extensor"], "with fewer flags": ("", "--event-column")},
+    "fingers_exg.csv": {"says": "--target-column"},
+    "two-dof_emg.csv": {"says": "--target-column"},
+    "two-streams.xdf": {"says": "right starts 0.4 s after left"},
 }
 
 
-@pytest.mark.parametrize("row", list(csv.DictReader(LINES, delimiter="\t")), ids=lambda row: row["file"])
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row["file"])
 def test_every_row(row, monkeypatch):
-    monkeypatch.chdir(FOLDER)
+    monkeypatch.chdir(row["folder"])
     note = dict(NOTES.get(row["file"], {}))
     result = emg(f"convert {row['file']} {row['options']}", status=int(row["rows"] == "-"))
     says = note.pop("says", "")
@@ -67,6 +78,9 @@ def test_every_row(row, monkeypatch):
     if "with fewer flags" in note:
         flags, advice = note.pop("with fewer flags")
         assert advice in emg(f"convert {row['file']} {flags}").stderr.partition("warning")[2]
+    if "noted with fewer flags" in note:
+        flags, advice = note.pop("noted with fewer flags")
+        assert advice in emg(f"convert {row['file']} {flags}").stderr
     labels = np.append(found["classes"], "")[found["labels"]].tolist() if "labels" in found else []
     if "onset" in note:
         label, first_row = note.pop("onset")
@@ -83,3 +97,20 @@ def test_every_row(row, monkeypatch):
     }
     note.setdefault("recordings", 1)
     assert {key: measured[key] for key in note} == note
+
+
+def test_two_streams_line_up_as_the_warning_advises():
+    for side in ("left", "right"):
+        emg(f"convert {DATA}/reports3/two-streams.xdf --variable {side} -o {side}.npz")
+    assert "cut left.npz with `emg convert --from 0.4s`" in emg("convert left.npz right.npz --join-channels").stderr
+    emg("convert left.npz --from 0.4s -o cut.npz")
+    joined = emg("convert cut.npz right.npz --join-channels")
+    assert np.abs(joined.npz["data"]).argmax(axis=0).tolist() == [300, 300] and "apart" not in joined.stderr
+
+
+@pytest.mark.parametrize("first", ["convert", "filter --hp 60"])
+def test_a_heartbeat_is_named_until_it_is_removed(first):
+    file = f"{DATA}/reports3/heartbeat-250hz.npy --fs 250"
+    assert "--ecg" in emg(f"{first} {file} | segment --per-channel --list").stderr.partition("segment: warning")[2]
+    result = emg(f"filter --ecg {file} | segment --per-channel --list")
+    assert len(result.rows) == 3 and "warning" not in result.stderr

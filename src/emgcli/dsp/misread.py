@@ -8,6 +8,7 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp.traits import Traits, samples_to_judge
 from emgcli.io.codec.source import ByteSource
+from emgcli.io.table.names import is_trigger_name
 from emgcli.io.table.options import ImportOptions
 from emgcli.stream.types import Block, Floats, Header, Stream
 
@@ -15,6 +16,8 @@ _FEWEST_ROWS, _MOST_VALUES = 16, 1 << 18
 _MYO_CHANNELS = 8
 _FRAME_ROWS, _NOISY_FRAMES, _CHANNELS_WATCHED = 64, 3, 3
 _ROUNDING = 1e-5
+# A trigger stays within this share of its range from one of its two levels.
+_LEVEL_SHARE = 0.05
 
 
 def inspected(stream: Stream, source: ByteSource, options: ImportOptions) -> Stream:
@@ -43,13 +46,40 @@ def _with_start_judged(blocks: Iterator[Block], header: Header, name: str, optio
                 f"{name}: its {len(header.columns)} channels look like {count} consecutive samples of {size}; "
                 f"if they are, use `emg convert --samples-per-row {count}`"
             )
-        elif not options.columns and (slow := np.flatnonzero(Traits(data, header.rate).slow).tolist()):
-            messages.warn(
-                f"{name}: {messages.listed([header.columns[at] for at in slow])} changes far more slowly than the "
-                "EMG beside it, as an angle or a force does; `emg convert --columns` picks the channels"
-            )
+        elif not options.columns:
+            _tell_of_other_signals(data, header, name)
     held.clear()
     yield from blocks
+
+
+def _tell_of_other_signals(data: Floats, header: Header, name: str) -> None:
+    triggers = [at for at, channel in enumerate(header.columns) if is_trigger_name(channel) or _has_pulses(data, at)]
+    if 0 < len(triggers) < len(header.columns):
+        messages.warn(
+            f"{name}: {messages.listed([header.columns[at] for at in triggers])} looks like a trigger, but is read as "
+            "a channel; `emg convert --event-column` turns it into events, and `--columns` picks the channels"
+        )
+    if slow := [at for at in np.flatnonzero(Traits(data, header.rate).slow).tolist() if at not in triggers]:
+        messages.warn(
+            f"{name}: {messages.listed([header.columns[at] for at in slow])} changes far more slowly than the "
+            "EMG beside it, as an angle or a force does; `emg convert --columns` picks the channels"
+        )
+
+
+def _has_pulses(data: Floats, channel: int) -> bool:
+    """Whether it keeps to two levels, but for its edges. A muscle swings to both sides of its rest."""
+    values = data[:, channel]
+    low, high = values.min(), values.max()
+    # An outer column of small whole numbers gets the warning about labels.
+    may_be_labels = channel in (0, data.shape[1] - 1) and low >= -1 and high < 256 and not (values % 1).any()
+    if low == high or may_be_labels:
+        return False
+    shares = (values - low) / (high - low)
+    lower, upper = int((shares < _LEVEL_SHARE).sum()), int((shares > 1 - _LEVEL_SHARE).sum())
+    edges = int(np.count_nonzero(np.diff(shares > 0.5)))
+    # A quiet channel of a coarse converter also has two values, but flickers between them.
+    is_steady = 2 <= edges <= len(values) / 20 and (high - low != 1 or min(lower, upper) > 2 * edges)
+    return bool(is_steady and min(lower, upper) >= 2 and len(values) - lower - upper <= edges)
 
 
 def _group_size(data: Floats) -> int:

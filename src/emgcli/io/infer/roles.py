@@ -8,6 +8,7 @@ from emgcli import messages
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import is_target_heading
 from emgcli.io.infer.clock import RISING_ROWS, rising_columns, seldom_falls
+from emgcli.io.infer.several_clocks import steadiest_clock
 from emgcli.io.table import names
 from emgcli.io.table.options import ImportOptions
 from emgcli.io.table.pick import pick_column, pick_columns, pick_targets
@@ -100,6 +101,11 @@ class RoleFinder:
             )
         if roles.time is not None and self._columns[roles.time].kind not in ("number", "clock"):
             raise EmgError(f"{self._table.name}: {self._table.shown(roles.time)} holds no times; check --time-column")
+        if roles.time is not None and self._counts_samples(roles.time) and not (options.fs or options.time_unit):
+            raise EmgError(
+                f"{self._table.name}: {self._table.shown(roles.time)} counts samples, so it gives no sampling rate; "
+                "give that with --fs, and leave out --time-column"
+            )
         keys = [name.lower() for name in self._names]
         if "time" in keys:
             free = {key: index for index, key in enumerate(keys) if index not in (*given, *self._chosen)}
@@ -151,10 +157,16 @@ class RoleFinder:
         candidates = stated or range(len(self._columns))
         return [index for index in candidates if index not in taken and self._is_time(index)]
 
+    def _counts_samples(self, index: int) -> bool:
+        column = self._columns[index]
+        return not column.is_stated_channel and names.is_time_in_samples(column.name, column.unit)
+
     def _is_time(self, index: int) -> bool:
         column = self._columns[index]
         if column.kind != "number":
             return column.kind == "clock"
+        if self._counts_samples(index):
+            return False
         if column.is_stated_channel or (column.unit in names.CONDUCTANCE_UNITS and not names.is_time_name(column.name)):
             return False
         # Where each signal has its rate, one in ms is a measurement, such as the time between heartbeats.
@@ -206,6 +218,8 @@ class RoleFinder:
             return "empty" if column.kind == "empty" else "not numbers"
         if column.stated == "emg":
             return ""
+        if self._counts_samples(index):
+            return "counting"
         if names.is_counter_name(column.name) and (len(names.words(column.name)) > 7 or self._seldom_falls(index)):
             return "counting"
         return "not a signal" if column.stated == "status" or names.is_about_the_row(column.name) else ""
@@ -299,10 +313,11 @@ class RoleFinder:
     def _choose_clock(self, clocks: list[int]) -> None:
         """With a time column before each signal, only the signals at one rate can be kept."""
         table, roles = self._table, self.roles
-        clocks = [index for index in clocks if self._columns[index].kind == "number"] or clocks
-        roles.time = clocks[0]
+        written_out = [index for index in clocks if self._columns[index].kind != "number"]
+        clocks = [index for index in clocks if index not in written_out] or written_out
         apart = len(clocks) > 1 and all(index + 1 not in clocks for index in clocks)
         if not (apart and clocks[0] < min(roles.channels) and clocks[-1] < len(self._columns) - 1 and table.first_rows):
+            roles.time = steadiest_clock(table, list(dict.fromkeys([*clocks, *written_out])))
             return
         roles.ragged = True
         rows = table.first_rows(16)
@@ -329,6 +344,7 @@ class RoleFinder:
             "--columns": True,
             "--trial-column": any(self._names[index].lower().startswith("trial") for index in self._left_out),
             "--label-column": "not numbers" in reasons or "not a signal" in reasons,
+            "--event-column": any(names.is_trigger_name(self._names[index]) for index in self._left_out),
             "--time-column": _RISING in reasons,
             "--target-column": "not EMG" in reasons,
         }

@@ -3,6 +3,8 @@
 import io
 import math
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -19,7 +21,7 @@ from emgcli.io.table.types import Column, Table
 from emgcli.stream.events import LABEL_BOUNDARY
 from emgcli.stream.labels import is_gesture_name
 from emgcli.stream.stages import whole_recordings
-from emgcli.stream.types import Array, Block, Event, Floats, Header, Ints, Stream, Texts, runs
+from emgcli.stream.types import Array, Block, Event, Floats, Ints, Stream, Texts, runs
 
 # EDF holds whole records only. This annotation marks what was added to fill the last one.
 _PADDING = "padding, not recorded"
@@ -52,7 +54,19 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
             f"{name} has pauses between its records (EDF+D); the samples on either side are treated as consecutive"
             + (", and its annotations are left out" if annotations else "")
         )
-    lasting = [note for note in annotations if note.duration and note.text != _PADDING and not broken]
+    step = 1 / max([1.0, *(column.rate or 0 for column in columns)])
+    kept = [] if broken else [note for note in annotations if note.text != _PADDING]
+    # One that is shorter than a sample may label none.
+    lasting = [note for note in kept if (note.duration or 0) >= 0.99 * step]
+    # An annotation inside another comes after it, and so gives the label.
+    lasting.sort(key=lambda note: (note.onset, -note.duration))
+    overlapping = _overlapping(lasting, step)
+    if overlapping:
+        texts = messages.listed(list(dict.fromkeys(note.text[:40] for note in overlapping)))
+        messages.warn(
+            f"{name}: annotations overlap ({texts}); a sample has one label, so it gets the later or inner one, "
+            "and the start of each is also an event"
+        )
     end = min((note.onset for note in annotations if note.text == _PADDING), default=math.inf)
 
     def samples_of(index: int) -> Array:
@@ -61,7 +75,8 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
 
     labels = partial(_labels, lasting) if lasting else None
     table = signals_table(name, columns, samples_of, labels, seconds=end)
-    table.events = [Event(note.onset, note.text) for note in annotations if not (note.duration or broken)]
+    table.events = [Event(note.onset, note.text) for note in kept if (note.duration or 0) < 0.99 * step]
+    table.events += [Event(note.onset, note.text) for note in overlapping]
     table.events += [
         Event(note.onset, LABEL_BOUNDARY)
         for before, note in pairwise(lasting)
@@ -70,6 +85,18 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
         and math.isclose(before.onset + before.duration, note.onset)
     ]
     return table
+
+
+def _overlapping(annotations: list[Any], step: float) -> list[Any]:
+    """Of annotations in the order of their onsets, those that share over half a sample with another."""
+    found: set[int] = set()
+    latest, latest_end = 0, -math.inf
+    for place, note in enumerate(annotations):
+        if note.onset < latest_end - step / 2:
+            found |= {latest, place}
+        if note.onset + note.duration > latest_end:
+            latest, latest_end = place, note.onset + note.duration
+    return [annotations[place] for place in sorted(found)]
 
 
 def _labels(annotations: list[Any], rows: int, rate: float) -> tuple[Ints, Texts]:
@@ -95,11 +122,17 @@ def write(stream: Stream, write: Write) -> None:
     if header.target_names:
         left_out = messages.listed(header.target_names)
         messages.warn(f"EDF holds no targets, so {left_out} is left out; .npz, .csv and .mat keep it")
+    titles = _titles(header.columns)
+    if changed := [f"{name} is {title}" for name, title in zip(header.columns, titles, strict=True) if name != title]:
+        messages.warn(
+            f"EDF holds channel names of {_LABEL_CHARS} ASCII characters, so {messages.listed(changed, 4)}; "
+            "`emg convert --rename` gives other names"
+        )
     per_record, seconds = _record_size(len(block), header.rate)
     # edfio compares durations as floats, which hours of some rates fail by a rounding error; one more record cures it.
     for padding in range(-len(block) % per_record, 50 * per_record, per_record):
         try:
-            edf = _edf_of(block, header, per_record / seconds, seconds, padding)
+            edf = _edf_of(block, titles, header.units, per_record / seconds, seconds, padding)
         except ValueError as error:
             problem = error
             continue
@@ -113,7 +146,18 @@ def write(stream: Stream, write: Write) -> None:
     raise EmgError(f"EDF cannot hold this signal ({problem}); write .npz or .mat")
 
 
-def _edf_of(block: Block, header: Header, rate: float, record_seconds: float, padding: int) -> Any:
+def _titles(names: Sequence[str]) -> list[str]:
+    """Names that would be alike after cutting end in their channel's number."""
+    titles = [_ascii(name)[:_LABEL_CHARS].strip() for name in names]
+    while alike := {title for title, uses in Counter(titles).items() if uses > 1}:
+        titles = [
+            f"{title[: _LABEL_CHARS - len(str(number)) - 1]}~{number}" if title in alike else title
+            for number, title in enumerate(titles, 1)
+        ]
+    return titles
+
+
+def _edf_of(block: Block, titles: list[str], unit: str, rate: float, record_seconds: float, padding: int) -> Any:
     import edfio
 
     labels = np.array([], str) if block.labels is None else block.labels
@@ -129,12 +173,12 @@ def _edf_of(block: Block, header: Header, rate: float, record_seconds: float, pa
         edfio.EdfSignal(
             np.pad(values, (0, padding), mode="edge"),
             rate,
-            label=_ascii(name)[:_LABEL_CHARS].strip(),
+            label=title,
             transducer_type="EMG",
-            physical_dimension=_ascii(header.units)[:_FIELD_CHARS],
+            physical_dimension=_ascii(unit)[:_FIELD_CHARS],
             physical_range=_physical_range(values),
         )
-        for name, values in zip(header.columns, block.data.T, strict=True)
+        for title, values in zip(titles, block.data.T, strict=True)
     ]
     return edfio.Edf(signals, data_record_duration=record_seconds, annotations=notes or None)
 

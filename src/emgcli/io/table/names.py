@@ -19,11 +19,15 @@ _COUNTER = (
     r"(?: ?(?:index|idx|number|num|no|nr|id|count(?:er)?))?"
     r"|sub ?frame|n ?seq|index|idx|count(?:er)?|nr|no|id|unnamed 0(?: \d)?"
 )
+# As in `Time [samples]`, which counts rows. A `sample time` is a clock.
+_TIME_IN_SAMPLES = r"(?:.* )?(?:time|t|zeit|tiempo|temps|tempo|tijd|czas)(?: in)? (?:samples|frames|points)(?: .*)?"
 _ABOUT_THE_ROW = (
     r"(?:trial|subject|participant|session|day|rep|(?:re)?repetition|exercise|block|run|segment|recording|activity"
     r"|date|comment|note)s?(?: ?(?:id|no|number|name))?"
+    r"|sampl(?:e|ing) ?(?:rate|freq\w*)(?: hz)?"
     r"|(?:.* )?(?:marker|trigger|event|sync|status|annotation|v?batt?|v?battery|rssi|checksum|crc|ttl)s?\d*(?: .*)?"
 )
+_TRIGGER = r"(?:.* )?(?:trig(?:ger)?|stim(?:ulus|ulator|ulation)?|ttl|sync)s?\d*(?: .*)?"
 _OTHER_SENSOR = (
     r"(?:.* )?(?:acc|accel\w*|gyro?|gyroscope|mag|magnet\w*|quat\w*|orientation|euler|roll|pitch|yaw|imu|xyz|force"
     r"|moment|cop|torque|angle|gonio\w*|temperature|pressure|ecg|eeg|eog|eda|gsr|ppg|respiration|lux"
@@ -78,6 +82,14 @@ def is_label_name(name: str) -> bool:
 
 def is_counter_name(name: str) -> bool:
     return name == "#" or _says(_COUNTER, name)
+
+
+def is_time_in_samples(name: str, unit: str = "") -> bool:
+    return _says(_TIME_IN_SAMPLES, f"{name} {unit}")
+
+
+def is_trigger_name(name: str) -> bool:
+    return _says(_TRIGGER, name) and not is_emg_name(name)
 
 
 def is_about_the_row(name: str) -> bool:

@@ -76,6 +76,7 @@ def read_headings(layout: Layout, rows: list[Row], header_line: int | None) -> N
         columns[width:] = [stamp]
     while len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
         columns.pop()
+        layout.spare_cells += 1
     settings = [line for line in layout.preamble if line and line != layout.header]
     layout.rate, unit = stated_rate(settings, layout.delimiter), stated_voltage_unit(settings)
     for column in columns:

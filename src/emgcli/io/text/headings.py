@@ -12,7 +12,7 @@ from emgcli.io.text.serial_log import pairs
 
 _UNIT = (
     r"(?:[munµμk]|micro|milli|nano)?(?:v(?:olts?)?|s|secs?|seconds?)|min|g|n|n[.*· ]?m+|[mc]?m|kg|hz|%"
-    r"|deg(?:rees)?|°|rad|(?:°|deg|rad|m+)/s(?:ec)?\^?[2²]?|m/\(s\^2\)|a\.?u\.?|adc|counts?|bits?"
+    r"|deg(?:rees)?|°|rad|(?:°|deg|rad|m+)/s(?:ec)?\^?[2²]?|m/\(s\^2\)|a\.?u\.?|adc|counts?|bits?|samples"
     r"|raw|cal|no[_ ]?units?|none|n/a|-|ticks"
     r"|local_flux|kpa|ohms?|dps|hh:mm:ss\S*|yyyy\S+ \S+"
 )
@@ -42,7 +42,7 @@ def name_columns(layout: Layout, needed: int, chosen: int | None) -> str | None:
     else:  # A reading such as `Battery: 3.91 V, Temp: 21` names no columns.
         nearest = [(at, line) for at, line in layout.above if len(line) >= 200 or not any(pairs(line.strip()).units)]
     nearest = nearest[-_ROWS_ABOVE_DATA:]
-    misfit = None
+    misfit = unused = None
     fitting: list[tuple[str, list[str]]] = []
     for index, line in reversed(nearest):
         cells = _cells(line, delimiter, len(columns))
@@ -63,10 +63,26 @@ def name_columns(layout: Layout, needed: int, chosen: int | None) -> str | None:
             cells.insert(0, "")  # R names no column for its row numbers
         if len(cells) == len(columns) + 1 and re.fullmatch(r"(?i)(?:channel.?)?(?:names|labels)|channels", cells[0]):
             del cells[0]  # the line's key, which would move each name to the next column
+        has_every_cell = delimiter != " " and len(values.split(line, delimiter)) >= needed
+        if index + 1 == chosen and has_every_cell:
+            cells += [""] * (needed - len(cells))
         if len(cells) >= needed and (len(filled) > 1 or len(columns) <= 2 or index + 1 == chosen):
             fitting.append((line, cells))
-        elif len(filled) > 1 and delimiter != " " and index == nearest[-1][0] and not values.is_comment(line):
-            misfit = f"line {index + 1} has {len(cells)} names for {len(columns)} columns"
+        elif delimiter != " " and index == nearest[-1][0] and not values.is_comment(line):
+            if len(filled) > 1:
+                misfit = f"line {index + 1} has {len(cells)} names for {len(columns)} columns"
+            elif has_every_cell:
+                unused = index, line, cells
+    if not fitting and unused:
+        index, line, cells = unused
+        # A title may stand above any column but the last.
+        if len(cells) >= needed > 1:
+            fitting.append((line, cells))
+        else:
+            messages.note(
+                f"{layout.name}: '{layout.lines.legible(cells[-1])[:40]}' in line {index + 1} is taken as a title; "
+                f"if it names column {len(cells)}, use `emg convert --header-line {index + 1}`"
+            )
     if not fitting:
         if misfit:
             messages.warn(f"{layout.name}: {misfit}, so they are not used; `emg convert --columns` picks by number")

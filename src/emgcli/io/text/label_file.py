@@ -18,7 +18,7 @@ from emgcli.io.codec.source import ByteSource
 from emgcli.io.infer import clock
 from emgcli.io.table import values
 from emgcli.io.table.label_times import EventFile, LabelFile, SampleLabels
-from emgcli.io.table.names import is_label_name, is_time_name
+from emgcli.io.table.names import is_label_name, is_time_in_samples, is_time_name
 from emgcli.io.table.types import SECONDS_PER_UNIT, Column
 from emgcli.io.text import headings
 from emgcli.io.text.lines import Lines
@@ -27,7 +27,14 @@ from emgcli.stream.types import run_values
 
 _SHAPE = "each line needs a time and a label, or a start, an end or a duration, and a label"
 _EVENT_SHAPE = "each line needs a time and a name, under time,event or BIDS's onset, duration and trial_type"
+_AS_TARGETS = (
+    "for a regression, put such values beside the signal as columns, with a row for each sample, "
+    "and use `emg convert --target-column`"
+)
+# More different fractions than this are measurements, not the names of classes.
+_MOST_LEVELS = 20
 _RECORDING_HEADINGS = ("recording", "file", "filename", "file name", "file_name")
+_LABEL_HEADINGS = ("trial_type", "label", "class", "gesture")
 _BLANKS = ' \t,;"'
 _BIDS_MISSING = "n/a"
 _LINES_SEEN = 200
@@ -114,7 +121,8 @@ def _sample_labels(name: str, runs: list[tuple[str, int]]) -> SampleLabels:
     labels = [_label(text, name) for text, _ in runs]
     if len(set(labels)) > limits.MAX_CLASSES:
         raise EmgError(
-            f"{name} has {len(set(labels)):,} different values, so they cannot be labels; check the order of the files"
+            f"{name} has {len(set(labels)):,} different values, so they cannot be labels; "
+            f"check the order of the files, or, {_AS_TARGETS}"
         )
     return SampleLabels(name, np.array(labels), np.cumsum([count for _, count in runs]))
 
@@ -129,7 +137,7 @@ def _is_heading(cell: str) -> bool:
 
 
 def _unit(heading: str) -> str | None:
-    if heading.lower().startswith(("sample", "index", "frame")):
+    if heading.lower().startswith(("sample", "index", "frame")) or is_time_in_samples(heading):
         return "samples"
     return clock.stated_unit(Column(heading, unit=headings.unit_in(heading)))
 
@@ -144,6 +152,7 @@ class _Entry(NamedTuple):
 class _Parser:
     def __init__(self, file: Lines, label_headings: tuple[str, ...] = ()) -> None:
         self._name, self._label_headings = file.name, label_headings
+        self._names_its_labels = False
         numbered = (entry for first, batch in file.batches(0) for entry in enumerate(batch, first))
         rows = [
             (at, file.legible(line)) for at, line in numbered if line.strip(_BLANKS) and not values.is_comment(line)
@@ -171,9 +180,31 @@ class _Parser:
     def parsed(self) -> tuple[dict[str, list[tuple[float, str]]], str | None]:
         """The changes of each recording, and their unit."""
         entries, unit = self.entries()
+        for lines in entries.values():
+            self._refuse_measurements(lines)
         has_ends = any(entry.until < math.inf for lines in entries.values() for entry in lines)
         changes = self._intervals if has_ends else self._changes
         return {whose: changes(lines) for whose, lines in entries.items()}, unit
+
+    def _refuse_measurements(self, entries: list[_Entry]) -> None:
+        """Columns of numbers, such as an angle for each finger, may have the shape of times and labels."""
+        numbers = {values.number(entry.label) for entry in entries if entry.label}
+        if self._names_its_labels or not numbers or None in numbers:
+            return
+        fractions = [number for number in numbers if number is not None and not number.is_integer()]
+        times = [entry.time for entry in entries]
+        falls = np.diff(times) < 0
+        # Lines that are sorted by their label fall back too, but not again and again in a row.
+        wanders = (falls[1:] & falls[:-1]).sum() >= 3 and not falls.all()
+        if backwards := next((entry for entry in entries if entry.until < entry.time), None):
+            cause = f"line {backwards.line} would end before it starts"
+        elif len(fractions) > _MOST_LEVELS:
+            cause = f"it would have {len(numbers):,} different labels"
+        elif wanders or (falls.any() and (fractions or 2 * len(set(times)) < len(times))):
+            cause = "its first column does not rise"
+        else:
+            return
+        raise EmgError(f"{self._name} holds numbers that are not times and labels ({cause}); {_AS_TARGETS}")
 
     def entries(self) -> tuple[dict[str, list[_Entry]], str | None]:
         """The lines of each recording, whose name is "" if the file has no such column; and their unit."""
@@ -196,6 +227,7 @@ class _Parser:
         if keys[-1:] == ["event_time"] and "start" in keys:
             raise EmgError(f"{self._name} has times that count from an event; list them again without --relative-to")
         start, end, label = self._places(keys, sound)
+        self._names_its_labels = label < len(keys) and keys[label].startswith(_LABEL_HEADINGS)
         recording = next((keys.index(key) for key in _RECORDING_HEADINGS if key in keys), None)
         unit, end_unit = (_unit(header[at]) if at is not None and at < len(header) else None for at in (start, end))
         is_duration = end is not None and end < len(keys) and keys[end].startswith("duration")
@@ -271,7 +303,7 @@ class _Parser:
             return next((place for place, name in enumerate(header) if name.startswith(beginnings)), None)
 
         start, end = named("time", "start", "onset", "begin", "sample"), named("end", "stop", "offset", "duration")
-        label = named("trial_type") or named("label", "class", "gesture")
+        label = named("trial_type") or named(*_LABEL_HEADINGS)
         label = next((header.index(name) for name in self._label_headings if name in header), label)
         if label is None and header[:2] == ["onset", "duration"]:
             label = named("value", "event")

@@ -100,6 +100,8 @@ class Layout:
     decimal: str = ""
     # A row may leave out the cells after so many.
     least_cells: int = 0
+    # Empty columns with no name after the last one. A spreadsheet saves them if any row has a note there.
+    spare_cells: int = 0
     # Set if the lines are not plain cells, but as a sketch prints them.
     is_log: bool = False
     stamped: bool = False

@@ -47,6 +47,7 @@ class RowReader:
         self._pieces = 1
         self._status_lines = self._status_in_a_row = 0
         self._first_status = ""
+        self._marked_rows, self._first_mark = 0, ""
         labels = [index for index in texts if layout.columns[index].name.lower() in ("label", "predicted")]
         self._totals = Totals(layout.name, layout.delimiter, labels)
         self._fields: dict[type, np.dtype[Any]] = {}
@@ -74,6 +75,9 @@ class RowReader:
             messages.note(f"{name}: the chosen columns end at line {self._absent_from - 1}, before the others")
         if self._status_lines:
             messages.note(f"{name}: skipped {messages.counted(self._status_lines, 'status line')} {self._first_status}")
+        if self._marked_rows:
+            rows = messages.counted(self._marked_rows, "row")
+            messages.note(f"{name}: the text beside {rows} is not read, as its column has no name {self._first_mark}")
         if self._pieces > 1:
             messages.note(f"{name}: its {self._pieces} segments are joined end to end")
         # To a spreadsheet these are blank rows, but to pandas missing samples.
@@ -164,7 +168,7 @@ class RowReader:
                 self._absent = 0
                 continue
             try:
-                cells = self._cells(line)
+                cells = self._cells(line, line_number)
                 # Only other columns go on. In a file of one column, that is a missing value.
                 if self._width > 1 and needed and not any(values.unquoted(cells[index]) for index in needed):
                     self._absent_from = self._absent_from if self._absent else line_number
@@ -211,7 +215,8 @@ class RowReader:
     def _lacking(self, line: str) -> Bools:
         """For each of the needed numbers."""
         cells = [] if line.startswith(UNREADABLE) else self._split(line)
-        cells = (cells if len(cells) <= self._width or self._ragged else []) + [""] * self._width
+        fits = len(cells) <= self._width or self._ragged or self._is_marked(cells)
+        cells = (cells if fits else []) + [""] * self._width
         needed = (cells[index] for index in self._roles.numbers)
         return np.array([values.is_missing(cell) or values.kind_of(cell) == "text" for cell in needed])
 
@@ -228,10 +233,19 @@ class RowReader:
             cells.pop()
         return cells
 
-    def _cells(self, line: str) -> list[str]:
+    def _is_marked(self, cells: list[str]) -> bool:
+        """Whether the row has a note beside it. A number there may be a sample of another row, so it is damage."""
+        beside = cells[self._width :]
+        return 0 < len(beside) <= self._layout.spare_cells and "number" not in map(values.kind_of, beside)
+
+    def _cells(self, line: str, number: int) -> list[str]:
         if line.startswith(UNREADABLE):
             raise _BadRow(f"{_shown(line[1:])} is not like the other lines")
         cells = self._split(line)
+        if self._is_marked(cells):
+            self._marked_rows += 1
+            self._first_mark = self._first_mark or f"(the first is line {number}: {_shown(cells[-1])})"
+            del cells[self._width :]
         if not (self._least <= len(cells) <= self._width or self._ragged):
             found, verb = messages.counted(len(cells), "field"), "is" if self._width == 1 else "are"
             raise _BadRow(f"{found} where {self._width} {verb} expected ({_shown(line)})")
