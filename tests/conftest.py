@@ -43,6 +43,25 @@ def pytest_xdist_auto_num_workers():
 collect_ignore = ["io/test_windows.py"] if WINDOWS else []
 
 
+def _called_by_a_test():
+    return Path(sys._getframe(2).f_code.co_filename).is_relative_to(ROOT / "tests")
+
+
+def _read_text(path, encoding=None, *more, _real=Path.read_text, **settings):
+    return _real(path, encoding or ("utf-8" if _called_by_a_test() else None), *more, **settings)
+
+
+def _write_text(path, text, encoding=None, *, _real=Path.write_text, **settings):
+    if _called_by_a_test():
+        encoding, settings = encoding or "utf-8", {"newline": "\n"} | settings
+    return _real(path, text, encoding, **settings)
+
+
+# The tests' own text files are UTF-8 with LF everywhere. PYTHONUTF8 would do that for emg too, and hide its faults.
+if WINDOWS:
+    Path.read_text, Path.write_text = _read_text, _write_text
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
     """On Windows, a test is skipped if it asks `os` or `signal` for what only Unix has. If emg does so, it fails."""

@@ -189,7 +189,7 @@ class Pipeline:
 
     @property
     def stderr(self):
-        return Path(self._errors.name).read_text("utf-8", errors="replace")
+        return Path(self._errors.name).read_text(encoding="utf-8", errors="replace")
 
 
 @contextlib.contextmanager

@@ -30,7 +30,7 @@ def prompt(line):
 
 
 def test_the_examples_of_the_readme_in_command_prompt():
-    section = (ROOT / "README.md").read_text("utf-8").partition("## Where to start")[2].partition("\n## ")[0]
+    section = (ROOT / "README.md").read_text().partition("## Where to start")[2].partition("\n## ")[0]
     lines = "".join(re.findall(r"^```sh\n(.*?)^```", section, re.MULTILINE | re.DOTALL)).splitlines()
     assert len(lines) > 10
     for line in lines:
