@@ -60,6 +60,7 @@ bench-accuracy: .venv/installed $(LIBEMG)
 	$(BIN)/python benchmarks/control.py $(DATA)
 	$(BIN)/python benchmarks/all_day.py $(DATA)
 	$(BIN)/python benchmarks/cues.py $(DATA)
+	$(BIN)/python benchmarks/steering.py $(DATA)
 	$(BIN)/python benchmarks/lab.py $(DATA)
 	$(BIN)/python benchmarks/evoked.py $(DATA)
 	$(BIN)/python benchmarks/discrete.py $(DATA) --choose
