@@ -9,7 +9,7 @@ NEUROKIT ?=
 # An ordinary install compiles the source; without this, PYTHONDONTWRITEBYTECODE would slow every start.
 COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test properties lint man pictures goldens firmware firmware-test install-test windows-test bench bench-accuracy bench-speed bench-boards clean
+.PHONY: demo test properties lint man pictures goldens firmware firmware-test install-test cluster-test windows-test bench bench-accuracy bench-speed bench-boards clean
 .DELETE_ON_ERROR:
 
 ## The whole job with no hardware: simulate, train, put the band on turned, and give commands.
@@ -47,6 +47,10 @@ firmware-test: firmware .venv/installed-for-tests
 ## Install from a wheel, from git, and with the oldest dependencies allowed; run the main job in each.
 install-test:
 	PYTHON=$(PYTHON) sh tests/install.sh
+
+## Run the manual's line for several computers against an sshd on loopback. Needs parallel, rsync and openssh-server.
+cluster-test: .venv/installed-for-tests
+	EMG_CLUSTER=1 $(BIN)/pytest -q tests/test_cluster.py
 
 ## Install the wheel into a Windows Python under Wine, and run every test there that needs no Unix. Needs micromamba.
 windows-test:
