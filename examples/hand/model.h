@@ -1,10 +1,10 @@
 /* An EMG model, written by `emg export` of emg 1.2.0. It gives the same rows as `emg predict --steady`.
- * Recipe:   emg filter --hp 10 --order 1 | emg features -f logdiff:orders=5 --window 83samples --step 17samples | emg
+ * Recipe:   emg filter --hp 10 --order 1 | emg features -f logdiff:orders=4 --window 83samples --step 17samples | emg
  *           train -c rda
  * Input:    ch1, ch2 at 333 Hz, in the unit of the recording
  * Output:   close, open, rest; a row every 51.1 ms
- * Sizes:    2696 bytes of tables, and 648 bytes of state
- * Estimate: on the Arduino Uno or Nano, at most 13.6 of 31.5 KB of flash, 0.99 of 2 KB of RAM, and 46% of the
+ * Sizes:    1908 bytes of tables, and 580 bytes of state
+ * Estimate: on the Arduino Uno or Nano, at most 13.7 of 31.5 KB of flash, 0.92 of 2 KB of RAM, and 38% of the
  *           processor
  */
 
@@ -21,10 +21,10 @@
  * The functions that you call are at the end of this file. The others are internal.
  */
 
-#if defined EMG_MODEL && EMG_MODEL != 0xccec45a
+#if defined EMG_MODEL && EMG_MODEL != 0x81a0959
 #error "another model has these names already; export this one with --prefix"
 #elif !defined EMG_MODEL
-#define EMG_MODEL 0xccec45a
+#define EMG_MODEL 0x81a0959
 
 #define EMG_CLASS_CLOSE 0
 #define EMG_CLASS_OPEN 1
@@ -42,12 +42,12 @@ static const char *const emg_names[] = {
 #define EMG_REST 2
 #define EMG_STEADY 1
 #define EMG_HAS_STRENGTH 1
-#define EMG_QUEUE 8
+#define EMG_QUEUE 7
 #define EMG_WINDOW 83
 #define EMG_STEP 17
-#define EMG_COLUMNS 10
+#define EMG_COLUMNS 8
 #define EMG_OUTPUTS 3
-#define EMG_TABLE_BYTES 2696
+#define EMG_TABLE_BYTES 1908
 
 #include <math.h>
 
@@ -229,11 +229,51 @@ typedef struct {
   int winner, predicted;
   /* For --steady: the class by each of the two classifiers, and whether the first is near enough to start. */
   int votes[2], can_start;
-  float doubt, strength;
+  /* The movement did not begin as a gesture does. */
+  int is_casual;
+  float doubt, level, strength;
 } emg_choice;
 
 static inline void emg_choose(emg_choice *choice, const float *probabilities) {
   choice->winner = choice->predicted = emg_best(probabilities, EMG_OUTPUTS);
+}
+
+/* The level is a weighted sum of amplitudes. */
+static inline void emg_measure_level(emg_choice *choice, const float *row, int count, const int *columns,
+                                     float exponent, int logarithmic, const float *weights) {
+  choice->level = 0;
+  for (int at = 0; at < count; at++) {
+    const float value = row[EMG_INT(columns + at)];
+    choice->level += EMG_FLOAT(weights + at) * (logarithmic ? expf(value * exponent) : powf(fabsf(value), exponent));
+  }
+}
+
+typedef struct {
+  float baseline, lowest_at_rest, peak, rest_rows, rows_since_peak;
+} emg_onset;
+
+/* A gesture begins from rest, and its level rises by the factor in `least_rises`. Rest came before the first row. */
+static inline void emg_judge_onset(emg_choice *choice, emg_onset *o, const float *least_rises, float trained_baseline,
+                                   float relaxed_rows, float onset_rows, int first) {
+  const int resting = choice->winner == EMG_REST;
+  if (first) {
+    o->baseline = trained_baseline;
+    o->rest_rows = relaxed_rows;
+  }
+  if (first || o->rest_rows == 0 || choice->level < o->lowest_at_rest) o->lowest_at_rest = choice->level;
+  o->rest_rows = resting ? o->rest_rows + 1 : 0;
+  choice->is_casual = 1;
+  if (o->rest_rows >= relaxed_rows) {
+    o->baseline = o->lowest_at_rest;
+  } else if (o->rows_since_peak > onset_rows) {
+    return;
+  }
+  o->rows_since_peak++;
+  if (o->rest_rows >= relaxed_rows || choice->level > o->peak) {
+    o->peak = choice->level;
+    o->rows_since_peak = 0;
+  }
+  choice->is_casual = resting || o->peak < EMG_FLOAT(least_rises + choice->winner) * o->baseline;
 }
 
 /* The mean of the last `count` rows. Before the first row, all were like it. */
@@ -275,17 +315,18 @@ static inline void emg_reject_far(emg_choice *choice, float to_start, float to_g
 
 /* Times are counted in rows, and in floats, which stop growing where an int would overflow. */
 typedef struct {
-  int command, last_held, candidate, releasing;
-  float held, since_held, resting, absent, rows, doubts;
+  int command, last_held, candidate, releasing, deliberate;
+  float held, since_held, since_deliberate, resting, absent, rows, doubts;
 } emg_debouncer;
 
-/* `times` has the rows after which a command counts as held, its release is over, rest stops it, and anything else
- * does. Then comes the evidence that each class needs: as a rule, and during another's release. */
+/* `times` has the rows after which a command counts as held, its release is over, rest stops it, anything else does,
+ * and it cannot come back. Then comes the evidence that each class needs: as a rule, and during another's release. */
 static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const float *times, int named_rest, int first) {
   const int one = choice->votes[0], other = choice->votes[1], candidate = one == other ? one : EMG_NONE;
   if (first) {
     d->command = d->last_held = d->candidate = EMG_NONE;
     d->since_held = EMG_FLOAT(times + 1);
+    d->since_deliberate = EMG_FLOAT(times + 4);
   }
   d->since_held++;
   if (d->command != EMG_NONE) {
@@ -301,12 +342,15 @@ static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const floa
     d->candidate = candidate;
     d->rows = d->doubts = 0;
     d->releasing = d->since_held < EMG_FLOAT(times + 1) && candidate != d->last_held;
+    d->deliberate = d->releasing || (candidate == d->last_held && d->since_deliberate < EMG_FLOAT(times + 4));
   }
+  d->since_deliberate = choice->is_casual ? d->since_deliberate + 1 : 0;
+  if (!choice->is_casual) d->deliberate = 1;
   /* The evidence is rows - doubts. `emg predict` cannot tell a doubt below 1e-16 from none. */
   d->rows++;
   if (choice->doubt > 1e-16f) d->doubts += emg_clamped(2 * choice->doubt, 0, 1);
-  if (d->command == EMG_NONE && choice->can_start && candidate != EMG_NONE && candidate != EMG_REST &&
-      d->rows - EMG_FLOAT(times + 4 + 2 * candidate + d->releasing) >= d->doubts) {
+  if (d->command == EMG_NONE && choice->can_start && d->deliberate && candidate != EMG_NONE && candidate != EMG_REST &&
+      d->rows - EMG_FLOAT(times + 5 + 2 * candidate + d->releasing) >= d->doubts) {
     d->command = candidate;
     d->held = d->resting = d->absent = 0;
   }
@@ -314,167 +358,142 @@ static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const floa
   if (choice->predicted != EMG_NONE) choice->winner = choice->predicted;
 }
 
-/* The level is a weighted sum of amplitudes. `table` has the weights, and then each class's zero and span. */
-static inline void emg_measure_strength(emg_choice *choice, const float *row, int count, const int *columns,
-                                        float exponent, int logarithmic, const float *table, float most) {
-  float level = 0;
+/* `table` has each class's zero and span of the level. */
+static inline void emg_measure_strength(emg_choice *choice, const float *table, float most) {
   choice->strength = 0;
   if (choice->predicted == EMG_NONE || choice->predicted == EMG_REST) return;
-  for (int at = 0; at < count; at++) {
-    const float value = row[EMG_INT(columns + at)];
-    level += EMG_FLOAT(table++) * (logarithmic ? expf(value * exponent) : powf(fabsf(value), exponent));
-  }
   table += 2 * choice->predicted;
-  choice->strength = emg_clamped(emg_ratio(level - EMG_FLOAT(table), EMG_FLOAT(table + 1)), 0, most);
+  choice->strength = emg_clamped(emg_ratio(choice->level - EMG_FLOAT(table), EMG_FLOAT(table + 1)), 0, most);
 }
 
-static const int emg_lags_table[10] EMG_FLASH = {
+static const int emg_lags_table[8] EMG_FLASH = {
   0, 0, 1, 1, 2, 2, 3,
-  3, 4, 4,
+  3,
 };
 
-static const float emg_floors_table[10] EMG_FLASH = {
+static const float emg_floors_table[8] EMG_FLASH = {
   -0.08639011f, -0.14935194f, 0.2376004f, 0.22848047f, 0.71210885f, 0.75228053f, 1.2618785f,
-  1.3641269f, 1.7860243f, 1.9866945f,
+  1.3641269f,
 };
 
-static const float emg_range_table[20] EMG_FLASH = {
+static const float emg_range_table[16] EMG_FLASH = {
   -0.08639011f, 3.1449943f, -0.14935194f, 3.300117f, 0.2376004f, 3.4963057f, 0.22848047f,
   3.6478505f, 0.71210885f, 4.0347705f, 0.75228053f, 4.1777253f, 1.2618785f, 4.613714f,
-  1.3641269f, 4.7677064f, 1.7860243f, 5.2199893f, 1.9866945f, 5.3508334f,
+  1.3641269f, 4.7677064f,
 };
 
-static const float emg_classes_table[198] EMG_FLASH = {
-  -1.7963701f, 2.2841763f, 2.912282f, 2.6433396f, 3.2716167f, 3.1400912f, 3.7658834f,
-  3.6969016f, 4.3205223f, 4.2810802f, 4.9010363f, -6.092731f, 1.1258852f, 0.9067619f,
-  0.4843258f, 0.71431714f, 0.31824705f, 0.48076516f, 0.14998163f, 0.45593578f, 0.14390206f,
-  -5.968527f, 0.72227424f, 1.0730474f, 0.5634947f, 0.807214f, 0.34195054f, 0.5395561f,
-  0.33133197f, 0.4894744f, -5.8152347f, 0.79118115f, 1.0030745f, 0.57869774f, 0.831205f,
-  0.433211f, 0.7173338f, 0.3529882f, -5.7139344f, 0.7482133f, 1.1758492f, 0.5839703f,
-  0.99301505f, 0.47192386f, 0.8271055f, -5.391191f, 0.86100703f, 1.1417907f, 0.7000587f,
-  1.0585936f, 0.6212004f, -5.2795515f, 0.91006607f, 1.3855468f, 0.8096506f, 1.2436739f,
-  -4.951035f, 1.154577f, 1.5396191f, 1.0587363f, -4.7135553f, 1.4761907f, 2.0255487f,
-  -4.258561f, 2.2807212f, 3.4201865f, -1.5627217f, 2.8397603f, 2.3586462f, 3.2127016f,
-  2.7316349f, 3.7225153f, 3.2384257f, 4.283952f, 3.7982132f, 4.8726826f, 4.385397f,
-  -6.066331f, 0.967949f, 0.97490406f, 0.42759195f, 0.69634044f, 0.2449379f, 0.46401894f,
-  0.05860442f, 0.3661572f, 0.015440569f, -5.986812f, 0.619948f, 1.0308145f, 0.4509796f,
-  0.7389746f, 0.26227763f, 0.45348248f, 0.2010242f, 0.33813655f, -5.791717f, 0.6180038f,
-  1.0369164f, 0.43290335f, 0.8722851f, 0.26867196f, 0.7286246f, 0.20197237f, -5.7874427f,
-  0.6094088f, 1.0660682f, 0.47604424f, 0.88513076f, 0.40838787f, 0.7481194f, -5.394683f,
-  0.6787694f, 1.166291f, 0.5114538f, 1.0604283f, 0.43813956f, -5.349653f, 0.72351736f,
-  1.2457477f, 0.67173636f, 1.1504143f, -4.95789f, 0.86545205f, 1.5217452f, 0.79268533f,
-  -4.862155f, 1.1318113f, 1.7601428f, -4.3748593f, 1.6522219f, 3.98562f, -1.4694961f,
+static const float emg_classes_table[135] EMG_FLASH = {
+  -1.6133397f, 2.2841763f, 2.912282f, 2.6433396f, 3.2716167f, 3.1400912f, 3.7658834f,
+  3.6969016f, 4.3205223f, -6.063439f, 1.1798763f, 0.98903817f, 0.54524094f, 0.8102442f,
+  0.3906735f, 0.5851213f, 0.23119101f, -5.922431f, 0.82455736f, 1.192067f, 0.6810065f,
+  0.9410177f, 0.46908155f, 0.68485695f, -5.733157f, 0.94757605f, 1.2028205f, 0.74747515f,
+  1.0381944f, 0.61042583f, -5.595048f, 0.9943821f, 1.4561628f, 0.83475506f, 1.2810787f,
+  -5.1964707f, 1.2644776f, 1.5815808f, 1.099841f, -4.9759626f, 1.5593948f, 2.0877151f,
+  -4.4324937f, 2.3917935f, 3.5151062f, -1.3629755f, 2.8397603f, 2.3586462f, 3.2127016f,
+  2.7316349f, 3.7225153f, 3.2384257f, 4.283952f, 3.7982132f, -6.04987f, 0.9871143f,
+  1.0346098f, 0.4592874f, 0.7657937f, 0.28281412f, 0.539566f, 0.10094287f, -5.966346f,
+  0.67459416f, 1.1069541f, 0.51861674f, 0.82933724f, 0.3383722f, 0.55373585f, -5.7210956f,
+  0.7315218f, 1.212955f, 0.5591985f, 1.0587289f, 0.40274885f, -5.69228f, 0.7942617f,
+  1.3015724f, 0.67255956f, 1.134141f, -5.231522f, 0.9809789f, 1.5443853f, 0.81402826f,
+  -5.1138153f, 1.2002501f, 1.7923889f, -4.560071f, 1.7056373f, 4.1567698f, -1.245002f,
   0.14427322f, 0.14660068f, 0.528031f, 0.5202538f, 1.0793394f, 1.0681529f, 1.6814303f,
-  1.669405f, 2.3056905f, 2.292917f, -6.097057f, 0.29628828f, 0.9648884f, 0.11874979f,
-  0.69009507f, 0.085806526f, 0.5063869f, 0.04940266f, 0.40704903f, 0.05173346f, -6.1419353f,
-  0.24303521f, 0.9469636f, 0.20630842f, 0.6624447f, 0.17504074f, 0.47165418f, 0.1576672f,
-  0.37568223f, -5.782526f, 0.18900885f, 1.0814476f, 0.14234401f, 0.94520205f, 0.09802052f,
-  0.8178117f, 0.0898445f, -5.787011f, 0.2025272f, 1.0787466f, 0.1620781f, 0.93385184f,
-  0.13606897f, 0.8117854f, -5.3687367f, 0.20775147f, 1.2845746f, 0.15480582f, 1.2039784f,
-  0.1305353f, -5.364724f, 0.22167692f, 1.2882028f, 0.19740076f, 1.2141945f, -4.901201f,
-  0.25327182f, 1.6968684f, 0.21781947f, -4.892314f, 0.32361275f, 1.7245132f, -4.3472576f,
-  0.45157868f, 4.30855f,
-};
-
-static const float emg_regions_table[198] EMG_FLASH = {
-  4.4528666f, 2.2841763f, 2.912282f, 2.6433396f, 3.2716167f, 3.1400912f, 3.7658834f,
-  3.6969016f, 4.3205223f, 4.2810802f, 4.9010363f, -13.856114f, 6.467829f, 6.368343f,
-  -0.37141648f, 3.9006908f, -1.3946433f, 1.3563193f, -2.1819594f, 1.3403987f, -1.6804115f,
-  -12.089128f, 2.5314872f, 7.0146675f, 0.8483451f, 3.8111134f, -1.6710975f, -0.07399057f,
-  -0.85509145f, 0.42462796f, -14.587597f, 3.9265084f, 6.9566965f, 0.4033471f, 4.426399f,
-  -1.3437551f, 2.3541696f, -2.1910918f, -14.132161f, 2.4369342f, 7.50924f, 0.0025341476f,
-  4.0703797f, -1.589054f, 1.6439704f, -13.991661f, 2.6717477f, 7.336956f, -0.25145113f,
-  5.6213293f, -1.4310532f, -13.618554f, 1.2421082f, 7.3549976f, -0.19666983f, 5.1657104f,
-  -12.458564f, 1.4573623f, 10.939309f, 0.015512373f, -12.314151f, 1.3034312f, 10.97271f,
-  -5.6045866f, 5.4835377f, 1.0695095f, 4.360535f, 2.8397603f, 2.3586462f, 3.2127016f,
-  2.7316349f, 3.7225153f, 3.2384257f, 4.283952f, 3.7982132f, 4.8726826f, 4.385397f,
-  -13.34083f, 5.498983f, 6.890787f, -0.23711689f, 3.7610161f, -1.1599958f, 0.9812923f,
-  -1.7392863f, 0.6350925f, -1.3333075f, -12.077159f, 2.8443468f, 7.6450143f, 0.7960483f,
-  3.8504677f, -1.3571856f, 0.12650526f, -1.4457891f, -0.43160275f, -14.417375f, 3.6288676f,
-  7.1592903f, 0.39591566f, 4.400329f, -1.3071269f, 2.0376315f, -1.9477289f, -13.982122f,
-  2.463564f, 7.5995407f, 0.027718995f, 3.9999268f, -1.5036244f, 1.3434887f, -13.942722f,
-  2.5905776f, 7.5264716f, -0.23935318f, 5.420364f, -1.3993154f, -13.549807f, 1.3281646f,
-  7.33443f, -0.19285987f, 5.034966f, -12.358904f, 1.2755191f, 10.987036f, 0.051265873f,
-  -12.412604f, 1.3463391f, 11.025365f, -5.4331493f, 5.31597f, 1.0788193f, 4.1088667f,
-  0.14427322f, 0.14660068f, 0.528031f, 0.5202538f, 1.0793394f, 1.0681529f, 1.6814303f,
-  1.669405f, 2.3056905f, 2.292917f, -12.304154f, 2.9635792f, 7.5947394f, -0.2546102f,
-  3.474377f, -0.38777962f, 0.29491943f, -0.7118772f, -0.4321657f, -0.27964687f, -12.068474f,
-  1.5535016f, 7.897807f, 0.54886955f, 3.4739237f, -0.4649116f, 0.00783637f, -0.2937087f,
-  -0.69906867f, -13.96959f, 1.9650645f, 7.409569f, 0.39604226f, 4.041276f, -0.56091547f,
-  1.41326f, -0.7380229f, -13.8552885f, 1.6043009f, 7.614797f, 0.20025857f, 3.893335f,
-  -0.6955554f, 1.1946696f, -13.980521f, 1.6968153f, 7.5238156f, -0.017904758f, 5.377947f,
-  -0.6386085f, -13.80117f, 1.0298035f, 7.459184f, 0.031933982f, 5.2394667f, -12.421591f,
-  1.0109833f, 11.255932f, 0.11544587f, -12.416532f, 1.0969746f, 11.281871f, -4.6326327f,
-  4.499082f, 1.082641f,
-};
-
-static const float emg_range2_table[20] EMG_FLASH = {
-  -0.08639011f, 3.1449943f, -0.14935194f, 3.300117f, 0.22305386f, 3.4963057f, 0.22848047f,
-  3.6478505f, 0.71210885f, 4.0347705f, 0.75228053f, 4.1777253f, 1.2618785f, 4.613714f,
-  1.3520776f, 4.7677064f, 1.7860243f, 5.2199893f, 1.9699861f, 5.3508334f,
-};
-
-static const float emg_classes2_table[198] EMG_FLASH = {
-  3.5323074f, 2.1955318f, 2.8162906f, 2.5590084f, 3.1801934f, 3.056223f, 3.6773748f,
-  3.6142516f, 4.233649f, 4.200039f, 4.818479f, -6.255814f, 1.4569072f, 1.067726f,
-  0.6266237f, 0.8235803f, 0.36660373f, 0.5278807f, 0.12926719f, 0.49564785f, 0.080782466f,
-  -6.0037255f, 0.9137082f, 1.4135236f, 0.6359901f, 0.982636f, 0.3297808f, 0.6177469f,
-  0.2750949f, 0.49654403f, -6.2407155f, 0.9785475f, 1.2291994f, 0.68284816f, 1.0246462f,
-  0.47828996f, 0.88447756f, 0.35250983f, -6.0581646f, 0.9044838f, 1.4837873f, 0.65488684f,
-  1.2222161f, 0.4855818f, 0.977326f, -6.000267f, 1.043973f, 1.4783578f, 0.8245158f,
-  1.4061208f, 0.71171063f, -5.8437123f, 1.1131115f, 1.8022269f, 0.981624f, 1.6269763f,
-  -5.585634f, 1.4639009f, 2.1777692f, 1.3497237f, -5.26963f, 2.0105512f, 2.8369074f,
-  -4.6099243f, 3.5098927f, 2.7062526f, 3.6101065f, 2.7704713f, 2.2938795f, 3.135846f,
-  2.6601462f, 3.6448433f, 3.1685603f, 4.203057f, 3.7244124f, 4.7902775f, 4.312299f,
-  -6.208703f, 1.2150149f, 1.2352347f, 0.57393044f, 0.9419717f, 0.31189913f, 0.6350596f,
-  0.08960137f, 0.53944534f, 0.029272128f, -6.1072145f, 0.8324386f, 1.2863532f, 0.63287765f,
-  0.9427545f, 0.3596933f, 0.55656666f, 0.26670364f, 0.40158945f, -6.14497f, 0.8596644f,
-  1.4003114f, 0.5700043f, 1.198128f, 0.36988837f, 1.0195141f, 0.25481445f, -6.1722584f,
-  0.8510093f, 1.3610747f, 0.6617905f, 1.1394476f, 0.55072415f, 0.95963997f, -5.9056277f,
-  0.927361f, 1.6929594f, 0.6934974f, 1.5802339f, 0.5736069f, -5.9122124f, 1.023556f,
-  1.6686995f, 0.9367167f, 1.5590807f, -5.452628f, 1.3024051f, 2.4827325f, 1.1886969f,
-  -5.392806f, 1.8783597f, 2.6521814f, -4.359406f, 3.3810995f, 3.0702233f, 3.7510653f,
-  0.1633658f, 0.1628768f, 0.54424304f, 0.5382955f, 1.0935308f, 1.0846378f, 1.6950116f,
-  1.684596f, 2.3182068f, 2.3071215f, -6.0673585f, 0.7130189f, 1.4252877f, 0.35713097f,
-  0.99960774f, 0.23001558f, 0.6794302f, 0.13088766f, 0.49692863f, 0.08893543f, -6.1374803f,
-  0.57317376f, 1.398699f, 0.4183886f, 0.9633789f, 0.2985117f, 0.6344845f, 0.23277606f,
-  0.46684507f, -6.0672374f, 0.48729938f, 1.5477147f, 0.33688155f, 1.3087384f, 0.22434877f,
-  1.1008028f, 0.16927314f, -6.061513f, 0.47496584f, 1.5681936f, 0.3397638f, 1.3096923f,
-  0.24659374f, 1.126484f, -5.8367853f, 0.48340917f, 1.9024066f, 0.35318527f, 1.785632f,
-  0.27786934f, -5.817256f, 0.50837296f, 1.9386721f, 0.40663368f, 1.8366386f, -5.344041f,
-  0.6223509f, 2.799949f, 0.52421767f, -5.3029165f, 0.85165995f, 2.9074256f, -4.3037467f,
-  1.4900742f, 4.012127f,
-};
-
-static const float emg_times_table[10] EMG_FLASH = {
-  10.0f, 20.0f, 2.0f, 5.0f, 2.9382353f, 13.711764f, 2.9382353f,
-  13.711764f, 10.963167f, 13.711764f,
+  1.669405f, -6.0757637f, 0.3171797f, 1.0417434f, 0.13695349f, 0.78173834f, 0.10588671f,
+  0.6051283f, 0.07065838f, -6.1204815f, 0.28266737f, 1.0217599f, 0.2504221f, 0.7520998f,
+  0.22146042f, 0.56851524f, -5.7002254f, 0.23450114f, 1.2909364f, 0.18824244f, 1.1657276f,
+  0.14382039f, -5.703827f, 0.26702508f, 1.2927756f, 0.22649027f, 1.1600553f, -5.196395f,
+  0.30493724f, 1.6910921f, 0.2473566f, -5.1847196f, 0.36621785f, 1.7139022f, -4.5566163f,
+  0.49306318f, 4.5189867f,
 };
 
 static const int emg_amplitudes_table[2] EMG_FLASH = {
   0, 1,
 };
 
-static const float emg_strength_table[8] EMG_FLASH = {
-  0.05284686f, 0.049011618f, 0.118562475f, 1.330817f, 0.118562475f, 1.287564f, 0.08892186f,
-  0.029640619f,
+static const float emg_level_table[2] EMG_FLASH = {
+  0.05284686f, 0.049011618f,
 };
 
-typedef struct emg_state_ccec45a {
+static const float emg_rises_table[3] EMG_FLASH = {
+  5.76852f, 5.6474705f, 1.0f,
+};
+
+static const float emg_regions_table[135] EMG_FLASH = {
+  2.617498f, 2.2841763f, 2.912282f, 2.6433396f, 3.2716167f, 3.1400912f, 3.7658834f,
+  3.6969016f, 4.3205223f, -13.714158f, 6.3042874f, 6.763915f, -0.7360779f, 4.300758f,
+  -1.8799367f, 1.6862413f, -2.7760398f, -12.063689f, 2.334291f, 7.1805663f, 0.5572596f,
+  3.9264765f, -2.0003867f, 0.006080832f, -14.245813f, 3.3587344f, 7.9260526f, -0.28921002f,
+  5.308714f, -2.1146665f, -13.957488f, 1.6640427f, 8.13822f, -0.6702049f, 4.768287f,
+  -12.717763f, 2.0517178f, 11.196196f, -0.575466f, -12.553665f, 1.4483601f, 11.054761f,
+  -5.674232f, 5.551994f, 1.0709915f, 2.5444493f, 2.8397603f, 2.3586462f, 3.2127016f,
+  2.7316349f, 3.7225153f, 3.2384257f, 4.283952f, 3.7982132f, -13.270135f, 5.4647865f,
+  7.1166577f, -0.47633412f, 3.9534347f, -1.594278f, 1.088003f, -2.3252366f, -11.996709f,
+  2.6856205f, 7.7339954f, 0.29347637f, 3.650905f, -2.1006162f, -0.31724954f, -14.147144f,
+  3.1826012f, 8.003854f, -0.23659399f, 5.197186f, -2.0498912f, -13.843458f, 1.7514843f,
+  8.11782f, -0.6489622f, 4.5715666f, -12.740355f, 1.968092f, 11.276244f, -0.54786104f,
+  -12.535698f, 1.4620208f, 11.029094f, -5.5139623f, 5.3974814f, 1.0805601f, 2.3272278f,
+  0.14427322f, 0.14660068f, 0.528031f, 0.5202538f, 1.0793394f, 1.0681529f, 1.6814303f,
+  1.669405f, -12.294526f, 2.98473f, 7.5541854f, -0.26983634f, 3.3150826f, -0.49609163f,
+  0.054684944f, -0.8911045f, -12.048088f, 1.5550715f, 7.835293f, 0.44477153f, 3.2146258f,
+  -0.65646785f, -0.38982454f, -13.87591f, 1.8182336f, 7.9809966f, 0.13377085f, 4.770207f,
+  -0.8703658f, -13.784606f, 1.274739f, 8.085223f, -0.14284718f, 4.524287f, -12.791817f,
+  1.4215611f, 11.484028f, -0.1535218f, -12.67739f, 1.2376493f, 11.397448f, -4.792346f,
+  4.662445f, 1.0843251f,
+};
+
+static const float emg_range2_table[16] EMG_FLASH = {
+  -0.08639011f, 3.1449943f, -0.14935194f, 3.300117f, 0.22305386f, 3.4963057f, 0.22848047f,
+  3.6478505f, 0.71210885f, 4.0347705f, 0.75228053f, 4.1777253f, 1.2618785f, 4.613714f,
+  1.3520776f, 4.7677064f,
+};
+
+static const float emg_classes2_table[135] EMG_FLASH = {
+  2.5584803f, 2.1955318f, 2.8162906f, 2.5590084f, 3.1801934f, 3.056223f, 3.6773748f,
+  3.6142516f, 4.233649f, -6.2315936f, 1.4883388f, 1.1497315f, 0.6696369f, 0.9321969f,
+  0.43247816f, 0.6553673f, 0.21028201f, -5.9719143f, 0.9988978f, 1.515233f, 0.74849373f,
+  1.1190586f, 0.46392113f, 0.7774227f, -6.1483126f, 1.1300734f, 1.4835843f, 0.8754019f,
+  1.3102324f, 0.696651f, -5.9357095f, 1.1862625f, 1.8184147f, 0.96547556f, 1.5884091f,
+  -5.734571f, 1.5670291f, 2.1301205f, 1.3685796f, -5.427791f, 2.0703244f, 2.833118f,
+  -4.712929f, 3.5782142f, 2.7050517f, 2.6546733f, 2.7704713f, 2.2938795f, 3.135846f,
+  2.6601462f, 3.6448433f, 3.1685603f, 4.203057f, 3.7244124f, -6.1812034f, 1.2426316f,
+  1.3315834f, 0.6205365f, 1.0615021f, 0.36910498f, 0.77379745f, 0.16137359f, -6.083502f,
+  0.9085897f, 1.3799945f, 0.7293141f, 1.0598947f, 0.47545388f, 0.6973289f, -6.0358033f,
+  1.0218621f, 1.6911865f, 0.7515174f, 1.5225074f, 0.57885593f, -6.0420194f, 1.140798f,
+  1.6990356f, 0.9847159f, 1.5200648f, -5.609335f, 1.4329565f, 2.4363248f, 1.2242439f,
+  -5.524805f, 1.9520547f, 2.634734f, -4.4668045f, 3.445795f, 3.1256387f, 2.835308f,
+  0.1633658f, 0.1628768f, 0.54424304f, 0.5382955f, 1.0935308f, 1.0846378f, 1.6950116f,
+  1.684596f, -6.0429926f, 0.74134713f, 1.5242984f, 0.38439846f, 1.1305672f, 0.26277786f,
+  0.83130074f, 0.17002873f, -6.110856f, 0.6370756f, 1.4998366f, 0.49470356f, 1.0940882f,
+  0.3834668f, 0.78459096f, -5.946465f, 0.57367396f, 1.8902584f, 0.4250528f, 1.68973f,
+  0.319158f, -5.9312286f, 0.62193567f, 1.9339153f, 0.4881183f, 1.7118307f, -5.5102434f,
+  0.734522f, 2.7428167f, 0.5980848f, -5.455534f, 0.9603187f, 2.8624964f, -4.4324126f,
+  1.6336765f, 4.0959134f,
+};
+
+static const float emg_times_table[11] EMG_FLASH = {
+  10.0f, 20.0f, 2.0f, 8.0f, 59.0f, 2.9382353f, 13.711764f,
+  2.9382353f, 13.711764f, 10.911501f, 13.711764f,
+};
+
+static const float emg_strength_table[6] EMG_FLASH = {
+  0.118562475f, 1.330817f, 0.118562475f, 1.287564f, 0.08892186f, 0.029640619f,
+};
+
+typedef struct emg_state_81a0959 {
   int seen, has_sample, has_row;
   float x[2];
-  float row[10];
+  float row[8];
   float outputs[3];
   float section[4];
-  float differences[10];
-  float piece[10];
-  float totals[50];
+  float differences[8];
+  float piece[8];
+  float totals[40];
   emg_choice choice;
-  float mean[10];
-  float recent[20];
+  emg_onset onset;
+  float mean[8];
+  float recent[16];
   float second[3];
   emg_debouncer debouncer;
-  float work[20];
+  float work[16];
 } emg_state;
 
 static inline void emg_each_sample(emg_state *state, int first) {
@@ -482,30 +501,32 @@ static inline void emg_each_sample(emg_state *state, int first) {
   emg_trace(state->work, state->x, 2.220446e-16f, first);
   emg_one_pole(state->x, state->section, 0.82711303f, 0.9135565f, 0, first);
   emg_trace(state->x, state->work, 1.0f, first);
-  emg_differences(state->differences, state->work, state->x, 10, first);
-  emg_open_sums(state->totals, state->piece, 10, emg_lags_table, 4, state->seen);
-  emg_add_abs(state->piece, state->differences, 10);
+  emg_differences(state->differences, state->work, state->x, 8, first);
+  emg_open_sums(state->totals, state->piece, 8, emg_lags_table, 3, state->seen);
+  emg_add_abs(state->piece, state->differences, 8);
 }
 
 static inline void emg_each_row(emg_state *state, int first) {
   (void)first;
-  emg_total(state->row, state->totals, state->piece, 10);
-  emg_slide_sums(state->totals, state->piece, 10, 5);
-  emg_mean(state->row, 5, 83);
-  emg_log(state->row, 5, 1e-10f);
+  emg_total(state->row, state->totals, state->piece, 8);
+  emg_slide_sums(state->totals, state->piece, 8, 5);
+  emg_mean(state->row, 4, 83);
+  emg_log(state->row, 4, 1e-10f);
   emg_without_flat(state->row, emg_floors_table);
   emg_clip(state->work, state->row, emg_range_table);
-  emg_quadratic(state->outputs, 3, state->work, 10, emg_classes_table, 66, 10, 5.0f, state->work + 10);
+  emg_quadratic(state->outputs, 3, state->work, 8, emg_classes_table, 45, 8, 5.0f, state->work + 8);
   emg_probabilities(state->outputs, 2, 2.7058477f);
   emg_choose(&state->choice, state->outputs);
+  emg_measure_level(&state->choice, state->row, 2, emg_amplitudes_table, 1.0f, 1, emg_level_table);
+  emg_judge_onset(&state->choice, &state->onset, emg_rises_table, 0.118562475f, 10.0f, 39.0f, first);
   emg_recent_mean(state->mean, state->recent, 3, state->row, first);
   emg_clip(state->work, state->row, emg_range2_table);
-  emg_quadratic(state->second, 3, state->work, 10, emg_classes2_table, 66, 10, 5.0f, state->work + 10);
+  emg_quadratic(state->second, 3, state->work, 8, emg_classes2_table, 45, 8, 5.0f, state->work + 8);
   emg_probabilities(state->second, 0, 0.5f);
   emg_vote(&state->choice, state->outputs, state->second);
-  emg_reject_far(&state->choice, 3.628642f, 10.885926f, state->mean, 10, emg_regions_table, 66, state->work);
+  emg_reject_far(&state->choice, 3.347798f, 10.043394f, state->mean, 8, emg_regions_table, 45, state->work);
   emg_debounce(&state->choice, &state->debouncer, emg_times_table, 1, first);
-  emg_measure_strength(&state->choice, state->row, 2, emg_amplitudes_table, 1.0f, 1, emg_strength_table, 10.0f);
+  emg_measure_strength(&state->choice, emg_strength_table, 10.0f);
 }
 
 /* Clears the state. Call it at the start, and after samples were lost. A global state is clear at the start. */

@@ -3,7 +3,7 @@
  *           emg train -c lda
  * Input:    biceps, ch2, ch3 at 200 Hz, in counts
  * Output:   fist, open, pinch, rest; a row every 50 ms
- * Sizes:    624 bytes of tables, and 280 bytes of state
+ * Sizes:    644 bytes of tables, and 316 bytes of state
  */
 
 /* This header is C99 or C++, and uses no heap. Link with -lm, and do not compile with -ffast-math.
@@ -19,10 +19,10 @@
  * The functions that you call are at the end of this file. The others are internal.
  */
 
-#if defined EMG_MODEL && EMG_MODEL != 0xe0664d1
+#if defined EMG_MODEL && EMG_MODEL != 0x9051412
 #error "another model has these names already; export this one with --prefix"
 #elif !defined EMG_MODEL
-#define EMG_MODEL 0xe0664d1
+#define EMG_MODEL 0x9051412
 
 #define EMG_CLASS_FIST 0
 #define EMG_CLASS_OPEN 1
@@ -47,7 +47,7 @@ static const char *const emg_names[] = {
 #define EMG_STEP 10
 #define EMG_COLUMNS 3
 #define EMG_OUTPUTS 4
-#define EMG_TABLE_BYTES 624
+#define EMG_TABLE_BYTES 644
 
 #include <math.h>
 
@@ -180,11 +180,51 @@ typedef struct {
   int winner, predicted;
   /* For --steady: the class by each of the two classifiers, and whether the first is near enough to start. */
   int votes[2], can_start;
-  float doubt, strength;
+  /* The movement did not begin as a gesture does. */
+  int is_casual;
+  float doubt, level, strength;
 } emg_choice;
 
 static inline void emg_choose(emg_choice *choice, const float *probabilities) {
   choice->winner = choice->predicted = emg_best(probabilities, EMG_OUTPUTS);
+}
+
+/* The level is a weighted sum of amplitudes. */
+static inline void emg_measure_level(emg_choice *choice, const float *row, int count, const int *columns,
+                                     float exponent, int logarithmic, const float *weights) {
+  choice->level = 0;
+  for (int at = 0; at < count; at++) {
+    const float value = row[EMG_INT(columns + at)];
+    choice->level += EMG_FLOAT(weights + at) * (logarithmic ? expf(value * exponent) : powf(fabsf(value), exponent));
+  }
+}
+
+typedef struct {
+  float baseline, lowest_at_rest, peak, rest_rows, rows_since_peak;
+} emg_onset;
+
+/* A gesture begins from rest, and its level rises by the factor in `least_rises`. Rest came before the first row. */
+static inline void emg_judge_onset(emg_choice *choice, emg_onset *o, const float *least_rises, float trained_baseline,
+                                   float relaxed_rows, float onset_rows, int first) {
+  const int resting = choice->winner == EMG_REST;
+  if (first) {
+    o->baseline = trained_baseline;
+    o->rest_rows = relaxed_rows;
+  }
+  if (first || o->rest_rows == 0 || choice->level < o->lowest_at_rest) o->lowest_at_rest = choice->level;
+  o->rest_rows = resting ? o->rest_rows + 1 : 0;
+  choice->is_casual = 1;
+  if (o->rest_rows >= relaxed_rows) {
+    o->baseline = o->lowest_at_rest;
+  } else if (o->rows_since_peak > onset_rows) {
+    return;
+  }
+  o->rows_since_peak++;
+  if (o->rest_rows >= relaxed_rows || choice->level > o->peak) {
+    o->peak = choice->level;
+    o->rows_since_peak = 0;
+  }
+  choice->is_casual = resting || o->peak < EMG_FLOAT(least_rises + choice->winner) * o->baseline;
 }
 
 /* The mean of the last `count` rows. Before the first row, all were like it. */
@@ -276,17 +316,18 @@ static inline void emg_reject_far(emg_choice *choice, float to_start, float to_g
 
 /* Times are counted in rows, and in floats, which stop growing where an int would overflow. */
 typedef struct {
-  int command, last_held, candidate, releasing;
-  float held, since_held, resting, absent, rows, doubts;
+  int command, last_held, candidate, releasing, deliberate;
+  float held, since_held, since_deliberate, resting, absent, rows, doubts;
 } emg_debouncer;
 
-/* `times` has the rows after which a command counts as held, its release is over, rest stops it, and anything else
- * does. Then comes the evidence that each class needs: as a rule, and during another's release. */
+/* `times` has the rows after which a command counts as held, its release is over, rest stops it, anything else does,
+ * and it cannot come back. Then comes the evidence that each class needs: as a rule, and during another's release. */
 static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const float *times, int named_rest, int first) {
   const int one = choice->votes[0], other = choice->votes[1], candidate = one == other ? one : EMG_NONE;
   if (first) {
     d->command = d->last_held = d->candidate = EMG_NONE;
     d->since_held = EMG_FLOAT(times + 1);
+    d->since_deliberate = EMG_FLOAT(times + 4);
   }
   d->since_held++;
   if (d->command != EMG_NONE) {
@@ -302,12 +343,15 @@ static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const floa
     d->candidate = candidate;
     d->rows = d->doubts = 0;
     d->releasing = d->since_held < EMG_FLOAT(times + 1) && candidate != d->last_held;
+    d->deliberate = d->releasing || (candidate == d->last_held && d->since_deliberate < EMG_FLOAT(times + 4));
   }
+  d->since_deliberate = choice->is_casual ? d->since_deliberate + 1 : 0;
+  if (!choice->is_casual) d->deliberate = 1;
   /* The evidence is rows - doubts. `emg predict` cannot tell a doubt below 1e-16 from none. */
   d->rows++;
   if (choice->doubt > 1e-16f) d->doubts += emg_clamped(2 * choice->doubt, 0, 1);
-  if (d->command == EMG_NONE && choice->can_start && candidate != EMG_NONE && candidate != EMG_REST &&
-      d->rows - EMG_FLOAT(times + 4 + 2 * candidate + d->releasing) >= d->doubts) {
+  if (d->command == EMG_NONE && choice->can_start && d->deliberate && candidate != EMG_NONE && candidate != EMG_REST &&
+      d->rows - EMG_FLOAT(times + 5 + 2 * candidate + d->releasing) >= d->doubts) {
     d->command = candidate;
     d->held = d->resting = d->absent = 0;
   }
@@ -315,18 +359,12 @@ static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const floa
   if (choice->predicted != EMG_NONE) choice->winner = choice->predicted;
 }
 
-/* The level is a weighted sum of amplitudes. `table` has the weights, and then each class's zero and span. */
-static inline void emg_measure_strength(emg_choice *choice, const float *row, int count, const int *columns,
-                                        float exponent, int logarithmic, const float *table, float most) {
-  float level = 0;
+/* `table` has each class's zero and span of the level. */
+static inline void emg_measure_strength(emg_choice *choice, const float *table, float most) {
   choice->strength = 0;
   if (choice->predicted == EMG_NONE || choice->predicted == EMG_REST) return;
-  for (int at = 0; at < count; at++) {
-    const float value = row[EMG_INT(columns + at)];
-    level += EMG_FLOAT(table++) * (logarithmic ? expf(value * exponent) : powf(fabsf(value), exponent));
-  }
   table += 2 * choice->predicted;
-  choice->strength = emg_clamped(emg_ratio(level - EMG_FLOAT(table), EMG_FLOAT(table + 1)), 0, most);
+  choice->strength = emg_clamped(emg_ratio(choice->level - EMG_FLOAT(table), EMG_FLOAT(table + 1)), 0, most);
 }
 
 static const float emg_scale_table[6] EMG_FLASH = {
@@ -345,6 +383,18 @@ static const float emg_layer_table[16] EMG_FLASH = {
   -13.884174f, 1.0239601f, -8.943432f, 19.283375f, -15.403975f, -6.611876f, 3.4444597f,
   18.860043f, -28.330856f, 11.7166195f, 15.577069f, -19.375849f, -6.3477893f, -2.3571935f,
   -3.876191f, -7.218296f,
+};
+
+static const int emg_amplitudes_table[3] EMG_FLASH = {
+  0, 1, 2,
+};
+
+static const float emg_level_table[3] EMG_FLASH = {
+  5.4006095f, 5.104273f, 3.8173141f,
+};
+
+static const float emg_rises_table[4] EMG_FLASH = {
+  2.1543298f, 2.399205f, 2.4234834f, 1.0f,
 };
 
 static const float emg_least_table[3] EMG_FLASH = {
@@ -375,21 +425,17 @@ static const float emg_classes_table[40] EMG_FLASH = {
   19.143564f, 11.656149f, -77.98068f, 23.117756f, 60.787235f,
 };
 
-static const float emg_times_table[12] EMG_FLASH = {
-  10.0f, 20.0f, 2.0f, 5.0f, 3.0f, 14.0f, 3.0f,
-  14.0f, 3.0f, 14.0f, 3.0f, 14.0f,
+static const float emg_times_table[13] EMG_FLASH = {
+  10.0f, 20.0f, 2.0f, 8.0f, 61.0f, 3.0f, 14.0f,
+  3.0f, 14.0f, 3.0f, 14.0f, 3.0f, 14.0f,
 };
 
-static const int emg_amplitudes_table[3] EMG_FLASH = {
-  0, 1, 2,
+static const float emg_strength_table[8] EMG_FLASH = {
+  0.44049096f, 0.878061f, 0.44049096f, 1.0972755f, 0.44049096f, 1.1195539f, 0.33036822f,
+  0.11012274f,
 };
 
-static const float emg_strength_table[11] EMG_FLASH = {
-  5.4006095f, 5.104273f, 3.8173141f, 0.44049096f, 0.878061f, 0.44049096f, 1.0972755f,
-  0.44049096f, 1.1195539f, 0.33036822f, 0.11012274f,
-};
-
-typedef struct emg_state_e0664d1 {
+typedef struct emg_state_9051412 {
   int seen, has_sample, has_row;
   float x[3];
   float row[3];
@@ -398,6 +444,7 @@ typedef struct emg_state_e0664d1 {
   float piece[3];
   float totals[15];
   emg_choice choice;
+  emg_onset onset;
   float mean[3];
   float recent[6];
   float second[4];
@@ -422,6 +469,8 @@ static inline void emg_each_row(emg_state *state, int first) {
   emg_layer(state->outputs, 4, state->work, 3, emg_layer_table);
   emg_probabilities(state->outputs, 1, 0.9239249f);
   emg_choose(&state->choice, state->outputs);
+  emg_measure_level(&state->choice, state->row, 3, emg_amplitudes_table, 1.0f, 0, emg_level_table);
+  emg_judge_onset(&state->choice, &state->onset, emg_rises_table, 0.44049096f, 10.0f, 40.0f, first);
   emg_recent_mean(state->mean, state->recent, 3, state->row, first);
   emg_log_amplitudes(state->mean, 3, emg_least_table);
   emg_reject_other(&state->choice, state->outputs, 5, state->mean, 3, emg_regions_table, 10, state->work);
@@ -431,7 +480,7 @@ static inline void emg_each_row(emg_state *state, int first) {
   emg_vote(&state->choice, state->outputs, state->second);
   emg_reject_far(&state->choice, 4.7272806f, 14.181842f, state->mean, 3, emg_regions_table, 10, state->work);
   emg_debounce(&state->choice, &state->debouncer, emg_times_table, 1, first);
-  emg_measure_strength(&state->choice, state->row, 3, emg_amplitudes_table, 1.0f, 0, emg_strength_table, 10.0f);
+  emg_measure_strength(&state->choice, emg_strength_table, 10.0f);
 }
 
 /* Clears the state. Call it at the start, and after samples were lost. A global state is clear at the start. */

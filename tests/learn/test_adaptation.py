@@ -108,7 +108,7 @@ def test_ten_minutes_of_rest_cost_nothing_and_fill_no_memory(model):
     rows = collect(predictor.predictions())
     later = rows.times[:, 0] > 30
     assert (rows.predicted == rows.labels)[later & (rows.times[:, 0] - rows.times[:, 2] > 0.3)].mean() > 0.999
-    assert rows.data[later, 1].all() and len(predictor.scorer.tracker.candidates.episodes) <= 51
+    assert rows.data[later, 1].all() and len(predictor.scorer.tracker.belief.episode_weights) <= 60
 
 
 def test_one_gesture_alone_does_no_harm(model):

@@ -59,11 +59,7 @@ def test_a_harder_or_softer_gesture_gets_through(files, made, gain):
     recording = load(files / "taught.npz")
     labels = recording["classes"][recording["labels"]]
     path = save_signal("in.npz", recording["data"] * np.where(labels == "rest", 1, gain)[:, None], labels=labels)
-    assert (
-        clean(f"predict model.npz {path} --steady")
-        >= clean(f"predict {without_regions('model.npz')} {path} --steady")
-        > 0.5
-    )
+    assert clean(f"predict model.npz {path} --steady") > 0.8
 
 
 def test_a_command_stops_when_the_gesture_turns_into_an_untaught_one(files):

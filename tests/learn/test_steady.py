@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from emgcli.learn.control.steady import NONE, START, Debouncer
+from emgcli.learn.control.steady import CAUTIONS, NONE, START, Debouncer
 
 from support import ROOT, emg, load, refused, save_signal
 
@@ -11,8 +13,8 @@ RECORD = "record --sim --fast --gestures fist,open,in,out --hold 3 --rest 2 --tr
 def commands(windows, sure=1.0):
     """A letter for each window of 50 ms, and a dot for rest or no command."""
     winners = np.array([".abc".index(letter) for letter in windows])
-    given = Debouncer(0, 0.05, np.full(4, START)).push(
-        winners, winners, np.full(len(winners), 2 * sure - 1), winners >= 0, np.ones(len(winners))
+    given = Debouncer(0, 0.05, np.full(4, START), replace(CAUTIONS["normal"], stop=0.25)).push(
+        winners, winners, np.full(len(winners), 2 * sure - 1), winners >= 0, winners >= 0, np.ones(len(winners))
     )
     return "".join("." if each == NONE else ".abc"[each] for each in given)
 

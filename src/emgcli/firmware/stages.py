@@ -13,6 +13,7 @@ from emgcli.firmware.estimators import Gaussians, add_estimator, add_rda
 from emgcli.firmware.program import DIVIDE, EXP, FIRST, LOG, OUTPUTS, ROOT, ROW, WORK, Place, Program, not_exportable
 from emgcli.learn.control import steady
 from emgcli.learn.control.decisions import NONE, DecisionStage, PredictOptions, Setup
+from emgcli.learn.control.onset import Onset
 from emgcli.learn.control.strength import MOST_STRENGTH, Strength
 from emgcli.learn.control.wake import wake_times
 from emgcli.learn.model import Model
@@ -66,7 +67,7 @@ def add_classifier(program: Program, model: Model, options: PredictOptions) -> N
 
 def add_choice(program: Program, rest: int) -> None:
     program.constants |= {"CLASSES": program.outputs, "REST": rest}
-    program.member("emg_choice", "choice", 7)
+    program.member("emg_choice", "choice", 9)
 
 
 def least_confidence(options: PredictOptions) -> float:
@@ -95,6 +96,11 @@ class _Stages:
         self._region_cost = 0.0
         self._probabilities(OUTPUTS, *model.temperature_scaling)
         self._call("choose", CHOICE, OUTPUTS, cost=program.outputs)
+        if level := model.class_info.level:
+            amplitudes = len(level.columns), program.table("amplitudes", level.columns), 1 / level.power
+            weights = program.table("level", level.weights)
+            cost = len(level.columns) * (EXP + 3 + LOG * (not level.logarithmic))
+            self._call("measure_level", CHOICE, ROW, *amplitudes, int(level.logarithmic), weights, cost=cost)
 
     def _probabilities(self, scores: Place, power: float, temperature: float) -> None:
         roots = round(-math.log2(power))
@@ -102,6 +108,11 @@ class _Stages:
             raise not_exportable(f"a confidence with the power {power:g}", "train the model again")
         cost = (EXP + 5 + ROOT * roots) * self._program.outputs + DIVIDE
         self._call("probabilities", scores, roots, 1 / temperature, cost=cost)
+
+    def onset(self, stage: Onset) -> None:
+        state, rises = self._program.member("emg_onset", "onset", 5), self._program.table("rises", stage.least_rises)
+        rows = float(stage.relaxed_rows), float(stage.onset_rows)
+        self._call("judge_onset", CHOICE, state, rises, stage.trained_baseline, *rows, FIRST, cost=12)
 
     def regions(self, stage: DecisionStage) -> None:
         program, regions = self._program, self._model.regions
@@ -138,21 +149,17 @@ class _Stages:
             limits, work = (near, steady.KEEP * near), len(model.regions.columns)
             self._call("reject_far", CHOICE, *limits, *self._region, cost=cost, work=work)
         times = steady.HELD - steady.ROUNDING, steady.RELEASE, steady.STOP_AT_REST - steady.ROUNDING
-        rows = [float(_rows_until(seconds, step)) for seconds in (*times, steady.STOP - steady.ROUNDING)]
+        stop = stage.caution.stop - steady.ROUNDING
+        rows = [float(_rows_until(seconds, step)) for seconds in (*times, stop, steady.RESUME)]
         needed = [max(usual, least) for usual in stage.debouncer.start for least in (0, stage.caution.after_release)]
         table = program.table("times", rows, [_evidence_in_rows(seconds, step) for seconds in needed])
-        debouncer, named = program.member("emg_debouncer", "debouncer", 10), int(model.class_info.rest_is_named)
+        debouncer, named = program.member("emg_debouncer", "debouncer", 12), int(model.class_info.rest_is_named)
         self._call("debounce", CHOICE, debouncer, table, named, FIRST, cost=15)
 
     def strength(self, stage: Strength) -> None:
-        program, level = self._program, self._model.class_info.level
-        assert level
-        program.constants["HAS_STRENGTH"] = 1
-        amplitudes = len(level.columns), program.table("amplitudes", level.columns), 1 / level.power
-        table = program.table("strength", level.weights, np.column_stack([stage.zeros, stage.spans]))
-        cost = len(level.columns) * (EXP + 3 + LOG * (not level.logarithmic)) + 8
-        arguments = *amplitudes, int(level.logarithmic), table, MOST_STRENGTH
-        self._call("measure_strength", CHOICE, ROW, *arguments, cost=cost)
+        self._program.constants["HAS_STRENGTH"] = 1
+        table = self._program.table("strength", np.column_stack([stage.zeros, stage.spans]))
+        self._call("measure_strength", CHOICE, table, MOST_STRENGTH, cost=8)
 
 
 def _rows_until(seconds: float, step: float) -> int:

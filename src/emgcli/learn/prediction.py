@@ -10,6 +10,7 @@ from emgcli.features.extract import DEFAULT_STEP, hop_seconds
 from emgcli.learn.control.decisions import DecisionStage, PredictOptions, Scorer, Setup
 from emgcli.learn.control.gate import BurstGate
 from emgcli.learn.control.novelty import NoveltyWarning
+from emgcli.learn.control.onset import Onset
 from emgcli.learn.control.rejection import Rejection
 from emgcli.learn.control.steady import Steady
 from emgcli.learn.control.strength import Strength
@@ -25,6 +26,7 @@ from emgcli.times import Time
 
 # In the order in which they run.
 STAGES: tuple[type[DecisionStage], ...] = (
+    Onset,
     Rejection,
     MajorityVote,
     LowConfidence,

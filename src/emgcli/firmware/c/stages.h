@@ -27,11 +27,51 @@ typedef struct {
   int winner, predicted;
   /* For --steady: the class by each of the two classifiers, and whether the first is near enough to start. */
   int votes[2], can_start;
-  float doubt, strength;
+  /* The movement did not begin as a gesture does. */
+  int is_casual;
+  float doubt, level, strength;
 } emg_choice;
 
 static inline void emg_choose(emg_choice *choice, const float *probabilities) {
   choice->winner = choice->predicted = emg_best(probabilities, EMG_OUTPUTS);
+}
+
+/* The level is a weighted sum of amplitudes. */
+static inline void emg_measure_level(emg_choice *choice, const float *row, int count, const int *columns,
+                                     float exponent, int logarithmic, const float *weights) {
+  choice->level = 0;
+  for (int at = 0; at < count; at++) {
+    const float value = row[EMG_INT(columns + at)];
+    choice->level += EMG_FLOAT(weights + at) * (logarithmic ? expf(value * exponent) : powf(fabsf(value), exponent));
+  }
+}
+
+typedef struct {
+  float baseline, lowest_at_rest, peak, rest_rows, rows_since_peak;
+} emg_onset;
+
+/* A gesture begins from rest, and its level rises by the factor in `least_rises`. Rest came before the first row. */
+static inline void emg_judge_onset(emg_choice *choice, emg_onset *o, const float *least_rises, float trained_baseline,
+                                   float relaxed_rows, float onset_rows, int first) {
+  const int resting = choice->winner == EMG_REST;
+  if (first) {
+    o->baseline = trained_baseline;
+    o->rest_rows = relaxed_rows;
+  }
+  if (first || o->rest_rows == 0 || choice->level < o->lowest_at_rest) o->lowest_at_rest = choice->level;
+  o->rest_rows = resting ? o->rest_rows + 1 : 0;
+  choice->is_casual = 1;
+  if (o->rest_rows >= relaxed_rows) {
+    o->baseline = o->lowest_at_rest;
+  } else if (o->rows_since_peak > onset_rows) {
+    return;
+  }
+  o->rows_since_peak++;
+  if (o->rest_rows >= relaxed_rows || choice->level > o->peak) {
+    o->peak = choice->level;
+    o->rows_since_peak = 0;
+  }
+  choice->is_casual = resting || o->peak < EMG_FLOAT(least_rises + choice->winner) * o->baseline;
 }
 
 /* The mean of the last `count` rows. Before the first row, all were like it. */
@@ -98,17 +138,18 @@ static inline void emg_reject_far(emg_choice *choice, float to_start, float to_g
 
 /* Times are counted in rows, and in floats, which stop growing where an int would overflow. */
 typedef struct {
-  int command, last_held, candidate, releasing;
-  float held, since_held, resting, absent, rows, doubts;
+  int command, last_held, candidate, releasing, deliberate;
+  float held, since_held, since_deliberate, resting, absent, rows, doubts;
 } emg_debouncer;
 
-/* `times` has the rows after which a command counts as held, its release is over, rest stops it, and anything else
- * does. Then comes the evidence that each class needs: as a rule, and during another's release. */
+/* `times` has the rows after which a command counts as held, its release is over, rest stops it, anything else does,
+ * and it cannot come back. Then comes the evidence that each class needs: as a rule, and during another's release. */
 static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const float *times, int named_rest, int first) {
   const int one = choice->votes[0], other = choice->votes[1], candidate = one == other ? one : EMG_NONE;
   if (first) {
     d->command = d->last_held = d->candidate = EMG_NONE;
     d->since_held = EMG_FLOAT(times + 1);
+    d->since_deliberate = EMG_FLOAT(times + 4);
   }
   d->since_held++;
   if (d->command != EMG_NONE) {
@@ -124,12 +165,15 @@ static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const floa
     d->candidate = candidate;
     d->rows = d->doubts = 0;
     d->releasing = d->since_held < EMG_FLOAT(times + 1) && candidate != d->last_held;
+    d->deliberate = d->releasing || (candidate == d->last_held && d->since_deliberate < EMG_FLOAT(times + 4));
   }
+  d->since_deliberate = choice->is_casual ? d->since_deliberate + 1 : 0;
+  if (!choice->is_casual) d->deliberate = 1;
   /* The evidence is rows - doubts. `emg predict` cannot tell a doubt below 1e-16 from none. */
   d->rows++;
   if (choice->doubt > 1e-16f) d->doubts += emg_clamped(2 * choice->doubt, 0, 1);
-  if (d->command == EMG_NONE && choice->can_start && candidate != EMG_NONE && candidate != EMG_REST &&
-      d->rows - EMG_FLOAT(times + 4 + 2 * candidate + d->releasing) >= d->doubts) {
+  if (d->command == EMG_NONE && choice->can_start && d->deliberate && candidate != EMG_NONE && candidate != EMG_REST &&
+      d->rows - EMG_FLOAT(times + 5 + 2 * candidate + d->releasing) >= d->doubts) {
     d->command = candidate;
     d->held = d->resting = d->absent = 0;
   }
@@ -137,18 +181,12 @@ static inline void emg_debounce(emg_choice *choice, emg_debouncer *d, const floa
   if (choice->predicted != EMG_NONE) choice->winner = choice->predicted;
 }
 
-/* The level is a weighted sum of amplitudes. `table` has the weights, and then each class's zero and span. */
-static inline void emg_measure_strength(emg_choice *choice, const float *row, int count, const int *columns,
-                                        float exponent, int logarithmic, const float *table, float most) {
-  float level = 0;
+/* `table` has each class's zero and span of the level. */
+static inline void emg_measure_strength(emg_choice *choice, const float *table, float most) {
   choice->strength = 0;
   if (choice->predicted == EMG_NONE || choice->predicted == EMG_REST) return;
-  for (int at = 0; at < count; at++) {
-    const float value = row[EMG_INT(columns + at)];
-    level += EMG_FLOAT(table++) * (logarithmic ? expf(value * exponent) : powf(fabsf(value), exponent));
-  }
   table += 2 * choice->predicted;
-  choice->strength = emg_clamped(emg_ratio(level - EMG_FLOAT(table), EMG_FLOAT(table + 1)), 0, most);
+  choice->strength = emg_clamped(emg_ratio(choice->level - EMG_FLOAT(table), EMG_FLOAT(table + 1)), 0, most);
 }
 
 typedef struct {

@@ -68,7 +68,9 @@ class Setup:
 class Decisions:
     """What a model makes of rows that follow on from each other. The stages fill it in."""
 
-    # The prepared rows, as they would have been in training.
+    # The prepared rows, before any adaptation.
+    measured_rows: Floats
+    # The same, as they would have been in training.
     rows: Floats
     # The same, but without what was learnt of their own class, which would take a change of effort for drift.
     placed_rows: Floats
@@ -83,6 +85,8 @@ class Decisions:
     slack: Floats
     # False for rows outside any segment, which are not scored.
     in_burst: bool = True
+    # The rows on which a command may start, by how the movement began; None if any may.
+    deliberate: Bools | None = None
     # Rows x classes, as a share of the limit; None if nothing is rejected by its distance.
     distances: Floats | None = None
     # The rows that give no command if they are unlike the training.
@@ -94,7 +98,18 @@ class Decisions:
 
     @classmethod
     def of(cls, rows: Floats, probabilities: Floats, winners: Ints, in_burst: bool = True) -> "Decisions":
-        return cls(rows, rows, probabilities, winners, winners, np.ones(len(rows), bool), np.ones(len(rows)), in_burst)
+        """For rows that are not adapted."""
+        return cls(
+            measured_rows=rows,
+            rows=rows,
+            placed_rows=rows,
+            probabilities=probabilities,
+            winners=winners,
+            predicted=winners,
+            unambiguous=np.ones(len(rows), bool),
+            slack=np.ones(len(rows)),
+            in_burst=in_burst,
+        )
 
     @property
     def confidence(self) -> Floats:

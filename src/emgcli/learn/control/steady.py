@@ -19,17 +19,25 @@ class Caution:
     evidence: float
     # A release looks like another gesture, so just after one, any other command needs these seconds of evidence.
     after_release: float
+    # A command ends after so many seconds of anything but itself.
+    stop: float
 
 
-CAUTIONS = {"low": Caution(2.5, 0.6, 0.3), "normal": Caution(1.0, 1.0, 0.7), "high": Caution(0.8, 1.5, 1.0)}
+CAUTIONS = {
+    "low": Caution(distance=2.5, evidence=0.6, after_release=0.3, stop=0.25),
+    "normal": Caution(distance=1.0, evidence=1.0, after_release=0.7, stop=0.4),
+    "high": Caution(distance=0.8, evidence=1.5, after_release=1.0, stop=0.4),
+}
 # Seconds of evidence that start a command. A row gives step x max(2p - 1, 0).
 START, _START_WITHOUT_TRANSITIONS = 0.15, 0.2
 # A release lasts so long after a command that was held for so long.
 RELEASE, HELD = 1.0, 0.5
 # A movement that begins after this long a pause is probably meant.
 _QUIET = 0.3
-# A command ends after so many seconds of rest, or of anything but itself.
-STOP_AT_REST, STOP = 0.1, 0.25
+# A command ends after so many seconds of rest.
+STOP_AT_REST = 0.1
+# One that dropped out may come back for so long after its onset. `commands` needs it, and `all-day` needs the limit.
+RESUME = 3.0
 # It goes on up to this multiple of the distance within which it can start.
 KEEP = 3.0
 # Where adaptation has moved the classes, a stop takes longer by the slack, and a start by this power of it.
@@ -80,7 +88,8 @@ class Steady(DecisionStage):
             distances = decisions.distances[each, votes] / self.caution.distance
             near, usable = distances[0] <= 1, usable & ((distances <= KEEP) | ~model.class_info.is_gesture[votes])
         first, second = np.where(usable, votes, NONE)
-        commands = self.debouncer.push(first, second, certainty_of(probability), near, decisions.slack)
+        deliberate = np.ones(len(each), bool) if decisions.deliberate is None else decisions.deliberate
+        commands = self.debouncer.push(first, second, certainty_of(probability), near, deliberate, decisions.slack)
         if decisions.in_burst:
             self._explain(model.class_info.is_gesture[winners], commands != NONE)
         if (rest := model.class_info.rest) is not None:
@@ -112,8 +121,9 @@ class Steady(DecisionStage):
             self._told_rejected = True
             remedy = "run `emg calibrate`" if self.setup.options.adapt else "give --adapt, or run `emg calibrate`"
             messages.warn(
-                "nearly all recent activity is like none of the taught gestures, and gives no command; if you were "
-                f"making these gestures, check that the sensor is the same; if its electrodes have shifted, {remedy}"
+                "nearly all recent activity gives no command, as it is like none of the taught gestures, or did not "
+                "start from rest; if you were making these gestures, relax before each, and check that the sensor is "
+                f"the same; if its electrodes have shifted, {remedy}"
             )
 
 
@@ -130,23 +140,29 @@ class Debouncer:
         """`step` is the time from one row to the next, in seconds; `start` is the evidence that each class needs."""
         self._rest, self._step, self.start = rest, step, (caution.evidence * start).tolist()
         self.after_release = caution.after_release
-        # How many gestures would have been commands but for the release before them.
+        self._stop = caution.stop
+        # How many gestures would have been commands if they had not come so soon after another.
         self.too_quick = 0
         self.reset()
 
     def reset(self) -> None:
         self._command = self._last_held = self._candidate = NONE
         self._evidence = self._held = self._resting = self._absent = 0.0
-        self._since_held = float("inf")
-        self._held_back = self._after_pause = self._releasing = False
+        self._since_held = self._since_deliberate = float("inf")
+        self._held_back = self._after_pause = self._releasing = self._deliberate = False
 
-    def push(self, first: Ints, second: Ints, certainties: Floats, near: Bools, slack: Floats) -> Ints:
-        """From each row's class by the two classifiers, the command in force or `NONE`. One starts only if `near`."""
+    def push(
+        self, first: Ints, second: Ints, certainties: Floats, near: Bools, deliberate: Bools, slack: Floats
+    ) -> Ints:
+        """From each row's class by the two classifiers, the command in force or `NONE`.
+
+        A command starts only on a row that is `near`, and only if some row of its evidence was `deliberate`.
+        """
         commands = []
-        columns = (column.tolist() for column in (certainties, near, slack, first, second))
-        for certainty, is_near, its_slack, *either in zip(*columns, strict=True):
+        columns = (column.tolist() for column in (certainties, near, deliberate, slack, first, second))
+        for certainty, is_near, is_deliberate, its_slack, *either in zip(*columns, strict=True):
             self._hold_or_stop(either, its_slack)
-            self._gather(either[0] if either[0] == either[1] else NONE, certainty, is_near, its_slack)
+            self._gather(either[0] if either[0] == either[1] else NONE, certainty, is_near, is_deliberate, its_slack)
             commands.append(self._command)
         return np.array(commands)
 
@@ -163,19 +179,24 @@ class Debouncer:
         self._absent += self._step
         if self._rest in either:
             self._resting += self._step
-        if self._resting > STOP_AT_REST - ROUNDING or self._absent > STOP * slack - ROUNDING:
+        if self._resting > STOP_AT_REST - ROUNDING or self._absent > self._stop * slack - ROUNDING:
             self._command = NONE
 
-    def _gather(self, candidate: int, certainty: float, near: bool, slack: float) -> None:
+    def _gather(self, candidate: int, certainty: float, near: bool, deliberate: bool, slack: float) -> None:
         if candidate != self._candidate:
             self.too_quick += self._held_back
             self._candidate, self._evidence, self._held_back = candidate, 0.0, False
-            self._after_pause = self._since_held > _QUIET
+            self._after_pause = _QUIET < self._since_held < RESUME
             self._releasing = self._since_held < RELEASE and candidate != self._last_held
+            # Two gestures do not begin from rest: one that directly follows another, and one that comes back.
+            self._deliberate = self._releasing or (candidate == self._last_held and self._since_deliberate < RESUME)
         self._evidence += self._step * certainty
+        self._since_deliberate = 0.0 if deliberate else self._since_deliberate + self._step
+        self._deliberate |= deliberate
         if self._command == NONE and near and candidate not in (NONE, self._rest):
             usual, evidence = self.start[candidate], self._evidence / slack**_SLACK_POWER
             needed = max(usual, self._releasing * self.after_release)
-            self._held_back = self._after_pause and usual + HELD / 2 <= evidence < needed
-            if evidence >= needed:
+            starts = self._deliberate and evidence >= needed
+            self._held_back = self._after_pause and not starts and evidence >= usual + HELD / 2
+            if starts:
                 self._command, self._held, self._resting, self._absent = candidate, 0.0, 0.0, 0.0

@@ -1,32 +1,80 @@
 """Reading rows of a new session as the model would have seen them in training, while learning how, without labels."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from emgcli import messages
 from emgcli.learn.control.decisions import Decisions, Scorer, Setup
 from emgcli.learn.shift.bad_channels import BadChannels
-from emgcli.learn.shift.placements import Placements, distances_from, log_sum_exp, powers_of, squared_distances
+from emgcli.learn.shift.placements import Belief, Placements, distances_from, log_sum_exp
 from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
-from emgcli.learn.shift.tracker import Candidates, Tracker
-from emgcli.stream.types import Bools, Floats
+from emgcli.learn.shift.tracker import State, Tracker
+from emgcli.stream.types import Bools, Floats, Ints
 
+# The rows are learnt from in pieces of this length, called moments.
 _MOMENT_SECONDS = 0.5
-_MOMENTS_AT_ONCE = 8
+_MOMENTS_AT_ONCE = 16
+# Placements within this much of the best, in log weight, have a say in how a row is read.
+_PLAUSIBLE = 7.5
 # A row is a Student's t about its class, whose log density counts by half, as its features are not independent.
 _DEGREES_OF_FREEDOM, _ROW_TEMPERING = 5.0, 0.5
 # How much one row says about the placement.
-_ROW_WEIGHT = 0.3
-# The log odds of an untaught movement against a class.
-_UNTAUGHT_ROW = -1.0
+_ROW_WEIGHT = 0.5
 # A row is unambiguous when placements of this much weight agree on its class.
 _AGREEMENT = 0.9
-# A placement is announced once it has stayed settled for so many moments; another one after it, for so many.
-_SURE_MOMENTS, _SURE_OF_CHANGE_MOMENTS = 6, 20
-# Nothing fits after so many changes of placement within so many moments, or so many of activity without any.
-_MOST_CHANGES, _CHANGES_WITHIN, _MOMENTS_UNSETTLED = 2, 240, 80
-SETTLING = "adaptation needs a few seconds of each taught gesture, and little other movement"
+# A placement is announced once it has been sure for so many moments of gestures.
+_SURE_MOMENTS = 4
+# Two untaught movements can fit two gestures under some rotation, so announcing one takes so many gestures.
+_GESTURES_FOR_ROTATION = 3
+# Nothing fits if so many moments of deliberate activity pass without an announcement.
+_MOMENTS_UNSETTLED = 80
+SETTLING = "adaptation needs a few seconds of each taught gesture, each made from rest, and little other movement"
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """The plausible placements of a belief, with all that reading a row takes."""
+
+    belief: Belief
+    is_settled: bool
+    # Their places in the belief.
+    chosen: Ints
+    # Candidates x columns.
+    inverse_orders: Ints
+    # What takes a reordered row to where it would have been in training: for each class, and for any gesture.
+    corrections: Floats
+    shared_corrections: Floats
+    slack: Floats
+
+    @classmethod
+    def of(cls, tracker: Tracker, placements: Placements) -> "_Candidates":
+        belief = tracker.belief
+        chosen = np.flatnonzero(belief.log_weights > belief.log_weights.max() - _PLAUSIBLE)
+        orders = placements.inverse_orders[belief.placements[chosen]]
+        means = np.take_along_axis(placements.moved_means(belief, chosen), orders[:, None], axis=2)
+        shared_offsets = np.take_along_axis(placements.unwhitened(belief.shared_offsets[chosen]), orders, axis=1)
+        return cls(
+            belief=belief,
+            is_settled=tracker.state is State.SETTLED,
+            chosen=chosen,
+            inverse_orders=orders,
+            corrections=placements.trained_means - means,
+            shared_corrections=-shared_offsets,
+            slack=placements.slack[belief.placements[chosen]],
+        )
+
+
+class _Reading(NamedTuple):
+    """The fields of `Decisions` that depend on the placement."""
+
+    rows: Floats
+    placed_rows: Floats
+    probabilities: Floats
+    agreement: Floats
+    slack: Floats
+    settled: Floats
 
 
 class Adapter(Scorer):
@@ -45,13 +93,14 @@ class Adapter(Scorer):
         headers = model.header, setup.features
         self._why_no_ring = why_no_rotation(setup.options.ring, self._band, model.sample_rows, *headers)
         self.placements = Placements(model, None if self._why_no_ring else self._band)
+        self._per_burst = setup.per_burst
         self._moment_rows = 1 if setup.per_burst else max(round(_MOMENT_SECONDS / setup.step), 1)
         self._subject: str | None = None
         self._start_anew()
 
     def reset(self, subject: str) -> None:
         self._close_moment()
-        self._follows_on = False
+        self.tracker.interrupt()
         if self._subject not in (None, subject):
             self.finish()
             self._start_anew()
@@ -59,25 +108,37 @@ class Adapter(Scorer):
 
     def score(self, rows: Floats) -> Decisions:
         prepared, flat = self.model.prepared(rows), self._bad.flat(rows)
-        # Each row is read by the tracker's state just before it. That often lasts for several moments.
-        states: list[tuple[Candidates, list[Floats]]] = []
-        settled, start = np.empty(len(rows)), 0
+        # Each row is read by the candidates just before it. Those often last for several moments.
+        batches: list[tuple[_Candidates, list[Floats]]] = []
+        start = 0
         while start < len(rows):
             self.catch_up()
             part = slice(start, start + self._moment_rows - len(self._waiting))
-            if not states or states[-1][0] is not self.tracker.candidates or len(states[-1][1]) >= _MOMENTS_AT_ONCE:
-                states.append((self.tracker.candidates, []))
-            states[-1][1].append(self._bad.filled(prepared[part], flat[part]))
+            if not batches or batches[-1][0] is not self._candidates or len(batches[-1][1]) >= _MOMENTS_AT_ONCE:
+                batches.append((self._candidates, []))
+            batches[-1][1].append(self._bad.filled(prepared[part], flat[part]))
             self._waiting += zip(prepared[part], flat[part], strict=True)
-            settled[part], start = self.tracker.settled, part.stop
-        parts = [self._read(candidates, np.concatenate(moments)) for candidates, moments in states]
-        restored, placed, probabilities, agreement, slack = map(np.concatenate, zip(*parts, strict=True))
-        winners, unambiguous = probabilities.argmax(axis=1), (agreement >= _AGREEMENT) & ~self._bad.no_signal(flat)
-        decisions = Decisions(restored, placed, probabilities, winners, winners, unambiguous, slack)
-        return replace(decisions, columns={"settled": settled})
+            start = part.stop
+        readings = [self._read(candidates, np.concatenate(moments)) for candidates, moments in batches]
+        reading = _Reading(*map(np.concatenate, zip(*readings, strict=True)))
+        winners = reading.probabilities.argmax(axis=1)
+        return Decisions(
+            measured_rows=np.concatenate([moment for _, moments in batches for moment in moments]),
+            rows=reading.rows,
+            placed_rows=reading.placed_rows,
+            probabilities=reading.probabilities,
+            winners=winners,
+            predicted=winners,
+            unambiguous=(reading.agreement >= _AGREEMENT) & ~self._bad.no_signal(flat),
+            slack=reading.slack,
+            columns={"settled": reading.settled},
+        )
 
     def unscored(self, rows: Floats) -> Decisions:
-        return replace(super().unscored(rows), columns={"settled": np.full(len(rows), float(self.tracker.settled))})
+        self.catch_up()
+        decisions = super().unscored(rows)
+        decisions.columns["settled"] = np.full(len(rows), float(self._candidates.is_settled))
+        return decisions
 
     def catch_up(self) -> None:
         """Learn from a moment that is complete. Called between rows, this keeps the work off their way."""
@@ -86,23 +147,15 @@ class Adapter(Scorer):
 
     def finish(self) -> None:
         self._close_moment()
-        if self.is_sure:
+        if self.tracker.is_sure:
             self._announce()
-        elif not (self._reported or self._nothing_fits or self._subject is None):
+        elif not (self._announced or self._subject is None or self._gesture_moments >= _MOMENTS_UNSETTLED):
             self._say(f"the adaptation has not settled; {SETTLING}")
 
     @property
-    def is_sure(self) -> bool:
-        """Whether what it has learnt may be kept."""
-        return self._is_stable and self.tracker.is_taught
-
-    @property
-    def _is_stable(self) -> bool:
-        return self._settled_moments >= _SURE_MOMENTS and len(self._changes) < _MOST_CHANGES
-
-    @property
     def rotation(self) -> Rotation:
-        return self.placements.rotations[int(self.tracker.candidates.placements[0])]
+        belief = self.tracker.belief
+        return self.placements.rotations[int(belief.placements[belief.best])]
 
     @property
     def on_a_ring(self) -> bool:
@@ -110,63 +163,56 @@ class Adapter(Scorer):
 
     def _start_anew(self) -> None:
         self.tracker = Tracker(self.model, self.placements)
+        self._candidates = _Candidates.of(self.tracker, self.placements)
         self._waiting: list[tuple[Floats, Bools]] = []
         covariance = self.placements.shapes[:2].sum(axis=0)
         self._bad = BadChannels(self.model, covariance, self.placements.scale, self.on_a_ring)
-        self._follows_on = False
-        self._reported: Rotation | None = None
-        # The placement that has stayed settled, and for how long; the moments at which the recent changes came.
-        self._settled_on, self._settled_moments, self._moments = Rotation(), 0, 0
-        self._changes: list[int] = []
-        self._active_moments, self._nothing_fits = 0, False
+        self._announced: Rotation | None = None
+        self._gesture_moments = 0
+        self._sure_moments = 0
 
     def _close_moment(self) -> None:
         waiting, self._waiting = self._waiting, []
         if 2 * len(waiting) < self._moment_rows:
             return
         rows, flat = map(np.array, zip(*waiting, strict=True))
-        moment = None
+        filled = None
         if not self._bad.no_signal(flat).any():
             self._bad.watch(rows, flat)
-            moment = self._bad.filled(rows, flat).mean(axis=0)
-        self.tracker.add(moment, follows_on=self._follows_on)
-        self._follows_on = True
-        self._review(moment)
+            filled = self._bad.filled(rows, flat)
+        tracker, candidates = self.tracker, self._candidates
+        is_gesture = tracker.add(filled)
+        if self._per_burst:
+            tracker.interrupt()
+        if tracker.belief is not candidates.belief or (tracker.state is State.SETTLED) != candidates.is_settled:
+            self._candidates = _Candidates.of(tracker, self.placements)
+        if is_gesture:
+            self._review()
 
-    def _review(self, moment: Floats | None) -> None:
-        """Tell the wearer what has become sure, or that nothing has."""
-        self._moments += 1
-        self._changes = [at for at in self._changes if at > self._moments - _CHANGES_WITHIN]
-        if not self._settled_on.is_near(self.rotation, len(self._band.channels)):
-            if self.tracker.settled:
-                self._settled_on = self.rotation
-                if self._reported:
-                    self._changes.append(self._moments)
-            self._settled_moments = 0
-        self._settled_moments = (self._settled_moments + 1) * self.tracker.settled
-        if self._is_stable:
-            self._active_moments = 0
-            if self.is_sure and self._settled_moments >= (_SURE_OF_CHANGE_MOMENTS if self._reported else _SURE_MOMENTS):
-                self._announce()
-        elif moment is not None and not (self._reported or self._nothing_fits):
-            self._active_moments += bool(self.placements.is_gesture[self.model.classify(moment[None])[1][0]])
-        if not self._nothing_fits and (
-            len(self._changes) >= _MOST_CHANGES or self._active_moments >= _MOMENTS_UNSETTLED
-        ):
-            self._nothing_fits = True
+    def _review(self) -> None:
+        """After a moment of a gesture, tell the wearer what has become sure, or that nothing has."""
+        self._gesture_moments += 1
+        self._sure_moments = self._sure_moments + 1 if self.tracker.is_sure else 0
+        if self._sure_moments >= _SURE_MOMENTS:
+            self._announce()
+        if self._gesture_moments == _MOMENTS_UNSETTLED and not self._announced and not self.tracker.is_sure:
             messages.warn(
                 f"{self._about}no placement of the sensors fits this signal; if you are making the taught gestures, "
                 "record one labelled repetition of each, and run `emg calibrate`"
             )
 
     def _announce(self) -> None:
-        if self._reported and self._reported.is_near(self.rotation, len(self._band.channels)):
+        rotation, channels = self.rotation, self._band.channels
+        if self._announced and self._announced.is_near(rotation, len(channels)):
             return
-        self._reported = self.rotation
+        needed = min(_GESTURES_FOR_ROTATION, self.placements.is_gesture.sum())
+        if rotation != Rotation() and self.tracker.belief.observed_gestures < needed:
+            return
+        self._announced = rotation
         if self._why_no_ring:
             self._say(f"adapted to the sensors' drift; not looking for a rotation: {self._why_no_ring}")
         else:
-            self._say(f"adapted: {self.rotation.describe(self._band.channels)}")
+            self._say(f"adapted: {rotation.describe(channels)}")
 
     @property
     def _about(self) -> str:
@@ -175,43 +221,36 @@ class Adapter(Scorer):
     def _say(self, finding: str) -> None:
         messages.note(self._about + finding)
 
-    def _read(self, candidates: Candidates, rows: Floats) -> tuple[Floats, ...]:
-        """The rows moved back, the same by the shared offset alone, the probabilities, agreement and slack."""
-        model = self.model
-        whitened, each = self.placements.whitened(rows), np.arange(len(rows))
-
-        def log_density(distances: Floats) -> Floats:
-            return np.asarray(-(_DEGREES_OF_FREEDOM + rows.shape[1]) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM))
-
-        # Candidates x classes x rows. A row is likely near a class's mean, and near any episode of that class.
-        log_scale, distances = distances_from(powers_of(whitened), candidates.means, candidates.variances)
-        log_odds = _ROW_TEMPERING * (log_scale + log_density(distances))
-        if len(candidates.episodes):
-            near = _ROW_TEMPERING * log_density(squared_distances(candidates.episodes, whitened))
-            top = near.max(axis=0)
-            log_odds = np.logaddexp(log_odds, top + np.log(candidates.episode_weights @ np.exp(near - top) + 1e-300))
-        totals = log_sum_exp(log_odds, 1)
-        shares = np.exp(log_odds - totals).swapaxes(1, 2)
-        if self.placements.rejects:
-            # A placement gains nothing from a row that an untaught movement explains as well.
-            log_scale, distances = self.placements.untaught_fit(whitened)
-            none = _ROW_TEMPERING * (log_scale + log_density(distances)) + _UNTAUGHT_ROW
-            if len(candidates.episodes):
-                left = np.maximum(candidates.weights - candidates.episode_weights.sum(axis=1), 0)
-                none = np.logaddexp(none, top + np.log(left @ np.exp(near - top) + 1e-300))
-            totals = np.logaddexp(totals[:, 0], none)[:, None]
-        log_weights = candidates.log_weights[:, None] + _ROW_WEIGHT / _ROW_TEMPERING * totals[:, 0]
+    def _read(self, candidates: _Candidates, rows: Floats) -> _Reading:
+        belief, chosen, each = candidates.belief, candidates.chosen, np.arange(len(rows))
+        whitened = self.placements.whitened(rows)
+        # Candidates x classes x rows.
+        log_scales, distances = distances_from(whitened, belief.means[chosen], belief.variances[chosen])
+        tails = (_DEGREES_OF_FREEDOM + rows.shape[1]) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM)
+        log_densities = _ROW_TEMPERING * (log_scales - tails)
+        totals = log_sum_exp(log_densities, 1)
+        shares = np.exp(log_densities - totals).swapaxes(1, 2)
+        # Candidates x rows. A row itself says something about the placement.
+        log_weights = belief.log_weights[chosen, None] + _ROW_WEIGHT * totals[:, 0]
         weights = np.exp(log_weights - log_sum_exp(log_weights, 0))
 
         # The model judges each row too, once it is moved back by as much as its likely classes have moved.
-        reordered = rows[:, self.placements.ways_back[candidates.placements]].swapaxes(0, 1)
+        reordered = rows[:, candidates.inverse_orders].swapaxes(0, 1)
         restored = reordered + shares @ candidates.corrections
-        opinions = model.classify(restored.reshape(-1, rows.shape[1]))[0].reshape(shares.shape)
-        joint = np.sqrt(shares * opinions) + 1e-300
+        by_model = self.model.classify(restored.reshape(-1, rows.shape[1]))[0].reshape(shares.shape)
+        joint = np.sqrt(by_model * shares) + 1e-300
         joint /= joint.sum(axis=2, keepdims=True)
         probabilities = np.einsum("hn,hnk->nk", weights, joint)
-        winners, best = probabilities.argmax(axis=1), weights.argmax(axis=0)
-        agreement = (weights * (joint.argmax(axis=2) == winners)).sum(axis=0)
-        slack = self.placements.slack[candidates.placements] @ weights
+        agreement = (weights * (joint.argmax(axis=2) == probabilities.argmax(axis=1))).sum(axis=0)
+        best = weights.argmax(axis=0)
         placed = reordered[best, each] + candidates.shared_corrections[best]
-        return restored[best, each], placed, probabilities, agreement, slack
+        # Any one movement can pass for a gesture that has changed. So until it has settled, a row must be like its
+        # gesture as that was trained, but for the rotation and the shared offset.
+        return _Reading(
+            rows=restored[best, each] if candidates.is_settled else placed,
+            placed_rows=placed,
+            probabilities=probabilities,
+            agreement=agreement,
+            slack=candidates.slack @ weights if candidates.is_settled else np.ones(len(rows)),
+            settled=np.full(len(rows), float(candidates.is_settled)),
+        )

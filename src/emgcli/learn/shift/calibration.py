@@ -56,9 +56,9 @@ def calibrate_held(model: Model, stream: Stream, options: CalibrateOptions) -> M
         pass
     adapter = pipeline.scorer
     assert isinstance(adapter, Adapter)
-    if not (adapter.tracker.heard & adapter.placements.is_gesture).any():
+    if not adapter.tracker.belief.observed_gestures:
         raise EmgError("the input has no labels, and shows no gesture to adapt to; record a few seconds of each")
-    if not adapter.is_sure:
+    if not adapter.tracker.is_sure:
         raise EmgError(f"the input has no labels, and the adaptation has not settled; {SETTLING}")
     return adapted(model, adapter)
 
@@ -72,13 +72,13 @@ def predict_and_save(model: Model, stream: Stream, options: PredictOptions, outp
         write_stream(pipeline.predictions(), output)
     finally:
         # Also after a lost link or a closed pipe.
-        if adapter.is_sure:
+        if adapter.tracker.is_sure:
             with interrupts.held():
                 write_model(adapted(model, adapter).to_file(), path)
-    if adapter.is_sure:
+    if adapter.tracker.is_sure:
         return
     refusal = f"{path} was not written, as the adaptation has not settled; `emg calibrate` with labels is more reliable"
-    if adapter.tracker.heard[model.class_info.is_gesture].any() and not stream.header.surely_live:
+    if adapter.tracker.belief.observed_gestures and not stream.header.surely_live:
         raise EmgError(refusal)
     messages.warn(refusal)
 
@@ -86,14 +86,13 @@ def predict_and_save(model: Model, stream: Stream, options: PredictOptions, outp
 @warnings_relayed()
 def adapted(model: Model, adapter: Adapter) -> Model:
     """With what the adapter has learnt."""
-    tracker, placements = adapter.tracker, adapter.placements
-    belief = tracker.belief
+    belief, placements = adapter.tracker.belief, adapter.placements
     placement = belief.placements[belief.best]
-    order = np.argsort(placements.ways_back[placement])
+    order = np.argsort(placements.inverse_orders[placement])
     offsets = placements.moved_means(belief, belief.best) - placements.trained_means[:, order]
-    heard = [name for name, own in zip(model.classes, tracker.heard, strict=True) if own]
+    observed = [name for name, own in zip(model.classes, belief.observed_classes, strict=True) if own]
     turn = asdict(placements.rotations[placement]) if adapter.on_a_ring else None
-    moved = _moved(model, order, offsets, Remark.of("adapt", heard=heard, turn=turn))
+    moved = _moved(model, order, offsets, Remark.of("adapt", heard=observed, turn=turn))
     if move := model.method.estimator.moved:
         moved = replace(moved, fitted=move(model.fitted, order, offsets))
     else:

@@ -1,72 +1,92 @@
 """A bounded memory of what a session has shown. An episode is a stretch over which the features stay much the same."""
 
+from dataclasses import dataclass, field
+from itertools import count
+
 import numpy as np
 
 from emgcli.learn.model import Model
-from emgcli.learn.shift.placements import Placements, Seen
-from emgcli.stream.types import Floats, Ints
+from emgcli.learn.shift.placements import Observations, Placements
+from emgcli.stream.types import Bools, Floats, Ints
 
 # A moment joins the episode before it within this share of a row's typical distance from its class.
-_JOINS_WITHIN = 0.5
-_LONGEST = 12
+_JOINS_WITHIN = 1.0
+_LONGEST = 8
 # An episode of so many moments counts as half an observation, and none as more than one.
 _HALF_WEIGHT = 3
 # Kept for each class, so that no amount of rest can push out a gesture.
 _PER_CLASS = 10
 _FADING = 0.9
-# The weight of the model's own log probabilities, which keep the first assignments close to what it would say.
-_OPINION = 0.6
+# The weight of the model's own log probabilities when an episode is assigned. `later` and the next day need it.
+_CLASSIFIER_WEIGHT = 0.6
 _LEAST_PROBABILITY = 1e-5
+# In place of log odds of minus infinity, which would give NaN.
+_IMPOSSIBLE = -50.0
+
+
+@dataclass
+class Episode:
+    # It counts up from the session's first episode.
+    number: int
+    mean: Floats
+    # The classes that it may belong to, by how far the level had risen.
+    possible_classes: Bools
+    moments: int = 1
+    # Placements x classes; empty until a fit needs them.
+    prior_densities: Floats = field(default_factory=lambda: np.empty(0))
+    log_odds: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def weight(self) -> float:
+        return self.moments / (self.moments + _HALF_WEIGHT)
 
 
 class Episodes:
-    """Oldest first."""
-
     def __init__(self, model: Model, placements: Placements) -> None:
         self._model, self._placements = model, placements
-        self._orders, self._order_of = np.unique(placements.ways_back, axis=0, return_inverse=True)
-        # They count up from the first episode ever.
-        self.numbers: list[int] = []
-        self._moments: list[int] = []
-        self._last_mean = np.zeros(len(model.header.columns))
-        nothing = np.zeros((*placements.prior.means.shape[:2], 1))
-        self.seen = Seen(np.zeros((1, len(self._last_mean))), np.zeros(1), nothing, nothing)
+        self._orders, self._order_of = np.unique(placements.inverse_orders, axis=0, return_inverse=True)
+        self._numbers = count()
+        # Oldest first.
+        self.kept: list[Episode] = []
 
-    def add(self, moment: Floats, *, may_join: bool) -> bool:
-        """`moment` is the mean row of about half a second. True if it begins an episode."""
-        placements, seen = self._placements, self.seen
-        joins = may_join and bool(self.numbers) and self._moments[-1] < _LONGEST
-        if joins:
-            apart = np.square(placements.whitened(moment) - seen.episodes[-1]).sum()
-            joins = apart < _JOINS_WITHIN * placements.typical_distance
-        if joins:
-            self._moments[-1] += 1
-            moment = self._last_mean + (moment - self._last_mean) / self._moments[-1]
-        else:
-            self.numbers.append(self.numbers[-1] + 1 if self.numbers else 0)
-            self._moments.append(1)
-            # The last place is filled in below.
-            self.seen = seen.part(np.arange(len(self.numbers)))
-        self._last_mean, whitened = moment, placements.whitened(moment)
-        opinions = _OPINION * np.log(self._model.classify(moment[self._orders])[0] + _LEAST_PROBABILITY)
-        episodes, weights, prior_densities, all_opinions = self.seen
-        episodes[-1], weights[-1] = whitened, self._moments[-1] / (self._moments[-1] + _HALF_WEIGHT)
-        prior_densities[..., -1], all_opinions[..., -1] = (
-            placements.prior_fit(whitened)[1],
-            opinions[self._order_of.ravel()],
+    def is_continued_by(self, moment: Floats) -> bool:
+        if not self.kept or self.kept[-1].moments >= _LONGEST:
+            return False
+        apart = self._placements.whitened(moment) - self._placements.whitened(self.kept[-1].mean)
+        return bool(apart @ apart < _JOINS_WITHIN * self._placements.typical_distance)
+
+    def begin(self, moment: Floats, possible_classes: Bools) -> None:
+        self.kept.append(Episode(next(self._numbers), moment, possible_classes))
+
+    def extend(self, moment: Floats, possible_classes: Bools) -> None:
+        last = self.kept[-1]
+        mean = last.mean + (moment - last.mean) / (last.moments + 1)
+        self.kept[-1] = Episode(last.number, mean, last.possible_classes | possible_classes, last.moments + 1)
+
+    def observations(self, episodes: list[Episode]) -> Observations:
+        whitened = self._placements.whitened(np.array([each.mean for each in episodes]))
+        for episode, row in zip(episodes, whitened, strict=True):
+            if not episode.prior_densities.size:
+                episode.prior_densities = self._placements.prior_fit(row)[1]
+                episode.log_odds = self._classifier_log_odds(episode)
+        return Observations(
+            episodes=whitened,
+            weights=np.array([each.weight for each in episodes]),
+            prior_densities=np.stack([each.prior_densities for each in episodes], axis=2),
+            log_odds=np.stack([each.log_odds for each in episodes], axis=2),
         )
-        return not joins
 
-    def forget_before(self, place: int) -> None:
-        self._keep(np.arange(place, len(self.numbers)))
+    def _classifier_log_odds(self, episode: Episode) -> Floats:
+        probabilities = self._model.classify(episode.mean[self._orders])[0][self._order_of.ravel()]
+        # After a change that is larger than usual, the model knows no better than the class means do.
+        weights = _CLASSIFIER_WEIGHT * (self._placements.change[:, None] <= 1)
+        return np.where(episode.possible_classes, weights * np.log(probabilities + _LEAST_PROBABILITY), _IMPOSSIBLE)
 
     def make_room(self, classes: Ints) -> None:
-        """From a class that has too many, drop the one that is briefest and oldest. `classes` is for each episode."""
-        for crowded in (np.bincount(classes) > _PER_CLASS).nonzero()[0][:1]:
+        """From a class that has too many, drop those that are briefest and oldest. `classes` is for each episode."""
+        dropped: set[int] = set()
+        for crowded in np.flatnonzero(np.bincount(classes) > _PER_CLASS):
             older = np.flatnonzero(classes == crowded)[:-1]
-            worth = self.seen.weights[older] * _FADING ** np.arange(len(older), 0, -1)
-            self._keep(np.delete(np.arange(len(classes)), older[worth.argmin()]))
-
-    def _keep(self, places: Ints) -> None:
-        self.numbers, self._moments = ([each[at] for at in places] for each in (self.numbers, self._moments))
-        self.seen = self.seen.part(places)
+            worth = [self.kept[at].weight for at in older] * _FADING ** np.arange(len(older), 0, -1)
+            dropped.update(older[worth.argsort()[: len(older) + 1 - _PER_CLASS]].tolist())
+        self.kept = [episode for at, episode in enumerate(self.kept) if at not in dropped]

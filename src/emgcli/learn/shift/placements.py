@@ -2,8 +2,8 @@
 
 Under each placement, a class's mean is the trained one, rotated, plus an offset that all gestures share, plus one of
 its own. The offsets are Gaussian. Expectation-maximisation assigns episodes to classes, and the marginal
-likelihood weighs the placements against each other. For a model that can reject, an episode may also be none of the
-classes, but a movement that was not taught.
+likelihood weighs the placements against each other. An episode may also be none of the classes, but a movement that
+was not taught.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from emgcli.learn.model import Model
 from emgcli.learn.shift.ring import Ring, Rotation
 from emgcli.learn.table import columns_of
 from emgcli.models.rda import feature_scale
-from emgcli.stream.types import Floats, Ints
+from emgcli.stream.types import Bools, Floats, Ints
 
 # The covariance of a class's own offset, then of the shared one, in multiples of each of the `shapes`.
 # benchmarks/session_spread.py estimates them from recordings.
@@ -28,25 +28,28 @@ _NOISE_RIDGE = 0.3
 # The log prior of a placement falls by this much per electrode, down to a floor; and by more if it is flipped.
 _PRIOR_PER_ELECTRODE, _PRIOR_FLOOR, _PRIOR_FLIPPED = 1.5, 4.0, 7.0
 # Features are not independent, so in each round their log likelihood counts only this much.
-_TEMPERING = (0.3, 0.3, 0.4)
+_TEMPERING, _ROUNDS = 0.3, 3
 # A wearer uses all gestures, so a doubtful episode leans to the one that has fewer.
 _BALANCE = 0.8
-# For a model that can reject: two more placements, in which the band has not moved and the classes have changed by
-# only these shares of the usual variance.
+# Two more placements, in which the band has not moved and the classes have changed by only these shares of the usual
+# variance.
 _SMALL_CHANGES = (0.02, 0.2)
 # And one for separate sensors, whose gains can change more than a band's do.
 _LARGE_CHANGE = 3.0
 # After a usual change, a row may lie this many times further from its class than in training.
 _SLACK = 1.75
 # The log odds of an untaught movement against a class: for each episode, and once for each different movement.
-_UNTAUGHT_EPISODE, _UNTAUGHT_MOVEMENT = -3.0, -4.0
+_UNTAUGHT_EPISODE, _UNTAUGHT_MOVEMENT = -1.5, -4.0
 # The log odds of a small change under which no episode is rest.
 _NO_REST = -20.0
 # Episodes are of one movement within this multiple of a row's typical distance from its class.
 _SAME_MOVEMENT = 2.0
+# A class has been observed once its episodes weigh this much, as one of a second does.
+_OBSERVED_WEIGHT = 0.4
+_TAUGHT_SHARE = 2 / 3
 
 
-class Seen(NamedTuple):
+class Observations(NamedTuple):
     """The episodes that a belief is fitted to."""
 
     # Episodes x dimensions, whitened; and how much each counts.
@@ -54,11 +57,7 @@ class Seen(NamedTuple):
     weights: Floats
     # Placements x classes x episodes: the log density under the prior, and the model's own log odds.
     prior_densities: Floats
-    opinions: Floats
-
-    def part(self, places: Ints) -> "Seen":
-        """A copy. A place past the end repeats the last."""
-        return Seen(*(each.take(places, axis, mode="clip") for each, axis in zip(self, (0, 0, 2, 2), strict=True)))
+    log_odds: Floats
 
 
 @dataclass(frozen=True)
@@ -73,16 +72,46 @@ class Belief:
     variances: Floats
     # Placements x dimensions.
     shared_offsets: Floats
-    # Placements x classes x episodes.
+    # Placements x classes x episodes. What an episode's shares lack of 1 is untaught movement.
     responsibilities: Floats
+    episode_weights: Floats
+    is_gesture: Bools
 
     @cached_property
     def evidence(self) -> float:
         return float(log_sum_exp(self.log_weights, 0)[0])
 
     @property
+    def probabilities(self) -> Floats:
+        return np.exp(self.log_weights - self.evidence)
+
+    @cached_property
     def best(self) -> int:
+        """What follows is under this placement."""
         return int(self.log_weights.argmax())
+
+    @cached_property
+    def likeliest_classes(self) -> Ints:
+        """For each episode; one past the last class is untaught movement."""
+        shares = self.responsibilities[self.best]
+        return np.asarray(np.vstack([shares, 1 - shares.sum(axis=0)]).argmax(axis=0))
+
+    @cached_property
+    def _class_weights(self) -> Floats:
+        return np.bincount(self.likeliest_classes, self.episode_weights, len(self.is_gesture) + 1).astype(float)
+
+    @cached_property
+    def observed_classes(self) -> Bools:
+        return self._class_weights[:-1] >= _OBSERVED_WEIGHT
+
+    @property
+    def observed_gestures(self) -> int:
+        return int(self.observed_classes[self.is_gesture].sum())
+
+    @property
+    def is_mostly_taught(self) -> bool:
+        taught, untaught = self._class_weights[:-1] @ self.is_gesture, self._class_weights[-1]
+        return bool(taught >= _TAUGHT_SHARE * (taught + untaught))
 
 
 class Placements:
@@ -91,16 +120,17 @@ class Placements:
         columns, classes = columns_of(model.header), len(model.classes)
         members = [model.sample_rows[model.sample_targets == target] for target in range(classes)]
         self.rotations = ring.rotations(2) if ring else [Rotation()]
-        self.rejects = model.regions is not None
-        unmoved = (_SMALL_CHANGES if ring else (*_SMALL_CHANGES, _LARGE_CHANGE)) if self.rejects else ()
+        unmoved = [*_SMALL_CHANGES] if ring else [*_SMALL_CHANGES, _LARGE_CHANGE]
         # For each placement: the share of the usual change, and what that adds to the limit of rejection.
         self.change = np.array([*unmoved, *[1.0] * len(self.rotations)])
-        self.slack = 1 + (_SLACK - 1) * np.sqrt(self.change) * (self.change > _SMALL_CHANGES[0]) * self.rejects
+        self.slack = 1 + (_SLACK - 1) * np.sqrt(self.change) * (self.change > _SMALL_CHANGES[0])
         self.rotations = [Rotation()] * len(unmoved) + self.rotations
+        channels = len(ring.channels) if ring else 1
+        self.are_near = np.array([[one.is_near(other, channels) for one in self.rotations] for other in self.rotations])
         self.trained_means = model.class_means()
         orders = [ring.order(each) if ring else np.arange(len(columns)) for each in self.rotations]
         # For each placement, the column order that takes a row back to within half an electrode of the training.
-        self.ways_back = np.argsort(orders, axis=1)
+        self.inverse_orders = np.argsort(orders, axis=1)
         self._rotated_means = np.array(
             [ring.rotated(self.trained_means, each) if ring else self.trained_means for each in self.rotations]
         )
@@ -134,8 +164,16 @@ class Placements:
         self.all = np.arange(len(self.rotations))
         # No episode has been seen, so only the offsets' own variances are left.
         variances = self.change[:, None, None] * (self._own + self.is_gesture[:, None] * self._shared)
-        nothing = np.zeros((*self._expected.shape[:2], 0))
-        self.prior = Belief(self.all, self._log_prior, self._expected, variances, 0 * self._expected[:, 0], nothing)
+        self.prior = Belief(
+            placements=self.all,
+            log_weights=self._log_prior,
+            means=self._expected,
+            variances=variances,
+            shared_offsets=np.zeros_like(self._expected[:, 0]),
+            responsibilities=np.zeros((*self._expected.shape[:2], 0)),
+            episode_weights=np.zeros(0),
+            is_gesture=self.is_gesture,
+        )
         # An untaught movement may lie wherever a gesture could, under any placement.
         gestures = self._expected[:, self.is_gesture].reshape(-1, len(columns))
         self._any_mean = gestures.mean(axis=0)
@@ -172,40 +210,38 @@ class Placements:
         distances = np.maximum(precisions @ np.square(whitened) - linear @ whitened + constant, 0)
         return distances, self._prior_log_scale - distances / 2
 
-    def untaught_fit(self, whitened: Floats, counts: Floats | float = 1.0) -> tuple[Floats, Floats]:
+    def _untaught_fit(self, whitened: Floats, counts: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """For the mean of so many rows as a movement of any kind: its log normalising factor and squared distance."""
         widths = 1 + counts * self._any_spreads
         squares = counts * np.square((whitened - self._any_mean) @ self._any_axes)
         return -np.log(widths).sum(axis=-1) / 2, (squares / widths).sum(axis=-1)
 
-    def _untaught_densities(self, seen: Seen) -> tuple[Floats, Floats]:
+    def _untaught_densities(self, observed: Observations) -> tuple[Floats, Floats]:
         """Each episode's log density as an untaught movement: by itself, and with the episodes that are like it.
 
         A class pays for its offset once, however often it comes. So must a movement, or every one would become a class.
         """
-        episodes = seen.episodes
-        if not self.rejects:
-            return np.full(len(episodes), -np.inf), np.full(len(episodes), -np.inf)
-        log_scale, distances = self.untaught_fit(episodes)
+        episodes = observed.episodes
+        log_scale, distances = self._untaught_fit(episodes)
         alone = _UNTAUGHT_MOVEMENT + log_scale - distances / 2
-        alike = (squared_distances(episodes, episodes) < _SAME_MOVEMENT * self.typical_distance) * seen.weights
+        alike = (_squared_distances(episodes, episodes) < _SAME_MOVEMENT * self.typical_distance) * observed.weights
         counts = alike.sum(axis=1)
         means = alike @ episodes / counts[:, None]
-        log_scale, distances = self.untaught_fit(means, counts[:, None])
+        log_scale, distances = self._untaught_fit(means, counts[:, None])
         share = (_UNTAUGHT_MOVEMENT + log_scale - distances / 2) / counts
         return alone, share - np.square(episodes - means).sum(axis=1) / 2
 
-    def fit(self, placements: Ints, seen: Seen) -> Belief:
+    def fit(self, placements: Ints, observed: Observations) -> Belief:
         """It starts from the prior each time, so that an early mistake is not kept."""
-        expected, opinions, weights = self._expected[placements], seen.opinions[placements], seen.weights
-        log_density, crowding = seen.prior_densities[placements], np.zeros(1)
-        powers, weighted = powers_of(seen.episodes), weights[:, None] * seen.episodes
+        expected, initial_odds, weights = self._expected[placements], observed.log_odds[placements], observed.weights
+        log_density, crowding = observed.prior_densities[placements], np.zeros(1)
+        weighted = weights[:, None] * observed.episodes
         sharing, change = self.is_gesture.astype(float), self.change[placements, None]
         own, shared_prior = (change * self._own)[:, None], change * self._shared
-        alone, untaught = self._untaught_densities(seen)
-        for number, tempering in enumerate(_TEMPERING, 1):
-            log_odds = tempering * log_density + opinions - _BALANCE * crowding
-            none = tempering * (alone if number == 1 else untaught) + _UNTAUGHT_EPISODE
+        alone, untaught = self._untaught_densities(observed)
+        for number in range(1, _ROUNDS + 1):
+            log_odds = _TEMPERING * log_density + initial_odds - _BALANCE * crowding
+            none = _TEMPERING * (alone if number == 1 else untaught) + _UNTAUGHT_EPISODE
             top = np.maximum(log_odds.max(axis=1), none)
             log_odds, none = log_odds - top[:, None], none - top
             shares, none_share = np.exp(log_odds), np.exp(none)
@@ -213,44 +249,46 @@ class Placements:
             shares /= totals
             # Given each episode's share of each class, every dimension is a small problem of its own.
             counts = (shares @ weights)[..., None] + 1e-9
-            observed = (shares.reshape(-1, len(weights)) @ weighted).reshape(expected.shape) / counts
+            averages = (shares.reshape(-1, len(weights)) @ weighted).reshape(expected.shape) / counts
             distrust = 1 / (1 + own * counts)
-            precisions, left = counts * distrust, observed - expected
+            precisions, left = counts * distrust, averages - expected
             shared_variance = 1 / (1 / shared_prior + sharing @ precisions)
             shared = (sharing @ (precisions * left)) * shared_variance
             left -= sharing[:, None] * shared[:, None]
-            means = observed - distrust * left
+            means = averages - distrust * left
             variances = distrust * (own + sharing[:, None] * shared_variance[:, None] * distrust)
-            if number < len(_TEMPERING):
-                log_scale, distances = distances_from(powers, means, variances)
+            if number < _ROUNDS:
+                log_scale, distances = distances_from(observed.episodes, means, variances)
                 log_density = log_scale - distances / 2
                 usual = (sharing @ counts)[:, None] / sharing.sum()
                 crowding = np.log(np.where(self.is_gesture[:, None], counts, usual) + (0.5 - 1e-9))
-        of_classes = counts * np.square(observed) - precisions * np.square(left) + np.log(distrust)
+        of_classes = counts * np.square(averages) - precisions * np.square(left) + np.log(distrust)
         of_shared = np.log(shared_variance / shared_prior) - np.square(shared) / shared_prior
         entropy = (np.log(totals[:, 0] / len(sharing)) - (shares * log_odds).sum(axis=1)) @ weights
-        if self.rejects:
-            # As the classes' terms, this is relative to white noise.
-            entropy += (
-                none_share / totals[:, 0] * (untaught + np.square(seen.episodes).sum(axis=1) / 2 - none)
-            ) @ weights
-            # Every session has rest, and if little has changed, that looks as it did.
-            entropy += _NO_REST * (change[:, 0] < 1) * (np.exp(-counts[..., 0]) @ (1 - sharing))
+        # As the classes' terms, this is relative to white noise.
+        of_untaught = untaught + np.square(observed.episodes).sum(axis=1) / 2 - none
+        entropy += (none_share / totals[:, 0] * of_untaught) @ weights
+        # Every session has rest, and if little has changed, that looks as it did.
+        entropy += _NO_REST * (change[:, 0] < 1) * (np.exp(-counts[..., 0]) @ (1 - sharing))
         log_weights = self._log_prior[placements] + (of_classes.sum(axis=(1, 2)) + of_shared.sum(axis=1)) / 2 + entropy
-        return Belief(placements, log_weights, means, variances, shared, shares)
+        return Belief(
+            placements=placements,
+            log_weights=log_weights,
+            means=means,
+            variances=variances,
+            shared_offsets=shared,
+            responsibilities=shares,
+            episode_weights=weights,
+            is_gesture=self.is_gesture,
+        )
 
 
-def powers_of(rows: Floats) -> tuple[Floats, Floats]:
-    """As `distances_from` takes rows."""
-    return np.square(rows).T, -2 * rows.T
-
-
-def distances_from(powers: tuple[Floats, Floats], means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def distances_from(rows: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """Each class's log normalising factor, and the squared distances: placements x classes x rows."""
     shape, width = (*means.shape[:2], -1), means.shape[2]
     precisions, means = 1 / (1 + variances.reshape(-1, width)), means.reshape(-1, width)
     scaled = means * precisions
-    distances = precisions @ powers[0] + scaled @ powers[1] + np.einsum("ij,ij->i", means, scaled)[:, None]
+    distances = precisions @ np.square(rows).T - 2 * (scaled @ rows.T) + np.einsum("ij,ij->i", means, scaled)[:, None]
     return (np.log(precisions) @ np.full(width, 0.5)).reshape(shape), np.maximum(distances, 0).reshape(shape)
 
 
@@ -279,6 +317,6 @@ def _shapes(members: list[Floats], gains: Floats, scale: Floats, orders: Ints) -
     return np.array([symmetric(within), symmetric(between), gains.T @ gains, np.outer(common, common)])
 
 
-def squared_distances(some: Floats, others: Floats) -> Floats:
+def _squared_distances(some: Floats, others: Floats) -> Floats:
     lengths = np.einsum("ij,ij->i", some, some)[:, None] + np.einsum("ij,ij->i", others, others)
     return np.asarray(np.maximum(lengths - 2 * some @ others.T, 0))
