@@ -37,11 +37,15 @@ def trained_for_uno(train, test, seconds, relabel, flags=""):
 
 
 def check_pulses(hand, angles):
-    """`angles` has what each row asks for. The servo must have it within two frames."""
     assert np.diff(hand.pulses[:, 0]) == pytest.approx(20, abs=0.05)
-    row = np.searchsorted(hand.times[: len(angles)], hand.pulses[:, 0]) - 1
-    settled = (row < 0) | ((hand.pulses[:, 0] - hand.times[row] < 25) & (row < len(angles) - 1))
-    assert hand.pulses[settled, 1] == pytest.approx(np.append(angles, PARK)[row[settled]], abs=6)
+    check_angles(hand.pulses, hand.times, angles, PARK)
+
+
+def check_angles(pulses, times, angles, park):
+    """`angles` has what each row asks for. The servo must have it within two frames."""
+    row = np.searchsorted(times[: len(angles)], pulses[:, 0]) - 1
+    settled = (row < 0) | ((pulses[:, 0] - times[row] < 25) & (row < len(angles) - 1))
+    assert pulses[settled, 1] == pytest.approx(np.append(angles, park)[row[settled]], abs=6)
 
 
 def latched(names):
@@ -78,6 +82,58 @@ def test_a_real_forearm_closes_and_opens_the_hand(build):
         hand = boards.hand_on_uno("played.npz", build, mode)
         assert hand.names[: len(names)] == names
         check_pulses(hand, angles)
+
+
+@needs_data
+def test_a_real_forearm_drives_the_two_site_hand(build):
+    """Two of a Myo's electrodes. Flexion closes, extension opens, and a fist, which tenses both sides, switches."""
+    files = " ".join(f"{DATA}/myo-readings/10000-1/{gesture}.txt" for gesture in "127")
+    emg(f"convert --fs 200 --label-column 9 --columns 1,5 {files} --to 40s -o first.npz")
+    later = [f"{DATA}/myo-readings/10000-1/{gesture}.txt" for gesture in "172"]
+    emg(f"convert --fs 200 --label-column 9 --columns 1,5 {' '.join(later)} --from 43s --to 53s -o second.npz")
+    names = trained_for_uno("first.npz", "second.npz", 30, {"0": "rest", "1": "close", "2": "open", "7": "switch"})
+    strengths = [float(row["strength"]) for row in emg("predict model.npz played.npz --steady --strength").rows]
+    now, joint, angles = [PARK, 90], 0, []
+    for at, (name, strength) in enumerate(zip(names, strengths, strict=True)):
+        joint ^= name == "switch" and "switch" not in names[max(at - 4, 0) : at]
+        step = {"close": 1, "open": -1}.get(name, 0) * 120 * 0.05 * min(strength, 2)
+        now[joint] = min(max(now[joint] + step, 0), 180)
+        angles.append(tuple(now))
+    hand_angles, wrist_angles = np.array(angles).T
+    assert hand_angles[-1] == CLOSED and wrist_angles[-1] == 0 and len(set(np.diff(hand_angles).round())) > 3
+    hand = boards.hand_on_uno("played.npz", build, "PROPORTIONAL")
+    assert hand.names[: len(names)] == names
+    check_pulses(hand, hand_angles)
+    check_angles(hand.wrist_pulses, hand.times, wrist_angles, 90)
+    needs = boards.estimate(emgcli.load_model("model.npz"), "uno", steady=True)
+    assert hand.ram <= needs.ram and hand.flash <= needs.flash and hand.load <= needs.load
+
+
+@needs_data
+@pytest.mark.parametrize("scale", ["", "--scale 1023"])
+def test_a_model_of_fractions_closes_the_hand_in_the_way_that_export_names(build, scale):
+    read = f"convert {DATA}/myoware/cup.csv --label-file {DATA}/myoware/cup.labels.csv --relabel 0=rest,1=close"
+    emg(f"{read} --to 90s {scale} | train --board uno -o model.npz")
+    result = emg("export model.npz --board uno --steady -o model.h")
+    assert "UNITS_PER_COUNT = 1.0 / 1023" in result.stderr
+    later = emg(f"{read} --from 90s --to 104s").npz
+    counts = np.rint(1023 * later["data"])
+    for name, data in {"played.npz": counts, "fractions.npz": counts / 1023}.items():
+        emgcli.write(emgcli.from_array(data, float(later["fs"])), name)
+    with pytest.raises(AssertionError, match="set UNITS_PER_COUNT"):
+        boards.hand_on_uno("played.npz", build, "TOGGLE")
+    hand = boards.hand_on_uno("played.npz", build, "TOGGLE", ("UNITS_PER_COUNT = 1;", "UNITS_PER_COUNT = 1.0 / 1023;"))
+    check_toggling(hand, [row["predicted"] for row in emg("predict model.npz fractions.npz --steady").rows])
+
+
+def test_the_hand_starts_again_when_it_hangs(build):
+    shutil.copy(ROOT / "examples" / "hand" / "model.h", ".")
+    data = emg("record --sim --fast --channels 2 --fs 333 --gestures close --reps 1 --hold 2 --rest 1 --seed 2").npz
+    emgcli.write(emgcli.from_array(data["data"] + 512.0, 333), "played.npz")
+    hang = "  wdt_reset();", "  wdt_reset();\n  while (millis() > 2900) {}"
+    hand = boards.hand_on_uno("played.npz", build, change=hang)
+    assert np.interp([2800, 3300, 3900], *hand.pulses.T) == pytest.approx([CLOSED, PARK, PARK], abs=6)
+    assert hand.times[-1] > 3900
 
 
 def check_toggling(hand, names):

@@ -1,14 +1,19 @@
 """The example sketches, compiled and run under simavr."""
 
+import re
+import shlex
 import shutil
 import subprocess
 import sys
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sinks.rigs import HEADER, emg_after, sending
+
+from emgcli.commands import send
+from emgcli.sinks.mapping.template import NAMES
 
 from boards import SIMULATOR_HEADERS
 from emulators import Board, Listener
@@ -17,6 +22,7 @@ from support import DATA, ROOT, emg, needs_data, pipeline, wait_until
 SKETCHES = ROOT / "examples" / "arduino"
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 MEGA_BOOTLOADER = ARDUINO / "bootloaders" / "stk500v2" / "stk500boot_v2_mega2560.hex"
+NANO_BOOTLOADER = ARDUINO / "bootloaders" / "atmega" / "ATmegaBOOT_168_atmega328.hex"
 FILES = (ARDUINO / "cores" / "arduino" / "Arduino.h", *SIMULATOR_HEADERS)
 pytestmark = pytest.mark.skipif(
     not (all(map(shutil.which, ("make", "cc", "avr-g++"))) and all(file.exists() for file in FILES)),
@@ -33,9 +39,9 @@ def build(tmp_path_factory):
     return folder
 
 
-def run(build, sketch, arguments):
+def run(build, sketch, arguments, board=()):
     """The (milliseconds, what, value) of each thing that the sketch did."""
-    board = ["--mega", MEGA_BOOTLOADER] if sketch.startswith("mega/") else []
+    board = ["--mega", MEGA_BOOTLOADER] if sketch.startswith("mega/") else board
     command = [build / "bench", *board, build / f"{sketch}.elf", *arguments.split(" ")]
     lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
     return [(int(time) / 1000, what, int(value)) for time, what, value in (x.split() for x in lines if x[:1].isdigit())]
@@ -72,7 +78,7 @@ def test_the_sampler_holds_its_rate_with_the_longest_lines(build):
 
 def test_record_reads_what_the_sampler_prints(build):
     lines = printed_lines(run(build, "myoware_sampler", "400 A0=0 A1=1250 A2=2500 A3=4000"))
-    with Board(lines, 2000) as board:
+    with Board(30 * lines, 2000) as board:
         data = emg(f"record --serial {board.path} --fs 333 --duration 100samples").npz["data"]
     assert data.shape == (100, 4)
     assert np.abs(data - np.array([0, 1250, 2500, 4000]) * 1024 / 5000).max() <= 1.5
@@ -89,6 +95,138 @@ def test_the_receiver_obeys_and_stops_on_anything_else(build):
     events = run(build, "motor_receiver", "450 50:F 100:B\r\n 150:L 200:R 250:S 300:F 350:x 400:F")
     expected = [(0, 0), (1, 1), (-1, -1), (-1, 1), (1, -1), (0, 0), (1, 1), (0, 0), (1, 1)]
     assert [motors(events, at) for at in range(40, 450, 50)] == expected
+
+
+def power(events, start, end):
+    """The left motor's speed, of 255, from the share of the time for which its enable pin is high."""
+    edges = np.array([(0, 0), *((time, level) for time, what, level in events if what == "pin5")])
+    return 255 * edges[np.searchsorted(edges[:, 0], np.arange(start, end, 0.002)) - 1, 1].mean()
+
+
+def test_the_receiver_takes_a_speed_and_never_runs_at_another_on_the_way(build):
+    speeds = {"F200\n": 200, "F37": 37, "B255\r\n": 255, "F": 160, "F256\n": 0, "L9\n": 9, "F0.5\n": 0, "R64": 64}
+    speeds |= {"F-5\n": 0, "F0\n": 0, "77\n": 0, "F0012\n": 0, "F90F90": 90}
+    sent = " ".join(f"{60 * n}:{text}" for n, text in enumerate(speeds, 1))
+    events = run(build, "motor_receiver", f"{60 * len(speeds) + 60} {sent}")
+    found = [power(events, 60 * n + 10, 60 * n + 51) for n in range(1, len(speeds) + 1)]
+    assert found == pytest.approx(list(speeds.values()), abs=1.5) and motors(events, 230) == (-1, -1)
+    beats = run(build, "motor_receiver", "400 50:F20 150:F20 250:F20\n")
+    assert power(beats, 60, 347) == pytest.approx(20, abs=1.1)
+
+
+def test_the_receiver_obeys_letters_that_come_without_a_pause(build):
+    flood = " ".join(f"{at}:{'F' if at < 60 else 'B'}" for at in range(20, 100, 2))
+    events = run(build, "motor_receiver", f"100 {flood}")
+    assert [motors(events, at) for at in (55, 95)] == [(1, 1), (-1, -1)]
+
+
+def lines_of_the_manual(command):
+    """The flags of each `emg COMMAND --serial PORT` in the manual and in the sketches' comments."""
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/hand/*.*"), *SKETCHES.glob("*/*.ino")]
+    found = (re.findall(rf"emg {command} --serial /dev/ttyACM0 ([^|>#`\n]*)", page.read_text()) for page in pages)
+    return sorted({flags.strip() for each in found for flags in each})
+
+
+def test_each_send_of_the_manual_drives_its_sketch(build):
+    lines = lines_of_the_manual("send")
+    assert len(lines) >= 6
+    for line in lines:
+        flags = send.command.make_context("send", shlex.split(line)).params
+        control, [scale] = send._control("serial", flags), send._scales(flags, 1)
+        middle = float(scale.applied(np.array([np.mean(scale.span or 0)]))[0])
+        commands = [each.filled(dict.fromkeys(NAMES, middle)).decode() for each in control.templates]
+        stop = send._stop_command("serial", control, flags["stop"]).decode()
+        sent = " ".join(f"{60 * n}:{text}" for n, text in enumerate([stop, *commands, commands[0], stop], 1))
+        sketch = "servo_receiver" if commands[0].startswith("A") else "motor_receiver"
+        events, starts = run(build, sketch, f"{60 * len(commands) + 240} {sent}"), 60 * np.arange(2, len(commands) + 4)
+        if sketch == "servo_receiver":
+            found = [angle_at(angles(events), start + 55) for start in starts]
+        else:
+            found = [power(events, start + 10, start + 51) for start in starts]
+        asked = [float(text[1:].strip() or 160) for text in commands]
+        assert max(asked) >= 90 and found == pytest.approx([*asked, asked[0], 0], abs=2), line
+
+
+def test_each_record_of_the_manual_reads_its_sketch(build):
+    sketches = {"--fs 333": "myoware_sampler", "--fs 500": "portable"}
+    lines = [(line, name) for line in lines_of_the_manual("record") for fs, name in sketches.items() if fs in line]
+    assert {name for _, name in lines} == {*sketches.values()}
+    for line, name in {(re.sub(r" -o \S+| --gestures \S+", "", line), name) for line, name in lines}:
+        with Board(30 * printed_lines(run(build, name, "400 A0=1250 A1=2500")), 2000) as board:
+            data = emg(f"record --serial {board.path} {line} --duration 100samples").npz["data"]
+        assert data[:, :2] == pytest.approx(np.tile([256, 512], (100, 1)), abs=1.5), line
+
+
+def built(build, sketch, old="", new=""):
+    """A changed copy, compiled in the current folder. Gives its name for `run`."""
+    name = f"{sketch}-{Path.cwd().name}"
+    Path(f"{name}.ino").write_text((SKETCHES / sketch / f"{sketch}.ino").read_text().replace(old, new))
+    subprocess.run(["make", "-s", "-f", SKETCHES / "Makefile", f"BUILD={build}", build / f"{name}.elf"], check=True)
+    return name
+
+
+@pytest.mark.skipif(not NANO_BOOTLOADER.exists(), reason="needs the Nano's old bootloader, from arduino-core-avr")
+@pytest.mark.parametrize(("sketch", "command"), [("motor_receiver", "F"), ("servo_receiver", "A90\n")])
+def test_a_receiver_that_hangs_stops_and_works_again_on_an_old_nano(build, sketch, command):
+    name = built(build, sketch, "  wdt_reset();", "  wdt_reset();\n  while (Serial.peek() == 'H') {}")
+    events = run(build, name, f"2000 1400:{command} 1450:H 1900:{command}", ["--nano", NANO_BOOTLOADER])
+    if sketch == "motor_receiver":
+        assert [motors(events, at) for at in (1440, 1850, 1950)] == [(1, 1), (0, 0), (1, 1)]
+    else:
+        pulses = angles([event for event in events if event[0] > 1780])
+        assert [angle_at(pulses, at) for at in (1850, 1950)] == pytest.approx([0, 90], abs=2)
+
+
+@pytest.mark.parametrize("sketch", ["myoware_sampler", "motor_receiver", "servo_receiver", "../hand"])
+def test_the_sketches_for_an_avr_say_so_on_another_chip(sketch):
+    [path] = (SKETCHES / sketch).glob("*.ino")
+    errors = subprocess.run(["cc", "-E", "-x", "c", path], capture_output=True, text=True).stderr
+    assert "is for an AVR board" in next(line for line in errors.splitlines() if "error" in line)
+
+
+def test_the_portable_sketch_holds_its_rate_and_reports_what_it_misses(build):
+    events = run(build, "portable", "1000 A0=5000 A1=5000")
+    assert set(printed_lines(events)) == {b"1023,1023\n"}
+    ends = [time for time, what, value in events if what == "byte" and value == ord("\n")]
+    assert np.mean(np.diff(ends[1:])) == pytest.approx(2, abs=0.001)
+    late = built(build, "portable", "  take(readings", "  if (millis() == 50) delay(20);\n  take(readings")
+    lines = printed_lines(run(build, late, "201 A0=0 A1=0"))
+    assert lines.count(b"!\n") == 9 and len(lines) == pytest.approx(99, abs=1)
+
+
+def test_the_portable_sketch_runs_a_model(build):
+    shutil.copy(ROOT / "examples" / "hand" / "model.h", ".")
+    cues = "--gestures close,open --reps 1 --hold 1.5 --rest 1 --seed 2"
+    np.savetxt("counts.txt", emg(f"record --sim --fast --channels 2 --fs 333 {cues}").npz["data"] + 512, "%d", ",")
+    events = run(build, built(build, "portable"), "7000 @counts.txt")
+    names = [line.strip().decode() for line in printed_lines(events)]
+    assert [name for name, _ in groupby(name for name in names if name in ("close", "open"))] == ["close", "open"]
+    assert [level for _, what, level in events if what == "pin5"][-4:] == [1, 0, 1, 0]
+    assert not any(name.startswith("!") for name in names)
+
+
+# All that the portable sketch may use.
+ARDUINO_API = """#include <stdint.h>
+enum { LOW, HIGH, OUTPUT, A0, A1 };
+unsigned long micros();
+int analogRead(int);
+void pinMode(int, int), digitalWrite(int, int);
+extern struct Port {
+  void begin(unsigned long), print(int), print(char), print(const char *), print(double, int), println(const char *);
+} Serial;
+"""
+
+
+@pytest.mark.skipif(not shutil.which("arm-none-eabi-g++"), reason="needs gcc-arm-none-eabi")
+@pytest.mark.parametrize("kind", ["", "--gestures a,b --reps 3", "--target force --duration 20"])
+def test_the_portable_sketch_needs_only_the_arduino_api(kind):
+    if kind:
+        emg(f"record --sim --fast --channels 2 {kind} | train | export -o model.h")
+    Path("api.h").write_text(ARDUINO_API)
+    shutil.copy(SKETCHES / "portable" / "portable.ino", "portable.cpp")
+    for core in ("cortex-m0plus", "cortex-m4"):
+        flags = f"-mcpu={core} -mthumb -std=gnu++17 -Wall -Wextra -Werror -include api.h -c portable.cpp"
+        subprocess.run(["arm-none-eabi-g++", *flags.split()], check=True)
 
 
 def test_the_receiver_stops_when_the_heartbeat_does(build):

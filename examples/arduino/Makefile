@@ -9,7 +9,7 @@ BUILD ?= build
 MCU := atmega328p
 VARIANT := standard
 
-SKETCHES ?= myoware_sampler motor_receiver servo_receiver
+SKETCHES ?= myoware_sampler motor_receiver servo_receiver portable
 CORE := $(ARDUINO)/cores/arduino
 CORE_SOURCES := hooks.c wiring.c wiring_analog.c wiring_digital.c \
 	abi.cpp HardwareSerial.cpp HardwareSerial0.cpp main.cpp Print.cpp WMath.cpp

@@ -1,12 +1,12 @@
 /* Runs a sketch under simavr, and prints what it does with the time in microseconds.
  *
- *   bench [--mega BOOTLOADER.hex] FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS | @FILE]... [MILLISECOND:TEXT]...
+ *   bench [--mega|--nano BOOTLOADER.hex] FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS | @FILE]... [MILLISECOND:TEXT]...
  *
- * The board is an Uno, or a Mega 2560 that has just been reset into its bootloader; with "" it has none.
+ * The board is an Uno, or a Mega 2560 or Nano that has just been reset into its bootloader; with "" it has none.
  * A0= sets an analogue input; 100:F sends F to the serial port after 100 ms. Give those in order of time.
  * @FILE plays a recording: a line per sample, with the counts of A0, A1 and so on between commas. Each reading of
  * A0 takes the next line, and gives `TIME sample NUMBER`.
- * Each output line is `TIME byte VALUE` from the serial port, `TIME pinN LEVEL` for pins 2 to 7 and 9, or
+ * Each output line is `TIME byte VALUE` from the serial port, `TIME pinN LEVEL` for pins 2 to 7, 9 and 10, or
  * `TIME booted 1` as the bootloader starts the sketch. At the end come `TIME awake MICROSECONDS`,
  * `TIME stack BYTES` and `TIME baud RATE`.
  */
@@ -29,7 +29,7 @@ enum { CLOCK_HZ = 16000000, UCSR0A = 0xC0, UBRR0L = 0xC4, UBRR0H = 0xC5, DOUBLE_
 /* Each pin's port and bit. */
 static const struct { char *name, *uno, *mega; } PINS[] = {
     {"pin2", "D2", "E4"}, {"pin3", "D3", "E5"}, {"pin4", "D4", "G5"}, {"pin5", "D5", "E3"},
-    {"pin6", "D6", "H3"}, {"pin7", "D7", "H4"}, {"pin9", "B1", "H6"},
+    {"pin6", "D6", "H3"}, {"pin7", "D7", "H4"}, {"pin9", "B1", "H6"}, {"pin10", "B2", "B4"},
 };
 
 static avr_t *avr;
@@ -93,21 +93,22 @@ static void start_in_bootloader(const char *path) {
 }
 
 int main(int count, char **arguments) {
-  const char *mega = NULL;
-  if (count > 2 && !strcmp(arguments[1], "--mega")) {
-    mega = arguments[2];
+  const char *boot_file = "";
+  int mega = count > 2 && !strcmp(arguments[1], "--mega");
+  if (mega || (count > 2 && !strcmp(arguments[1], "--nano"))) {
+    boot_file = arguments[2];
     arguments += 2, count -= 2;
   }
   static elf_firmware_t firmware;
   if (count < 3 || elf_read_firmware(arguments[1], &firmware)) {
-    fprintf(stderr, "usage: bench [--mega BOOTLOADER.hex] FIRMWARE.elf MILLISECONDS [A0=MILLIVOLTS | @FILE]... "
-                    "[MILLISECOND:TEXT]...\n");
+    fprintf(stderr, "usage: bench [--mega|--nano BOOTLOADER.hex] FIRMWARE.elf MILLISECONDS "
+                    "[A0=MILLIVOLTS | @FILE]... [MILLISECOND:TEXT]...\n");
     return 2;
   }
   avr = avr_make_mcu_by_name(mega ? "atmega2560" : "atmega328p");
   avr_init(avr);
   avr_load_firmware(avr, &firmware);
-  if (mega && *mega) start_in_bootloader(mega);
+  if (*boot_file) start_in_bootloader(boot_file);
   avr->frequency = CLOCK_HZ;
   avr->vcc = avr->avcc = avr->aref = 5000;
   avr->sleep = skip_sleep;

@@ -2,7 +2,7 @@
 #
 #   make                      build/hand.hex, with the model.h that is here
 #   make RECORDING=raw.npz    first trains on that recording, and replaces model.h
-#   make MODE=TOGGLE          or FOLLOW, in place of LATCH; run `make clean` after changing it
+#   make MODE=TOGGLE          or FOLLOW or PROPORTIONAL, in place of LATCH; run `make clean` after changing it
 #   make simulated            replaces model.h with the one of a simulated arm
 
 SHELL := bash

@@ -2,10 +2,10 @@
  * Recipe:   emg filter --hp 10 --order 1 | emg features -f logdiff:orders=4 --window 83samples --step 17samples | emg
  *           train -c rda
  * Input:    ch1, ch2 at 333 Hz, in the unit of the recording
+ * Range:    the level in training was 0.92 to 27 (about the RMS of a window, after the filters)
  * Output:   close, open, rest; a row every 51.1 ms
  * Sizes:    1908 bytes of tables, and 580 bytes of state
- * Estimate: on the Arduino Uno or Nano, at most 13.7 of 31.5 KB of flash, 0.92 of 2 KB of RAM, and 38% of the
- *           processor
+ * Estimate: on the Arduino Uno or Nano, at most 13.7 of 30 KB of flash, 0.92 of 2 KB of RAM, and 38% of the processor
  */
 
 /* This header is C99 or C++, and uses no heap. Link with -lm, and do not compile with -ffast-math.
@@ -17,14 +17,15 @@
  *     act_on(emg_decision(&state));     an index into emg_names, or -1 for no prediction
  *
  * A row is the prediction for one window of the signal. emg_push takes much longer when it computes a row.
- * So read the sensors in a timer interrupt, and put the samples in a queue with room for EMG_QUEUE samples.
+ * On an AVR, read the sensors in a timer interrupt, and put the samples in a queue with room for EMG_QUEUE samples.
+ * On other boards, read them in the main loop: analogRead in an interrupt crashes an ESP32 or a Nano 33 BLE.
  * The functions that you call are at the end of this file. The others are internal.
  */
 
-#if defined EMG_MODEL && EMG_MODEL != 0x81a0959
+#if defined EMG_MODEL && EMG_MODEL != 0x0dd8d0c
 #error "another model has these names already; export this one with --prefix"
 #elif !defined EMG_MODEL
-#define EMG_MODEL 0x81a0959
+#define EMG_MODEL 0x0dd8d0c
 
 #define EMG_CLASS_CLOSE 0
 #define EMG_CLASS_OPEN 1
@@ -42,6 +43,7 @@ static const char *const emg_names[] = {
 #define EMG_REST 2
 #define EMG_STEADY 1
 #define EMG_HAS_STRENGTH 1
+#define EMG_INPUT_LEVEL 27.0
 #define EMG_QUEUE 7
 #define EMG_WINDOW 83
 #define EMG_STEP 17
@@ -478,7 +480,7 @@ static const float emg_strength_table[6] EMG_FLASH = {
   0.118562475f, 1.330817f, 0.118562475f, 1.287564f, 0.08892186f, 0.029640619f,
 };
 
-typedef struct emg_state_81a0959 {
+typedef struct emg_state_0dd8d0c {
   int seen, has_sample, has_row;
   float x[2];
   float row[8];

@@ -140,6 +140,7 @@ class Hand:
     times: np.ndarray
     # When each pulse began, and its angle.
     pulses: np.ndarray
+    wrist_pulses: np.ndarray
     # When each sample was read.
     readings: np.ndarray
     load: float
@@ -162,14 +163,19 @@ def hand_on_uno(path, build, mode="LATCH", change=("", "")):
     def of(kind):
         return np.array([(time, value) for time, what, value in events if what == kind])
 
-    text, edges = of("byte"), of("pin9")
-    edges = edges[edges[:, 1].argmax() :]
-    rises, falls = edges[:-1:2, 0], edges[1::2, 0]
+    def pulses(pin):
+        edges = of(pin).reshape(-1, 2)
+        edges = edges[np.maximum.accumulate(edges[:, 1]) > 0]
+        rises, falls = edges[:-1:2, 0], edges[1::2, 0]
+        return np.column_stack([rises, 180 * (falls - rises - 1)])
+
+    text = of("byte")
     flash, variables = sizes("avr", firmware)
     return Hand(
         bytes(text[:, 1].astype(int).tolist()).decode().split("\r\n")[:-1],
         text[text[:, 1] == 10, 0],
-        np.column_stack([rises, 180 * (falls - rises - 1)]),
+        pulses("pin9"),
+        pulses("pin10"),
         of("sample")[:, 0],
         of("awake")[0, 1] / 1000 / length,
         flash,

@@ -2,6 +2,8 @@
  * Recipe:   emg convert --offset 3 --scale 0.01 --unit mV | emg features -f mav --window 50samples --step 10samples |
  *           emg train -c lda
  * Input:    biceps, ch2, ch3 at 200 Hz, in counts
+ * Range:    the level in training was 2.6 to 23 (about the RMS of a window, after the filters); the header applies
+ *           `emg convert --offset 3 --scale 0.01 --unit mV` itself
  * Output:   fist, open, pinch, rest; a row every 50 ms
  * Sizes:    644 bytes of tables, and 316 bytes of state
  */
@@ -15,14 +17,15 @@
  *     act_on(emg_decision(&state));     an index into emg_names, or -1 for no prediction
  *
  * A row is the prediction for one window of the signal. emg_push takes much longer when it computes a row.
- * So read the sensors in a timer interrupt, and put the samples in a queue with room for EMG_QUEUE samples.
+ * On an AVR, read the sensors in a timer interrupt, and put the samples in a queue with room for EMG_QUEUE samples.
+ * On other boards, read them in the main loop: analogRead in an interrupt crashes an ESP32 or a Nano 33 BLE.
  * The functions that you call are at the end of this file. The others are internal.
  */
 
-#if defined EMG_MODEL && EMG_MODEL != 0x9051412
+#if defined EMG_MODEL && EMG_MODEL != 0x26e7010
 #error "another model has these names already; export this one with --prefix"
 #elif !defined EMG_MODEL
-#define EMG_MODEL 0x9051412
+#define EMG_MODEL 0x26e7010
 
 #define EMG_CLASS_FIST 0
 #define EMG_CLASS_OPEN 1
@@ -42,6 +45,7 @@ static const char *const emg_names[] = {
 #define EMG_REST 3
 #define EMG_STEADY 1
 #define EMG_HAS_STRENGTH 1
+#define EMG_INPUT_LEVEL 23.0
 #define EMG_QUEUE 12
 #define EMG_WINDOW 50
 #define EMG_STEP 10
@@ -435,7 +439,7 @@ static const float emg_strength_table[8] EMG_FLASH = {
   0.11012274f,
 };
 
-typedef struct emg_state_9051412 {
+typedef struct emg_state_26e7010 {
   int seen, has_sample, has_row;
   float x[3];
   float row[3];

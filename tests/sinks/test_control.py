@@ -103,6 +103,7 @@ def test_stop_is_a_line_where_numbers_are(flags, stop):
         ("predicted,confidence\nfist,1", "--map 'fist=F{strength}'", "emg predict --strength"),
         ("predicted_force\n1", "--map fist=F", "use --value with one of predicted_force"),
         ("predicted_force\n1", "--value angle", "one of predicted_force"),
+        ("predicted_x,predicted_y\n1,2", "--value x,y", "repeat the flag"),
         ("mav_ch1\n1", "--map fist=F", "emg predict"),
     ],
 )
@@ -138,6 +139,12 @@ def test_the_noise_on_a_real_myoware_envelope_is_pointed_out_and_the_advice_help
     ball, send = DATA / "myoware" / "ball.csv", "send --stdout --value semg --scale 0.26,0.33 --range 0,180"
     assert "emg filter --smooth 100ms" in emg(f"{send} {ball}").stderr
     assert "jumps" not in emg(f"filter --smooth 100ms {ball} | {send}").stderr
+
+
+def test_a_strength_that_is_rounded_without_a_scale_is_pointed_out():
+    send = f"send --stdout --map 'fist=F{{strength:d}}' {rows_file(STRENGTHS)}"
+    assert "add --scale 0,1" in emg(send).stderr
+    assert "add --scale 0,1" not in emg(f"{send} --scale 0,1 --range 0,255").stderr
 
 
 def test_a_misspelt_name_is_pointed_out():

@@ -5,6 +5,10 @@
 // This is not a medical device. While electrodes are on the skin, run the board from a battery and
 // connect it through Bluetooth or a USB isolator.
 
+#ifndef ARDUINO_ARCH_AVR
+#error "this sketch is for an AVR board, such as an Uno R3 or a classic Nano; on others, use examples/arduino/portable"
+#endif
+
 const uint32_t BAUD = 115200;
 const uint32_t RATE_HZ = 333;
 const uint8_t PINS[] = {A0, A1, A2, A3};

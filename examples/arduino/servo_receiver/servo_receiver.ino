@@ -2,10 +2,14 @@
 // It holds an angle only while the line keeps coming. On S, on anything else and in silence, it parks.
 //
 //   emg record --myo | emg predict model.npz |
-//     emg send --serial /dev/ttyACM0 --value force --scale 0,100 --range 0,180 --format 'A{value:.0f}\n'
+//     emg send --serial /dev/ttyACM0 --value force --scale 0,100 --range 0,180 --format "A{value:.0f}\n"
 //
 // This is not a medical device. Choose a PARK_DEGREES at which the mechanism can hurt nobody, and give the servo
 // a supply of its own, with a switch.
+
+#ifndef ARDUINO_ARCH_AVR
+#error "this sketch is for an AVR board, such as an Uno R3 or a classic Nano; it needs that chip's timer and watchdog"
+#endif
 
 #include <avr/sleep.h>
 #include <avr/wdt.h>
@@ -66,6 +70,15 @@ void obey(char letter) {
   digits = -1;
 }
 
+// The watchdog calls this before it would reset the chip. After such a reset, a Nano with the old bootloader would
+// start over and over until its power is cut. So the sketch starts again without one.
+ISR(WDT_vect) {
+  wdt_disable();
+  TIMSK1 = 0;
+  digitalWrite(SERVO_PIN, LOW);
+  asm volatile("jmp 0");
+}
+
 void setup() {
   pinMode(SERVO_PIN, OUTPUT);
   turnTo(PARK_DEGREES);
@@ -80,8 +93,9 @@ void setup() {
   TIMSK1 = _BV(OCIE1A) | _BV(OCIE1B);
   interrupts();
   Serial.begin(BAUD);
-  // If this program ever hangs, the reset parks the servo.
+  // If this program ever hangs, it starts again, which parks the servo.
   wdt_enable(WDTO_250MS);
+  WDTCSR |= _BV(WDIE);
 }
 
 void loop() {

@@ -189,12 +189,12 @@ def command(files: tuple[str, ...], fs: float | None, timeout: Time, settle: Tim
     \b
     Examples:
       emg record --myo | emg predict model.npz --adapt --steady | emg send --serial /dev/ttyACM0 --map fist=F,open=B
-      emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map 'fist=go\\n' --stop 'halt\\n'
+      emg record --myo | emg predict model.npz | emg send --serial /dev/ttyUSB0 --map "fist=go\\n" --stop "halt\\n"
       emg record --myo | emg predict model.npz --adapt --steady | emg send --keys --map fist=space,in=left,out=right
       emg record --myo | emg predict model.npz --steady | emg send --serial COM3 --toggle --map fist=C,fist=O
       emg record --myo | emg predict model.npz --steady --strength | emg send --mouse --map in=left,out=right,fist=click
       emg record --myo | emg predict wrist.npz | emg send --mouse --value x --value y --dead-band 0.15
-      emg record --myo | emg predict grip.npz | emg send --osc 127.0.0.1:9000 --value force --format '/grip {value}'
+      emg record --myo | emg predict grip.npz | emg send --osc 127.0.0.1:9000 --value force --format "/grip {value}"
       emg record --serial /dev/ttyUSB0 | emg send --serial /dev/ttyACM0 --value ch1 --scale 80,600 --range 0,180
     """
     sink = _chosen_sink(common.given_flags())

@@ -29,13 +29,17 @@ class Board:
     # The largest tables that its pointers reach; and those that its cache holds, if its flash is on another chip.
     most_tables: float = math.inf
     cache: float = math.inf
+    # The highest count of `analogRead`, unless a sketch sets another resolution.
+    adc_top: int = 1023
 
 
 BOARDS = {
-    "uno": Board("Arduino Uno or Nano", 32256, 2048, 16e6, 120, 5000, 310, most_tables=32767),
+    # The flash is a Nano's, whose bootloader is the larger.
+    "uno": Board("Arduino Uno or Nano", 30720, 2048, 16e6, 120, 5000, 310, most_tables=32767),
     "mega": Board("Arduino Mega 2560", 253952, 8192, 16e6, 120, 5500, 330, most_tables=32767),
     "pico": Board("Raspberry Pi Pico", 2 << 20, 264 << 10, 125e6, 130, 12000, 600, cache=8 << 10),
-    "esp32": Board("ESP32", 1280 << 10, 160 << 10, 240e6, 15, 12000, 1200, cache=16 << 10),
+    # The RAM is what static variables may take. Its Arduino core alone needs about 280 KB of flash and 22 KB of RAM.
+    "esp32": Board("ESP32", 1280 << 10, 124580, 240e6, 15, 292 << 10, 24 << 10, cache=16 << 10, adc_top=4095),
 }
 # From such a flash chip, in bytes a second; and the bytes that one miss of the cache reads.
 _FLASH_SPEED, _CACHE_LINE = 8e6, 32
@@ -103,5 +107,5 @@ class Needs:
             reach = f" (of which tables can use {board.most_tables / 1024:.0f} KB)"
         return (
             f"{self.flash / 1024:.1f} of {board.flash / 1024:g} KB of flash{reach}, {self.ram / 1024:.2f} of "
-            f"{board.ram / 1024:g} KB of RAM, and {math.ceil(100 * self.load)}% of the processor"
+            f"{board.ram / 1024:.3g} KB of RAM, and {math.ceil(100 * self.load)}% of the processor"
         )

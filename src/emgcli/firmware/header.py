@@ -16,6 +16,7 @@ from emgcli.features.specs import parse_specs
 from emgcli.firmware.boards import Needs, board_named
 from emgcli.firmware.discrete import add_discrete
 from emgcli.firmware.features import add_features, is_swamped_by_offset, needs_double_precision
+from emgcli.firmware.inputs import ExpectedInput
 from emgcli.firmware.program import Program, c_file, not_exportable
 from emgcli.firmware.stages import add_classifier, add_regression
 from emgcli.firmware.steps import add_steps, steps_on_board
@@ -79,11 +80,15 @@ def export(model: AnyModel, options: PredictOptions, board: str | None = None, p
             f"--prefix '{prefix}' is not a valid name in C; use lower-case letters and digits, as in left_arm"
         )
     program, names = program_of(model, options), model.outputs
-    about = _description(model, options, program)
+    expected = ExpectedInput.of(model, program.window)
+    about = _description(model, options, program, expected)
     if board:
         needs = Needs.of(program, names, board_named(board))
         needs.check(f"`emg train --board {board}` chooses a smaller recipe")
         about.append(f"Estimate: on the {needs.board.title}, at most {needs}")
+        expected.check(needs.board)
+    if expected.levels:
+        program.constants["INPUT_LEVEL"] = float(f"{expected.levels[1]:.2g}")
     program.constants["QUEUE"] = needs.queue if board else program.step + 2
     _note_conversions(model, program)
     if needs_double_precision(model):
@@ -136,10 +141,10 @@ def _note_conversions(model: AnyModel, program: Program) -> None:
         messages.note(f"a sample has only the channels that the model uses, in this order: {messages.listed(channels)}")
 
 
-def _description(model: AnyModel, options: PredictOptions, program: Program) -> list[str]:
+def _description(model: AnyModel, options: PredictOptions, program: Program, expected: ExpectedInput) -> list[str]:
     header, steps, features = model.header, steps_on_board(model.header), model.header.last(Features)
     assert features
-    unit = (steps[0][1].units if steps else header.units) or "the unit of the recording"
+    unit = expected.unit or "the unit of the recording"
     flags = flag_words({key: value or None for key, value in vars(options).items() if key not in ("vote", "strength")})
     fit = _KINDS[model.KIND].flags.format(estimator=model.estimator_name)
     recipe = [*(step.command() for step, _, _ in steps), features.command(["per"]), f"emg train {fit}"]
@@ -148,6 +153,7 @@ def _description(model: AnyModel, options: PredictOptions, program: Program) -> 
         f"`{' '.join(['emg predict', *flags])}`.",
         f"Recipe:   {' | '.join(recipe)}",
         f"Input:    {', '.join(used_channels(header))} at {program.rate:g} Hz, in {unit}",
+        f"Range:    {expected}",
         f"Output:   {', '.join(model.outputs)}; a row every {1000 * program.step / program.rate:.3g} ms",
         f"Sizes:    {program.table_bytes} bytes of tables, and {program.state_bytes} bytes of state",
     ]

@@ -7,7 +7,8 @@
  *     act_on(emg_decision(&state));     an index into emg_names, or -1 for no prediction
  *
  * A row is the prediction for one window of the signal. emg_push takes much longer when it computes a row.
- * So read the sensors in a timer interrupt, and put the samples in a queue with room for EMG_QUEUE samples.
+ * On an AVR, read the sensors in a timer interrupt, and put the samples in a queue with room for EMG_QUEUE samples.
+ * On other boards, read them in the main loop: analogRead in an interrupt crashes an ESP32 or a Nano 33 BLE.
  * The functions that you call are at the end of this file. The others are internal.
  */
 

@@ -22,6 +22,10 @@ _PER_BURST = (
     "each row covers a whole burst, so a command goes out only after the gesture has ended, and lasts for --timeout; "
     "for live control, train on windows: leave out `emg segment`, or use `emg features --per window`"
 )
+_ROUNDED = (
+    "a strength is about 0 to 2, so as a whole number it says almost nothing; "
+    "for a speed from 0 to 255, add --scale 0,1 --range 0,255"
+)
 _JITTER = (
     "the number jumps from sample to sample, which will make a servo shake; pipe a sensor's envelope through "
     "`emg filter --smooth 100ms`, and raw EMG through `emg filter --hp 10 --envelope 3`"
@@ -168,6 +172,9 @@ class Control:
         if self.latch and self._resting:
             label = self._resting[0]
             yield f"{label} has a command, so the last command is not kept during this label; leave it out of --map"
+        is_unscaled = not (self._columns or self._scales[0].span)
+        if is_unscaled and any(template.rounds("strength") for template in self.templates):
+            yield _ROUNDED
         if self._bursts.per_burst(ended=ended):
             yield _PER_BURST
         if any(level.jitters for level in self._levels.values()):

@@ -129,4 +129,5 @@ def _find(header: Header, name: str) -> tuple[str, int, bool]:
     if name == "strength":
         raise EmgError("the input has no strength; add it with `emg predict --strength`")
     columns = messages.listed(list(header.columns))
-    raise EmgError(f"the input has no column of numbers named '{name}'; give --value one of {columns}")
+    several = ", and repeat the flag for several" if "," in name else ""
+    raise EmgError(f"the input has no column of numbers named '{name}'; give --value one of {columns}{several}")

@@ -83,6 +83,11 @@ class Template:
     def names(self) -> set[str]:
         return {part.name for part in self.parts if isinstance(part, _Field)}
 
+    def rounds(self, name: str) -> bool:
+        """Whether it writes that number with no decimals."""
+        fields = (part for part in self.parts if isinstance(part, _Field) and part.name == name)
+        return any(field.style in ("d", "x", "X", ".0f") for field in fields)
+
     def filled(self, numbers: Mapping[str, float]) -> bytes:
         return b"".join(part if isinstance(part, bytes) else part.filled(numbers[part.name]) for part in self.parts)
 
