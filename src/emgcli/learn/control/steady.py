@@ -37,7 +37,7 @@ _QUIET = 0.3
 # A command ends after so many seconds of rest.
 STOP_AT_REST = 0.1
 # One that dropped out may come back for so long after its onset. `commands` needs it, and `all-day` needs the limit.
-RESUME = 3.0
+RESUME = 1.5
 # It goes on up to this multiple of the distance within which it can start.
 KEEP = 3.0
 # Where adaptation has moved the classes, a stop takes longer by the slack, and a start by this power of it.
@@ -140,6 +140,7 @@ class Debouncer:
         """`step` is the time from one row to the next, in seconds; `start` is the evidence that each class needs."""
         self._rest, self._step, self.start = rest, step, (caution.evidence * start).tolist()
         self.after_release = caution.after_release
+        self._least_start = caution.evidence * START
         self._stop = caution.stop
         # How many gestures would have been commands if they had not come so soon after another.
         self.too_quick = 0
@@ -194,9 +195,10 @@ class Debouncer:
         self._since_deliberate = 0.0 if deliberate else self._since_deliberate + self._step
         self._deliberate |= deliberate
         if self._command == NONE and near and candidate not in (NONE, self._rest):
-            usual, evidence = self.start[candidate], self._evidence / slack**_SLACK_POWER
-            needed = max(usual, self._releasing * self.after_release)
-            starts = self._deliberate and evidence >= needed
-            self._held_back = self._after_pause and not starts and evidence >= usual + HELD / 2
+            slower = slack**_SLACK_POWER
+            usual = max(self.start[candidate], self._least_start * slower)
+            needed = max(usual, self.after_release * slower) if self._releasing else usual
+            starts = self._deliberate and self._evidence >= needed
+            self._held_back = self._after_pause and not starts and self._evidence >= usual + HELD / 2
             if starts:
                 self._command, self._held, self._resting, self._absent = candidate, 0.0, 0.0, 0.0
