@@ -66,7 +66,7 @@ def format_page() -> str:
     """The Markdown has only headings, paragraphs, lists, code and two-column tables."""
     parts: dict[str, list[str]] = {"description": []}
     body = parts["description"]
-    text = (MAN.parent / "docs" / "formats.md").read_text()
+    text = (MAN.parent / "docs" / "formats.md").read_text(encoding="utf-8")
     for block in re.findall(r"^```.*?^```|^[^\n].*?(?=\n\n|\n\Z)", text, re.MULTILINE | re.DOTALL)[1:]:
         lines = block.splitlines()
         if block.startswith("## "):

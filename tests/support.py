@@ -67,9 +67,9 @@ def load(file):
     return arrays | {"meta": json.loads(str(arrays["meta"]))}
 
 
-def skip_on_windows(needed):
+def skip_on_windows(needed, **settings):
     if WINDOWS:
-        pytest.skip(f"needs {needed}")
+        pytest.skip(f"needs {needed}", **settings)
 
 
 def words_of(command):

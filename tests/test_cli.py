@@ -12,7 +12,7 @@ from emgcli import cli
 from emgcli.errors import EmgError, UsageError
 from emgcli.times import Time
 
-from support import ENV, emg, refused, shell
+from support import ENV, emg, needs_unix, refused, shell
 
 READERS = [
     "convert",
@@ -82,7 +82,7 @@ def test_wrong_usage():
     refused("fitler", "did you mean filter", status=2)
     refused("filter --high 3", "--high", "emg filter --help", status=2)
     assert all(name in emg("", status=2).stderr for name in cli.COMMANDS)
-    assert emg("--version").text == f"emg {emgcli.__version__}\n"
+    assert emg("--version").text == f"emg {emgcli.__version__}{os.linesep}"
 
 
 @pytest.mark.parametrize("line", ["--debug info missing.npz", "info --debug missing.npz"])
@@ -91,6 +91,7 @@ def test_debug_gives_the_traceback(line):
         emg(line)
 
 
+@needs_unix
 def test_output_is_replaced_only_on_success(raw):
     Path("out.npz").write_text("old")
     Path("out.npz").chmod(0o640)

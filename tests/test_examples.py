@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 from sinks.receivers import Keys
 
-from support import DATA, ROOT, emg, load, needs_data, shell
+from support import DATA, ROOT, emg, load, needs_data, needs_unix, shell
+
+pytestmark = needs_unix
 
 OUT = Path("build/simulated")
 

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from emgcli.io.codec import source
 from emgcli.io.destination import Destination
 from emgcli.stream import quoting
 
@@ -70,6 +71,14 @@ def test_a_pattern_with_backslashes(pattern):
     save_signal("data/s1/fist.npz", [1, 2])
     row = emg(f"convert --csv --pattern '{pattern}' data/s1/fist.npz").rows[0]
     assert (row["subject"], row["label"]) == ("s1", "fist")
+
+
+def test_a_folder_is_not_blamed_on_permissions(monkeypatch):
+    def denied(path):
+        raise PermissionError(13, "Permission denied", path)
+
+    monkeypatch.setattr(source, "io", SimpleNamespace(FileIO=denied))
+    refused("convert .", "Is a directory")
 
 
 @pytest.fixture

@@ -17,8 +17,9 @@ from emgcli.sources import backlog
 
 from emulators import Dongle
 from emulators.dongle import ADDRESS, value
-from support import emg, load, pipeline, refused, shell, wait_until
+from support import emg, load, pipeline, refused, shell, skip_on_windows, wait_until
 
+skip_on_windows("a pseudo-terminal", allow_module_level=True)
 pyomyo = pytest.importorskip("pyomyo")
 
 SAMPLES = np.random.default_rng(0).integers(-100, 100, (60_000, 8))

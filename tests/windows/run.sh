@@ -52,8 +52,6 @@ install_dependencies() {
     tools/bin/uv pip compile -q --python-platform windows --python-version $version --no-annotate \
         $(echo "$extras" | sed 's/^/--extra /; s/,/ --extra /g') "$checkout/pyproject.toml" |
         grep -vE '^(#|ruff|mypy|import-linter|grimp|types-)' > requirements.txt
-    # The way to the dongle's driver that the manual gives.
-    echo pyomyo==0.0.5 >> requirements.txt
     # docopt is published as source only.
     tools/bin/pip wheel -q --no-deps -w wheels docopt
     tools/bin/pip download -q --no-deps --platform win_amd64 --python-version $version --only-binary :all: \

@@ -1,6 +1,7 @@
 """Bytes from a file or a pipe, with look-ahead and without waiting for more than is needed."""
 
 import contextlib
+import errno
 import io
 import os
 import stat
@@ -39,7 +40,9 @@ class ByteSource:
         try:
             file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
         except OSError as error:
-            raise EmgError(f"{path}: {error.strerror}; check the path") from error
+            # Windows says of a folder that the permission is denied.
+            reason = os.strerror(errno.EISDIR) if os.path.isdir(path) else error.strerror
+            raise EmgError(f"{path}: {reason}; check the path") from error
         is_pipe = not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
         if path == "-":
             return cls(file, "stdin", is_pipe=is_pipe)
