@@ -34,6 +34,14 @@ def test_of_two_clocks_the_even_one_is_used(heading, batch):
     assert "from column 1" in emg("convert a.csv --time-column 1").stderr
 
 
+@pytest.mark.parametrize("header", ["device_ms,index,elapsed,a,b,label", "elapsed,index,a,b,device_ms,label"])
+def test_the_even_clock_may_stand_anywhere(header):
+    columns = {"device_ms": 5 * ROW, "elapsed": arrivals(22), "index": ROW, "label": ROW // 330}
+    columns |= {"a": EMG[:, 0], "b": EMG[:, 1]}
+    table(header, *(columns[name] for name in header.split(",")))
+    assert emg("convert a.csv").npz["fs"] == 200
+
+
 def test_a_device_clock_that_is_coarser_than_its_samples():
     table("time_s,device_time_ms,a,b", arrivals(30, 2000), ROW // 2, EMG)
     assert emg("convert a.csv").npz["fs"] == pytest.approx(2000, rel=0.005)

@@ -1,6 +1,7 @@
 """Which columns of a table are channels, and which are the time, the labels or something to leave out."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -310,13 +311,18 @@ class RoleFinder:
                     "if it is a channel, use `emg convert --columns`"
                 )
 
+    def _may_have_own_clock(self, index: int) -> bool:
+        is_label = index == self.roles.label and names.is_label_name(self._names[index])
+        return index in self._chosen or not (is_label or self._why_no_signal(index) == "counting")
+
     def _choose_clock(self, clocks: list[int]) -> None:
         """With a time column before each signal, only the signals at one rate can be kept."""
         table, roles = self._table, self.roles
         written_out = [index for index in clocks if self._columns[index].kind != "number"]
         clocks = [index for index in clocks if index not in written_out] or written_out
-        apart = len(clocks) > 1 and all(index + 1 not in clocks for index in clocks)
-        if not (apart and clocks[0] < min(roles.channels) and clocks[-1] < len(self._columns) - 1 and table.first_rows):
+        stretches = [range(clock + 1, end) for clock, end in pairwise([*clocks, len(self._columns)])]
+        apart = len(clocks) > 1 and all(any(map(self._may_have_own_clock, each)) for each in stretches)
+        if not (apart and clocks[0] < min(roles.channels) and table.first_rows):
             roles.time = steadiest_clock(table, list(dict.fromkeys([*clocks, *written_out])))
             return
         roles.ragged = True

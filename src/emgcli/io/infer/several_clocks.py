@@ -19,6 +19,11 @@ def steadiest_clock(table: Table, clocks: list[int]) -> int:
     first, *others = clocks
     if not others or table.first_rows is None:
         return first
+    # A serial monitor's stamps are times of arrival, so a board's even clock need not keep a live pipe waiting.
+    if all(table.columns[index].kind == "clock" for index in others):
+        steps = np.diff(np.clip(table.first_rows(4)[:, first], -1e30, 1e30))
+        if len(steps) and np.ptp(steps) < 0.25 * steps.min():
+            return first
     rows = table.first_rows(RISING_ROWS)
     times = {index: rows[:, index][np.abs(rows[:, index]) < 1e30] for index in clocks}
     others = [index for index in others if len(times[index]) >= _FEWEST_ROWS and _step(times[index]) >= 1e-30]
