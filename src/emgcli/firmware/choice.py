@@ -35,7 +35,7 @@ _SCORES: dict[KindName, tuple[str, str, str]] = {
     "regression": ("r2", "R²", ".3f"),
     "discrete": ("hit_rate", "hit rate", ".1%"),
 }
-# With as many clean cues, a score that is lower by this much is worth the room that it leaves.
+# A score that is lower by this much is worth the room that it leaves.
 _SMALL_LOSS = 0.01
 _WAY_OUT = "use fewer channels or classes, a lower rate (`emg convert --resample`), or a longer --step"
 
@@ -67,7 +67,8 @@ class _Score:
     of_rows: float
 
     def is_worth_more_room_than(self, smaller: "_Score") -> bool:
-        return self > replace(smaller, of_rows=smaller.of_rows + _SMALL_LOSS)
+        """A dozen cues can hide a large loss of commands, so either score is enough."""
+        return (self.clean_cues or 0) > (smaller.clean_cues or 0) or self.of_rows > smaller.of_rows + _SMALL_LOSS
 
     def versus(self, chosen: "_Score", kind: KindName) -> str:
         _, title, form = _SCORES[kind]
