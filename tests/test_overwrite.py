@@ -19,7 +19,7 @@ COMMANDS = {name: cli.emg.get_command(click.Context(cli.emg), name) for name in 
 # How the help shows free text that is no file's name.
 NOT_FILES = {"A,B", "ADDRESS", "BOARD", "COLUMN", "COLUMN,...", "HOST:PORT", "HOW", "HZ,...", "K=V", "LABEL,..."}
 NOT_FILES |= {"LABEL=TEXT,...", "LIST", "LOW,HIGH", "NAME", "NAME,...", "NAMES", "OLD=NEW,...", "PATTERN", "PORT"}
-NOT_FILES |= {"LABEL", "UNIT", "N,...", "TAG", "TAG,...", "TEXT", "TIME,...", "TYPE:N", "WxH", "title"}
+NOT_FILES |= {"NAME=TIME", "LABEL", "UNIT", "N,...", "TAG", "TAG,...", "TEXT", "TIME,...", "TYPE:N", "WxH", "title"}
 VENDOR = "Exported by a vendor\ntime,biceps,acc_x\n" + "".join(f"{n / 200},{n * 7 % 11},{n % 3}\n" for n in range(400))
 
 

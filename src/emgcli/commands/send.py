@@ -148,12 +148,14 @@ def _stop_command(sink: str, control: Control, stop: Template | None) -> bytes:
 )
 @click.option(
     "--format",
+    metavar="TEXT",
     callback=_template,
     help='The command for --value, as in "A{value:.0f}\\n". Name several values by their columns, as in '
     f'"{{x:.2f}},{{y:.2f}}\\n".  [default: {DEFAULT_FORMAT}]',
 )
 @click.option(
     "--stop",
+    metavar="TEXT",
     callback=_template,
     help=f"The command that stops the device.  [default: {DEFAULT_STOP}, with a line ending if numbers are sent "
     "as lines]",
