@@ -56,6 +56,13 @@ def test_kundu(warm_start):
         assert all(float(cell.rstrip("%")) > 60 for row in scores for cell in row[1:])
 
 
+@needs_data
+def test_kundu_on_held_fingers_scores_higher_where_it_leaks(warm_start):
+    text = made("kundu", 0, f"DATA={DATA}/held-fingers PEOPLE=s1 FEATURES=mav,rms WINDOWS=50")
+    by_window, by_repetition = map(float, re.findall(r"^svm +([\d.]+)%", text, re.MULTILINE))
+    assert by_window > by_repetition > 60
+
+
 def test_arief(warm_start):
     made("arief", 1)
     *channels, total, rank = csv.DictReader((OUT / "points-1.csv").read_text().splitlines())

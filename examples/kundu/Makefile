@@ -13,6 +13,10 @@ CLASSIFIERS := svm,nb,knn,rf
 WINDOW := 5samples
 STEP := $(WINDOW)
 
+ifneq ($(and $(DATA),$(wildcard $(DATA)/s*.csv.gz)),)
+include held.mk
+else
+
 # For your own data, change how one finger's trials are found and read.
 ifdef DATA
 SOURCE := $(firstword $(wildcard $(DATA)/fingers) $(DATA))
@@ -57,6 +61,7 @@ $(OUT)/f1-%.png: $(OUT)/%.csv
 
 $(OUT)/signal.png: $(OUT)/raw/$(firstword $(FINGERS)).npz
 	emg plot $< -o $@
+endif
 
 clean:
 	rm -rf build
