@@ -2,12 +2,14 @@
 
 import contextlib
 import csv
+import ctypes
 import io
 import json
 import math
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -32,6 +34,7 @@ ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.envir
 RENAMED_FLAGS = {"--param": "params", "--tag": "tags", "--from": "start", "--to": "end", "--as": "as_"}
 
 WINDOWS = sys.platform == "win32"
+UNDER_WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 needs_unix = pytest.mark.skipif(WINDOWS, reason="needs Unix")
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public recordings are not here; set EMG_DATA")
@@ -151,6 +154,9 @@ class Pipeline:
         self._errors = tempfile.NamedTemporaryFile("ab", dir=_ERRORS.name, delete=False)  # noqa: SIM115
         self.processes = []
         commands = line.split(" | ")
+        for program, *_ in map(words_of, commands):
+            if program != "emg" and not shutil.which(program):
+                skip_on_windows(program)
         for number, command in enumerate(commands, 1):
             first = self.processes[0] if self.processes else None
             source = self.processes[-1].stdout if first else stdin

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +90,7 @@ def handles_signals(process):
     return int(caught, 16) >> (signal.SIGTERM - 1) & 1
 
 
-@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs /proc to see that the job has begun")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc to see that the job has begun")
 @pytest.mark.parametrize("rest", ["-o out.npz", "| emg train -o out.npz", "--csv | emg convert -o out.npz"])
 def test_ctrl_c_stops_a_batch_job_and_leaves_no_result(raw, rest):
     hours_of_work = f"emg features -f sampen --window 5s --step 1samples {raw} {raw}"

@@ -8,7 +8,7 @@ from sinks.rigs import HEADER
 
 from emgcli.sinks.datagrams import OscSink, UdpSink
 
-from support import emg, refused, wait_until
+from support import UNDER_WINE, emg, refused, wait_until
 
 ROWS = HEADER + b"a,0,0.25,rest,1\n"
 
@@ -20,6 +20,7 @@ def test_a_datagram_has_the_bytes_as_written_and_the_last_stop_is_repeated():
         assert set(receiver.datagrams()) == {b"\x00halt\xff\r\n"}
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="Wine does not say that a datagram was refused")
 def test_a_receiver_that_starts_late_is_waited_for_and_misses_nothing_more():
     with Udp() as absent:
         port = absent.port

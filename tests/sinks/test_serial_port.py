@@ -12,7 +12,7 @@ from emgcli.io import ports
 from emgcli.sinks.serial_port import resets_its_board
 
 from emulators import Listener
-from support import emg
+from support import emg, skip_on_windows
 
 LISTED = [
     ports.PortInfo("COM3", (0x2341, 0x0042), "Arduino Mega 2560"),
@@ -33,6 +33,8 @@ LISTED = [
 )
 def test_which_ports_reset_their_board(names, resets, monkeypatch):
     monkeypatch.setattr(ports, "list_ports", lambda: LISTED)
+    if "/dev/" in names:
+        skip_on_windows("Unix's names for ports")
     os.symlink("/dev/ttyACM7", "link")
     assert [name for name in names.split() if resets_its_board(name) != resets] == []
 

@@ -9,7 +9,7 @@ from sinks.rigs import EMG_ON_WINDOWS, HEADER, PATIENT_EMG, sending_to
 from emgcli.io.codec.cells import BREAK_MARK
 from emgcli.sinks.catalogue import SINKS
 
-from support import wait_until
+from support import needs_unix, wait_until
 
 TEXT_SINKS = [name for name, kind in SINKS.items() if kind.sends_text]
 
@@ -69,6 +69,7 @@ def test_a_signal_stops_for_good(receiver):
 
 
 @pytest.mark.parametrize("sink", TEXT_SINKS)
+@needs_unix
 def test_a_number_is_clamped_and_stop_is_no_number_also_under_windows_rules(receiver):
     flags = r"--value force --range 0,180 --format '{value:.0f}\n' --timeout 600 --settle 0.1"
     with sending_to(receiver, flags, EMG_ON_WINDOWS) as rig:

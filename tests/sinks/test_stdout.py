@@ -12,7 +12,7 @@ from emgcli.errors import EmgError
 from emgcli.sinks import stdout
 from emgcli.sinks.stdout import StdoutSink
 
-from support import emg, pipeline
+from support import emg, needs_unix, pipeline
 
 
 @contextlib.contextmanager
@@ -60,6 +60,7 @@ def test_a_reader_that_is_stuck_is_an_error_and_no_hang(monkeypatch):
         sink._writer.join()
 
 
+@needs_unix
 def test_a_closed_pipe_ends_it_quietly_also_under_windows_rules():
     with pipeline(f"{EMG_ON_WINDOWS} send --stdout --map a=F", stdin=subprocess.PIPE) as running:
         assert running.stdout.readline() == b"S\n"

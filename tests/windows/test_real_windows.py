@@ -14,10 +14,9 @@ import pytest
 
 from emgcli.stream.quoting import command_line
 
-from support import ENV, ROOT, WINDOWS, emg, load, pipeline, wait_until
+from support import ENV, ROOT, UNDER_WINE, WINDOWS, emg, load, pipeline, wait_until
 
 pytestmark = pytest.mark.skipif(not WINDOWS, reason="needs Windows; run `make windows-test`")
-UNDER_WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 PREDICTIONS = b"recording,start,end,predicted,confidence\n"
 
 
