@@ -1,6 +1,8 @@
 """Windows' quotes, backslashes and network drives. These run on every system."""
 
+import ast
 import os
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -8,11 +10,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from emgcli import cli
 from emgcli.io.codec import source
 from emgcli.io.destination import Destination
 from emgcli.stream import quoting
 
-from support import emg, refused, save_signal, shell
+from support import ROOT, emg, refused, save_signal, shell
 
 PREDICTIONS = b"recording,start,end,predicted,confidence\na,0,0.25,fist,1\n"
 
@@ -40,6 +43,33 @@ def test_a_value_in_single_quotes_gets_a_warning(flags, advice):
 def test_an_apostrophe_gets_none():
     line = as_command_prompt("record --sim --fast --duration 1 --label don't --tag a=boys' --tag b='90s --tag c=it's")
     assert "quotes" not in emg(line).stderr
+
+
+# A flag or `pip install`, and then a single quote that opens a value.
+SINGLE_QUOTED = re.compile(r"(?:(?<![\w-])--?[a-z][-a-z]*[ =]|pip install )'(?:'|[^\s'][^'\n]*')")
+
+
+def test_the_manual_and_the_help_have_no_single_quotes():
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+    texts = [path.read_text() for path in [*pages, *ROOT.glob("examples/*/*/*.ino")] if path.name != "CHANGELOG.md"]
+    helps = [emg(f"{name} --help").text for name in cli.COMMANDS]
+    # These two are Unix programs, and need them.
+    lines = [line for text in texts + helps for line in text.splitlines() if not re.search("parallel |awk ", line)]
+    assert [line for line in lines if SINGLE_QUOTED.search(line)] == []
+    assert [text for text in helps if re.search(r"(?<!awk)[\s(]'", text)] == []
+
+
+def test_nor_has_any_hint():
+    found = []
+    for path in ROOT.glob("src/**/*.py"):
+        tree = ast.parse(path.read_text())
+        for node in ast.walk(tree):
+            parts = node.values if isinstance(node, ast.JoinedStr) else [node] if isinstance(node, ast.Constant) else []
+            text = "".join(str(part.value) if isinstance(part, ast.Constant) else "X" for part in parts)
+            is_shlex = isinstance(node, ast.Attribute) and ast.unparse(node) in ("shlex.quote", "shlex.join")
+            if SINGLE_QUOTED.search(text) or (is_shlex and path.name != "quoting.py"):
+                found.append(f"{path.name}:{node.lineno}")
+    assert found == [], "write double quotes, or use stream/quoting.py"
 
 
 def test_an_empty_value_needs_no_quotes(features):

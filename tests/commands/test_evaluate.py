@@ -134,7 +134,7 @@ def test_namesakes_get_both_scores_unless_one_is_asked_for():
     assert accuracies("--by file,classifier") == each_file
     assert accuracies("--by ''") == [(None, "0.75")]
     result = emg("evaluate a.csv b.csv --json")
-    assert result.json["accuracy"] == 0.75 and "give --by file,classifier or --by ''" in result.stderr
+    assert result.json["accuracy"] == 0.75 and 'give --by file,classifier or --by ""' in result.stderr
     assert [each["accuracy"] for each in result.json["pooled"]["groups"]] == [1, 0.5]
     assert "(pooled)" in emg("evaluate a.csv b.csv").text
 

@@ -176,7 +176,7 @@ def test_named_arrays_in_hdf5():
             file[f"trial{trial}/emg"] = DATA * trial
             file[f"trial{trial}"].attrs.update({"sampling rate": rate, "channels": ["a", "b", "c"], "unit": "uV"})
         file["elsewhere"] = h5py.ExternalLink("other.h5", "emg")
-    refused("convert a.h5", "trial.sampling_rate differs between the trials", "--variable 'trial1.emg'")
+    refused("convert a.h5", "trial.sampling_rate differs between the trials", '--variable "trial1.emg"')
     found = emg("convert a.h5 --variable /trial2").npz
     assert (found["columns"].tolist(), found["fs"], found["meta"]["units"]) == (["a", "b", "c"], 400, "uV")
     assert_array_equal(found["data"], DATA * 2)
@@ -216,7 +216,7 @@ def test_a_parser_that_crashes_gets_one_line():
 
 def test_a_missing_library_is_named_with_its_extra(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda _: None)
-    refused("convert", "HDF5", "h5py", "pip install 'emgcli[lab]'", stdin=b"\x89HDF" + bytes(600))
+    refused("convert", "HDF5", "h5py", 'pip install "emgcli[lab]"', stdin=b"\x89HDF" + bytes(600))
 
 
 def test_the_help_lists_every_format():

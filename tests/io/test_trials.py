@@ -130,7 +130,7 @@ def test_an_array_of_structs():
     assert (found["fs"], found["columns"].tolist()) == (100, ["a", "b", "c"])
     runs["muscles"][2] = cell(list("cba"))
     savemat("a.mat", {"runs": runs})
-    refused("convert a.mat", "runs.muscles differs", "--variable 'runs(1).emg'")
+    refused("convert a.mat", "runs.muscles differs", '--variable "runs(1).emg"')
 
 
 def test_eeglab_and_fieldtrip():

@@ -55,7 +55,7 @@ MOTION = stream(3, "IMU", "Mocap", 50, SAMPLES[:300], 600 + np.arange(300) / 50)
 def test_the_emg_stream_with_its_markers_as_events_or_labels():
     save(CUES, MOTION, amplifier())
     result = emg("convert a.xdf -o a.npz")
-    assert "not IMU" in result.stderr and "--label-column 'Cues'" in result.stderr and "warning" not in result.stderr
+    assert "not IMU" in result.stderr and '--label-column "Cues"' in result.stderr and "warning" not in result.stderr
     found = emg("convert a.xdf --label-column cues").npz
     assert (found["data"] == SAMPLES).all() and found["fs"] == 500 and found["meta"]["units"] == "uV"
     assert found["columns"].tolist() == ["biceps", "triceps"]

@@ -90,7 +90,7 @@ def test_a_doubt_is_said_and_the_flag_settles_it(folder):
     emg(f"{renamed(folder / 'held.npz', {'rest': '0'})} --keep-labels 0,fist,in -o zero.npz")
     assert "0 is taken as rest" in emg("train zero.npz").stderr
     made = emg("train zero.npz --rest '' -o model.npz")
-    assert "taken as" not in made.stderr and "--rest ''" in made.stderr
+    assert "taken as" not in made.stderr and '--rest ""' in made.stderr
     assert emgcli.load_model("model.npz").gestures == ["0", "fist", "in"]
     assert emg("predict model.npz zero.npz | evaluate --json").json["false_activation_rate"] is None
     words = emg(f"{renamed(folder / 'held.npz', {'fist': 'idle'})} | train").stderr

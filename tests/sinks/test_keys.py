@@ -53,7 +53,7 @@ def test_a_key_that_cannot_be_pressed_is_refused_at_the_start(desktop, key, phra
 
 def test_without_pynput_it_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pynput", None)
-    refused("send --keys --map a=w", "pip install 'emgcli[keys]'")
+    refused("send --keys --map a=w", 'pip install "emgcli[keys]"')
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a desktop")

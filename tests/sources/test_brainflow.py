@@ -34,7 +34,7 @@ def test_what_it_cannot_do(monkeypatch):
     refused("record --brainflow cyton", "need --port")
     refused("record --brainflow cyton --port ./missing", "cannot start cyton", "emg devices")
     monkeypatch.setitem(sys.modules, "brainflow.board_shim", None)
-    refused("record --brainflow synthetic", "pip install 'emgcli[brainflow]'")
+    refused("record --brainflow synthetic", 'pip install "emgcli[brainflow]"')
 
 
 def with_counter(monkeypatch, name, counts):

@@ -56,7 +56,7 @@ def test_the_wrong_stream_is_never_taken(request):
 
 def test_no_pylsl(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    refused("record --lsl any", "pip install 'emgcli[lsl]'")
+    refused("record --lsl any", 'pip install "emgcli[lsl]"')
 
 
 def test_a_rounded_fs_and_large_chunks_are_no_fault():

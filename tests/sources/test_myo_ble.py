@@ -60,7 +60,7 @@ def test_no_bluetooth_service_and_no_bleak(monkeypatch):
     with private_bus():
         refused("record --myo --ble", "cannot use Bluetooth", "the dongle")
         monkeypatch.setitem(sys.modules, "bleak", None)
-        refused("record --myo --ble", "pip install 'emgcli[ble]'")
+        refused("record --myo --ble", 'pip install "emgcli[ble]"')
 
 
 def test_ctrl_c_while_scanning_ends_the_scan():

@@ -112,7 +112,7 @@ def _encoding(_context: click.Context, param: click.Parameter, name: str | None)
 )
 @click.option("--trial-column", metavar="COLUMN", help="Make each trial a recording, with the tag `trial`.")
 @common.tag_option
-@click.option("--pattern", metavar="PATTERN", help="Take the label and tags from the path: '{subject}/{label}.csv'.")
+@click.option("--pattern", metavar="PATTERN", help='Take the label and tags from the path: "{subject}/{label}.csv".')
 @click.option("--from", "start", type=common.TIME, help="Drop what comes before this time in each recording.")
 @click.option("--to", "end", type=common.TIME, help="Drop what comes from this time on.")
 @click.option("--resample", type=common.POSITIVE, metavar="HZ", help="Put the signal on an even grid at this rate.")
@@ -168,7 +168,7 @@ def command(files: tuple[str, ...], output: str | None, csv: bool, **flags: Any)
       emg convert raw.csv --columns ch1-ch4 --from 1s --to 9s --tag subject=s1 -o part.npz
       emg convert raw.npz --relabel rest=relax --resample 100 -o raw.edf
       emg convert raw.npz --columns 1,2 --rename biceps,triceps --offset 512 --scale 0.0031939 --unit mV -o mv.npz
-      emg convert --pattern '{stage}.npz' --keep-labels fist,rest raw.npz -o fist.mat
+      emg convert --pattern "{stage}.npz" --keep-labels fist,rest raw.npz -o fist.mat
     """
     conversion = Conversion.of(len(files) > 1, **flags)
     content = open_any(

@@ -47,7 +47,7 @@ def command(
     cue.
 
     Files with recordings of the same name may be two methods or two sessions. So the report gives each file's
-    score, and the pooled score. --by file gives only the first, and --by '' only the second. With --by, each method
+    score, and the pooled score. --by file gives only the first, and --by "" only the second. With --by, each method
     gets the mean and standard deviation of its groups.
 
     --compare tests each pair of methods with Wilcoxon's signed-rank test and Holm's correction. The scores are

@@ -109,7 +109,7 @@ recipe_options = common.options(
 rest_option = click.option(
     "--rest",
     metavar="LABEL",
-    help="The label that means no gesture; '' if there is none.  [default: rest, relax, neutral or a similar name; "
+    help='The label that means no gesture; "" if there is none.  [default: rest, relax, neutral or a similar name; '
     "or 0, if the muscles are quiet in it]",
 )
 trim_option = click.option(

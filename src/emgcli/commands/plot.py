@@ -43,7 +43,7 @@ def _size(context: click.Context, param: click.Parameter, text: str | None) -> t
 @click.option(
     "--unit",
     metavar="TEXT",
-    help="The unit of a mean cycle or of activations, which a table does not state, as in mV or '% MVC'.",
+    help='The unit of a mean cycle or of activations, which a table does not state, as in mV or "% MVC".',
 )
 @common.list_option(
     "--by",

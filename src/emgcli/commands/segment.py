@@ -47,7 +47,7 @@ from emgcli.segments.table import check_list_flags, segment_table
 @click.option("--baseline", type=common.TIME, help="tepe: the length of the rest at the start.")
 @click.option("--window", type=common.TIME_WITH_UNIT, help="tepe: window length.")
 @click.option("--step", type=common.TIME_WITH_UNIT, help="tepe: from one window to the next.")
-@common.rest_option("labels: the labels that get no segment; '' for none.")
+@common.rest_option('labels: the labels that get no segment; "" for none.')
 @click.option(
     "--event",
     multiple=True,

@@ -1,6 +1,5 @@
 """Physical units: the step of `emg convert --offset`, `--scale` and `--unit`."""
 
-import shlex
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -10,6 +9,7 @@ import numpy as np
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.table.names import voltage_unit
 from emgcli.stream.history import SignalStep
+from emgcli.stream.quoting import command_line
 from emgcli.stream.stages import mapped
 from emgcli.stream.steps import Form, flag_words
 from emgcli.stream.types import Block, Floats, Stream, all_finite
@@ -61,7 +61,7 @@ class Scale(SignalStep):
 
     def command(self, without: Collection[str] = ()) -> str:
         flags = {key: value for key, value in self.flags().items() if key != "input_unit"}
-        return shlex.join(["emg", "convert", *flag_words(flags)])
+        return command_line(["emg", "convert", *flag_words(flags)])
 
     def output_form(self, form: Form) -> Form:
         scaling = (self.offset, self.scale) if self.offset or self.scale != 1 else ()

@@ -77,7 +77,7 @@ def export(model: AnyModel, options: PredictOptions, board: str | None = None, p
     """The header's text. With a `board`, it says what the model needs of that, and refuses one that cannot fit."""
     if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", prefix):
         raise UsageError(
-            f"--prefix '{prefix}' is not a valid name in C; use lower-case letters and digits, as in left_arm"
+            f'--prefix "{prefix}" is not a valid name in C; use lower-case letters and digits, as in left_arm'
         )
     program, names = program_of(model, options), model.outputs
     expected = ExpectedInput.of(model, program.window)

@@ -57,7 +57,7 @@ class PathPattern:
         self._parts = [_Part.parse(piece) for piece in pieces if piece]
         self._fields = list(dict.fromkeys(part.field for part in self._parts if part.field))
         if not self._fields or any("{" in piece or "}" in piece for piece in pieces[::2]):
-            raise UsageError(f"--pattern {text} needs fields in braces, as in '{{subject}}/{{label}}.csv'")
+            raise UsageError(f'--pattern {text} needs fields in braces, as in "{{subject}}/{{label}}.csv"')
         for field in self._fields:
             if field != "label" and field.lower() in RESERVED_COLUMNS:
                 raise UsageError(f"--pattern: '{field}' is a reserved CSV column; give the field another name")
@@ -80,7 +80,7 @@ class PathPattern:
         for path in (whole, unpacked) if self._names_suffix else (stem, whole):
             if shortest := self._match(path, "[^/]+?"):
                 return self._parted(path, shortest, source.name) if self._open_ended else shortest
-        raise EmgError(f"{source.name} does not match --pattern '{self._text}', which must fit the path's end")
+        raise EmgError(f'{source.name} does not match --pattern "{self._text}", which must fit the end of the path')
 
     def _parted(self, path: str, shortest: dict[str, str], name: str) -> dict[str, str]:
         """For a pattern whose fields touch. In `shortest`, the first of them has one character."""
@@ -89,7 +89,7 @@ class PathPattern:
         first, last = (self._match(path, length + _DIGIT_EDGE) for length in ("[^/]+?", "[^/]+"))
         if first != last:
             readings = f"{_reading(first)} or as {_reading(last)}"
-            raise EmgError(f"--pattern '{self._text}' can read {name} as {readings}; {_WAY_TO_SPLIT}")
+            raise EmgError(f'--pattern "{self._text}" can read {name} as {readings}; {_WAY_TO_SPLIT}')
         if first and "digits" not in self._told:
             messages.note(f"--pattern parts its fields where digits begin or end, so {name} has {_reading(first)}")
         elif not first and "length" not in self._told:

@@ -73,7 +73,7 @@ def _content(source: ByteSource, options: ImportOptions, kinds: Sequence[Kind], 
     if known.extra and not importlib.util.find_spec(known.extra[0]):
         library, extra = known.extra
         raise EmgError(
-            f"{source.name} is {known.name}, which needs {library}; install it with `pip install 'emgcli[{extra}]'`"
+            f'{source.name} is {known.name}, which needs {library}; install it with `pip install "emgcli[{extra}]"`'
         )
     return _reader(known.reader).read(source, options)
 

@@ -66,7 +66,7 @@ def _as_asked(asked: str, classes: Sequence[str]) -> Rest:
         raise EmgError(f"--rest {asked}: the input has no such label; choose from {messages.listed(classes)}")
     if not asked and REST in classes:
         raise UsageError(
-            f"--rest '' says that no label is rest, but one is named {REST}; if that is a gesture, rename it with "
+            f'--rest "" says that no label is rest, but one is named {REST}; if that is a gesture, rename it with '
             f"`emg convert --relabel {REST}=NAME`"
         )
     return Rest(asked)
@@ -77,7 +77,7 @@ def _announced(table: FeatureTable) -> FeatureTable:
     label = table.rest.label
     doubtful = [name for name in table.gestures if is_rest_name(name)]
     if label == "0" and not doubtful:
-        messages.note("the label 0 is taken as rest; if it is a gesture, give --rest '', or --rest with another label")
+        messages.note('the label 0 is taken as rest; if it is a gesture, give --rest "", or --rest with another label')
     elif doubtful == ["0"] and not label:
         messages.note("the label 0 is taken as a gesture, as the muscles work in it; if it is rest, give --rest 0")
     elif words := [name for name in doubtful if name != "0"]:

@@ -1,6 +1,5 @@
 """Faults of a training set that its score would hide: a botched repetition, or a band that moved in between."""
 
-import shlex
 from bisect import bisect_right
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
 from emgcli.learn.table import FeatureTable
 from emgcli.models.rda import feature_scale
 from emgcli.stream.cues import CueCounter
+from emgcli.stream.quoting import command_line
 from emgcli.stream.types import Floats
 
 # A cue is botched if this share of its held-out rows goes to one other class, while most of its class's cues are right.
@@ -54,7 +54,7 @@ def warn_of_botched_cues(table: FeatureTable, held_out: HeldOut, counter: CueCou
             names.append(f"{recording.name}:{number}" if where else str(number))
     # With more, the classes overlap, and no single cue is to blame.
     if 0 < len(names) <= max(_MOST_CUES_NAMED, len(shares) // 20):
-        command = shlex.join(["emg", "convert", *inputs, "--drop-cue", ",".join(names)])
+        command = command_line(["emg", "convert", *inputs, "--drop-cue", ",".join(names)])
         messages.warn(
             f"{messages.listed(findings, _MOST_CUES_NAMED)}; if that was a slip, drop it and train again:\n"
             f"  {command}{' -o mended.npz' if inputs else ' | emg train'}"

@@ -1,7 +1,5 @@
 """Training a model of held gestures, and telling the user how good it is and what could make it a poor one."""
 
-import shlex
-
 import numpy as np
 
 from emgcli import messages
@@ -14,6 +12,7 @@ from emgcli.learn.review import warn_of_botched_cues, warn_of_moved_band
 from emgcli.learn.table import FeatureTable
 from emgcli.learn.training_set import TrainingRequest, TrainingSet
 from emgcli.models.scikit import warnings_relayed
+from emgcli.stream.quoting import quoted
 from emgcli.stream.types import Header, Stream
 
 # A class is reported as confused from the first share of its rows on, and should be recorded again from the second.
@@ -94,7 +93,7 @@ def _warn_if_no_rest(model: Model, features: Header) -> None:
         )
     elif (name := model.rest.stand_in) and not features.segmented:
         messages.warn(
-            f"no class is named rest; if {name}, the quietest class, is rest, give --rest {shlex.quote(name)}; if not, "
+            f"no class is named rest; if {name}, the quietest class, is rest, give --rest {quoted(name)}; if not, "
             "record some rest, or the model will predict a gesture while the muscles rest"
         )
     elif not features.segmented:

@@ -1,6 +1,5 @@
 """What `train` and `crossval` learn from, and with what: the same from a signal as from its features."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -28,6 +27,7 @@ from emgcli.progress import Progress, unseen
 from emgcli.stream.cues import CueCounter
 from emgcli.stream.history import history_is_unknown
 from emgcli.stream.labels import OTHER, REST
+from emgcli.stream.quoting import command_line, quoted
 from emgcli.stream.segments import aligned
 from emgcli.stream.steps import Remark, flag_words
 from emgcli.stream.types import Header, Stream
@@ -241,9 +241,9 @@ def report_recipe(
     usual = ("step",) if asked.discrete else ("window", "step")
     defaults = ["per", *(flag for flag in usual if getattr(asked, flag) is None)]
     first, *others = (step.command(defaults) for step in features.history[-recipe.steps :])
-    commands = " | ".join([" ".join([first, *map(shlex.quote, asked.inputs)]), *others, *last])
+    commands = " | ".join([" ".join([first, *map(quoted, asked.inputs)]), *others, *last])
     messages.note(
-        f"found {'; '.join(recipe.findings + found)}. The recipe is\n  {commands} {shlex.join(flags)}".strip()
+        f"found {'; '.join(recipe.findings + found)}. The recipe is\n  {commands} {command_line(flags)}".strip()
     )
 
 

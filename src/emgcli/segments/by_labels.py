@@ -1,7 +1,6 @@
 """A segment for each run of one label, or for each interval of a label file where those touch."""
 
 import math
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import Self
 
@@ -9,6 +8,7 @@ from emgcli import messages
 from emgcli.segments.detector import Detector
 from emgcli.stream.events import LABEL_BOUNDARY
 from emgcli.stream.labels import REST, REST_LABELS, is_rest_name, label_runs
+from emgcli.stream.quoting import quoted
 from emgcli.stream.timeline import Cursor
 from emgcli.stream.types import Block, Recording, natural_order
 
@@ -49,6 +49,6 @@ class LabelDetector(Detector):
         own = [each for each in detectors.values() if each._is_default]
         seen = {label for each in own for label in each._seen}
         if words := natural_order(seen - set(REST_LABELS)):
-            messages.warn(f"{words[0]} got segments; if it is rest, give --rest {shlex.quote(words[0])}")
+            messages.warn(f"{words[0]} got segments; if it is rest, give --rest {quoted(words[0])}")
         elif len(seen) > 1:
             messages.warn(f"neither {REST} nor 0 got a segment; if 0 is a gesture, give --rest {REST}")

@@ -69,7 +69,7 @@ METHODS = {
         LabelDetector,
         "one segment for each run of a label other than rest",
         {"rest": list(REST_LABELS)},
-        "every sample is rest or unlabelled; --rest '' gives rest a segment too",
+        'every sample is rest or unlabelled; --rest "" gives rest a segment too',
     ),
     "events": DetectorKind(
         EventDetector,

@@ -46,7 +46,7 @@ SINKS = {
     "osc": SinkKind(
         OscSink,
         "HOST:PORT",
-        f"Send OSC messages. A command is an address and arguments, as in '/hand 1'; without one, {DEFAULT_ADDRESS}.",
+        f'Send OSC messages. A command is an address and arguments, as in "/hand 1"; without one, {DEFAULT_ADDRESS}.',
         separator=b" ",
     ),
     "keys": SinkKind(

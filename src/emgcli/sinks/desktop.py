@@ -13,7 +13,7 @@ def import_pynput(flag: str) -> Any:
     try:
         import pynput
     except ModuleNotFoundError as error:
-        raise EmgError(f"{flag} needs pynput; install it with `pip install 'emgcli[keys]'`") from error
+        raise EmgError(f'{flag} needs pynput; install it with `pip install "emgcli[keys]"`') from error
     except ImportError as error:  # how pynput says that it found no desktop
         raise EmgError(f"{flag} found no desktop; run it in one, with DISPLAY set on Linux") from error
     if sys.platform == "darwin" and not importlib.import_module("HIServices").AXIsProcessTrusted():

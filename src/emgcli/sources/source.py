@@ -93,7 +93,7 @@ def driver(module: str, needed_by: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise EmgError(
-            f"{needed_by} needs {module.partition('.')[0]}; install it with `pip install 'emgcli[{extra}]'`"
+            f'{needed_by} needs {module.partition(".")[0]}; install it with `pip install "emgcli[{extra}]"`'
         ) from error
     except (OSError, RuntimeError) as error:
         cause = str(error).strip().partition("\n")[0]

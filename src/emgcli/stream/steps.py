@@ -1,11 +1,11 @@
 """One entry of a stream's history, and the form that a signal has between two of them."""
 
-import shlex
 from collections.abc import Collection
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, ClassVar
 
 from emgcli import messages
+from emgcli.stream.quoting import command_line
 from emgcli.times import Time
 
 
@@ -64,7 +64,7 @@ class Step:
     def command(self, without: Collection[str] = ()) -> str:
         """`without` names flags that are known to be at their defaults."""
         flags = {key: value for key, value in self.flags().items() if key not in without}
-        return shlex.join(["emg", self.name, *flag_words(flags)])
+        return command_line(["emg", self.name, *flag_words(flags)])
 
     def joined_with(self, others: "Collection[Step]") -> "Step":
         """What is true of this step once its stream is joined to those that have had `others`."""

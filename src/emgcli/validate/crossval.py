@@ -1,6 +1,5 @@
 """Out-of-fold predictions: each row is classified by a model that was fitted without it."""
 
-import shlex
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,6 +27,7 @@ from emgcli.models.base import Method
 from emgcli.models.scikit import warnings_relayed
 from emgcli.progress import Progress, unseen
 from emgcli.stream.labels import with_rest_stated
+from emgcli.stream.quoting import command_line
 from emgcli.stream.steps import flag_words
 from emgcli.stream.tags import tag_headings
 from emgcli.stream.types import Block, Header, Ints, Recording, Stream, concatenate, natural_order
@@ -113,7 +113,7 @@ def crossval(
 ) -> Stream:
     """From a signal or features, with labels or targets. `windows` stand in for that of `asked`."""
     _warn_of_selection(stream.header)
-    command = shlex.join(["emg", "crossval", *flag_words(validation.flags() | {"each_feature": each_feature})])
+    command = command_line(["emg", "crossval", *flag_words(validation.flags() | {"each_feature": each_feature})])
     lengths = list(dict.fromkeys(Time.parse(window, need_unit=True) for window in windows))
     if asked.discrete:
         if each_feature or validation.shuffle_windows or len(lengths) > 1:

@@ -51,13 +51,13 @@ def evaluate(
     if over:
         report["comparison"] = comparison(report["groups"], over, tallies.scoring.scores(report["groups"]))
     if ambiguous and over:
-        messages.note("the inputs have recordings of the same name, so each file is a method; --by '' pools them")
+        messages.note('the inputs have recordings of the same name, so each file is a method; --by "" pools them')
     elif ambiguous:
         pooled = {(POOLED, *key): tally for key, tally in tallies.pooled().items()}
         report["pooled"] = tallies.report_groups(pooled, columns, report)
         messages.note(
             "the inputs have recordings of the same name, so they are scored both ways: each file, for methods, and "
-            f"pooled, for sessions; to get one way only, give --by {','.join(columns)} or --by ''"
+            f'pooled, for sessions; to get one way only, give --by {",".join(columns)} or --by ""'
         )
     if mixed := [name for name in compared if name not in columns]:
         messages.warn(f"each score pools every {mixed[0]}; to keep them apart, give --by {','.join(mixed + columns)}")

@@ -173,7 +173,7 @@ def _check_agreement(name: str, signal: Joined, family: Family | None) -> None:
             unlike += [key] if len(np.unique(rates)) > 1 else []
     if unlike:
         member = next(iter(family.members.values())) if family else ""
-        way_out = f"read one at a time, as with `--variable '{member}'`" if family else "save them one by one"
+        way_out = f'read one at a time, as with `--variable "{member}"`' if family else "save them one by one"
         raise EmgError(f"{name}: {unlike[0]} differs between the trials; {way_out}")
 
 

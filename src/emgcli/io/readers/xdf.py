@@ -58,7 +58,7 @@ def read(source: ByteSource, options: ImportOptions) -> Table:
     elif markers:
         messages.note(
             f"{name}: the markers of {messages.listed(list(markers))} are read as events; "
-            f"`emg convert --label-column '{next(iter(markers))}'` makes them labels"
+            f'`emg convert --label-column "{next(iter(markers))}"` makes them labels'
         )
 
     def chunks(reading: Reading) -> Iterator[Chunk]:

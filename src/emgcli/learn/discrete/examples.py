@@ -1,6 +1,5 @@
 """What a discrete model learns from: the movements in the cues, and all the other rows as background."""
 
-import shlex
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from emgcli.learn.discrete.movements import BRIEF_SECONDS, Movement, find_moveme
 from emgcli.learn.discrete.trajectory import OFFSETS, Trajectory, check_unsegmented, log_amplitudes
 from emgcli.learn.table import FeatureTable
 from emgcli.stream.labels import OTHER, REST, Rest
+from emgcli.stream.quoting import quoted
 from emgcli.stream.types import Bools, Floats, Ints, natural_order, runs
 
 # Each movement is also learnt faster and slower by this factor, and earlier and later by these seconds.
@@ -129,7 +129,7 @@ def _without_empty_cues(table: FeatureTable, movements: list[Movement]) -> list[
     if usual[faintest] < _FAINT_SHARE * max(usual.values()) and not table.rest.label:
         messages.warn(
             f"{faintest} shows hardly any movement, but is treated as a gesture; if it is rest, train with --rest "
-            f"{shlex.quote(faintest)}"
+            f"{quoted(faintest)}"
         )
     if still := natural_order(name for name in names if usual[name] < _LEAST_RISE):
         raise EmgError(f"the cues of {messages.listed(still)} show no movement; check the electrodes and the labels")
