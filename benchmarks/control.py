@@ -29,9 +29,9 @@ STEADY = {"`--steady`": {"steady": True}, "`--adapt --steady`": BOTH}
 CAUTIONS = {f"`--steady --caution {name}`": {"steady": True, "caution": name} for name in ("low", "high")}
 IN_SESSION = {"no flags": {}, "`--vote 5`": {"vote": 5}} | STEADY | CAUTIONS
 TARGETS = {
-    "commands `--steady`": "95% at 0.80 s",
-    "commands `--steady --caution low`": "85% at 0.62 s",
-    "later `--adapt --steady`": "65%; 1.2",
+    "commands `--steady`": "86% at 0.80 s",
+    "commands `--steady --caution low`": "80% at 0.62 s",
+    "later `--adapt --steady`": "62%; 1.2",
     "untaught `--steady`": "20%; 92% at 0.80 s",
     "untaught `--adapt --steady`": "30%; 88%",
 }

@@ -16,13 +16,14 @@ from emgcli.stream.types import Bools, Floats, Ints
 # The rows are learnt from in pieces of this length, called moments.
 _MOMENT_SECONDS = 0.5
 _MOMENTS_AT_ONCE = 16
-# Placements within this much of the best, in log weight, have a say in how a row is read.
+# Placements within this much of the best, in log weight, have a say in how a row is read. `stranger` needs it.
 _PLAUSIBLE = 7.5
 # A row is a Student's t about its class, whose log density counts by half, as its features are not independent.
+# `later` needs the tails for its clean cues, and the half against wrong commands.
 _DEGREES_OF_FREEDOM, _ROW_TEMPERING = 5.0, 0.5
-# How much one row says about the placement.
+# How much one row says about the placement. `stranger` and `later` need it.
 _ROW_WEIGHT = 0.5
-# A row is unambiguous when placements of this much weight agree on its class.
+# A row is unambiguous when placements of this much weight agree on its class. `first-minute` needs it.
 _AGREEMENT = 0.9
 # A placement is announced once it has been sure for so many moments of gestures.
 _SURE_MOMENTS = 4

@@ -9,17 +9,17 @@ from emgcli.learn.model import Model
 from emgcli.learn.shift.placements import Observations, Placements
 from emgcli.stream.types import Bools, Floats, Ints
 
-# A moment joins the episode before it within this share of a row's typical distance from its class.
-_JOINS_WITHIN = 1.0
+# A moment joins the episode before it within a row's typical distance from its class, up to so many moments.
+# Without that limit, `stranger` has more false commands.
 _LONGEST = 8
-# An episode of so many moments counts as half an observation, and none as more than one.
-_HALF_WEIGHT = 3
-# Kept for each class, so that no amount of rest can push out a gesture.
+# An episode of so many moments counts as half an observation. `stranger` needs it against false commands.
+_HALF_WEIGHT = 2
+# Kept for each class, so that no amount of rest can push out a gesture. The speed benchmark needs the limit.
 _PER_CLASS = 10
+# An episode is worth this much less for each later one of its class, or long holds would be kept for ever. `stranger`.
 _FADING = 0.9
-# The weight of the model's own log probabilities when an episode is assigned. `later` and the next day need it.
-_CLASSIFIER_WEIGHT = 0.6
-_LEAST_PROBABILITY = 1e-5
+# The weight and the floor of the model's own probabilities when an episode is assigned. `later` needs them.
+_CLASSIFIER_WEIGHT, _LEAST_PROBABILITY = 0.6, 1e-5
 # In place of log odds of minus infinity, which would give NaN.
 _IMPOSSIBLE = -50.0
 
@@ -53,7 +53,7 @@ class Episodes:
         if not self.kept or self.kept[-1].moments >= _LONGEST:
             return False
         apart = self._placements.whitened(moment) - self._placements.whitened(self.kept[-1].mean)
-        return bool(apart @ apart < _JOINS_WITHIN * self._placements.typical_distance)
+        return bool(apart @ apart < self._placements.typical_distance)
 
     def begin(self, moment: Floats, possible_classes: Bools) -> None:
         self.kept.append(Episode(next(self._numbers), moment, possible_classes))

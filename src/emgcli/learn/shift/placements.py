@@ -22,30 +22,34 @@ from emgcli.stream.types import Bools, Floats, Ints
 # The covariance of a class's own offset, then of the shared one, in multiples of each of the `shapes`.
 # benchmarks/session_spread.py estimates them from recordings.
 SPREADS = np.array([[0.1001, 0.5928, 0.0141, 0.0454], [0.0206, 0.1006, 0.0077, 0.0316]])
-# Most sessions change far less than that mean, which a few large changes dominate.
-_TYPICAL_OWN_SPREAD = 0.5
+# Most sessions change far less than that mean, which a few large changes dominate. `later` needs it.
+_TYPICAL_OWN_SPREAD = 0.35
+# Added to the variance of an episode about its class. `later` and `stranger` need it.
 _NOISE_RIDGE = 0.3
-# The log prior of a placement falls by this much per electrode, down to a floor; and by more if it is flipped.
+# A placement's log prior falls by this much per electrode, down to a floor; and by more if it is flipped. `shift`.
 _PRIOR_PER_ELECTRODE, _PRIOR_FLOOR, _PRIOR_FLIPPED = 1.5, 4.0, 7.0
-# Features are not independent, so in each round their log likelihood counts only this much.
+# Features are not independent, so their log likelihood counts only this much, in each of so many rounds. `all-day`.
 _TEMPERING, _ROUNDS = 0.3, 3
-# A wearer uses all gestures, so a doubtful episode leans to the one that has fewer.
+# A wearer uses all gestures, so a doubtful episode leans to the one that has fewer. `stranger` and `shift` need it.
 _BALANCE = 0.8
 # Two more placements, in which the band has not moved and the classes have changed by only these shares of the usual
-# variance.
+# variance. `untaught` needs both.
 _SMALL_CHANGES = (0.02, 0.2)
-# And one for separate sensors, whose gains can change more than a band's do.
+# And one for separate sensors, whose gains can change more than a band's do. Only the tests have such gains.
 _LARGE_CHANGE = 3.0
-# After a usual change, a row may lie this many times further from its class than in training.
+# After a usual change, a row may lie this many times further from its class than in training. `later` needs it.
 _SLACK = 1.75
 # The log odds of an untaught movement against a class: for each episode, and once for each different movement.
+# `stranger` needs both.
 _UNTAUGHT_EPISODE, _UNTAUGHT_MOVEMENT = -1.5, -4.0
-# The log odds of a small change under which no episode is rest.
+# The log odds of a small change under which no episode is rest. The next day of `all-day` needs it.
 _NO_REST = -20.0
-# Episodes are of one movement within this multiple of a row's typical distance from its class.
+# Episodes are of one movement within this multiple of a row's typical distance from its class. `untaught` needs it.
 _SAME_MOVEMENT = 2.0
-# A class has been observed once its episodes weigh this much, as one of a second does.
+# A class has been observed once its episodes weigh this much, which takes a hold of a second.
 _OBSERVED_WEIGHT = 0.4
+# With less of the activity explained by gestures, nothing is announced or saved, and the band is not taken to have
+# moved.
 _TAUGHT_SHARE = 2 / 3
 
 

@@ -11,18 +11,17 @@ from emgcli.learn.shift.placements import Belief, Placements, distances_from, lo
 from emgcli.learn.shift.rises import Rises
 from emgcli.stream.types import Floats
 
-# A moment is no muscle activity at this squared distance per dimension from every class under every placement.
-_OUTLIER = 4.0
-# After so many such moments, the band has been off the skin.
-_MOMENTS_OFF = 3
-# The log odds by which a move of the band must lead.
-_AGAINST_MOVE = 20.0
-_AGAINST_MOVE_WHEN_OFF = 8.0
-# An episode is a held gesture from so many moments on.
+# A moment is no muscle activity at this squared distance per dimension from every class under every placement. After
+# so many of those, the band has been off the skin. No recording has that, so only the tests need them.
+_OUTLIER, _MOMENTS_OFF = 4.0, 3
+# The log odds by which a move of the band must lead: while it is worn, and after it was off the skin.
+_AGAINST_MOVE, _AGAINST_MOVE_WHEN_OFF = 20.0, 8.0
+# An episode is a held gesture from so many moments on. `first-minute` needs it.
 _HELD_MOMENTS = 2
 # Once all is known, the belief is fitted only every so many moments. The speed benchmark needs it.
 _FIT_EVERY = 8
 # It is settled when this share of the probability lies within half an electrode, and so many gestures were observed.
+# `first-minute` needs both.
 _SETTLED_SHARE, _SETTLED_GESTURES = 0.95, 2
 # Untaught movements can pass for gestures that have changed. So a change is sure only if it leads by these log odds.
 _CLEAR_LEAD = 8.0
