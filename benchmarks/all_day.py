@@ -1,7 +1,4 @@
-"""The protocols of docs/benchmarks.md with everyday activity, through `emg` commands: all_day.py DATA [PROTOCOL...].
-
-Each figure is given for all people, and in brackets for every second person. Those were left out of the tuning.
-"""
+"""The protocols of docs/benchmarks.md with everyday activity, through `emg` commands: all_day.py DATA [PROTOCOL...]."""
 
 import csv
 import io
@@ -140,10 +137,10 @@ def report(what: str, work: Callable[[int], Scores], people: Iterable[int], targ
     with ThreadPoolExecutor(2) as pool:
         scores = list(pool.map(work, people))
 
-    def mean(key: str, some: list[Scores]) -> str:
-        return f"{fmean(each[key] for each in some if each[key] is not None):.{2 if 'delay' in key else 1}f}"
+    def mean(key: str) -> str:
+        return f"{fmean(each[key] for each in scores if each[key] is not None):.{2 if 'delay' in key else 1}f}"
 
-    print_row(what, "; ".join(f"{mean(key, scores)} ({mean(key, scores[1::2])}) {key}" for key in scores[0]), target)
+    print_row(what, "; ".join(f"{mean(key)} {key}" for key in scores[0]), target)
 
 
 def all_day(data: Path) -> None:

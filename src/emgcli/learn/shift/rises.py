@@ -13,7 +13,7 @@ from emgcli.stream.types import Bools, Floats
 
 # A rise is measured over so many moments. `all-day` needs the rule.
 _RISE_MOMENTS = 8
-# A moment is quiet below this power of a typical gesture's ratio to rest. Rest is learnt from those.
+# A moment is quiet below this power of a typical gesture's ratio to rest. Rest is learnt from those. `stranger`.
 _QUIET = 0.3
 
 
