@@ -92,6 +92,8 @@ def emg(line, stdin=b"", status=0):
     for number, command in enumerate(commands, 1):
         result = _run_here(words_of(command), stdin)
         stdin, stderr = result.stdout, stderr + result.stderr
+        if UNDER_WINE and "DLL load failed while importing _python_calamine" in result.stderr:
+            pytest.skip("Wine 8 lacks bcryptprimitives.dll, which the reader of workbooks needs")
         expected = status if number == len(commands) else 0
         assert expected is None or result.status == expected, f"{command}: status {result.status}\n{stderr}"
         assert "this is a bug" not in stderr, stderr

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import ENV, emg, load, pipeline, shell, wait_until
+from support import ENV, emg, load, needs_unix, pipeline, shell, wait_until
 
 
 def simulated(rows):
@@ -65,6 +65,7 @@ def test_predictions_come_while_it_runs_and_end_whole(model):
     assert 0 <= seconds - float(lines[-1].split(b",")[2]) < 0.1
 
 
+@needs_unix
 def test_a_second_ctrl_c_stops_at_once_and_the_file_is_recoverable():
     with pipeline("emg record --sim | emg convert -o out.npz") as running:
         growing("out.npz")

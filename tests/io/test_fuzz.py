@@ -24,7 +24,7 @@ from test_vendor_exports import EXPORTS
 
 from emgcli.models.catalogue import CLASSIFIERS
 
-from support import ROOT, WINDOWS, emg, shell
+from support import ROOT, WINDOWS, emg, needs_unix, shell
 
 SCALE = float(os.environ.get("EMG_FUZZ", 1))
 TOKENS = [
@@ -297,6 +297,7 @@ def test_spike2():
     assert statuses == {0, 1}
 
 
+@needs_unix
 def test_wfdb():
     (VOLTS * 64).astype("<i2").tofile("a.dat")
     header = b"a 2 500 150\na.dat 16x2:1+0 50(10)/uV 12 0 0 7 0 EMG\na.dat 16 0 12 0 0 0 0 other\n"

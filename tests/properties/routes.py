@@ -125,7 +125,8 @@ def _between_pipes(line, data, output):
     received = []
 
     def feed_all():
-        with contextlib.suppress(BrokenPipeError), open(feed, "wb") as pipe:
+        # On Windows, a pipe that nobody reads any more gives EINVAL.
+        with contextlib.suppress(OSError), open(feed, "wb") as pipe:
             pipe.write(data)
 
     def drain_all():
