@@ -1,4 +1,4 @@
-"""The protocols `trials` and `grasps` of docs/benchmarks.md, through `emg` commands: cues.py DATA [PROTOCOL...]."""
+"""The protocols `trials` and `toggle` of docs/benchmarks.md, through `emg` commands: cues.py DATA [PROTOCOL...]."""
 
 import csv
 import io
@@ -73,7 +73,7 @@ def commands_per_grasp(rows: list[dict[str, str]]) -> Iterator[int]:
     return (int(part.sum()) for part in np.split(starts, middles))
 
 
-def grasps(data: Path) -> None:
+def toggle(data: Path) -> None:
     for name in ("cup", "ball"):
         path = data / "myoware" / f"{name}.csv"
         run(f"emg convert {quoted(path)} --label-file {quoted(path.with_suffix('.labels.csv'))} -o {name}.npz")
@@ -85,10 +85,10 @@ def grasps(data: Path) -> None:
             figures = (
                 f"{counts.count(1) / len(counts):.1%} of {len(counts)} give one command; {counts.count(0)} give none"
             )
-            print_row(f"`grasps`, {name}, `{f'train {flags}'.strip()}`", figures, target)
+            print_row(f"`toggle`, {name}, `{f'train {flags}'.strip()}`", figures, target)
 
 
-PROTOCOLS = {work.__name__: work for work in (trials, grasps)}
+PROTOCOLS = {work.__name__: work for work in (trials, toggle)}
 
 if __name__ == "__main__":
     DATA = Path(sys.argv[1]).resolve()
