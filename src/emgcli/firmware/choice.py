@@ -1,4 +1,18 @@
-"""Training for a board: of the recipes that fit it, the one that gives the best commands on held-out cues."""
+"""Training for a board: of the recipes that fit it, the one that gives the best commands on held-out cues.
+
+The usual recipe is kept if it needs at most half of the board, with --steady. Otherwise these are tried:
+
+- filter: a first-order high-pass, with and without one notch; for an envelope, with and without a low-pass;
+- features: `logdiff`, which needs no buffer of samples, with as many orders as fit; with and without `logcorr`;
+- estimator: `rda` and `lda`; for a regression, `svr`, `ridge` and a small `mlp`; or only the one given with -c.
+
+The best has the most clean cues under --steady in 3-fold cross-validation, so that a grasp gives one command. The
+balanced accuracy breaks a tie, and decides alone if the cues have no rest between them. A regression is judged by its
+R², and a discrete model by its hit rate. If each needs more than half of the board, the smallest is the one compared.
+
+The usual recipe is still kept if it needs at most 85% of the board, and the best smaller one has fewer clean cues or a
+score that is lower by over one point. It is also kept if there are too few repetitions to compare.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterator

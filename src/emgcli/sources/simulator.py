@@ -2,6 +2,12 @@
 
 A gesture's pattern over the channels follows from its name and the subject, never from the seed, so a model
 trained on one seed works on another.
+
+With transitions, the next gesture's muscles act at a gesture's onset, and the previous gesture's after its release.
+A target is the effort in percent. It varies between and within repetitions, and is 0 at rest.
+
+A brief gesture varies in delay, speed and strength, and has two halves. Some pairs differ only in the order of their
+halves: `in` and `out`, `left` and `right`, `up` and `down`, and any NAME and NAME-back.
 """
 
 import math
