@@ -3,6 +3,18 @@
 Amplitudes are multiples of each channel's floor, so the result does not depend on the gains or the order of the
 channels. A single cue is weak evidence, since the muscles can hold a pose with little effort. So a cue is trimmed only
 if others share its shape, or if it is plainly at rest on both sides.
+
+These cues are trimmed:
+
+- Most cues start with 0.75 s of quiet, or have about 0.5 s on both sides, and rise quickly by 40% or more: each cue
+  that starts quietly, or ends at rest.
+- Most cues of two or more gestures end with 0.75 s near rest, at less than a third of their peak: those cues.
+- Most cues of one gesture start or end with 0.75 s in which every channel is at rest: those cues.
+- One cue both starts and ends in that way: that cue.
+
+The relabelled rows join the class that is rest. If no name says which that is, they join the quietest class, provided
+that it is about as quiet as they are. That class is then the model's rest. Otherwise, and after `--rest ""`, they form
+a new class, `rest`.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Finding the movement within each cue, since people follow a cue early or late."""
+"""Finding the movement within each cue, since people follow a cue early or late.
+
+It is where the log amplitude is more than halfway from rest to its peak. Its centre is the centre of its power.
+"""
 
 import math
 from dataclasses import dataclass

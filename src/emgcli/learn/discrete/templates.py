@@ -1,4 +1,7 @@
-"""A Student's t distribution over trajectories for each gesture, and a few more for all that is no gesture."""
+"""A Student's t distribution over trajectories for each gesture, and a few more for all that is no gesture.
+
+The background has one for rest and for the beginnings and ends of gestures, and up to four for other movement.
+"""
 
 from dataclasses import dataclass, replace
 
