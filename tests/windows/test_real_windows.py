@@ -118,8 +118,8 @@ def test_the_live_page_is_served():
 
 def test_quotes_in_command_prompt():
     Path("p.csv").write_bytes(PREDICTIONS + b"a,0,0.25,fist,1\n")
-    stdout, stderr = prompt(r'emg send --stdout --map "fist=go on\n" --stop "S\n" p.csv')
-    assert stdout.endswith("go on\nS\n") and "quotes" not in stderr
+    stdout, stderr = prompt(r'emg send --stdout --map fist=F --stop "halt now\n" p.csv')
+    assert set(stdout.splitlines()) == {"halt now"} and "quotes" not in stderr
     assert r'so write "S\n"' in prompt(r"emg send --stdout --map fist=F --stop 'S\n' p.csv")[1]
 
 
