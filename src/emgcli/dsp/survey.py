@@ -13,8 +13,10 @@ from emgcli.dsp.traits import Traits
 from emgcli.stream.types import BLOCK_VALUES, Bools, Floats, Header
 
 _FRAMES_IN_STRETCH = 60
+# From this share of clipped samples, even a step that measures no amplitude warns.
 _MUCH_CLIPPED_SHARE = 0.02
 # It keeps every so many frames: more of them where frames are small. A recording's first few are all kept.
+# So hum and held samples are judged on 4 to 15 seconds of each minute.
 _FRAMES_APART, _LARGE_FRAMES_APART, _LARGE_FRAME_VALUES, _FIRST_FRAMES = 5, 15, 1 << 14, 4
 # For dropouts it keeps so many samples of the shortest one. A faint signal repeats fewer by chance.
 _SAMPLES_IN_FLAT = 16

@@ -1,7 +1,20 @@
 """The default detector. It learns each channel's resting level, and how far activity rises, from the last minute.
 
-The level pools each channel's envelope / resting level, so no unit enters. The thresholds lie a share of the
-way, on a log scale, from the level at rest to that of typical activity.
+These are the steps of revision 2, with the default flags:
+
+1. The envelope is taken in frames of 50 ms, and smoothed with a running median of 0.35 s.
+2. A channel's resting level is the 15th percentile of its envelope over the last minute.
+3. Each envelope is divided by its resting level, so the result does not depend on the unit. The level is the mean of
+   these ratios, or one third of the highest ratio if that is more.
+4. The start threshold lies 55% (--on) of the way from the level at rest to the 75th percentile of the level, on a log
+   scale. It is kept between 1.7 and 4 times rest. A segment starts when the level is above it for 0.6 s (--min-length)
+   out of 0.85 s.
+5. The end threshold lies 40% (--off) of the same way. A segment ends when, for 0.5 s (--hangover), the level is below
+   this threshold or below the segment's mean level divided by 2.75.
+6. A muscle may relax only partly. If the level stays above the start threshold, the pause must last twice as long.
+   Until the level returns to rest, a new segment must reach twice the lowest level since the last segment.
+
+In revision 1, the level is the root mean square over the channels, and the thresholds depend only on rest.
 """
 
 import math

@@ -1,7 +1,15 @@
 """When each muscle is active, to the sample: for gait and reaction times, where the bursts are brief and differ.
 
 A double threshold on the power of short windows finds the bursts. Each edge then moves to the change point of the
-squared samples, so that the window's length does not blur it.
+squared samples, so that the window's length does not blur it. The steps, for each channel:
+
+1. High-pass at 20 Hz, or lower if the sampling rate is under 400 Hz.
+2. The power in windows of 50 ms, every 10 ms.
+3. The threshold lies three standard deviations above the log power at rest. It is no higher than Otsu's threshold for
+   all windows, and it is at least 2.5 times the power at rest.
+4. The start and the end each move to the sample that leaves the most power above the threshold inside the burst.
+5. Bursts are joined across pauses under --hangover.
+6. A burst is kept if it lasts --min-length, and reaches twice the threshold at some point.
 """
 
 import math
