@@ -60,6 +60,7 @@ def _measure(span: Span, times: Spool, longest: float) -> None:
         # A coarse clock says when it ticked, but not how long before its first tick the recording began.
         span.steps, span.duration = last_change - first_change, total - first_step
     paused = sum(step for _, step in span.gaps)
+    # Gaps are left out of the rate if the clock is otherwise even, or if they are over 10% of the total time.
     if (span.even or paused > 0.1 * total) and span.steps > len(span.gaps) and span.duration > paused:
         span.steps, span.duration = span.steps - len(span.gaps), span.duration - paused
 
