@@ -54,3 +54,20 @@ def test_untaught_gestures(person, adapt):
     taught, untaught = np.isin(rows["label"], list("127")), np.isin(rows["label"], list("3456"))
     assert (rows["predicted"] == rows["label"])[taught].mean() > 0.8
     assert (rows["predicted"] != "0")[untaught].mean() < 0.1
+
+
+@pytest.mark.parametrize(("wearer", "rotation", "most_false", "least_clean"), [(9, 0, 1, 8), (11, 3, 1, 7)])
+def test_everyday_activity_neither_gives_commands_nor_moves_the_band(wearer, rotation, most_false, least_clean):
+    """Eight minutes of it, between two rounds of eight cues."""
+    test, daily = np.load(DATA / f"all-day/{wearer}-test.npz"), np.load(DATA / f"discrete/{wearer}-daily.npz")["data"]
+    other = emgcli.read(DATA / f"discrete/{wearer}-other.npz")
+    model = emgcli.train(emgcli.read(DATA / f"all-day/{wearer}-train.npz"), other=other)
+    samples = np.roll(np.vstack([test["data"], daily, test["data"]]), rotation, axis=1)
+    cued = test["classes"][test["labels"]]
+    signal = emgcli.from_array(samples, 200, labels=np.concatenate([cued, np.full(len(daily), "daily"), cued]))
+    rows = emgcli.to_arrays(emgcli.predict(model, signal, adapt=True, steady=True))
+    predicted, labels = rows["predicted"], rows["label"]
+    starts = np.append(False, predicted[1:] != predicted[:-1]) & (predicted != "rest")
+    afterwards = slice(np.flatnonzero(labels == "daily")[-1], None)
+    assert (starts & (labels == "daily")).sum() <= most_false
+    assert least_clean <= (starts & (predicted == labels))[afterwards].sum() == starts[afterwards].sum()

@@ -50,6 +50,8 @@ class Tracker:
         self.state = State.SEARCHING
         # Settled, and on the taught gestures, not on other movement. Only then is the belief announced or saved.
         self.is_sure = False
+        # The placements near the last one that was sure; all of them before that.
+        self._near_sure = np.ones(len(placements.all), bool)
         self.belief = placements.prior
         self._suspected_move: _SuspectedMove | None = None
         # Whether the moment before was learnt from, so that the next may join its episode.
@@ -121,7 +123,11 @@ class Tracker:
     def _fit(self) -> None:
         placements, episodes = self._placements, self._episodes
         self._moments_since_fit = 0
-        self.belief = placements.fit(placements.all, episodes.observations(episodes.kept))
+        observations = episodes.observations(episodes.kept)
+        self.belief = placements.fit(placements.all, observations)
+        if not (self._near_sure[self.belief.best] or self.belief.is_mostly_taught):
+            # Much other movement can outweigh a few gestures, but says nothing about where the band sits.
+            self.belief = placements.fit(placements.all[self._near_sure], observations)
         if self._suspected_move:
             self._start_afresh_if_moved(self._suspected_move)
         belief = self.belief
@@ -129,6 +135,8 @@ class Tracker:
         is_settled = belief.probabilities @ agreeing >= _SETTLED_SHARE and self._shows_enough_gestures(belief)
         self.state = State.SETTLED if is_settled else State.SEARCHING
         self.is_sure = bool(is_settled and belief.is_mostly_taught and (self.is_sure or self._leads_clearly()))
+        if self.is_sure:
+            self._near_sure = placements.are_near[belief.placements[belief.best]]
         episodes.make_room(belief.likeliest_classes)
 
     def _leads_clearly(self) -> bool:
