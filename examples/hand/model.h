@@ -22,10 +22,10 @@
  * The functions that you call are at the end of this file. The others are internal.
  */
 
-#if defined EMG_MODEL && EMG_MODEL != 0x0dd8d0c
+#if defined EMG_MODEL && EMG_MODEL != 0x7207670
 #error "another model has these names already; export this one with --prefix"
 #elif !defined EMG_MODEL
-#define EMG_MODEL 0x0dd8d0c
+#define EMG_MODEL 0x7207670
 
 #define EMG_CLASS_CLOSE 0
 #define EMG_CLASS_OPEN 1
@@ -472,7 +472,7 @@ static const float emg_classes2_table[135] EMG_FLASH = {
 };
 
 static const float emg_times_table[11] EMG_FLASH = {
-  10.0f, 20.0f, 2.0f, 8.0f, 59.0f, 2.9382353f, 13.711764f,
+  10.0f, 20.0f, 2.0f, 8.0f, 30.0f, 2.9382353f, 13.711764f,
   2.9382353f, 13.711764f, 10.911501f, 13.711764f,
 };
 
@@ -480,7 +480,7 @@ static const float emg_strength_table[6] EMG_FLASH = {
   0.118562475f, 1.330817f, 0.118562475f, 1.287564f, 0.08892186f, 0.029640619f,
 };
 
-typedef struct emg_state_0dd8d0c {
+typedef struct emg_state_7207670 {
   int seen, has_sample, has_row;
   float x[2];
   float row[8];

@@ -22,10 +22,10 @@
  * The functions that you call are at the end of this file. The others are internal.
  */
 
-#if defined EMG_MODEL && EMG_MODEL != 0x26e7010
+#if defined EMG_MODEL && EMG_MODEL != 0x00170b5
 #error "another model has these names already; export this one with --prefix"
 #elif !defined EMG_MODEL
-#define EMG_MODEL 0x26e7010
+#define EMG_MODEL 0x00170b5
 
 #define EMG_CLASS_FIST 0
 #define EMG_CLASS_OPEN 1
@@ -430,7 +430,7 @@ static const float emg_classes_table[40] EMG_FLASH = {
 };
 
 static const float emg_times_table[13] EMG_FLASH = {
-  10.0f, 20.0f, 2.0f, 8.0f, 61.0f, 3.0f, 14.0f,
+  10.0f, 20.0f, 2.0f, 8.0f, 30.0f, 3.0f, 14.0f,
   3.0f, 14.0f, 3.0f, 14.0f, 3.0f, 14.0f,
 };
 
@@ -439,7 +439,7 @@ static const float emg_strength_table[8] EMG_FLASH = {
   0.11012274f,
 };
 
-typedef struct emg_state_26e7010 {
+typedef struct emg_state_00170b5 {
   int seen, has_sample, has_row;
   float x[3];
   float row[3];

@@ -40,7 +40,7 @@ def test_adapting_on_a_later_day(person, expected):
 
 @pytest.mark.parametrize(
     ("person", "session", "adapt", "clean", "delay"),
-    [("45612", 1, False, 13, 0.71), ("45612", 2, True, 14, 0.8), ("12378", 2, True, 11, 1.17)],
+    [("45612", 1, False, 13, 0.71), ("45612", 2, True, 14, 0.74), ("12378", 2, True, 12, 1.0)],
 )
 def test_commands(person, session, adapt, clean, delay):
     report = emgcli.evaluate(predicted(model_of(person), person, session, steady=True, adapt=adapt))

@@ -24,6 +24,8 @@ from emgcli.stream.types import Bools, Floats, Ints
 SPREADS = np.array([[0.1001, 0.5928, 0.0141, 0.0454], [0.0206, 0.1006, 0.0077, 0.0316]])
 # Most sessions change far less than that mean, which a few large changes dominate. `later` needs it.
 _TYPICAL_OWN_SPREAD = 0.35
+# The same share for `calibrate`, where it widens a class that the recording lacks.
+_UNSEEN_OWN_SPREAD = 0.5
 # Added to the variance of an episode about its class. `later` and `stranger` need it.
 _NOISE_RIDGE = 0.3
 # A placement's log prior falls by this much per electrode, down to a floor; and by more if it is flipped. `shift`.
@@ -152,6 +154,7 @@ class Placements:
         self._into = scale[:, None] * basis
         self._out_of = (root @ self._axes).T / np.where(scale > 0, scale, np.inf)
         self._own = _TYPICAL_OWN_SPREAD * np.maximum(spreads, 0) + 1e-4
+        self._own_if_unseen = _UNSEEN_OWN_SPREAD * np.maximum(spreads, 0) + 1e-4
         self._shared = np.einsum("ij,ij->j", basis, shared @ basis) + 1e-4
         # A row's squared distance from its class's mean in training.
         self.typical_distance = float(np.einsum("ij,ij->", basis, self.shapes[0] @ basis))
@@ -199,7 +202,7 @@ class Placements:
         """A sample of how far a class may have moved by itself, as differences of rows."""
         # Drawn before the turn to the axes, whose signs differ from one linear algebra library to the next.
         draws = np.random.default_rng(seed).normal(size=(count, len(self._own))) @ self._axes
-        return self.unwhitened((draws - draws.mean(axis=0)) * np.sqrt(self._own))
+        return self.unwhitened((draws - draws.mean(axis=0)) * np.sqrt(self._own_if_unseen))
 
     def moved_means(self, belief: Belief, at: int | Ints) -> Floats:
         """Each class's mean as a row of the new session; `at` counts within the belief."""
