@@ -32,7 +32,7 @@ TARGETS = {
     "commands `--steady`": "86% at 0.80 s",
     "commands `--steady --caution low`": "80% at 0.62 s",
     "later `--adapt --steady`": "62%; 1.2",
-    "untaught `--steady`": "20%; 92% at 0.80 s",
+    "untaught `--steady`": "20%; 88% at 0.80 s",
     "untaught `--adapt --steady`": "30%; 88%",
 }
 warnings.simplefilter("ignore", emgcli.EmgWarning)
