@@ -1,4 +1,4 @@
-/* An EMG model, written by `emg export` of emg 1.2.0. It gives the same rows as `emg predict --steady`.
+/* An EMG model, written by `emg export` of emg 1.3.0. It gives the same rows as `emg predict --steady`.
  * Recipe:   emg filter --hp 10 --order 1 | emg features -f logdiff:orders=4 --window 83samples --step 17samples | emg
  *           train -c rda
  * Input:    ch1, ch2 at 333 Hz, in the unit of the recording

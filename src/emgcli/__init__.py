@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from emgcli.errors import EmgError, EmgWarning
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "EmgError",
     "EmgWarning",

@@ -61,9 +61,9 @@ def command(
     has no rest class, `predicted` is also empty outside a burst. A regression gives predicted_NAME for each target,
     then NAME where the truth is known.
 
-    To drive a device, give --adapt --steady. A movement that is like none of the taught gestures then gives no
-    command. While there is no command, `predicted` is the rest class, or empty. What --adapt has learnt is kept
-    from one recording to the next, unless the tag `subject` changes.
+    To drive a device, give --adapt --steady, and relax for half a second before each gesture. A movement that is like
+    none of the taught gestures then gives no command. While there is no command, `predicted` is the rest class, or
+    empty. What --adapt has learnt is kept from one recording to the next, unless the tag `subject` changes.
 
     A discrete model, from `emg train --discrete`, adds the column event after confidence. It is 1 on the one row
     where a gesture is recognised. On all other rows it is 0, and `predicted` is rest. It needs no --steady.

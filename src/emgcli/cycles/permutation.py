@@ -56,8 +56,9 @@ def unpaired_test(first: Floats, second: Floats) -> Comparison:
     count, sizes = len(curves), len(first) * len(second)
     is_exact = math.comb(count, len(first)) <= PERMUTATIONS
     if is_exact:
-        choices = combinations(range(count), len(first))
-        in_first = np.array([np.isin(range(count), choice) for choice in choices])
+        choices = np.array(list(combinations(range(count), len(first))))
+        in_first = np.zeros((len(choices), count), bool)
+        np.put_along_axis(in_first, choices, True, axis=1)
     else:
         given = np.arange(count) < len(first)
         in_first = np.random.default_rng(_SEED).permuted(np.tile(given, (PERMUTATIONS, 1)), axis=1)
