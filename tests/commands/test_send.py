@@ -171,6 +171,6 @@ def test_a_real_band_rotated_by_two_electrodes_ends_up_giving_the_right_commands
     data, labels = np.roll(later["data"], 2, axis=1), later["classes"][later["labels"]]
     save_signal("rotated.npz", data, labels=labels)
     assert emg("predict model.npz rotated.npz | evaluate --json").json["balanced_accuracy"] < 0.6
-    warm_up = np.vstack([data[labels == label][at : at + 400] for at in (1200, 2200) for label in "01270"])
+    warm_up = np.vstack([data[labels == label][at : at + 400] for at in (1200, 2200) for label in "0102070"])
     moves = [("1", b"L"), ("0", b"S"), ("2", b"R"), ("0", b"S"), ("7", b"F")]
     assert drive("rotated.npz", "model.npz", "1=L,2=R,7=F", moves, "--adapt --steady", warm_up).endswith(b"SLSRSFS")

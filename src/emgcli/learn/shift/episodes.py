@@ -50,10 +50,9 @@ class Episodes:
         self.kept: list[Episode] = []
 
     def is_continued_by(self, moment: Floats) -> bool:
-        return bool(self.kept) and self.kept[-1].moments < _LONGEST and self.is_like(self.kept[-1], moment)
-
-    def is_like(self, episode: Episode, moment: Floats) -> bool:
-        apart = self._placements.whitened(moment) - self._placements.whitened(episode.mean)
+        if not self.kept or self.kept[-1].moments >= _LONGEST:
+            return False
+        apart = self._placements.whitened(moment) - self._placements.whitened(self.kept[-1].mean)
         return bool(apart @ apart < self._placements.typical_distance)
 
     def begin(self, moment: Floats, possible_classes: Bools) -> None:

@@ -56,8 +56,6 @@ class Tracker:
         self._suspected_move: _SuspectedMove | None = None
         # Whether the moment before was learnt from, so that the next may join its episode.
         self._in_episode = False
-        # The number of the latest episode that was taken for a gesture.
-        self._last_gesture: int | None = None
         self._moments_off = 0
         self._moments_since_fit = 0
 
@@ -77,8 +75,6 @@ class Tracker:
             return False
         self._moments_off = 0
         possible_classes, is_quiet = self._rises.add(rows)
-        if self._follows_a_gesture(moment):
-            possible_classes[:] = True
         has_risen = bool(possible_classes[self._placements.is_gesture].any())
         if self._in_episode and self._episodes.is_continued_by(moment):
             self._episodes.extend(moment, possible_classes)
@@ -103,13 +99,6 @@ class Tracker:
         if self._moments_since_fit >= _FIT_EVERY or (episode.moments.bit_count() == 1 and self._has_news(is_quiet)):
             self._fit()
         return not is_quiet
-
-    def _follows_a_gesture(self, moment: Floats) -> bool:
-        """A gesture that directly follows another has no rise of its own. It is needed until all are observed."""
-        if not self._in_episode or self.belief.observed_classes[self._placements.is_gesture].all():
-            return False
-        held = [each for each in self._episodes.kept[-2:] if each.moments >= _HELD_MOMENTS]
-        return bool(held) and held[-1].number == self._last_gesture and not self._episodes.is_like(held[-1], moment)
 
     def _has_news(self, is_quiet: bool) -> bool:
         if self.state is State.SEARCHING:
@@ -148,9 +137,6 @@ class Tracker:
         self.is_sure = bool(is_settled and belief.is_mostly_taught and (self.is_sure or self._leads_clearly()))
         if self.is_sure:
             self._near_sure = placements.are_near[belief.placements[belief.best]]
-        if episodes.kept[-1].moments >= _HELD_MOMENTS:
-            is_gesture = np.append(placements.is_gesture, False)[belief.likeliest_classes[-1]]
-            self._last_gesture = episodes.kept[-1].number if is_gesture else None
         episodes.make_room(belief.likeliest_classes)
 
     def _leads_clearly(self) -> bool:
