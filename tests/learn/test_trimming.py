@@ -254,3 +254,10 @@ def test_real_trials():
 @pytest.mark.parametrize("name", ["intensity/1", "shift/1"])
 def test_real_ramps_and_onsets_are_left_alone(name):
     assert "changes no label" in emg(f"features -f mav {DATA}/sensors/{name}-train.npz | train --trim -c nb").stderr
+
+
+@pytest.mark.parametrize("flag", ["--trim", "--no-trim"])
+def test_steady_warns_of_a_model_that_learnt_rest_as_gestures(flag):
+    emg(f"train {saved(session(ALL))} {flag} -o model.npz")
+    warned = "as quiet as rest" in emg("predict model.npz session.npz --steady").stderr
+    assert warned == (flag == "--no-trim")

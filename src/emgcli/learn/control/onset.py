@@ -7,8 +7,10 @@ import math
 
 import numpy as np
 
+from emgcli import messages
 from emgcli.learn.classes import ClassInfo
 from emgcli.learn.control.decisions import Decisions, DecisionStage, Setup
+from emgcli.learn.model import Model
 from emgcli.stream.types import Floats
 
 # A gesture must rise by this power of the ratio that it had to rest in training. `all-day` needs it.
@@ -19,6 +21,8 @@ _RELAXED_SECONDS = 0.5
 _ONSET_SECONDS = 2.0
 # Some envelope sensors rest at exactly 0, which would make the ratio infinite.
 _LARGEST_RATIO = 30.0
+# A row is quiet below this power of its gesture's rise. In `trials`, most untrimmed models have more than this share.
+_QUIET_RISE, _MOST_QUIET_ROWS = 0.3, 0.1
 
 
 def least_rises(info: ClassInfo) -> Floats:
@@ -27,6 +31,20 @@ def least_rises(info: ClassInfo) -> Floats:
         return np.zeros(len(info.typical_levels))
     ratios = info.typical_levels / max(info.typical_levels[info.rest], 1e-100)
     return np.asarray(np.minimum(ratios, _LARGEST_RATIO) ** _SHARE_OF_RISE)
+
+
+def has_rest_in_its_gestures(model: Model) -> bool:
+    """As a model of untrimmed trials has. Its classifier seldom says rest, so few movements seem to start from rest."""
+    info = model.class_info
+    # An envelope sensor with one gesture rises too little to tell.
+    if info.level is None or info.rest is None or info.is_gesture.sum() < 2:
+        return False
+    levels, at_rest = info.level(model.sample_rows), max(info.typical_levels[info.rest], 1e-100)
+    shares = []
+    for gesture in np.flatnonzero(info.is_gesture):
+        own = levels[model.sample_targets == gesture]
+        shares.append(np.mean(own < at_rest * (np.quantile(own, 0.9) / at_rest) ** _QUIET_RISE))
+    return bool(np.median(shares) > _MOST_QUIET_ROWS)
 
 
 class Onset(DecisionStage):
@@ -47,6 +65,11 @@ class Onset(DecisionStage):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         info = setup.model.class_info
+        if has_rest_in_its_gestures(setup.model):
+            messages.warn(
+                "much of what this model learnt as gestures is as quiet as rest, so --steady may miss many commands; "
+                "if its recordings have rest around each gesture, train it again, without --no-trim"
+            )
         self.least_rises = least_rises(info)
         self.trained_baseline = float(info.typical_levels[info.rest])
         self.relaxed_rows = max(round(_RELAXED_SECONDS / setup.step), 1)
