@@ -3,7 +3,9 @@
 The examples are the same in each run. `make properties` runs many more, and other ones each time.
 """
 
+import importlib
 import os
+import pkgutil
 from dataclasses import replace
 from itertools import islice
 
@@ -12,6 +14,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, event, given, note, settings
 from hypothesis import strategies as st
 
+import emgcli
 from emgcli import cli
 
 from properties import routes
@@ -52,6 +55,10 @@ def examples(count):
 
 @pytest.fixture(scope="session")
 def worlds(tmp_path_factory):
+    # Hypothesis also draws the numbers that it finds in loaded modules, so earlier tests would change its examples.
+    for module in pkgutil.walk_packages(emgcli.__path__, "emgcli."):
+        if module.name != "emgcli.__main__":
+            importlib.import_module(module.name)
     plain = tmp_path_factory.mktemp("plain")
     return {
         "plain": World(plain),
