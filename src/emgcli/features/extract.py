@@ -9,7 +9,6 @@ import numpy as np
 from emgcli import messages
 from emgcli.dsp.windows import Windower, length_in_samples
 from emgcli.errors import EmgError, UsageError
-from emgcli.features.advice import advised
 from emgcli.features.catalogue import GROWING
 from emgcli.features.custom import WindowFunction, spec_of
 from emgcli.features.plan import Plan
@@ -140,7 +139,11 @@ def extract_features(
     rows = cast(Per, per or ("segment" if header.segmented else "recording" if whole else "window"))
     if advise and not whole:
         _advise_whole(names, rows, lengths[0], fs)
-    signal = advised(signal, specs) if advise else signal
+    if advise:
+        # Here, so that a live `predict` does not wait for its imports.
+        from emgcli.features.advice import advised
+
+        signal = advised(signal, specs)
     part = None if between is None else parse_window("--between", between, fs)
     extraction = Features(tuple(map(str, specs)), *lengths, rows, header.columns, whole, part)
     return extraction.run(signal, specs=specs, strict=strict)

@@ -1,9 +1,11 @@
 """The kinds of model, and what is done with any of them: train, predict and calibrate."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emgcli import messages
 from emgcli.errors import EmgError, UsageError
@@ -13,8 +15,10 @@ from emgcli.learn.control.decisions import PredictOptions
 from emgcli.learn.loading import AnyModel
 from emgcli.learn.predictor import Predictor
 from emgcli.learn.trained import KindName
-from emgcli.learn.training_set import CalibrateOptions, TrainingRequest, is_regression
 from emgcli.stream.types import Stream
+
+if TYPE_CHECKING:
+    from emgcli.learn.training_set import CalibrateOptions, TrainingRequest
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ KINDS: dict[KindName, ModelKind] = {
 
 
 def kind_to_train(stream: Stream, asked: TrainingRequest) -> KindName:
+    from emgcli.learn.training_set import is_regression
+
     if asked.discrete:
         return "discrete"
     return "regression" if is_regression(stream, asked.estimators) else "held"
