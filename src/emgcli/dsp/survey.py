@@ -130,8 +130,10 @@ class Survey:
     @property
     def held(self) -> Bools:
         """Of raw EMG. A force or an angle may well be sampled more slowly."""
-        repeats = (self._frames[:, :, 1:] == self._frames[:, :, :-1]).mean(axis=(0, 2))
-        found = (repeats >= faults.HELD_SHARE / 2) & self._varies
+        # Counting the repeats is quick, and spares most signals the study of their steps.
+        repeats = (self._frames[:, :, 1:] == self._frames[:, :, :-1]).mean(axis=2)
+        moves = repeats < 1
+        found = ((repeats * moves).sum(axis=0) >= faults.HELD_SHARE * moves.sum(axis=0)) & moves.any(axis=0)
         if found.any():
             found &= self._steps.held() > 0
         return np.asarray(found & self._traits.fast if found.any() else found)
