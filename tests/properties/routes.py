@@ -182,6 +182,6 @@ def _recut(data):
                 rows += len(piece)
                 recording.timeline.add(cursor.until(_last_sample(piece, rows, stream.header.fs), stream.header.fs))
                 writer.write(piece)
-        recording.timeline.add(cursor.rest())
+        recording.timeline.add([*cursor.events(), *cursor.gaps()])
     writer.close()
     return output.getvalue()

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emgcli import messages
-from emgcli.cycles.permutation import Comparison, paired_test, unpaired_test
+from emgcli.cycles.permutation import ALPHA, Comparison, paired_test, unpaired_test
 from emgcli.cycles.stretching import Cycle
 from emgcli.errors import EmgError
 from emgcli.segments.listing import Segment
 from emgcli.stream.types import Floats
 
 SUBJECT = "subject"
-_ALPHA = 0.05
 
 # The values of the columns of --by.
 Key = tuple[str, ...]
@@ -122,7 +121,7 @@ def compared(groups: dict[Key, Group], by: Sequence[str], across: str | None) ->
     results = [_tested(one[..., at], other[..., at], is_paired) for at in range(1, one.shape[2])]
     sizes = f"paired, over {len(one)}" if is_paired else f"unpaired, over {len(one)} and {len(other)}"
     messages.note(f"t is of {names[0]} minus {names[1]}: {sizes} {noun}; p is corrected over each channel's points")
-    if results[0] and results[0].least_p > _ALPHA:
+    if results[0] and results[0].least_p > ALPHA:
         messages.warn(f"with so few {noun}, p cannot be below {results[0].least_p:.2g}, however large the difference")
     return results
 

@@ -13,6 +13,8 @@ import numpy as np
 
 from emgcli.stream.types import Floats
 
+# The level of significance.
+ALPHA = 0.05
 # Up to so many permutations are all tried. Otherwise so many are drawn, of which one is the groups as they are.
 PERMUTATIONS = 10_000
 _SEED = 0

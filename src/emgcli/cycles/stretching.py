@@ -9,6 +9,8 @@ import numpy as np
 
 from emgcli import messages
 from emgcli.errors import EmgError
+from emgcli.io.codec.cells import Cell
+from emgcli.io.native.summaries import AFTER, BEFORE
 from emgcli.segments.listing import Segment, segments_with_samples
 from emgcli.stream.events import missing_event
 from emgcli.stream.segments import DOUBLED, EventCut, is_cut_off, relative_lengths
@@ -54,6 +56,12 @@ class Stretcher:
             raise missing_event(phase, [])
         # For each reason, the segments.
         self._left_out: dict[str, list[Segment]] = {}
+
+    def part_cells(self) -> list[list[Cell]]:
+        """For each point of a cycle, its cell in the column of parts. Without a phase there is no such column."""
+        if not self.phase:
+            return [[]] * self.points
+        return [[word + self.phase] for word in (BEFORE, AFTER) for _ in range(self.points)]
 
     def cycles(self, signal: Stream) -> Iterator[Cycle]:
         """There is at least one, or an error."""

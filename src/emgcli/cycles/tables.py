@@ -11,7 +11,7 @@ from emgcli.dsp.traits import Check, watched
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import TARGET_PREFIX, Cell
 from emgcli.io.infer.timing import read_ahead
-from emgcli.io.native.summaries import AFTER, BEFORE, MEAN_COLUMNS, PART_COLUMN, PER_CHANNEL_COLUMNS, TEST_COLUMNS
+from emgcli.io.native.summaries import MEAN_COLUMNS, PART_COLUMN, PER_CHANNEL_COLUMNS, TEST_COLUMNS
 from emgcli.stream.tags import check_groups, tag_headings
 from emgcli.stream.types import Floats, Header, Stream
 
@@ -96,10 +96,9 @@ def _mean_cycles(
     groups = groups_of(cycles, by, across, keep=compare)
     tests = compared(groups, by, across) if compare else []
     before = ["time" if stretcher.fixed else "percent", *MEAN_COLUMNS]
-    parts: list[list[Cell]] = [[]] * stretcher.points
+    parts = stretcher.part_cells()
     if stretcher.phase:
         before.append(PART_COLUMN)
-        parts = [[word + stretcher.phase] for word in (BEFORE, AFTER) for _ in range(stretcher.points)]
     after = TEST_COLUMNS if compare else []
     yield [*before, *tag_headings(by, before + after), *after]
     for key, group in groups.items():

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, groupby
-from typing import NoReturn
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from emgcli.dsp.faults import MAINS_HZ
 from emgcli.dsp.filters import Filter
 from emgcli.dsp.scale import Scale, missing_scales
 from emgcli.dsp.sums import window_sums
-from emgcli.dsp.traits import Check, offset_check, watched
+from emgcli.dsp.traits import Check, offset_check, refuse, watched
 from emgcli.errors import EmgError
 from emgcli.stream.history import describe_steps
 from emgcli.stream.join import near_rate
@@ -241,7 +240,3 @@ def _at_rate(name: str, reference: Stream, fs: float, header: Header) -> Stream:
             f"`emg convert --resample {fs:g}`"
         )
     return reference
-
-
-def refuse(complaint: str) -> NoReturn:
-    raise EmgError(complaint)

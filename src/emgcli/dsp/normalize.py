@@ -21,10 +21,9 @@ from emgcli.dsp.maxima import (
     grouped,
     highest,
     maxima_of,
-    refuse,
     warning_of_sessions,
 )
-from emgcli.dsp.traits import FAINT_SHARE, Check, Traits, ecg_check, offset_check, watched
+from emgcli.dsp.traits import FAINT_SHARE, Check, Traits, ecg_check, offset_check, refuse, watched
 from emgcli.dsp.windows import length_in_samples
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.infer.timing import read_ahead

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
 
 from emgcli import messages
+from emgcli.errors import EmgError
 from emgcli.stream.segments import ECG_NOTE
 from emgcli.stream.types import Block, Bools, Floats, Header, Ints, Recording, Stream
 
@@ -310,6 +311,11 @@ class Check:
     removed_by: float = math.inf
     # Beside the trait: the channels to complain of, from what the recording's notes say at its end.
     noted: Callable[[Recording], list[str]] | None = None
+
+
+def refuse(complaint: str) -> NoReturn:
+    """For `Check.tell`, where a warning is not enough."""
+    raise EmgError(complaint)
 
 
 def offset_check(harm: str, way_out: str = "put `emg filter --hp 20` first") -> Check:

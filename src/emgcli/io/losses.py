@@ -64,17 +64,15 @@ def _tell_history(header: Header) -> None:
 
 def _telling_gaps(stream: Stream, format_name: str) -> Stream:
     def blocks() -> Iterator[Block]:
-        recording = Recording("")
-        for block in chain(stream.blocks, [None]):
-            # The recording that has just ended may have got its first gap at its very end.
-            if block and not recording.gaps:
-                recording = block.recording
-            if recording.gaps:
-                _warn_of_gaps(recording, format_name)
-                yield from chain([block], stream.blocks) if block else []
-                return
-            if block:
-                yield block
+        told = False
+        for recording, own in groupby(stream.blocks, key=lambda block: block.recording):
+            # The last round is for a gap at the recording's very end.
+            for block in chain(own, [None]):
+                if recording.gaps and not told:
+                    _warn_of_gaps(recording, format_name)
+                    told = True
+                if block is not None:
+                    yield block
 
     return Stream(stream.header, blocks())
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from emgcli.cycles.permutation import ALPHA
 from emgcli.errors import EmgError
 from emgcli.io.codec.cells import Cell
 from emgcli.io.native.summaries import AFTER, PART_COLUMN, TEST_COLUMNS
@@ -22,7 +23,6 @@ from emgcli.stream.types import Floats, runs
 DASHES = ("-", (0, (4, 1.3)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0}
 _DIFFERENT: dict[str, Any] = {"color": "#f3e3ee", "lw": 0, "zorder": 0}
-_ALPHA = 0.05
 
 
 @dataclass
@@ -66,7 +66,7 @@ def draw_average(table: Iterable[list[Cell]], units: str, own_scale: bool, size:
 
 def _shade_differences(panel: Axes, curve: Floats) -> None:
     """Each point stands for the stretch halfway to its neighbours."""
-    places, differs = curve[:, 0], curve[:, 3] < _ALPHA
+    places, differs = curve[:, 0], curve[:, 3] < ALPHA
     edges = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
     for first, end in runs(differs):
         if differs[first]:
@@ -109,5 +109,5 @@ def _add_legend(
     if event:
         legend.append((event, Line2D([], [], color=GREY, **EVENT)))
     if is_compared:
-        legend.append((f"p < {_ALPHA}", Patch(**_DIFFERENT)))
+        legend.append((f"p < {ALPHA}", Patch(**_DIFFERENT)))
     canvas.legend_below(figure, [handle for _, handle in legend], [name for name, _ in legend], handle_length=2)

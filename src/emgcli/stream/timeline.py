@@ -113,10 +113,6 @@ class Cursor:
         """The events and the gaps up to this sample."""
         return [*self.events(sample / fs), *self.gaps(sample)]
 
-    def rest(self) -> list[Mark]:
-        """All that are known by now."""
-        return [*self.events(), *self.gaps()]
-
     def events(self, seconds: float = math.inf) -> list[Event]:
         events, first = self._timeline.events, self._events_taken
         self._events_taken = bisect_right(events, seconds, first, key=_TIME)

@@ -10,7 +10,7 @@ from emgcli.cycles.groups import Key
 from emgcli.cycles.stretching import Stretcher
 from emgcli.errors import EmgError, UsageError
 from emgcli.io.codec.cells import Cell
-from emgcli.io.native.summaries import AFTER, BEFORE, PART_COLUMN
+from emgcli.io.native.summaries import PART_COLUMN
 from emgcli.io.native.synergy_tables import ACTIVATION_COLUMNS, REPORT_COLUMNS, WEIGHT_COLUMNS
 from emgcli.stream.tags import check_groups, tag_headings
 from emgcli.stream.types import Floats, Header, Stream
@@ -58,7 +58,7 @@ class Synergies:
         parts: list[list[Cell]] = []
         if stretcher and stretcher.phase:
             own.append(PART_COLUMN)
-            parts = [[word + stretcher.phase] for word in (BEFORE, AFTER) for _ in range(stretcher.points)]
+            parts = stretcher.part_cells()
         yield [*own, *tag_headings([name for name in self.by if name != "recording"], own)]
         for key, group in self.groups.items():
             tags = [value for name, value in zip(self.by, key, strict=True) if name != "recording"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NoReturn
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from emgcli import messages
 from emgcli.cycles.groups import SUBJECT, Key, values_of
 from emgcli.cycles.stretching import Stretcher
 from emgcli.dsp.filters import Filter
-from emgcli.dsp.traits import FAINT_SHARE, Check, watched
+from emgcli.dsp.traits import FAINT_SHARE, Check, refuse, watched
 from emgcli.errors import EmgError
 from emgcli.io.infer.timing import read_ahead
 from emgcli.segments.listing import Segment
@@ -48,7 +47,7 @@ def grouped_pieces(signal: Stream, by: Sequence[str], stretcher: Stretcher | Non
         signal = Stream(header, read_ahead(signal.blocks))
     signal = watched(
         signal,
-        Check("raw", f"is raw EMG in {{}}, and synergies are found in envelopes; {_TAKE_ENVELOPES}", tell=_refuse),
+        Check("raw", f"is raw EMG in {{}}, and synergies are found in envelopes; {_TAKE_ENVELOPES}", tell=refuse),
         Check("offset", f"looks like raw EMG with an offset in {{}}; if it is, {_TAKE_ENVELOPES}"),
     )
     groups: dict[Key, list[Piece]] = {}
@@ -63,10 +62,6 @@ def grouped_pieces(signal: Stream, by: Sequence[str], stretcher: Stretcher | Non
             f"a longer recording counts more; --by {','.join([SUBJECT, *by])} gives each their own"
         )
     return groups
-
-
-def _refuse(complaint: str) -> NoReturn:
-    raise EmgError(complaint)
 
 
 def _stretched(signal: Stream, stretcher: Stretcher) -> Iterator[Piece]:

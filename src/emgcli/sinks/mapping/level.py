@@ -33,9 +33,13 @@ class Scale:
             raise UsageError("--scale needs two different numbers")
 
     @property
+    def _is_signed(self) -> bool:
+        return self.limits is not None and self.limits[0] < 0 < self.limits[1]
+
+    @property
     def centre(self) -> float:
         """The value at rest. Where the range has both signs, as a velocity's does, it is the one that gives 0."""
-        if self.span and self.limits and self.limits[0] < 0 < self.limits[1]:
+        if self.span and self.limits and self._is_signed:
             return float(np.interp(0, self.limits, self.span))
         return 0.0
 
@@ -44,8 +48,7 @@ class Scale:
         if not self.dead_band:
             return scaled
         # Exactly 0, whatever the rounding of the scale.
-        is_signed = self.limits and self.limits[0] < 0 < self.limits[1]
-        at_rest = 0.0 if is_signed else self._scaled(np.zeros(1))[0]
+        at_rest = 0.0 if self._is_signed else self._scaled(np.zeros(1))[0]
         return np.where(np.abs(values - self.centre) <= self.dead_band, at_rest, scaled)
 
     def _scaled(self, values: Floats) -> Floats:
