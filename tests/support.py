@@ -27,7 +27,7 @@ from emgcli.io.outputs import write_stream
 from emgcli.stream.types import Block, Header, Recording, Stream, concatenate, default_channels
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("EMG_DATA", ROOT.parent / "shared" / "data"))
+DATA = Path(os.environ.get("EMG_DATA", ROOT.parent / "shared" / "data")).resolve()
 # For real processes: the `emg` beside this Python comes first.
 ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 # The flags whose Python argument has another name.

@@ -4,6 +4,7 @@ import os
 import re
 import select
 import stat
+import sys
 
 from emgcli import messages
 
@@ -24,8 +25,8 @@ def warn_if_meant_for_mvc(files: tuple[str, ...], mvc: tuple[str, ...]) -> None:
 def _is_piped_into() -> bool:
     """Reads nothing. The stdin of a script or of a `while read` loop is not meant for this command."""
     try:
-        given, parents = os.fstat(0), f"/proc/{os.getppid()}/fd/0"
-        if os.path.exists(parents) and os.path.samestat(given, os.stat(parents)):
+        given = os.fstat(0)
+        if _is_parents_stdin(given):
             return False
         if not stat.S_ISFIFO(given.st_mode) or not hasattr(select, "poll"):
             return stat.S_ISREG(given.st_mode) and given.st_size > 0
@@ -34,3 +35,11 @@ def _is_piped_into() -> bool:
         return poller.poll(0) != [(0, select.POLLHUP)]  # unless it is closed and empty
     except OSError:
         return False
+
+
+def _is_parents_stdin(given: os.stat_result) -> bool:
+    """Only Linux tells."""
+    if sys.platform != "linux":
+        return False
+    parents = f"/proc/{os.getppid()}/fd/0"
+    return os.path.exists(parents) and os.path.samestat(given, os.stat(parents))
