@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emgcli.io.outputs import write_stream
-from emgcli.stream.timeline import Cursor, Event, Gap, Timeline
+from emgcli.stream.timeline import Cursor, Event, Gap, Timeline, shifted
 from emgcli.stream.types import Stream
 
 from properties.inputs import CHANNELS, FS, PATTERNS, World
@@ -41,6 +41,14 @@ def test_a_cursor_gives_each_gap_once_even_if_it_comes_late(arrivals):
     taken += cursor.gaps()
     assert sorted(gap.missing for gap in taken) == list(range(len(arrivals)))
     assert [gap.sample for gap in timeline.gaps] == sorted(sample for sample, _ in arrivals)
+
+
+def test_an_event_on_a_sample_goes_with_it_however_it_was_shifted():
+    cropped = shifted(Event(11.05, "strike"), -333, 200)
+    assert cropped.time > 1877 / 200
+    for event, sample in ((cropped, 1877), (shifted(cropped, 6001, 200), 7878)):
+        cursor = Cursor(Timeline([event]))
+        assert (cursor.until(sample - 1, 200), cursor.until(sample, 200)) == ([], [event])
 
 
 @pytest.fixture(scope="module")

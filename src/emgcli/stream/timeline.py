@@ -16,6 +16,8 @@ from operator import attrgetter
 from emgcli.stream.spelling import composed
 
 _FILLED = ", filled"
+# An event on a sample goes with that sample, also when shifting has left its time a little too large.
+_ROUNDING_SECONDS = 1e-11
 _SAMPLE, _TIME = attrgetter("sample"), attrgetter("time")
 
 
@@ -115,7 +117,7 @@ class Cursor:
 
     def events(self, seconds: float = math.inf) -> list[Event]:
         events, first = self._timeline.events, self._events_taken
-        self._events_taken = bisect_right(events, seconds, first, key=_TIME)
+        self._events_taken = bisect_right(events, seconds + _ROUNDING_SECONDS, first, key=_TIME)
         return events[first : self._events_taken]
 
     def gaps(self, sample: float = math.inf) -> list[Gap]:
