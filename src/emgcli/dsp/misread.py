@@ -74,9 +74,9 @@ def _has_pulses(data: Floats, channel: int) -> bool:
     may_be_labels = channel in (0, data.shape[1] - 1) and low >= -1 and high < 256 and not (values % 1).any()
     if low == high or may_be_labels:
         return False
-    shares = (values - low) / (high - low)
-    lower, upper = int((shares < _LEVEL_SHARE).sum()), int((shares > 1 - _LEVEL_SHARE).sum())
-    edges = int(np.count_nonzero(np.diff(shares > 0.5)))
+    margin = _LEVEL_SHARE * (high - low)
+    lower, upper = int((values < low + margin).sum()), int((values > high - margin).sum())
+    edges = int(np.count_nonzero(np.diff(values > (low + high) / 2)))
     # A quiet channel of a coarse converter also has two values, but flickers between them.
     is_steady = 2 <= edges <= len(values) / 20 and (high - low != 1 or min(lower, upper) > 2 * edges)
     return bool(is_steady and min(lower, upper) >= 2 and len(values) - lower - upper <= edges)
