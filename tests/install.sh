@@ -35,6 +35,6 @@ floors=$(sed -n '/^dependencies/,/^\[project.scripts]/p' source/pyproject.toml |
     grep -o '[A-Za-z0-9-]*>=[0-9.]*' | sed 's/>=/==/')
 # bioread asks for a newer NumPy than emg does, so it goes in without its dependencies.
 # shellcheck disable=SC2046
-try oldest dist/*.whl pytest pytest-xdist pandas==2.1 $(echo "$floors" | grep -v bioread)
+try oldest dist/*.whl pytest pytest-xdist ezc3d hypothesis==6.100 pandas==2.1 $(echo "$floors" | grep -v bioread)
 oldest/bin/pip install -q --no-deps pyomyo==0.0.5 "$(echo "$floors" | grep bioread)"
-cd source && ../oldest/bin/pytest -q -n auto
+cd source && ../oldest/bin/pytest -q -n auto --dist worksteal
