@@ -90,7 +90,6 @@ def warned():
 @pytest.fixture(scope="session")
 def warm_folder():
     """A folder with the `emg` of warm_start.py."""
-    skip_on_windows("fork")
     script = str(ROOT / "tests" / "warm_start.py")
     # A socket's path must be short.
     with tempfile.TemporaryDirectory() as folder:
@@ -104,9 +103,10 @@ def warm_folder():
 
 
 @pytest.fixture
-def warm_start(warm_folder, monkeypatch):
-    """In `shell`, `emg` starts without importing anything."""
-    monkeypatch.setitem(ENV, "PATH", f"{warm_folder}{os.pathsep}{ENV['PATH']}")
+def warm_start(request, monkeypatch):
+    """In `shell`, `emg` starts without importing anything. Windows has no `fork`, and no `shell` either."""
+    if not WINDOWS:
+        monkeypatch.setitem(ENV, "PATH", f"{request.getfixturevalue('warm_folder')}{os.pathsep}{ENV['PATH']}")
 
 
 @pytest.fixture(scope="session")

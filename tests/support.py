@@ -35,6 +35,7 @@ RENAMED_FLAGS = {"--param": "params", "--tag": "tags", "--from": "start", "--to"
 
 WINDOWS = sys.platform == "win32"
 UNDER_WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
+NO_WORKBOOKS = "Wine 8 lacks bcryptprimitives.dll, which the reader of workbooks needs"
 
 needs_unix = pytest.mark.skipif(WINDOWS, reason="needs Unix")
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public recordings are not here; set EMG_DATA")
@@ -93,7 +94,7 @@ def emg(line, stdin=b"", status=0):
         result = _run_here(words_of(command), stdin)
         stdin, stderr = result.stdout, stderr + result.stderr
         if UNDER_WINE and "DLL load failed while importing _python_calamine" in result.stderr:
-            pytest.skip("Wine 8 lacks bcryptprimitives.dll, which the reader of workbooks needs")
+            pytest.skip(NO_WORKBOOKS)
         expected = status if number == len(commands) else 0
         assert expected is None or result.status == expected, f"{command}: status {result.status}\n{stderr}"
         assert "this is a bug" not in stderr, stderr

@@ -210,7 +210,6 @@ def test_the_last_line_names_dead_and_clipped_channels():
         ("--replay x --imu y", "--imu goes with --myo"),
         ("--myo --fs 1000", "200 Hz"),
         ("--myo --reps 3", "--gestures"),
-        ("--myo --address 12:34", "not an address"),
         ("--myo --address 01:02:03:04:05:06 --address 01:02:03:04:05:07", "--address is given twice"),
         ("--myo --ble --port x", "one of them"),
         ("--sim --ble", "--ble goes with --myo"),
@@ -234,6 +233,12 @@ def test_the_last_line_names_dead_and_clipped_channels():
 )
 def test_wrong_usage(flags, phrase):
     refused(f"record {flags}", phrase, status=2)
+    assert not os.listdir()
+
+
+def test_a_wrong_address():
+    pytest.importorskip("pyomyo")
+    refused("record --myo --address 12:34", "not an address", status=2)
     assert not os.listdir()
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import ENV, emg, load, needs_unix, pipeline, shell, wait_until
+from support import ENV, WINDOWS, emg, load, needs_unix, pipeline, shell, wait_until
 
 
 def simulated(rows):
@@ -80,7 +80,7 @@ def test_a_killed_source_fails_the_pipeline_and_spares_the_old_file():
     with pipeline("emg record --sim | emg convert -o out.npz") as running:
         growing("out.partial.npz")
         running.processes[0].kill()
-        assert running.wait() == [-9, 1] and "kept in out.partial.npz" in running.stderr
+        assert running.wait() == [1 if WINDOWS else -9, 1] and "kept in out.partial.npz" in running.stderr
     assert Path("out.npz").read_text() == "precious"
     assert_starts_the_simulation(load("out.partial.npz")["data"])
 

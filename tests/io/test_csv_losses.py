@@ -1,7 +1,6 @@
 """emg reads its own CSV as it wrote it, or the writer says what will not survive. Tables are written as streams are."""
 
 import csv
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +99,8 @@ def test_it_does_not_replace_an_older_table(cut_off):
 def test_a_killed_command_leaves_its_rows():
     with pipeline("emg record --sim | emg features -f mav --long -o out.csv") as running:
         wait_until(lambda: Path("out.csv").exists() and Path("out.csv").read_text().count("\n") > 20)
-        running.signal(signal.SIGKILL)
+        for process in reversed(running.processes):
+            process.kill()
         running.wait()
     assert all(row["mav"] for row in csv.DictReader(Path("out.csv").read_text().splitlines()))
 

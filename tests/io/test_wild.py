@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from support import DATA, emg, needs_data, refused
+from support import DATA, NO_WORKBOOKS, UNDER_WINE, emg, needs_data, refused
 
 pytestmark = needs_data
 
@@ -67,8 +67,11 @@ def matlab(*variables):
 
 
 def workbook(path):
-    calamine = pytest.importorskip("python_calamine")
-    return np.array(calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()[5:])[:, 2:]
+    if UNDER_WINE:
+        pytest.skip(NO_WORKBOOKS)
+    from python_calamine import CalamineWorkbook
+
+    return np.array(CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()[5:])[:, 2:]
 
 
 def acq(path):

@@ -3,6 +3,7 @@
 The examples are the same in each run. `make properties` runs many more, and other ones each time.
 """
 
+import contextlib
 import importlib
 import os
 import pkgutil
@@ -58,7 +59,9 @@ def worlds(tmp_path_factory):
     # Hypothesis also draws the numbers that it finds in loaded modules, so earlier tests would change its examples.
     for module in pkgutil.walk_packages(emgcli.__path__, "emgcli."):
         if module.name != "emgcli.__main__":
-            importlib.import_module(module.name)
+            # Not every system has the Myo's driver.
+            with contextlib.suppress(ModuleNotFoundError):
+                importlib.import_module(module.name)
     plain = tmp_path_factory.mktemp("plain")
     return {
         "plain": World(plain),

@@ -5,6 +5,7 @@ set -eu
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 work=$checkout/build/windows
 version=3.12
+# Not `myo`: pyomyo needs a function for listing ports that Wine 8 lacks.
 extras=test,ble,lsl,brainflow,keys,lab
 mkdir -p "$work"
 cd "$work"

@@ -4,6 +4,7 @@ import ctypes
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import time
@@ -20,11 +21,12 @@ pytestmark = pytest.mark.skipif(not WINDOWS, reason="needs Windows; run `make wi
 PREDICTIONS = b"recording,start,end,predicted,confidence\n"
 
 
-def prompt(line):
+def prompt(line, status=0):
     """Run a line in Command Prompt; give its stdout and stderr."""
     done = subprocess.run(line, shell=True, stdin=subprocess.DEVNULL, capture_output=True, env=ENV, timeout=600)
     stdout, stderr = done.stdout.decode(), done.stderr.decode(errors="replace")
-    assert done.returncode == 0 and "error:" not in stderr and "Traceback" not in stderr, f"{line}\n{stderr}"
+    assert done.returncode == status and ("error:" in stderr) == (status != 0), f"{line}\n{stderr}"
+    assert "Traceback" not in stderr, stderr
     return stdout, stderr
 
 
@@ -110,6 +112,21 @@ def test_nul_is_no_terminal():
     prompt("emg record --sim --fast --duration 1 -o in.npz")
     prompt("emg monitor in.npz > out.npz 2> NUL")
     assert Path("out.npz").read_bytes() == Path("in.npz").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "emg train x.npz -o X.NPZ",
+        r'emg train x.npz -o "%CD%\x.npz"',
+        "emg train -o x.npz < x.npz",
+        "emg features x.npz >> x.npz",
+    ],
+)
+def test_no_output_replaces_an_input_under_another_spelling(line, raw):
+    shutil.copy(raw, "x.npz")
+    assert "is an input" in prompt(line, status=2)[1]
+    assert Path("x.npz").read_bytes() == Path(raw).read_bytes()
 
 
 def test_the_live_page_is_served():
