@@ -108,7 +108,7 @@ def test_ten_minutes_of_rest_cost_nothing_and_fill_no_memory(model):
     rows = collect(predictor.predictions())
     later = rows.times[:, 0] > 30
     assert (rows.predicted == rows.labels)[later & (rows.times[:, 0] - rows.times[:, 2] > 0.3)].mean() > 0.999
-    assert rows.data[later, 1].all() and len(predictor.scorer.tracker.belief.episode_weights) <= 60
+    assert rows.data[later, 1].all() and len(predictor.scorer.tracker.belief.episodes) <= 40
 
 
 def test_one_gesture_alone_does_no_harm(model):
@@ -159,6 +159,13 @@ def test_it_carries_on_from_one_recording_to_the_next_but_not_to_another_subject
     assert a == c and a[0][1] == "0" and b[0][1] == "1"
 
 
+def test_it_learns_from_rows_that_are_whole_bursts():
+    emg(f"{RECORD} --reps 6 | segment | features --per segment | train -o model.npz")
+    result = emg(f"{RECORD} --reps 4 --seed 1 --rotate 2 | predict model.npz --adapt")
+    assert "by 2 electrodes" in result.stderr
+    assert len(result.rows) == 16 and all(row["predicted"] == row["label"] for row in result.rows[8:])
+
+
 def test_sensors_that_are_no_ring_only_drift():
     data, labels = worn("--channels 4")
     emg(f"train {save_signal('train.npz', data, labels=labels)} -o model.npz")
@@ -179,6 +186,23 @@ def test_what_was_learnt_is_saved_and_calibrate_learns_the_same(classifier):
     assert load("saved.npz")["meta"]["history"][-1]["turn"]["flipped"]
     report, _ = scores(f"predict saved.npz {joined(worn('--rotate 3 --flip', reps=1, seed=2))} --steady")
     assert report["clean_cues"] == 1
+
+
+def test_a_model_that_is_saved_again_each_day_does_not_grow_more_lenient(model):
+    paths = [model, "1.npz", "2.npz", "3.npz"]
+    for day in (1, 2, 3):
+        today = save_signal("today.npz", worn(f"--rotate {day}", reps=2, seed=day)[0])
+        emg(f"predict {paths[day - 1]} {today} --adapt --save-model {paths[day]}")
+    trained, *saved = (float(load(path)["regions_limit"]) for path in paths)
+    assert saved == pytest.approx([2.1 * trained] * 3)
+
+
+def test_it_follows_a_slow_drift_of_the_gains(model):
+    data, labels = worn("--rotate 1", reps=24)
+    gains = np.linspace(np.ones(8), [3, 1, 0.4, 1, 2, 0.5, 1, 2], len(data))
+    path, late = joined((data * gains, labels)), 0.9 * len(data) / 200
+    report, said = scores(f"predict {model} {path} --adapt --steady", since=late)
+    assert report["clean_cues"] == 1 and report["wrong_commands_per_minute"] == 0 and "by 1 electrode" in said
 
 
 def test_ctrl_c_saves_the_model_and_live_equals_offline(model):

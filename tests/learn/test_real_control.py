@@ -29,7 +29,7 @@ def predicted(model, person, session, **flags):
     return emgcli.predict(model, myo_readings.signal(played), **flags)
 
 
-@pytest.mark.parametrize(("person", "expected"), [("12378", 0.90), ("95142", 0.69)])
+@pytest.mark.parametrize(("person", "expected"), [("12378", 0.96), ("95142", 0.72)])
 def test_adapting_on_a_later_day(person, expected):
     """A model of release 1.1 has no regions, and adapts in the same way."""
     model = model_of(person)
@@ -40,7 +40,7 @@ def test_adapting_on_a_later_day(person, expected):
 
 @pytest.mark.parametrize(
     ("person", "session", "adapt", "clean", "delay"),
-    [("45612", 1, False, 13, 0.71), ("45612", 2, True, 14, 0.74), ("12378", 2, True, 12, 1.0)],
+    [("45612", 1, False, 13, 0.71), ("45612", 2, True, 14, 0.74), ("12378", 2, True, 13, 1.1)],
 )
 def test_commands(person, session, adapt, clean, delay):
     report = emgcli.evaluate(predicted(model_of(person), person, session, steady=True, adapt=adapt))

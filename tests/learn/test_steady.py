@@ -10,12 +10,13 @@ from support import ROOT, emg, load, refused, save_signal
 RECORD = "record --sim --fast --gestures fist,open,in,out --hold 3 --rest 2 --transitions --reaction 300ms"
 
 
-def commands(windows, sure=1.0):
-    """A letter for each window of 50 ms, and a dot for rest or no command."""
-    winners = np.array([".abc".index(letter) for letter in windows])
-    given = Debouncer(0, 0.05, np.full(4, START), replace(CAUTIONS["normal"], stop=0.25)).push(
-        winners, winners, np.full(len(winners), 2 * sure - 1), winners >= 0, winners >= 0, np.ones(len(winners))
-    )
+def commands(windows, sure=1.0, distance=0.0, slack=1.0):
+    """A letter for each window of 50 ms, and a dot for rest or no command. "?" is a movement like no gesture."""
+    debouncer = Debouncer(0, 0.05, np.full(4, START), replace(CAUTIONS["normal"], stop=0.25))
+    given = []
+    for letter in windows:
+        winner = NONE if letter == "?" else ".abc".index(letter)
+        given.append(debouncer.push(winner, winner, 2 * sure - 1, distance, True, letter != ".", slack))
     return "".join("." if each == NONE else ".abc"[each] for each in given)
 
 
@@ -33,6 +34,24 @@ def commands(windows, sure=1.0):
 )
 def test_the_rules(windows, expected):
     assert commands(windows) == expected
+
+
+@pytest.mark.parametrize(
+    ("before", "distance", "slack", "starts"),
+    [
+        ("." * 60, 0.95, 2, True),
+        # The unrest is (1 - e^-1) e^(-1/2) = 0.38, so the distance must be within 1 / (1 + 4 x 0.23) = 0.52.
+        ("?" * 60 + "." * 30, 0.54, 2, False),
+        ("?" * 60 + "." * 30, 0.5, 2, True),
+        ("?" * 200 + "." * 10, 0.49, 2, True),  # it takes away no more than the slack
+        ("?" * 200 + "." * 10, 0.95, 1, True),
+        ("?" * 60 + "." * 90, 0.95, 2, True),  # rest calms it
+        ("b" * 60 + "." * 25, 0.95, 2, True),  # a command is no unrest
+        ("." * 10 + "?" * 60, 0.95, 2, True),  # nor is a gesture's own slow onset
+    ],
+)
+def test_movement_that_gave_no_command_takes_the_slack_away(before, distance, slack, starts):
+    assert commands(before + "a" * 10, distance=distance, slack=slack).endswith("a") == starts
 
 
 def test_doubt_slows_a_command_or_stops_it():

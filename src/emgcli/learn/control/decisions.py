@@ -87,6 +87,8 @@ class Decisions:
     in_burst: bool = True
     # The rows on which a command may start, by how the movement began; None if any may.
     deliberate: Bools | None = None
+    # With it: the rows that the classifier does not take for rest.
+    moving: Bools | None = None
     # Rows x classes, as a share of the limit; None if nothing is rejected by its distance.
     distances: Floats | None = None
     # The rows that give no command if they are unlike the training.

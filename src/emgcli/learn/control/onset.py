@@ -90,6 +90,7 @@ class Onset(DecisionStage):
         columns = info.level(decisions.measured_rows), resting, self.least_rises[decisions.winners]
         rows = zip(*(column.tolist() for column in columns), strict=True)
         decisions.deliberate = np.array([self._is_deliberate(*row) for row in rows])
+        decisions.moving = ~resting
 
     def _is_deliberate(self, level: float, resting: bool, least_rise: float) -> bool:
         if resting:

@@ -8,7 +8,7 @@ from emgcli import messages
 from emgcli.learn.confidence import probabilities
 from emgcli.learn.control.decisions import NONE, Decisions, DecisionStage, Setup
 from emgcli.learn.model import Model
-from emgcli.stream.types import Bools, Floats, Ints
+from emgcli.stream.types import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,11 @@ RESUME = 1.5
 # It goes on up to this multiple of the distance within which it can start.
 KEEP = 3.0
 # Where adaptation has moved the classes, a stop takes longer by the slack, and a start by this power of it.
-_SLACK_POWER = 1.75
+_SLACK_POWER = 1.4
+# Unrest is the share of about the last so many seconds in which the muscles worked but gave no command.
+_UNREST_SECONDS = 3.0
+# Above this much of it, the next movement's slack shrinks at this rate. `stranger` needs it.
+_CALM, _WARINESS = 0.15, 4.0
 # The transitions' scores are not fitted to held-out rows. This temperature suits an `rda` of them.
 TRANSITION_SCALING = (1.0, 2.0)
 # Times are sums of steps, which round.
@@ -83,13 +87,16 @@ class Steady(DecisionStage):
             shares = transition_probabilities(model, decisions.rows)
             second, probability = shares.argmax(axis=1), np.minimum(probability, shares[each, winners])
         votes, usable = np.array([winners, second]), decisions.unambiguous & (decisions.predicted != NONE)
-        near = usable
+        distance = np.where(usable, 0.0, np.inf)
         if decisions.distances is not None:
             distances = decisions.distances[each, votes] / self.caution.distance
-            near, usable = distances[0] <= 1, usable & ((distances <= KEEP) | ~model.class_info.is_gesture[votes])
+            distance, usable = distances[0], usable & ((distances <= KEEP) | ~model.class_info.is_gesture[votes])
         first, second = np.where(usable, votes, NONE)
         deliberate = np.ones(len(each), bool) if decisions.deliberate is None else decisions.deliberate
-        commands = self.debouncer.push(first, second, certainty_of(probability), near, deliberate, decisions.slack)
+        moving = np.zeros(len(each), bool) if decisions.moving is None else decisions.moving
+        columns = first, second, certainty_of(probability), distance, deliberate, moving, decisions.slack
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        commands = np.array([self.debouncer.push(*row) for row in rows])
         if decisions.in_burst:
             self._explain(model.class_info.is_gesture[winners], commands != NONE)
         if (rest := model.class_info.rest) is not None:
@@ -148,26 +155,32 @@ class Debouncer:
 
     def reset(self) -> None:
         self._command = self._last_held = self._candidate = NONE
-        self._evidence = self._held = self._resting = self._absent = 0.0
+        self._evidence = self._held = self._resting = self._absent = self._unrest = 0.0
+        self._wariness = 1.0
         self._since_held = self._since_deliberate = float("inf")
         self._held_back = self._after_pause = self._releasing = self._deliberate = False
 
     def push(
-        self, first: Ints, second: Ints, certainties: Floats, near: Bools, deliberate: Bools, slack: Floats
-    ) -> Ints:
-        """From each row's class by the two classifiers, the command in force or `NONE`.
+        self, first: int, second: int, certainty: float, distance: float, deliberate: bool, moving: bool, slack: float
+    ) -> int:
+        """From a row's class by the two classifiers, the command in force or `NONE`.
 
-        A command starts only on a row that is `near`, and only if some row of its evidence was `deliberate`.
+        A command starts only on a row within a `distance` of 1, and only if some row of its evidence was `deliberate`.
+        The distance includes the `slack`, which unrest takes away again.
         """
-        commands = []
-        columns = (column.tolist() for column in (certainties, near, deliberate, slack, first, second))
-        for certainty, is_near, is_deliberate, its_slack, *either in zip(*columns, strict=True):
-            self._hold_or_stop(either, its_slack)
-            self._gather(either[0] if either[0] == either[1] else NONE, certainty, is_near, is_deliberate, its_slack)
-            commands.append(self._command)
-        return np.array(commands)
+        self._hold_or_stop((first, second), slack)
+        self._follow_unrest(is_ignored=moving and self._command == NONE)
+        is_near = distance * min(self._wariness, slack) <= 1
+        self._gather(first if first == second else NONE, certainty, is_near, deliberate, slack)
+        return self._command
 
-    def _hold_or_stop(self, either: list[int], slack: float) -> None:
+    def _follow_unrest(self, *, is_ignored: bool) -> None:
+        """A movement's own rows do not count against it, or a slow gesture would be missed."""
+        self._unrest += (is_ignored - self._unrest) * min(self._step / _UNREST_SECONDS, 1)
+        if not is_ignored:
+            self._wariness = 1 + _WARINESS * max(self._unrest - _CALM, 0)
+
+    def _hold_or_stop(self, either: tuple[int, int], slack: float) -> None:
         self._since_held += self._step
         if self._command == NONE:
             return

@@ -8,7 +8,8 @@ import numpy as np
 from emgcli import messages
 from emgcli.learn.control.decisions import Decisions, Scorer, Setup
 from emgcli.learn.shift.bad_channels import BadChannels
-from emgcli.learn.shift.placements import Belief, Placements, distances_from, log_sum_exp
+from emgcli.learn.shift.belief import Belief
+from emgcli.learn.shift.placements import Placements, distances_from, log_sum_exp
 from emgcli.learn.shift.ring import Ring, Rotation, why_no_rotation
 from emgcli.learn.shift.tracker import State, Tracker
 from emgcli.stream.types import Bools, Floats, Ints
@@ -16,14 +17,14 @@ from emgcli.stream.types import Bools, Floats, Ints
 # The rows are learnt from in pieces of this length, called moments.
 _MOMENT_SECONDS = 0.5
 _MOMENTS_AT_ONCE = 16
-# Placements within this much of the best, in log weight, have a say in how a row is read. `stranger` needs it.
+# Placements within this much of the best, in log weight, have a say in how a row is read.
 _PLAUSIBLE = 7.5
 # A row is a Student's t about its class, whose log density counts by half, as its features are not independent.
-# `later` needs the tails for its clean cues, and the half against wrong commands.
+# `later` needs the tails, and `untaught` the half.
 _DEGREES_OF_FREEDOM, _ROW_TEMPERING = 5.0, 0.5
-# How much one row says about the placement. `stranger` and `later` need it.
+# How much one row says about the placement. The next day of `all-day` needs it.
 _ROW_WEIGHT = 0.5
-# A row is unambiguous when placements of this much weight agree on its class. `first-minute` needs it.
+# A row is unambiguous when placements of this much weight agree on its class. `untaught` needs it.
 _AGREEMENT = 0.9
 # A placement is announced once it has been sure for so many moments of gestures.
 _SURE_MOMENTS = 4
@@ -40,7 +41,6 @@ class _Candidates:
 
     belief: Belief
     is_settled: bool
-    # Their places in the belief.
     chosen: Ints
     # Candidates x columns.
     inverse_orders: Ints
@@ -53,17 +53,17 @@ class _Candidates:
     def of(cls, tracker: Tracker, placements: Placements) -> "_Candidates":
         belief = tracker.belief
         chosen = np.flatnonzero(belief.log_weights > belief.log_weights.max() - _PLAUSIBLE)
-        orders = placements.inverse_orders[belief.placements[chosen]]
-        means = np.take_along_axis(placements.moved_means(belief, chosen), orders[:, None], axis=2)
-        shared_offsets = np.take_along_axis(placements.unwhitened(belief.shared_offsets[chosen]), orders, axis=1)
+        orders = placements.inverse_orders[chosen]
+        means = np.take_along_axis(placements.moved_means(belief.classes.means, chosen), orders[:, None], axis=2)
+        shared = np.take_along_axis(placements.unwhitened(belief.classes.shared_offsets[chosen]), orders, axis=1)
         return cls(
             belief=belief,
             is_settled=tracker.state is State.SETTLED,
             chosen=chosen,
             inverse_orders=orders,
             corrections=placements.trained_means - means,
-            shared_corrections=-shared_offsets,
-            slack=placements.slack[belief.placements[chosen]],
+            shared_corrections=-shared,
+            slack=placements.slack[chosen],
         )
 
 
@@ -155,15 +155,14 @@ class Adapter(Scorer):
 
     @property
     def rotation(self) -> Rotation:
-        belief = self.tracker.belief
-        return self.placements.rotations[int(belief.placements[belief.best])]
+        return self.placements.rotations[self.tracker.belief.best]
 
     @property
     def on_a_ring(self) -> bool:
         return not self._why_no_ring
 
     def _start_anew(self) -> None:
-        self.tracker = Tracker(self.model, self.placements)
+        self.tracker = Tracker(self.placements)
         self._candidates = _Candidates.of(self.tracker, self.placements)
         self._waiting: list[tuple[Floats, Bools]] = []
         covariance = self.placements.shapes[:2].sum(axis=0)
@@ -177,12 +176,13 @@ class Adapter(Scorer):
         if 2 * len(waiting) < self._moment_rows:
             return
         rows, flat = map(np.array, zip(*waiting, strict=True))
-        filled = None
-        if not self._bad.no_signal(flat).any():
-            self._bad.watch(rows, flat)
-            filled = self._bad.filled(rows, flat)
         tracker, candidates = self.tracker, self._candidates
-        is_gesture = tracker.add(filled)
+        if self._bad.no_signal(flat).any():
+            tracker.add_no_signal()
+            is_gesture = False
+        else:
+            self._bad.watch(rows, flat)
+            is_gesture = tracker.add(self._bad.filled(rows, flat))
         if self._per_burst:
             tracker.interrupt()
         if tracker.belief is not candidates.belief or (tracker.state is State.SETTLED) != candidates.is_settled:
@@ -204,7 +204,7 @@ class Adapter(Scorer):
 
     def _announce(self) -> None:
         rotation, channels = self.rotation, self._band.channels
-        if self._announced and self._announced.is_near(rotation, len(channels)):
+        if self._announced and self._announced.apart(rotation, len(channels)) <= 0.5:
             return
         needed = min(_GESTURES_FOR_ROTATION, self.placements.is_gesture.sum())
         if rotation != Rotation() and self.tracker.belief.observed_gestures < needed:
@@ -226,7 +226,7 @@ class Adapter(Scorer):
         belief, chosen, each = candidates.belief, candidates.chosen, np.arange(len(rows))
         whitened = self.placements.whitened(rows)
         # Candidates x classes x rows.
-        log_scales, distances = distances_from(whitened, belief.means[chosen], belief.variances[chosen])
+        log_scales, distances = distances_from(whitened, belief.classes.means[chosen], belief.classes.variances[chosen])
         tails = (_DEGREES_OF_FREEDOM + rows.shape[1]) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM)
         log_densities = _ROW_TEMPERING * (log_scales - tails)
         totals = log_sum_exp(log_densities, 1)

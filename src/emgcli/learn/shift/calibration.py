@@ -87,21 +87,20 @@ def predict_and_save(model: Model, stream: Stream, options: PredictOptions, outp
 def adapted(model: Model, adapter: Adapter) -> Model:
     """With what the adapter has learnt."""
     belief, placements = adapter.tracker.belief, adapter.placements
-    placement = belief.placements[belief.best]
+    placement = belief.best
     order = np.argsort(placements.inverse_orders[placement])
-    offsets = placements.moved_means(belief, belief.best) - placements.trained_means[:, order]
+    offsets = placements.moved_means(belief.classes.means, placement) - placements.trained_means[:, order]
     observed = [name for name, own in zip(model.classes, belief.observed_classes, strict=True) if own]
     turn = asdict(placements.rotations[placement]) if adapter.on_a_ring else None
-    moved = _moved(model, order, offsets, Remark.of("adapt", heard=observed, turn=turn))
+    slack = float(placements.slack[placement])
+    moved = _moved(model, order, offsets, Remark.of("adapt", heard=observed, turn=turn, slack=slack))
     if move := model.method.estimator.moved:
         moved = replace(moved, fitted=move(model.fitted, order, offsets))
     else:
         moved = _refitted(moved, moved.sample_rows, moved.sample_targets, {})
     if not model.regions:
         return moved
-    return moved.with_regions(
-        moved.sample_rows, moved.sample_targets, model.regions.limit * placements.slack[placement]
-    )
+    return moved.with_regions(moved.sample_rows, moved.sample_targets, model.regions.limit * slack)
 
 
 def _with_labels(model: Model, stream: Stream, options: CalibrateOptions) -> Model:

@@ -24,10 +24,10 @@ class Rotation:
     electrodes: float = 0.0
     flipped: bool = False
 
-    def is_near(self, other: "Rotation", channels: int) -> bool:
-        """Within half an electrode."""
+    def apart(self, other: "Rotation", channels: int) -> float:
+        """In electrodes, the shorter way round; infinite if only one is flipped."""
         apart = (self.electrodes - other.electrodes) % channels
-        return self.flipped == other.flipped and min(apart, channels - apart) <= 0.5
+        return min(apart, channels - apart) if self.flipped == other.flipped else math.inf
 
     def describe(self, channels: Sequence[str]) -> str:
         # Mixing two neighbours also smooths noise, so a search slightly favours a quarter over none.

@@ -11,7 +11,7 @@ from emgcli.learn.classes import ClassInfo
 from emgcli.learn.control.onset import least_rises
 from emgcli.stream.types import Bools, Floats
 
-# A rise is measured over so many moments. `all-day` needs the rule.
+# A rise is measured over so many moments. `later` and `shift` need the rule.
 _RISE_MOMENTS = 8
 # A moment is quiet below this power of a typical gesture's ratio to rest. Rest is learnt from those. `stranger`.
 _QUIET = 0.3
