@@ -166,6 +166,11 @@ def test_it_learns_from_rows_that_are_whole_bursts():
     assert len(result.rows) == 16 and all(row["predicted"] == row["label"] for row in result.rows[8:])
 
 
+def test_where_nothing_fits_it_says_that_it_sought_no_rotation(model):
+    said = emg(f"predict {model} {joined(worn('--rotate 3', reps=1))} --adapt --no-ring").stderr
+    assert "has not settled" in said and "not looking for a rotation: --no-ring" in said
+
+
 def test_sensors_that_are_no_ring_only_drift():
     data, labels = worn("--channels 4")
     emg(f"train {save_signal('train.npz', data, labels=labels)} -o model.npz")

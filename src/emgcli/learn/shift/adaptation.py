@@ -151,7 +151,7 @@ class Adapter(Scorer):
         if self.tracker.is_sure:
             self._announce()
         elif not (self._announced or self._subject is None or self._gesture_moments >= _MOMENTS_UNSETTLED):
-            self._say(f"the adaptation has not settled; {SETTLING}")
+            self._say(f"the adaptation has not settled; {SETTLING}{self._ring_remark}")
 
     @property
     def rotation(self) -> Rotation:
@@ -199,7 +199,7 @@ class Adapter(Scorer):
         if self._gesture_moments == _MOMENTS_UNSETTLED and not self._announced and not self.tracker.is_sure:
             messages.warn(
                 f"{self._about}no placement of the sensors fits this signal; if you are making the taught gestures, "
-                "record one labelled repetition of each, and run `emg calibrate`"
+                f"record one labelled repetition of each, and run `emg calibrate`{self._ring_remark}"
             )
 
     def _announce(self) -> None:
@@ -211,9 +211,13 @@ class Adapter(Scorer):
             return
         self._announced = rotation
         if self._why_no_ring:
-            self._say(f"adapted to the sensors' drift; not looking for a rotation: {self._why_no_ring}")
+            self._say(f"adapted to the sensors' drift{self._ring_remark}")
         else:
             self._say(f"adapted: {rotation.describe(channels)}")
+
+    @property
+    def _ring_remark(self) -> str:
+        return f"; not looking for a rotation: {self._why_no_ring}" if self._why_no_ring else ""
 
     @property
     def _about(self) -> str:
