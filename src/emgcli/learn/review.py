@@ -83,7 +83,7 @@ def warn_of_moved_band(model: Model, table: FeatureTable) -> None:
                 left, unturned = (
                     np.square((new - band.rotated(old, each)) * scale).sum() for each in (turn, Rotation())
                 )
-                if left > _EXPLAINED * unturned or turn.apart(Rotation(), len(band.channels)) <= 0.5:
+                if left > _EXPLAINED * unturned or turn.is_near(Rotation(), len(band.channels)):
                     continue
                 problem = f"from {first_name} to {name}, {turn.describe(band.channels)}"
             elif means:

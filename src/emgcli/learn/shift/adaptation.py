@@ -204,7 +204,7 @@ class Adapter(Scorer):
 
     def _announce(self) -> None:
         rotation, channels = self.rotation, self._band.channels
-        if self._announced and self._announced.apart(rotation, len(channels)) <= 0.5:
+        if self._announced and self._announced.is_near(rotation, len(channels)):
             return
         needed = min(_GESTURES_FOR_ROTATION, self.placements.is_gesture.sum())
         if rotation != Rotation() and self.tracker.belief.observed_gestures < needed:

@@ -15,6 +15,8 @@ from emgcli.stream.join import same_rate
 from emgcli.stream.types import Floats, Header, Ints
 
 _MYO_CHANNELS, _MYO_RATE = 8, 200.0
+# Rotations within so many electrodes of each other count as the same.
+NEAR = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Rotation:
         """In electrodes, the shorter way round; infinite if only one is flipped."""
         apart = (self.electrodes - other.electrodes) % channels
         return min(apart, channels - apart) if self.flipped == other.flipped else math.inf
+
+    def is_near(self, other: "Rotation", channels: int) -> bool:
+        return self.apart(other, channels) <= NEAR
 
     def describe(self, channels: Sequence[str]) -> str:
         # Mixing two neighbours also smooths noise, so a search slightly favours a quarter over none.

@@ -6,6 +6,7 @@ import numpy as np
 
 from emgcli.learn.shift.belief import Belief, Episode
 from emgcli.learn.shift.placements import Placements
+from emgcli.learn.shift.ring import NEAR
 from emgcli.learn.shift.rises import Rises
 from emgcli.stream.types import Floats
 
@@ -87,7 +88,7 @@ class Tracker:
     def _believe(self, belief: Belief) -> None:
         placements, self.belief = self._placements, belief
         # With a further gesture, placements that are a whole electrode apart agree on which is which.
-        near = placements.apart[belief.best] <= (1.0 if belief.observed_gestures > _SETTLED_GESTURES else 0.5)
+        near = placements.apart[belief.best] <= (1.0 if belief.observed_gestures > _SETTLED_GESTURES else NEAR)
         has_enough = belief.observed_gestures >= min(_SETTLED_GESTURES, placements.is_gesture.sum())
         is_settled = has_enough and np.exp(belief.log_weights) @ near >= _SETTLED_SHARE
         self.state = State.SETTLED if is_settled else State.SEARCHING
